@@ -1,0 +1,1 @@
+//! Every operation of a back end against the reference.

@@ -1,0 +1,41 @@
+//! Where a plan runs: plainly, on the tuned CPU code, or on a GPU.
+
+pub(crate) mod conformance;
+
+pub(crate) mod gpu;
+
+pub(crate) mod plan;
+
+pub(crate) mod reference;
+
+pub(crate) mod spectrum;
+
+use plan::{Routine, Vector};
+
+use crate::Result;
+
+/// The arithmetic of an executor. Values cross its interface as f64 either way.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Float {
+    F32,
+    F64,
+}
+
+/// A loaded plan with its storage. It starts with one column, and all values zero.
+pub(crate) trait Executor: Send {
+    /// Makes room for up to `wanted` columns and returns how many there now are, at least one.
+    /// Values are unspecified after a change.
+    fn set_columns(&mut self, wanted: usize) -> Result<usize>;
+
+    /// Overwrites a vector. `values` holds every column, one after another.
+    fn upload(&mut self, vector: Vector, values: &[f64]) -> Result<()>;
+
+    /// Waits for the routines started so far, and reads a vector as `upload` lays it out.
+    fn download(&mut self, vector: Vector, values: &mut [f64]) -> Result<()>;
+
+    /// Starts a routine on every column. It may return before the work is done.
+    fn run(&mut self, routine: Routine) -> Result<()>;
+
+    /// Waits for the routines started so far, and reads the scalars, column after column.
+    fn scalars(&mut self, values: &mut [f64]) -> Result<()>;
+}

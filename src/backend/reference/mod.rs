@@ -1,0 +1,136 @@
+//! The plain, serial f64 back end that the others are checked against.
+
+mod matrix;
+
+use matrix::LoadedMatrix;
+
+use super::Executor;
+use super::plan::{Finish, Op, Plan, Routine, Vector};
+use crate::Result;
+use crate::operator::{coarse_unknowns, compensated_sum};
+
+pub(crate) struct Reference {
+    matrices: Vec<LoadedMatrix>,
+    routines: Vec<Vec<Op>>,
+    columns: Vec<Column>,
+}
+
+#[derive(Clone)]
+struct Column {
+    vectors: Vec<Vec<f64>>,
+    scalars: Vec<f64>,
+}
+
+impl Reference {
+    pub fn load(plan: &Plan) -> Self {
+        let vectors = plan.vectors.iter().map(|&len| vec![0.0; len]).collect();
+        Self {
+            matrices: plan.matrices.iter().map(LoadedMatrix::new).collect(),
+            routines: plan.routines.clone(),
+            columns: vec![Column { vectors, scalars: vec![0.0; plan.scalars] }],
+        }
+    }
+}
+
+impl Executor for Reference {
+    fn set_columns(&mut self, wanted: usize) -> Result<usize> {
+        self.columns.resize(wanted, self.columns[0].clone());
+        Ok(wanted)
+    }
+
+    fn upload(&mut self, vector: Vector, values: &[f64]) -> Result<()> {
+        let len = values.len() / self.columns.len();
+        for (column, values) in self.columns.iter_mut().zip(values.chunks(len)) {
+            column.vectors[vector.0].copy_from_slice(values);
+        }
+        Ok(())
+    }
+
+    fn download(&mut self, vector: Vector, values: &mut [f64]) -> Result<()> {
+        let len = values.len() / self.columns.len();
+        for (column, values) in self.columns.iter().zip(values.chunks_mut(len)) {
+            values.copy_from_slice(&column.vectors[vector.0]);
+        }
+        Ok(())
+    }
+
+    fn run(&mut self, routine: Routine) -> Result<()> {
+        for column in &mut self.columns {
+            column.execute(Op::Call(routine), &self.matrices, &self.routines);
+        }
+        Ok(())
+    }
+
+    fn scalars(&mut self, values: &mut [f64]) -> Result<()> {
+        let scalars = self.columns.iter().flat_map(|column| &column.scalars);
+        values.iter_mut().zip(scalars).for_each(|(value, scalar)| *value = *scalar);
+        Ok(())
+    }
+}
+
+impl Column {
+    fn execute(&mut self, op: Op, matrices: &[LoadedMatrix], routines: &[Vec<Op>]) {
+        let v = &mut self.vectors;
+        match op {
+            Op::Product { matrix, x, finish, out } => {
+                let (a, x) = (&matrices[matrix.0], &v[x.0]);
+                v[out.0] = match finish {
+                    Finish::Plain => a.times(x),
+                    Finish::Residual { rhs } => a.residual(&v[rhs.0], x),
+                    Finish::Sweep { rhs, omega } => a.sweep(omega, &v[rhs.0], x),
+                };
+            }
+            Op::FirstSweep { matrix, omega, rhs, out } => {
+                v[out.0] = matrices[matrix.0].first_sweep(omega, &v[rhs.0]);
+            }
+            Op::Restrict { fine, coarse } => v[coarse.0] = restrict(&v[fine.0]),
+            Op::Prolong { coarse, weight, add, fine } => {
+                let start = if add { v[fine.0].clone() } else { vec![0.0; v[fine.0].len()] };
+                v[fine.0] = plus_prolonged(start, weight, &v[coarse.0]);
+            }
+            Op::Descend { matrix, omega, rhs, coarse } => {
+                let (a, b) = (&matrices[matrix.0], &v[rhs.0]);
+                v[coarse.0] = restrict(&a.residual(b, &a.first_sweep(omega, b)));
+            }
+            Op::Ascend { matrix, omega, rhs, coarse, weight, out } => {
+                let (a, b) = (&matrices[matrix.0], &v[rhs.0]);
+                let x = plus_prolonged(a.first_sweep(omega, b), weight, &v[coarse.0]);
+                v[out.0] = a.sweep(omega, b, &x);
+            }
+            Op::Combine { target, keep, add, source } => {
+                let (keep, add) = (keep.value(&self.scalars), add.value(&self.scalars));
+                let kept = |old: f64| if keep == 0.0 { 0.0 } else { keep * old };
+                v[target.0] =
+                    zip_with(&v[target.0], &v[source.0], |old, new| kept(old) + add * new);
+            }
+            Op::Reduce { x, y, into } => {
+                let (x, y) = (&v[x.0], &v[y.0]);
+                self.scalars[into.dot.0] = compensated_sum(zip_with(x, y, |x, y| x * y));
+                self.scalars[into.x_squares.0] = compensated_sum(x.iter().map(|x| x * x));
+                self.scalars[into.y_max.0] = y.iter().fold(0.0, |max, y| y.abs().max(max));
+            }
+            Op::CopyScalar { from, to } => self.scalars[to.0] = self.scalars[from.0],
+            Op::Call(routine) => {
+                routines[routine.0].iter().for_each(|&op| self.execute(op, matrices, routines));
+            }
+        }
+    }
+}
+
+fn restrict(fine: &[f64]) -> Vec<f64> {
+    let entry = |i: usize| (fine[2 * i] + 2.0 * fine[2 * i + 1] + fine[2 * i + 2]) / 4.0;
+    (0..coarse_unknowns(fine.len())).map(entry).collect()
+}
+
+fn plus_prolonged(mut fine: Vec<f64>, weight: f64, coarse: &[f64]) -> Vec<f64> {
+    for (i, value) in coarse.iter().enumerate() {
+        fine[2 * i] += weight * value / 2.0;
+        fine[2 * i + 1] += weight * value;
+        fine[2 * i + 2] += weight * value / 2.0;
+    }
+    fine
+}
+
+fn zip_with(x: &[f64], y: &[f64], combine: impl Fn(f64, f64) -> f64) -> Vec<f64> {
+    x.iter().zip(y).map(|(&x, &y)| combine(x, y)).collect()
+}

@@ -1,0 +1,61 @@
+//! What can go wrong. Every message names the cause and a remedy.
+
+use std::path::PathBuf;
+
+/// The result of anything in this crate that can fail.
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// Why there is no result.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// An argument, a formula or a file's content is invalid.
+    #[error("{0}")]
+    Input(String),
+    /// The request is past a stated limit, or past the memory of this host or device.
+    #[error("{0}")]
+    Limit(String),
+    /// A file could not be read or written.
+    #[error("{}: {source}; check the path, its permissions and the free space", path.display())]
+    File {
+        /// The file concerned.
+        path: PathBuf,
+        /// What the operating system reported.
+        source: std::io::Error,
+    },
+    /// No suitable GPU adapter was found, or it ran out of memory or was lost.
+    #[error("{0}")]
+    Device(String),
+}
+
+impl Error {
+    /// For `map_err` on an operation on the file at `path`.
+    pub(crate) fn on_file(path: impl Into<PathBuf>) -> impl FnOnce(std::io::Error) -> Self {
+        move |source| Self::File { path: path.into(), source }
+    }
+}
+
+/// Returns [`Error::Input`] with a formatted message unless the condition holds.
+macro_rules! require {
+    ($condition:expr, $($message:tt)+) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err($crate::Error::Input(format!($($message)+)));
+        }
+    };
+}
+pub(crate) use require;
+
+/// Refuses NaN and infinities, naming the first one.
+pub(crate) fn require_finite(what: &str, values: &[f64]) -> Result<()> {
+    // The branch-free scan vectorises; the search runs only on failure.
+    if values.iter().fold(true, |finite, value| finite & value.is_finite()) {
+        return Ok(());
+    }
+    let index = values.iter().position(|value| !value.is_finite()).unwrap_or_default();
+    Err(Error::Input(format!(
+        "entry {} of {what} is {}; every entry must be a finite number",
+        index + 1,
+        values[index]
+    )))
+}

@@ -1,0 +1,3 @@
+//! The `nlmg` command.
+
+fn main() {}

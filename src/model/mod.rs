@@ -1,0 +1,1 @@
+//! Kernels, meshes and loads: mathematics in, operator out.

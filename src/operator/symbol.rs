@@ -1,0 +1,87 @@
+//! The symbol f(θ) = c₀ + 2 Σ cₖ cos kθ of a Toeplitz matrix, free of cancellation.
+//!
+//! A transform of the column has an absolute error ε, while f is as small as n^−α at low
+//! frequencies. So the double zero is divided out first: f(θ) = f(0) + 4 sin²(θ/2) ĝ(θ), where
+//! the column is f(0) at the origin less the second difference of g.
+
+use std::borrow::Cow;
+use std::f64::consts::PI;
+
+use realfft::RealFftPlanner;
+
+use super::Toeplitz;
+use crate::memory::zeros;
+
+/// A symbol as a function of the cosine transform s₀ + 2 Σ sₖ cos kθ of `series`.
+pub(crate) struct Symbol<'a> {
+    pub series: Cow<'a, [f64]>,
+    /// f(0) if `series` is g; `None` if it is the column itself.
+    pub factored_at: Option<f64>,
+}
+
+impl<'a> Symbol<'a> {
+    /// Chooses the form that loses fewer digits.
+    pub fn of(toeplitz: &'a Toeplitz) -> Self {
+        let Toeplitz { column, row_sum } = toeplitz;
+        let (series, sum, squares) = twice_summed(column);
+        let lowest = row_sum.abs() + (PI / column.len() as f64).powi(2) * 2.0 * sum.abs();
+        let loss_at_high_frequencies = (row_sum.abs() + 4.0 * squares.sqrt()) / column[0].abs();
+        let loss_at_low_frequencies = column[0].abs() / lowest;
+        if loss_at_high_frequencies < loss_at_low_frequencies {
+            Self { series: series.into(), factored_at: Some(*row_sum) }
+        } else {
+            Self { series: column.into(), factored_at: None }
+        }
+    }
+
+    /// f(θ), from the transform of `series` at θ and sin(θ/2).
+    #[inline(always)]
+    pub fn value(&self, transform: f64, half_angle_sine: f64) -> f64 {
+        match self.factored_at {
+            Some(origin) => origin + 4.0 * half_angle_sine * half_angle_sine * transform,
+            None => transform,
+        }
+    }
+
+    /// f(πk / `intervals`) for k = 0…`intervals`, which must be at least n.
+    pub fn sampled(&self, intervals: usize) -> Vec<f64> {
+        let mut values = cosine_transform(&self.series, intervals);
+        for (k, value) in values.iter_mut().enumerate() {
+            *value = self.value(*value, (PI * k as f64 / (2 * intervals) as f64).sin());
+        }
+        values
+    }
+}
+
+/// s₀ + 2 Σ sⱼ cos(πjk / `intervals`) for k = 0…`intervals`; `series` has no more than
+/// `intervals` terms.
+pub(crate) fn cosine_transform(series: &[f64], intervals: usize) -> Vec<f64> {
+    let fft = RealFftPlanner::new().plan_fft_forward(2 * intervals);
+    let (mut input, mut output) = (zeros(2 * intervals), fft.make_output_vec());
+    input[..series.len()].copy_from_slice(series);
+    input[0] /= 2.0;
+    fft.process(&mut input, &mut output).expect("the buffers have the planned lengths");
+    output.iter().map(|value| 2.0 * value.re).collect()
+}
+
+/// g(m) = −Σ (k − m) cₖ over k > m, with its sum and its sum of squares.
+fn twice_summed(column: &[f64]) -> (Vec<f64>, f64, f64) {
+    // Running sums restart in each block, so that small terms are not added to large totals.
+    const BLOCK: usize = 256;
+    let mut series = zeros(column.len());
+    let (mut outer_slope, mut outer_value, mut sum, mut squares) = (0.0, 0.0, 0.0, 0.0);
+    for (block, entries) in series.rchunks_mut(BLOCK).zip(column.rchunks(BLOCK)) {
+        let (mut slope, mut value, mut steps) = (0.0, 0.0, 0.0);
+        for (g, entry) in block.iter_mut().zip(entries).rev() {
+            *g = outer_value + (steps * outer_slope + value);
+            sum += *g;
+            squares += *g * *g;
+            slope -= entry;
+            value += slope;
+            steps += 1.0;
+        }
+        outer_value += steps * outer_slope + value;
+        outer_slope += slope;
+    }
+    (series, sum, squares)
+}
