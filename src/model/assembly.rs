@@ -1,0 +1,88 @@
+//! The stiffness matrix of any radial kernel, from four moments of J on each cell.
+//!
+//! With B the cubic B-spline (the correlation of two hats), the exterior matrix is Toeplitz:
+//! cₖ = h ∫ J(r) [2B(k) − B(k + r/h) − B(k − r/h)] dr over r > 0. The regional one is that, less
+//! the mass matrix weighted by W(x − a) + W(b − x), where W(r) is the integral of J beyond r.
+
+use super::mesh::add_mirror_image;
+use super::moments::{near_origin, second_moment, sweep_inward};
+use super::quadrature::RunningSum;
+use super::{Boundary, Kernel, Model};
+use crate::error::require_finite;
+use crate::memory::zeros;
+use crate::operator::{Toeplitz, Tridiagonal};
+use crate::{Operator, Result};
+
+/// A matrix whose tridiagonal part is that of the left end alone.
+pub(super) struct OneSided {
+    pub toeplitz: Toeplitz,
+    pub left_end: Tridiagonal,
+}
+
+pub(super) fn operator(model: &Model) -> Result<Operator> {
+    let grid = (model.mesh.cells(), model.mesh.width());
+    let matrix = OneSided::new(&model.kernel, model.boundary, grid, model.far_mass()?)?;
+    require_finite("the matrix", &matrix.toeplitz.column)?;
+    Ok(matrix.completed(model.boundary))
+}
+
+impl OneSided {
+    /// `far_mass` is W at the domain's length. It cancels from a regional matrix, in which it
+    /// only moves a multiple of the mass matrix between the two parts.
+    pub fn new(
+        kernel: &Kernel,
+        boundary: Boundary,
+        (cells, h): (usize, f64),
+        far_mass: f64,
+    ) -> Result<Self> {
+        let (unknowns, regional) = (cells - 1, boundary == Boundary::Regional);
+        // The last three entries fall outside the matrix and make up the row sum.
+        let mut column: Vec<f64> = zeros(unknowns + 3);
+        let mut left_end = Tridiagonal::zero(unknowns);
+        let mut beyond = RunningSum::default();
+        beyond.add(far_mass);
+
+        // In the Bernstein basis every term below is positive, so nothing cancels.
+        let bernstein = |_, s: f64| {
+            let t = 1.0 - s;
+            [t * t * t, 3.0 * s * t * t, 3.0 * s * s * t, s * s * s]
+        };
+        sweep_inward(kernel, (cells, h), bernstein, |m, [b0, b1, b2, b3]| {
+            let splines = [b0, 4.0 * (b0 + b1) + 2.0 * b2 + b3, b0 + 2.0 * b1 + 4.0 * (b2 + b3), b3];
+            for (entry, spline) in column[m - 1..].iter_mut().zip(splines) {
+                *entry -= h * spline / 6.0;
+            }
+            if regional {
+                let w = beyond.value();
+                left_end.diagonal[m - 1] -= h * (w + (b1 + b2 + b3)) / 3.0;
+                if m < unknowns {
+                    left_end.diagonal[m] -= h * (w + b3) / 3.0;
+                    left_end.coupling[m] = -h * (w + (b2 + b3)) / 6.0;
+                }
+            }
+            beyond.add(b0 + b1 + b2 + b3);
+        })?;
+
+        // On the first cell only the second and third moments exist, and only they are needed.
+        let square = second_moment(kernel, h)?.0 / (h * h);
+        let [cube] = near_origin(kernel, h, |r| [(r / h).powi(3)])?;
+        let w = beyond.value();
+        column[0] = 2.0 * column[0] + h * (4.0 * w / 3.0 + 2.0 * square - cube);
+        column[1] += h * ((w + 2.0 * cube) / 3.0 - square);
+        column[2] -= h * cube / 6.0;
+        if regional {
+            left_end.diagonal[0] -= h * (w + cube) / 3.0;
+        }
+        let row_sum = 2.0 * (h * far_mass - column.drain(unknowns..).sum::<f64>());
+        Ok(Self { toeplitz: Toeplitz { column, row_sum }, left_end })
+    }
+
+    /// Adds the right end.
+    pub fn completed(mut self, boundary: Boundary) -> Operator {
+        if boundary == Boundary::Regional {
+            add_mirror_image(&mut self.left_end.diagonal);
+            add_mirror_image(&mut self.left_end.coupling);
+        }
+        Operator::from_parts(self.toeplitz, self.left_end)
+    }
+}

@@ -1,0 +1,148 @@
+//! Loads (f, φᵢ) of a user's source.
+
+use rayon::prelude::*;
+
+use super::Mesh;
+use super::quadrature::{ACCEPTED_DOUBT, Doubt, Integrator, NotFinite, Span};
+use crate::error::{require, require_finite};
+use crate::memory::{require_available, zeros};
+use crate::{Error, Result};
+
+/// Cells that share one integrator. It is fixed, so results do not depend on the threads.
+pub(super) const CELLS_PER_TASK: usize = 1 << 11;
+
+/// Forks that a task starts with, for the odd cell that needs more than its share.
+pub(super) const SPARE_FORKS: usize = 1 << 10;
+
+impl Mesh {
+    /// The integrals of `source` against the interior hat functions.
+    ///
+    /// The quadrature adapts to jumps, kinks and integrable singularities at the ends. A source
+    /// that is not finite or not integrable is refused, naming the place.
+    pub fn load(&self, source: impl Fn(f64) -> f64 + Sync) -> Result<Vec<f64>> {
+        require_available(8 * self.cells() as u64, "the load")?;
+        let scale = self.typical_size(&source);
+        let mut load = zeros(self.unknowns());
+        let tasks = load.par_chunks_mut(CELLS_PER_TASK).enumerate().map(|(task, entries)| {
+            let mut integrator = Integrator::new(&source, scale, SPARE_FORKS);
+            let size = self.integrate_hats(&mut integrator, task * CELLS_PER_TASK, entries)?;
+            Ok((size, integrator.doubt))
+        });
+        let (mut size, mut doubt) = (0.0, Doubt::default());
+        for task in tasks.collect::<Vec<_>>() {
+            let task = task.map_err(|NotFinite(x)| not_finite("the source", x, source(x)))?;
+            (size, doubt) = (size + task.0, doubt.merged(task.1));
+        }
+        require!(size.is_finite(), "the source's integral overflows; change the units");
+        self.require_integrable_ends(&source, size)?;
+        require!(
+            doubt.total <= ACCEPTED_DOUBT * size,
+            "the source cannot be integrated near x = {:.6e}: it is too singular or oscillates too \
+             fast there; smooth it",
+            doubt.worst_at
+        );
+        Ok(load)
+    }
+
+    /// The load of a source known at all the nodes, or at the interior ones only.
+    ///
+    /// Each hat function is integrated against the parabola through its three samples. Missing
+    /// end values are extrapolated.
+    pub fn load_from_samples(&self, samples: &[f64]) -> Result<Vec<f64>> {
+        let unknowns = self.unknowns();
+        require!(
+            samples.len() == unknowns || samples.len() == unknowns + 2,
+            "the source has {} samples; {} cells need {} (all nodes) or {unknowns} (interior nodes)",
+            samples.len(),
+            self.cells(),
+            unknowns + 2
+        );
+        require_finite("the source", samples)?;
+        require_available(8 * self.cells() as u64, "the load")?;
+        let (first, interior, last) = if samples.len() == unknowns {
+            (extrapolated(samples.iter()), samples, extrapolated(samples.iter().rev()))
+        } else {
+            (samples[0], &samples[1..=unknowns], samples[unknowns + 1])
+        };
+        let mut load = zeros(unknowns);
+        for (i, entry) in load.iter_mut().enumerate() {
+            let before = if i == 0 { first } else { interior[i - 1] };
+            let after = interior.get(i + 1).copied().unwrap_or(last);
+            let curvature = (before - interior[i]) + (after - interior[i]);
+            *entry = self.width() * (interior[i] + curvature / 12.0);
+        }
+        require_finite("the load", &load)?;
+        Ok(load)
+    }
+
+    #[inline]
+    pub(super) fn span(&self, cell: usize) -> Span {
+        Span::cell(self.cells(), self.node(cell), self.width(), self.resolution())
+    }
+
+    /// The upper quartile of |f|, which no singularity distorts.
+    pub(super) fn typical_size(&self, function: impl Fn(f64) -> f64) -> f64 {
+        const SAMPLES: usize = 61;
+        let place = |i: usize| self.domain().0 + self.length() * (i as f64 + 0.4) / SAMPLES as f64;
+        let mut sizes: [f64; SAMPLES] = std::array::from_fn(|i| function(place(i)).abs());
+        sizes.sort_by(f64::total_cmp);
+        sizes[3 * SAMPLES / 4]
+    }
+
+    /// Fills the entries from unknown `first` on, and returns the size of what went into them.
+    fn integrate_hats(
+        &self,
+        integrator: &mut Integrator<impl Fn(f64) -> f64>,
+        first: usize,
+        entries: &mut [f64],
+    ) -> std::result::Result<f64, NotFinite> {
+        let (mut size, mut previous) = (0.0, 0.0);
+        for cell in first..=first + entries.len() {
+            // The end nodes have no hat, and a singularity must not be weighed by one.
+            let [left, right] = [cell > 0, cell < self.unknowns()].map(f64::from);
+            let hats = |s: f64, value: f64| [left * (1.0 - s) * value, right * s * value];
+            let [falling, rising] = integrator.integrate(self.span(cell), hats)?;
+            if cell > first {
+                entries[cell - first - 1] = previous + falling;
+            }
+            previous = rising;
+            size += falling.abs() + rising.abs();
+        }
+        Ok(size)
+    }
+
+    /// The hats vanish at the ends and would hide a pole there, so look for one: d · |f| fails to
+    /// fall with the distance d.
+    fn require_integrable_ends(&self, source: impl Fn(f64) -> f64, size: f64) -> Result<()> {
+        let (a, b) = self.domain();
+        for (end, inward) in [(a, 1.0), (b, -1.0)] {
+            let [near, middle, far] = [(-42, 4.0), (-32, 64.0), (-24, 256.0)].map(|(power, ulps)| {
+                let distance = (self.length() * 2f64.powi(power)).max(ulps * self.resolution());
+                let x = end + inward * distance;
+                ((x - end) * source(x)).abs()
+            });
+            let has_pole = near >= 0.9999 * middle && middle.min(far) > ACCEPTED_DOUBT * size;
+            require!(
+                !has_pole,
+                "the source is not integrable at x = {end}; it must grow more slowly than \
+                 1/distance there"
+            );
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn not_finite(what: &str, x: f64, value: f64) -> Error {
+    Error::Input(format!(
+        "{what} is {value:e} at x = {x:.6e}; it must be a number below 1e300 inside the domain"
+    ))
+}
+
+/// The value one step before these, from up to three of them.
+fn extrapolated<'a>(mut values: impl Iterator<Item = &'a f64>) -> f64 {
+    match [values.next(), values.next(), values.next()] {
+        [Some(a), Some(b), Some(c)] => 3.0 * (a - b) + c,
+        [Some(a), Some(b), None] => 2.0 * a - b,
+        [only, ..] => only.copied().unwrap_or_default(),
+    }
+}
