@@ -48,7 +48,8 @@ impl OneSided {
             [t * t * t, 3.0 * s * t * t, 3.0 * s * s * t, s * s * s]
         };
         sweep_inward(kernel, (cells, h), bernstein, |m, [b0, b1, b2, b3]| {
-            let splines = [b0, 4.0 * (b0 + b1) + 2.0 * b2 + b3, b0 + 2.0 * b1 + 4.0 * (b2 + b3), b3];
+            let splines =
+                [b0, 4.0 * (b0 + b1) + 2.0 * b2 + b3, b0 + 2.0 * b1 + 4.0 * (b2 + b3), b3];
             for (entry, spline) in column[m - 1..].iter_mut().zip(splines) {
                 *entry -= h * spline / 6.0;
             }

@@ -48,7 +48,8 @@ impl Mesh {
         });
         let (mut max, mut squares) = (0.0_f64, 0.0);
         for task in tasks.collect::<Vec<_>>() {
-            let task = task.map_err(|NotFinite(x)| not_finite("the exact solution", x, exact(x)))?;
+            let task =
+                task.map_err(|NotFinite(x)| not_finite("the exact solution", x, exact(x)))?;
             (max, squares) = (max.max(task.0), squares + task.1);
         }
         if !squares.is_finite() {

@@ -70,9 +70,10 @@ impl PowerSeries {
 
     fn taylor(&self, x: f64) -> [f64; TAYLOR_TERMS] {
         let inverse = 1.0 / x;
-        let sums = self.terms.iter().rfold([0.0; TAYLOR_TERMS], |sums, terms| {
-            from_fn(|j| sums[j] * inverse + terms[j])
-        });
+        let sums = self
+            .terms
+            .iter()
+            .rfold([0.0; TAYLOR_TERMS], |sums, terms| from_fn(|j| sums[j] * inverse + terms[j]));
         let mut power = x.powf(-self.alpha) * x.powi(self.top);
         sums.map(|sum| {
             let coefficient = sum * power;

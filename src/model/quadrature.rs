@@ -197,7 +197,8 @@ impl<F: Fn(f64) -> f64> Integrator<F> {
         // Sums and differences of larger samples could overflow.
         let usable = |value: f64| value.abs() < 1e300;
         let margin = smaller(span.resolution, span.length / 2.0);
-        let x = |s: f64| span.start + smaller(larger(s * span.length, margin), span.length - margin);
+        let x =
+            |s: f64| span.start + smaller(larger(s * span.length, margin), span.length - margin);
         let mut samples: [f64; N] = from_fn(|i| (self.function)(x(places[i])));
         if samples.iter().fold(true, |all, &value| all & usable(value)) {
             return Ok(samples);

@@ -116,11 +116,12 @@ impl Mesh {
     fn require_integrable_ends(&self, source: impl Fn(f64) -> f64, size: f64) -> Result<()> {
         let (a, b) = self.domain();
         for (end, inward) in [(a, 1.0), (b, -1.0)] {
-            let [near, middle, far] = [(-42, 4.0), (-32, 64.0), (-24, 256.0)].map(|(power, ulps)| {
-                let distance = (self.length() * 2f64.powi(power)).max(ulps * self.resolution());
-                let x = end + inward * distance;
-                ((x - end) * source(x)).abs()
-            });
+            let [near, middle, far] =
+                [(-42, 4.0), (-32, 64.0), (-24, 256.0)].map(|(power, ulps)| {
+                    let distance = (self.length() * 2f64.powi(power)).max(ulps * self.resolution());
+                    let x = end + inward * distance;
+                    ((x - end) * source(x)).abs()
+                });
             let has_pole = near >= 0.9999 * middle && middle.min(far) > ACCEPTED_DOUBT * size;
             require!(
                 !has_pole,
