@@ -2,6 +2,7 @@
 
 mod assembly;
 mod constant;
+mod formula;
 mod fractional;
 mod kernel;
 mod lobatto;
@@ -14,6 +15,7 @@ mod source;
 mod test_problem;
 mod well_posed;
 
+pub use formula::Formula;
 pub use kernel::Kernel;
 pub use mesh::Mesh;
 pub use norms::ErrorNorms;

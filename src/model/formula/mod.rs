@@ -1,0 +1,114 @@
+//! Formulas as users type them.
+
+mod functions;
+mod parser;
+mod tokens;
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::{Error, Result};
+
+/// The most characters in a formula. This also bounds the depth of its tree.
+const MAX_LENGTH: usize = 4096;
+
+/// The most brackets, signs and powers inside one another.
+const MAX_NESTING: usize = 64;
+
+/// A real function of named variables, with the precedence of mathematics.
+///
+/// ```
+/// let formula = nlmg::Formula::parse("-x^2 + 2^-t * (x > 1)", &["x", "t"])?;
+/// assert_eq!(formula.eval(&[3.0, 1.0]), -8.5);
+/// # Ok::<(), nlmg::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Formula {
+    text: Arc<str>,
+    root: Arc<Node>,
+    used: Arc<[String]>,
+}
+
+enum Node {
+    Number(f64),
+    Variable(usize),
+    Unary(fn(f64) -> f64, Box<Node>),
+    Binary(fn(f64, f64) -> f64, Box<[Node; 2]>),
+}
+
+impl Formula {
+    /// Reads up to 4096 characters, nested up to 64 deep. An error names the position and cause.
+    pub fn parse(text: &str, variables: &[&str]) -> Result<Self> {
+        if text.chars().nth(MAX_LENGTH).is_some() {
+            return Err(Error::Limit(format!(
+                "a formula has at most {MAX_LENGTH} characters; shorten it"
+            )));
+        }
+        let (root, used) = parser::parse(text, variables)?;
+        Ok(Self { text: text.into(), root: Arc::new(root), used: used.into() })
+    }
+
+    /// The value, given those of the variables in the order they were named. It is NaN where the
+    /// formula is undefined, or if it uses a variable that has no value.
+    #[inline]
+    pub fn eval(&self, values: &[f64]) -> f64 {
+        self.root.eval(values)
+    }
+
+    /// Whether the variable appears in it.
+    pub(crate) fn uses(&self, name: &str) -> bool {
+        self.used.iter().any(|used| used == name)
+    }
+}
+
+impl Node {
+    /// Leaves are most of a tree, and are read without a call.
+    #[inline(always)]
+    fn eval(&self, values: &[f64]) -> f64 {
+        match self {
+            Self::Number(number) => *number,
+            Self::Variable(index) => values.get(*index).copied().unwrap_or(f64::NAN),
+            _ => self.apply(values),
+        }
+    }
+
+    fn apply(&self, values: &[f64]) -> f64 {
+        match self {
+            Self::Unary(function, argument) => function(argument.eval(values)),
+            Self::Binary(function, pair) => function(pair[0].eval(values), pair[1].eval(values)),
+            leaf => leaf.eval(values),
+        }
+    }
+
+    /// What has no variable in it is computed once, here.
+    fn unary(function: fn(f64) -> f64, argument: Self) -> Self {
+        match argument {
+            Self::Number(number) => Self::Number(function(number)),
+            _ => Self::Unary(function, Box::new(argument)),
+        }
+    }
+
+    fn binary(function: fn(f64, f64) -> f64, left: Self, right: Self) -> Self {
+        match [left, right] {
+            [Self::Number(a), Self::Number(b)] => Self::Number(function(a, b)),
+            pair => Self::Binary(function, Box::new(pair)),
+        }
+    }
+}
+
+impl fmt::Debug for Formula {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Formula").field(&self.text).finish()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn knows_which_variables_it_uses() {
+        let formula = Formula::parse("exp(t) + tan(1)", &["x", "t"]).unwrap();
+        assert!(formula.uses("t") && !formula.uses("x"));
+    }
+}
