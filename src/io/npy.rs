@@ -1,0 +1,195 @@
+//! NumPy's `.npy` format. `npyz` parses the header; the values move in blocks.
+
+use std::io::{self, Read, Write};
+use std::path::Path;
+
+use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
+
+use super::Array;
+use super::shape::{Expected, require_room};
+use crate::error::{require, require_finite};
+use crate::{Error, Result, memory};
+
+pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
+
+/// NumPy's own limit.
+const MAX_HEADER_BYTES: usize = 10_000;
+
+/// Values converted at a time: few enough to stay in cache.
+const BLOCK: usize = 1 << 15;
+
+const TRUNCATED: &str = "the file is truncated; save or copy it again";
+const UNSUPPORTED: &str = "only plain arrays of float32, float64 or integers are read; \
+    save it with numpy.save(path, array.astype(float))";
+
+/// Reads an array from `source`, whose `size` in bytes is known unless it is a pipe.
+pub(super) fn read(
+    path: &Path,
+    mut source: impl Read,
+    size: Option<u64>,
+    expected: Expected,
+) -> Result<Array> {
+    let header = read_header(path, &mut source)?;
+    let element = Element::of(&header.dtype()).ok_or_else(|| {
+        invalid(path, format!("the array has type {}, and {UNSUPPORTED}", header.dtype().descr()))
+    })?;
+    let (rows, columns) = match *header.shape() {
+        [] => (1, 1),
+        [rows] => (rows, 1),
+        [rows, columns] => (rows, columns),
+        ref shape => {
+            let cause = format!("the array has shape {shape:?}; reshape it to one or two axes");
+            return Err(invalid(path, cause));
+        }
+    };
+    let count = rows.saturating_mul(columns);
+    require!(count > 0, "{}: the array is empty; save at least one value", path.display());
+    if size.is_some_and(|size| size / (element.bytes as u64) < count) {
+        return Err(invalid(path, format!("the header announces {count} values but {TRUNCATED}")));
+    }
+    require_room(path, count)?;
+    let (rows, columns) = (rows as usize, columns as usize);
+    let result_rows = expected.rows_for(rows, columns).map_err(|cause| invalid(path, cause))?;
+
+    let mut values = memory::zeros(rows * columns);
+    let filled = if header.order() == Order::Fortran || rows == 1 || columns == 1 {
+        element.read(&mut source, &mut values)
+    } else {
+        element.read_transposed(&mut source, &mut values, rows)
+    };
+    filled.map_err(|error| failed_read(path, error))?;
+    require!(
+        source.read(&mut [0]).map_err(Error::on_file(path))? == 0,
+        "{}: more data follows the array; save one array in each file",
+        path.display()
+    );
+    require_finite(&path.display().to_string(), &values)?;
+    Ok(Array::new(values, result_rows))
+}
+
+fn invalid(path: &Path, cause: impl std::fmt::Display) -> Error {
+    Error::Input(format!("{}: {cause}", path.display()))
+}
+
+fn failed_read(path: &Path, error: io::Error) -> Error {
+    match error.kind() {
+        io::ErrorKind::UnexpectedEof => invalid(path, TRUNCATED),
+        _ => Error::on_file(path)(error),
+    }
+}
+
+/// `npyz` trusts a header's length, nesting and product of sizes, so these are bounded first.
+fn read_header(path: &Path, source: &mut impl Read) -> Result<NpyHeader> {
+    let mut next = |count: usize| {
+        let mut bytes = vec![0; count];
+        source.read_exact(&mut bytes).map_err(|error| failed_read(path, error)).map(|()| bytes)
+    };
+    let damaged = || invalid(path, "the .npy header is damaged; save the array again");
+    let magic_and_version = next(MAGIC.len() + 2)?;
+    let length_bytes = next(if magic_and_version[MAGIC.len()] == 1 { 2 } else { 4 })?;
+    let length = length_bytes.iter().rfold(0, |length, &byte| length << 8 | usize::from(byte));
+    if length > MAX_HEADER_BYTES {
+        return Err(damaged());
+    }
+    let text = next(length)?;
+    if text.iter().filter(|byte| b"([{".contains(byte)).count() > 2 {
+        return Err(invalid(path, format!("the array has named fields, and {UNSUPPORTED}")));
+    }
+    if text.iter().filter(|byte| byte.is_ascii_digit()).count() > u64::MAX.ilog10() as usize {
+        return Err(damaged());
+    }
+    NpyHeader::from_reader([magic_and_version, length_bytes, text].concat().as_slice())
+        .map_err(|_| damaged())
+}
+
+/// How one value is stored.
+struct Element {
+    bytes: usize,
+    big_endian: bool,
+    /// From little-endian bytes.
+    convert: fn(&[u8], &mut [f64]),
+}
+
+impl Element {
+    fn of(dtype: &DType) -> Option<Self> {
+        let DType::Plain(plain) = dtype else { return None };
+        let big_endian = plain.endianness() == Endianness::Big;
+        macro_rules! stored_as {
+            ($type:ty) => {
+                Some(Self {
+                    bytes: size_of::<$type>(),
+                    big_endian,
+                    convert: |bytes, values| {
+                        for (value, stored) in values.iter_mut().zip(bytes.as_chunks().0) {
+                            *value = <$type>::from_le_bytes(*stored) as f64;
+                        }
+                    },
+                })
+            };
+        }
+        match (plain.type_char(), plain.size_field()) {
+            (TypeChar::Float, 4) => stored_as!(f32),
+            (TypeChar::Float, 8) => stored_as!(f64),
+            (TypeChar::Int, 1) => stored_as!(i8),
+            (TypeChar::Int, 2) => stored_as!(i16),
+            (TypeChar::Int, 4) => stored_as!(i32),
+            (TypeChar::Int, 8) => stored_as!(i64),
+            (TypeChar::Uint, 1) => stored_as!(u8),
+            (TypeChar::Uint, 2) => stored_as!(u16),
+            (TypeChar::Uint, 4) => stored_as!(u32),
+            (TypeChar::Uint, 8) => stored_as!(u64),
+            _ => None,
+        }
+    }
+
+    fn read(&self, source: &mut impl Read, values: &mut [f64]) -> io::Result<()> {
+        let mut buffer = vec![0; values.len().min(BLOCK) * self.bytes];
+        for block in values.chunks_mut(BLOCK) {
+            let bytes = &mut buffer[..block.len() * self.bytes];
+            source.read_exact(bytes)?;
+            if self.big_endian {
+                bytes.chunks_exact_mut(self.bytes).for_each(<[u8]>::reverse);
+            }
+            (self.convert)(bytes, block);
+        }
+        Ok(())
+    }
+
+    /// Reads row after row into `values`, which runs column after column.
+    fn read_transposed(
+        &self,
+        source: &mut impl Read,
+        values: &mut [f64],
+        rows: usize,
+    ) -> io::Result<()> {
+        let columns = values.len() / rows;
+        let band_rows = (8 * BLOCK).div_ceil(columns).min(rows);
+        let mut buffer = vec![0.0; band_rows * columns];
+        for first in (0..rows).step_by(band_rows) {
+            let band = &mut buffer[..band_rows.min(rows - first) * columns];
+            self.read(source, band)?;
+            for (index, column) in values.chunks_exact_mut(rows).enumerate() {
+                for (value, row) in column[first..].iter_mut().zip(band.chunks_exact(columns)) {
+                    *value = row[index];
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Writes the values as they lie in memory: this machine's byte order, column after column.
+pub(super) fn write(out: &mut dyn Write, values: &[f64], rows: usize) -> io::Result<()> {
+    const PREFIX_BYTES: usize = MAGIC.len() + 4;
+    const ALIGNED_BYTES: usize = 128;
+    let layout = match values.len() / rows {
+        1 => format!("'fortran_order': False, 'shape': ({rows},)"),
+        columns => format!("'fortran_order': True, 'shape': ({rows}, {columns})"),
+    };
+    let header = format!("{{'descr': '{}f8', {layout}, }}", Endianness::of_machine().to_str());
+    let length = ALIGNED_BYTES - PREFIX_BYTES;
+    out.write_all(MAGIC)?;
+    out.write_all(&[1, 0, length as u8, 0])?;
+    writeln!(out, "{header:0$}", length - 1)?;
+    out.write_all(bytemuck::cast_slice(values))
+}

@@ -1,0 +1,187 @@
+//! What surrounds the data of any plot: titles, axes, ticks and the grid.
+
+use super::axis::{Scale, Tick};
+use super::font;
+use super::scene::{Anchor, BLACK, GREY, Pen, Point, Rectangle, Scene, Shape, Text};
+
+/// Six inches: the width of a journal's page of text.
+const WIDTH: f32 = 432.0;
+const DATA_HEIGHT: f32 = 230.0;
+pub(super) const MARGIN: f32 = 8.0;
+
+const TITLE_SIZE: f32 = 12.0;
+const LABEL_SIZE: f32 = 11.0;
+pub(super) const SMALL_SIZE: f32 = 9.5;
+/// The distance between baselines, relative to the size of the text.
+pub(super) const LEADING: f32 = 1.4;
+/// From the middle of a digit to its baseline.
+pub(super) const HALF_DIGIT: f32 = 0.36 * SMALL_SIZE;
+
+const AXIS_PEN: Pen = Pen::solid(BLACK, 0.7);
+const GRID_PEN: Pen = Pen::solid([226; 3], 0.5);
+const TICK_LENGTH: f32 = 3.5;
+const GAP: f32 = 3.0;
+
+#[derive(Debug, Clone, Default)]
+pub(super) struct Titles {
+    pub title: String,
+    pub subtitle: String,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Side {
+    Left,
+    Right,
+}
+
+/// A plot being drawn. Its scene grows downwards as lines are added under the axes.
+pub(super) struct Frame {
+    pub scene: Scene,
+    /// Where the data go.
+    pub area: Rectangle,
+    x: Scale,
+    y: Scale,
+    x_ticks: Vec<Tick>,
+}
+
+impl Frame {
+    /// Lays out the titles and the grid, leaving `reserved` points free on the right.
+    pub fn new(titles: &Titles, x: Scale, y: Scale, reserved: f32) -> Self {
+        let left = (MARGIN + vertical_axis_width(&y)).ceil();
+        let right = (WIDTH - MARGIN - reserved.max(12.0)).floor();
+        let x_ticks = horizontal_ticks(&x, right - left);
+        let area = Rectangle { left, top: 0.0, right, bottom: 0.0 };
+        let scene = Scene { width: WIDTH, height: MARGIN - GAP, shapes: Vec::new() };
+        let mut frame = Self { scene, area, x, y, x_ticks };
+        frame.add_centred(&titles.title, TITLE_SIZE);
+        frame.add_note(&titles.subtitle);
+        frame.area.top = (frame.scene.height + MARGIN).ceil();
+        frame.area.bottom = frame.area.top + DATA_HEIGHT;
+        frame.scene.height = frame.area.bottom;
+        frame
+    }
+
+    pub fn place(&self, (x, y): (f64, f64)) -> Point {
+        (self.across(self.x.fraction(x)), self.up(self.y.fraction(y)))
+    }
+
+    fn across(&self, fraction: f32) -> f32 {
+        self.area.left + fraction * self.area.width()
+    }
+
+    fn up(&self, fraction: f32) -> f32 {
+        self.area.bottom - fraction * self.area.height()
+    }
+
+    pub fn draw_grid(&mut self) {
+        let Rectangle { left, top, right, bottom } = self.area;
+        let vertical = labelled(&self.x_ticks).map(|(at, _)| self.across(at));
+        let mut lines: Vec<_> = vertical.map(|x| vec![(x, top), (x, bottom)]).collect();
+        let y_ticks = vertical_ticks(&self.y);
+        let horizontal = labelled(&y_ticks).map(|(at, _)| self.up(at));
+        lines.extend(horizontal.map(|y| vec![(left, y), (right, y)]));
+        self.scene.shapes.extend(lines.into_iter().map(|line| Shape::Line(line, GRID_PEN)));
+    }
+
+    pub fn draw_axes(&mut self) {
+        draw_vertical_axis(&mut self.scene, &self.y, self.area, Side::Left);
+        let bottom = self.area.bottom;
+        let baseline = bottom + TICK_LENGTH + GAP + SMALL_SIZE;
+        for tick in &self.x_ticks {
+            let x = self.across(tick.fraction);
+            let mark = vec![(x, bottom), (x, bottom + tick_length(tick))];
+            let label = tick.label.iter().map(|label| {
+                let half = font::width(label, SMALL_SIZE) / 2.0;
+                let at = (x.min(WIDTH - half - 1.0), baseline);
+                Shape::Text(Text::new(label, at, Anchor::Middle, SMALL_SIZE))
+            });
+            self.scene.shapes.extend(label.chain([Shape::Line(mark, AXIS_PEN)]));
+        }
+        self.scene.height = baseline + GAP;
+        self.add_centred(&self.x.label.clone(), LABEL_SIZE);
+    }
+
+    /// Adds small grey text under what is there.
+    pub fn add_note(&mut self, note: &str) {
+        let first = self.scene.shapes.len();
+        self.add_centred(note, SMALL_SIZE - 1.0);
+        for shape in &mut self.scene.shapes[first..] {
+            if let Shape::Text(text) = shape {
+                text.colour = GREY;
+            }
+        }
+    }
+
+    fn add_centred(&mut self, text: &str, size: f32) {
+        for line in font::wrap(text, size, self.centred_room()) {
+            self.scene.height += LEADING * size;
+            let at = (self.across(0.5), self.scene.height - 0.3 * size);
+            self.scene.shapes.push(Shape::Text(Text::new(line, at, Anchor::Middle, size)));
+        }
+    }
+
+    /// The greatest width of something centred on the data.
+    pub fn centred_room(&self) -> f32 {
+        let middle = self.across(0.5);
+        2.0 * (middle.min(WIDTH - middle) - MARGIN)
+    }
+
+    pub fn finish(mut self) -> Scene {
+        self.scene.height = (self.scene.height + MARGIN - GAP).ceil();
+        self.scene
+    }
+}
+
+fn labelled(ticks: &[Tick]) -> impl Iterator<Item = (f32, &str)> {
+    ticks.iter().filter_map(|tick| Some((tick.fraction, tick.label.as_deref()?)))
+}
+
+fn widest_label(ticks: &[Tick]) -> f32 {
+    labelled(ticks).map(|(_, label)| font::width(label, SMALL_SIZE)).fold(0.0, f32::max)
+}
+
+fn tick_length(tick: &Tick) -> f32 {
+    if tick.label.is_some() { TICK_LENGTH } else { 0.55 * TICK_LENGTH }
+}
+
+/// As many ticks as leave space between their labels.
+fn horizontal_ticks(scale: &Scale, length: f32) -> Vec<Tick> {
+    let fit = |ticks: &Vec<Tick>| {
+        labelled(ticks).count() as f32 * (widest_label(ticks) + 1.5 * SMALL_SIZE) <= length
+    };
+    (3..=10)
+        .rev()
+        .map(|intervals| scale.ticks(intervals))
+        .find(fit)
+        .unwrap_or_else(|| scale.ticks(2))
+}
+
+fn vertical_ticks(scale: &Scale) -> Vec<Tick> {
+    scale.ticks(9)
+}
+
+/// The space that ticks and labels take beside a vertical axis.
+pub(super) fn vertical_axis_width(scale: &Scale) -> f32 {
+    TICK_LENGTH + widest_label(&vertical_ticks(scale)) + 3.0 * GAP + LABEL_SIZE
+}
+
+/// Outlines `area` and marks `scale` along one side of it.
+pub(super) fn draw_vertical_axis(scene: &mut Scene, scale: &Scale, area: Rectangle, side: Side) {
+    let (edge, outwards, anchor, to_baseline) = match side {
+        Side::Left => (area.left, -1.0, Anchor::End, 0.8 * LABEL_SIZE),
+        Side::Right => (area.right, 1.0, Anchor::Start, 0.2 * LABEL_SIZE),
+    };
+    scene.shapes.push(Shape::Line(area.outline(), AXIS_PEN));
+    for tick in vertical_ticks(scale) {
+        let y = area.bottom - tick.fraction * area.height();
+        let mark = vec![(edge, y), (edge + outwards * tick_length(&tick), y)];
+        scene.shapes.push(Shape::Line(mark, AXIS_PEN));
+        let at = (edge + outwards * (TICK_LENGTH + GAP), y + HALF_DIGIT);
+        let label = tick.label.map(|label| Text::new(label, at, anchor, SMALL_SIZE));
+        scene.shapes.extend(label.map(Shape::Text));
+    }
+    let x = edge + outwards * (vertical_axis_width(scale) - to_baseline);
+    let label = font::shorten(&scale.label, LABEL_SIZE, area.height() + 2.0 * MARGIN);
+    let text = Text::new(label, (x, area.top + area.height() / 2.0), Anchor::Middle, LABEL_SIZE);
+    scene.shapes.push(Shape::Text(Text { upright: true, ..text }));
+}

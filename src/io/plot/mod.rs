@@ -1,0 +1,38 @@
+//! Plots for papers. A plot is laid out once as a `Scene`, which is then written as SVG or PNG.
+
+mod axis;
+mod font;
+mod frame;
+mod lines;
+mod raster;
+mod reduce;
+mod scene;
+mod space_time;
+mod svg;
+
+use std::path::Path;
+
+pub use axis::Axis;
+pub use lines::Plot;
+pub use space_time::SpaceTimePlot;
+
+use self::scene::Scene;
+use super::output::{check_writable, format_by_extension, write_atomically};
+use crate::Result;
+
+type Renderer = fn(&Scene, &mut dyn std::io::Write) -> std::io::Result<()>;
+
+fn renderer_for(path: &Path) -> Result<Renderer> {
+    format_by_extension::<Renderer>(path, &[("svg", svg::write), ("png", raster::write)])
+}
+
+/// Checks, before a long run, that a plot can be saved at `path`.
+pub(crate) fn check_plot_path(path: impl AsRef<Path>) -> Result<()> {
+    renderer_for(path.as_ref())?;
+    check_writable(path.as_ref())
+}
+
+fn save(scene: &Scene, path: &Path) -> Result<()> {
+    let render = renderer_for(path)?;
+    write_atomically(path, |out| render(scene, out))
+}

@@ -1,0 +1,136 @@
+//! A heat map of u(x, t), gathered step by step.
+
+use std::path::Path;
+
+use super::axis::{Axis, Extent, Scale};
+use super::frame::{Frame, Side, Titles, draw_vertical_axis, vertical_axis_width};
+use super::scene::{Colour, Image, Rectangle, Scene, Shape, WHITE};
+use crate::Result;
+
+const COLUMNS: usize = 480;
+const ROWS: usize = 360;
+
+/// Nine samples of viridis, the public-domain colour map of van der Walt, Smith and Firing.
+const VIRIDIS: [Colour; 9] = [
+    [68, 1, 84],
+    [71, 45, 123],
+    [59, 82, 139],
+    [44, 114, 142],
+    [33, 145, 140],
+    [40, 174, 128],
+    [94, 201, 98],
+    [173, 220, 48],
+    [253, 231, 37],
+];
+
+/// The palette's last entry is white, for pixels without data.
+const BLANK: u8 = u8::MAX;
+const HIGHEST: u8 = BLANK - 1;
+
+/// A heat map of a solution over space and time, to be saved as SVG or PNG.
+///
+/// It takes the same 3 MB for any number of unknowns and steps. A pixel that covers several values
+/// shows the one furthest from the middle of the colour bar, so that extremes stay visible.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct SpaceTimePlot {
+    titles: Titles,
+    domain: (f64, f64),
+    times: (f64, f64),
+    steps: usize,
+    /// Row after row, from the first time.
+    pixels: Vec<Extent>,
+}
+
+impl SpaceTimePlot {
+    /// An empty plot over `domain`, for `steps` equal steps from the first of `times` to the second.
+    pub fn new(domain: (f64, f64), times: (f64, f64), steps: usize) -> Self {
+        let pixels = vec![Extent::EMPTY; ROWS * COLUMNS];
+        Self { titles: Titles::default(), domain, times, steps: steps.max(1), pixels }
+    }
+
+    /// Sets the title.
+    pub fn title(mut self, title: impl Into<String>) -> Self {
+        self.titles.title = title.into();
+        self
+    }
+
+    /// Records the `values` at the interior nodes of a uniform mesh at `time`. Times that are never
+    /// pushed, the initial one included, stay blank.
+    pub fn push(&mut self, time: f64, values: &[f64]) {
+        let elapsed = (time - self.times.0) / (self.times.1 - self.times.0);
+        let half_step = 0.5 / self.steps as f64;
+        if values.is_empty() || !(-half_step..=1.0 + half_step).contains(&elapsed) {
+            return;
+        }
+        let row_at = |elapsed: f64| (elapsed * ROWS as f64).round() as usize;
+        let first_row = row_at(elapsed - half_step).min(ROWS - 1);
+        let end_row = row_at(elapsed + half_step).clamp(first_row + 1, ROWS);
+        let nearest_node = |column: usize| {
+            let node = (column as f64 / COLUMNS as f64 * (values.len() + 1) as f64).round();
+            (node as usize).clamp(1, values.len()) - 1
+        };
+        for column in 0..COLUMNS {
+            let first = nearest_node(column);
+            let end = if column + 1 < COLUMNS { nearest_node(column + 1) } else { values.len() };
+            let extent = Extent::of(values[first..end.max(first + 1)].iter().copied());
+            for row in first_row..end_row {
+                let pixel = &mut self.pixels[row * COLUMNS + column];
+                *pixel = pixel.join(extent);
+            }
+        }
+    }
+
+    /// Writes the plot as `.svg` or `.png`, replacing an old file atomically.
+    ///
+    /// # Errors
+    ///
+    /// The extension is unknown or the file cannot be written.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        super::save(&self.scene(), path.as_ref())
+    }
+
+    fn scene(&self) -> Scene {
+        const BAR_GAP: f32 = 12.0;
+        const BAR_WIDTH: f32 = 11.0;
+        let fit = |label, (start, end)| Axis::linear(label).fit(Extent::of([start, end]), 0.0);
+        let range = self.pixels.iter().copied().fold(Extent::EMPTY, Extent::join);
+        let colours = fit("u", (range.low, range.high));
+        let reserved = BAR_GAP + BAR_WIDTH + vertical_axis_width(&colours);
+        let mut frame =
+            Frame::new(&self.titles, fit("x", self.domain), fit("t", self.times), reserved);
+
+        let from_top = self.pixels.chunks_exact(COLUMNS).rev().flatten();
+        let pixels = from_top.map(|&extent| shade(&colours, extent)).collect();
+        let map = Image { width: COLUMNS, pixels, palette: palette() };
+        let ramp = Image { width: 1, pixels: (0..=HIGHEST).rev().collect(), palette: palette() };
+        let left = frame.area.right + BAR_GAP;
+        let bar = Rectangle { left, right: left + BAR_WIDTH, ..frame.area };
+        frame.scene.shapes.extend([Shape::Image(map, frame.area), Shape::Image(ramp, bar)]);
+        draw_vertical_axis(&mut frame.scene, &colours, bar, Side::Right);
+        frame.draw_axes();
+        frame.finish()
+    }
+}
+
+fn shade(colours: &Scale, extent: Extent) -> u8 {
+    if extent.is_empty() {
+        return BLANK;
+    }
+    let (low, high) = (colours.fraction(extent.low), colours.fraction(extent.high));
+    let extreme = if low + high < 1.0 { low } else { high };
+    (extreme.clamp(0.0, 1.0) * f32::from(HIGHEST)).round() as u8
+}
+
+fn palette() -> [Colour; 256] {
+    let mut palette = [WHITE; 256];
+    for (shade, colour) in (0..=HIGHEST).zip(&mut palette) {
+        let position = f32::from(shade) / f32::from(HIGHEST) * (VIRIDIS.len() - 1) as f32;
+        let (below, above) = (VIRIDIS[position as usize], VIRIDIS[position.ceil() as usize]);
+        *colour = std::array::from_fn(|channel| {
+            let (from, to) = (f32::from(below[channel]), f32::from(above[channel]));
+            (from + position.fract() * (to - from)).round() as u8
+        });
+    }
+    palette
+}

@@ -1,0 +1,191 @@
+//! Arrays as text, the way programs, spreadsheets and people write them.
+//!
+//! The text is read in every dialect that its first row allows. The result stands if the readings
+//! that succeed agree, or if the expected shape or the heading leaves only one.
+
+mod decode;
+mod lines;
+mod number;
+mod reading;
+
+use std::io::Read;
+use std::path::Path;
+
+use self::lines::{Document, Line};
+use self::reading::{Dialect, Reading};
+use super::Array;
+use super::shape::{Expected, require_room};
+use crate::{Error, Result, memory};
+
+/// Reads an array from `source`, which begins with `start` and, unless a pipe, has `size` bytes.
+pub(super) fn read(
+    path: &Path,
+    start: &[u8],
+    source: impl Read,
+    size: Option<u64>,
+    expected: Expected,
+) -> Result<Array> {
+    let text = decode::load(path, start, source, size)?;
+    let (reading, rows) = interpret(&text, expected).map_err(|fault| fault.into_error(path))?;
+    drop(text);
+    let Reading { values, columns, .. } = reading;
+    if columns == 1 || columns == values.len() {
+        return Ok(Array::new(values, rows));
+    }
+    require_room(path, values.len() as u64)?;
+    let mut transposed = memory::zeros(values.len());
+    for (row, entries) in values.chunks_exact(columns).enumerate() {
+        transposed[row..].iter_mut().step_by(rows).zip(entries).for_each(|(to, from)| *to = *from);
+    }
+    Ok(Array::new(transposed, rows))
+}
+
+/// The one sound reading of `text`, and the number of rows it gives the result.
+fn interpret(text: &str, expected: Expected) -> std::result::Result<(Reading, usize), Fault> {
+    let document = Document::new(text)?;
+    let mut readings: Vec<Reading> = Vec::new();
+    let mut furthest_fault: Option<Fault> = None;
+    for dialect in dialects(&document) {
+        match Reading::new(&document, dialect, expected) {
+            Ok(reading) if dialect.decimal_comma && !reading.parser.saw_comma => {}
+            Ok(reading) if readings.iter().any(|other| supersedes(other, &reading)) => {}
+            Ok(reading) => readings.push(reading),
+            Err(fault) if fault.is_limit => return Err(fault),
+            Err(fault) if furthest_fault.as_ref().is_some_and(|f| f.place >= fault.place) => {}
+            Err(fault) => furthest_fault = Some(fault),
+        }
+    }
+    if readings.is_empty()
+        && let Some(fault) = furthest_fault
+    {
+        return Err(fault);
+    }
+
+    let rows_for = |reading: &Reading| expected.rows_for(reading.rows(), reading.columns);
+    prefer(&mut readings, |reading| matches_heading(&document, reading));
+    prefer(&mut readings, |reading| rows_for(reading).is_ok());
+    if let Some(Err(cause)) = readings.first().map(rows_for) {
+        return Err(Fault::in_file(cause));
+    }
+    if readings.len() > 1 && has_decimal_commas(&document) {
+        prefer(&mut readings, |reading| reading.dialect.decimal_comma);
+    }
+    match readings.pop() {
+        Some(reading) if readings.is_empty() && !reading.parser.guessed_thousands() => {
+            let rows = rows_for(&reading).map_err(Fault::in_file)?;
+            Ok((reading, rows))
+        }
+        _ => Err(ambiguity(&document)),
+    }
+}
+
+/// The dialects worth trying, the most common first.
+fn dialects(document: &Document) -> Vec<Dialect> {
+    let has_comma = document.body.contains(',');
+    let first = document.first;
+    let splits_first_row = |&separator: &u8| {
+        first.text.trim_ascii().trim_end_matches(';').contains(char::from(separator))
+    };
+    let separators = match document.declared_separator {
+        Some(declared) => vec![declared],
+        None => match [b';', b'|', b'\t'].into_iter().find(splits_first_row) {
+            Some(b'\t') => vec![b',', b'\t'],
+            Some(separator) => vec![separator],
+            None => vec![b',', b' '],
+        },
+    };
+    let mut dialects = Vec::new();
+    for &separator in &separators {
+        if separator != b',' || has_comma || separators.len() == 1 {
+            dialects.push(Dialect { separator, decimal_comma: false });
+        }
+        if has_comma && (separator != b',' || document.body.contains('"')) {
+            dialects.push(Dialect { separator, decimal_comma: true });
+        }
+    }
+    dialects
+}
+
+/// Whether `later` adds nothing: it is the same, or takes a CSV row such as `1,234.5` for thousands.
+fn supersedes(earlier: &Reading, later: &Reading) -> bool {
+    let is_csv = earlier.dialect.separator == b',' && earlier.columns > later.columns;
+    is_csv && later.parser.saw_thousands()
+        || (earlier.columns == later.columns && earlier.values == later.values)
+}
+
+/// Keeps the readings that pass `test`, if any does.
+fn prefer(readings: &mut Vec<Reading>, test: impl Fn(&Reading) -> bool) {
+    if readings.iter().any(&test) {
+        readings.retain(test);
+    }
+}
+
+/// Whether there is one name for each column. A heading with spaces may be a title, and tells nothing.
+fn matches_heading(document: &Document, reading: &Reading) -> bool {
+    document.heading.is_some_and(|heading| {
+        let names = heading.fields(b',').filter(|name| !lines::unquote(name).is_empty());
+        !heading.text.trim().contains([' ', '\t']) && names.count() == reading.columns
+    })
+}
+
+/// Signs of decimal commas: semicolons between the fields, or digits after a comma that no one
+/// would write as a number of their own.
+fn has_decimal_commas(document: &Document) -> bool {
+    const TOO_LONG_FOR_AN_INTEGER: usize = 12;
+    let is_fraction = |after_comma: &str| {
+        let digits = after_comma.bytes().take_while(u8::is_ascii_digit).count();
+        digits >= TOO_LONG_FOR_AN_INTEGER
+            || after_comma.starts_with('0') && digits > 1 && digits != 3
+    };
+    document.first.fields(b';').count() > 1 && !document.body.contains('.')
+        || document.lines().any(|line| line.text.split(',').skip(1).any(is_fraction))
+}
+
+fn ambiguity(document: &Document) -> Fault {
+    let line = document.lines().find(|line| line.text.contains(',')).unwrap_or(document.first);
+    let cause = format!(
+        "{} is ambiguous: a comma may be a decimal mark, or separate columns or thousands; write \
+         decimal points, or add the first line `sep=,` (columns) or `sep=;` (decimal commas)",
+        excerpt(line.text.trim())
+    );
+    Fault::at(line, cause)
+}
+
+/// Why the text cannot be read.
+struct Fault {
+    /// The line, counted from 1, and the fields read on it. Line 0 is the file as a whole.
+    place: (usize, usize),
+    cause: String,
+    is_limit: bool,
+}
+
+impl Fault {
+    fn in_file(cause: impl Into<String>) -> Self {
+        Self { place: (0, 0), cause: cause.into(), is_limit: false }
+    }
+
+    fn at(line: Line, cause: impl Into<String>) -> Self {
+        Self { place: (line.number, 0), ..Self::in_file(cause) }
+    }
+
+    fn after(self, fields: usize) -> Self {
+        Self { place: (self.place.0, fields), ..self }
+    }
+
+    fn into_error(self, path: &Path) -> Error {
+        let message = match self.place {
+            (0, _) => format!("{}: {}", path.display(), self.cause),
+            (line, _) => format!("{}, line {line}: {}", path.display(), self.cause),
+        };
+        if self.is_limit { Error::Limit(message) } else { Error::Input(message) }
+    }
+}
+
+/// The start of `text` in quotes, safe to show on a terminal.
+fn excerpt(text: &str) -> String {
+    const LENGTH: usize = 40;
+    let shown =
+        text.chars().take(LENGTH).map(|symbol| if symbol.is_control() { '�' } else { symbol });
+    let ellipsis = if text.chars().nth(LENGTH).is_some() { "…" } else { "" };
+    format!("`{}{ellipsis}`", shown.collect::<String>())
+}

@@ -1,0 +1,184 @@
+//! One attempt to read the numbers, with a given separator and decimal mark.
+
+use super::lines::{Document, Line, unquote};
+use super::number::{NumberParser, is_missing, is_number};
+use super::{Fault, excerpt};
+use crate::io::shape::Expected;
+use crate::memory::{self, MAX_UNKNOWNS};
+
+#[derive(Clone, Copy)]
+pub(super) struct Dialect {
+    pub separator: u8,
+    pub decimal_comma: bool,
+}
+
+/// The numbers of a file, if it is written in `dialect`.
+pub(super) struct Reading {
+    pub dialect: Dialect,
+    pub parser: NumberParser,
+    /// Row after row.
+    pub values: Vec<f64>,
+    pub columns: usize,
+    /// Fortran's `3*0.0` was seen.
+    has_repeats: bool,
+}
+
+impl Reading {
+    pub fn new(document: &Document, dialect: Dialect, expected: Expected) -> Result<Self, Fault> {
+        let parser = NumberParser::new(dialect.decimal_comma);
+        let mut this = Self { dialect, parser, values: Vec::new(), columns: 0, has_repeats: false };
+        let first_fields = || document.first.fields(dialect.separator).map(unquote);
+        // Columns that are empty throughout are a spreadsheet's margins.
+        let filled: Vec<bool> = first_fields().map(|field| !field.is_empty()).collect();
+        let index = this.index_column(document)?;
+        // A vector that Fortran wrapped is indented, and only its last line is short.
+        let may_wrap = expected != Expected::Matrix && index.is_none() && !dialect.decimal_comma;
+        let mut indented = true;
+        let mut uneven: Option<Fault> = None;
+
+        for (row, line) in document.lines().enumerate() {
+            if !this.has_repeats
+                && let Some(fault) = uneven
+            {
+                return Err(fault);
+            }
+            let mut fields = line.fields(dialect.separator).map(unquote).enumerate();
+            if let Some(first_index) = index {
+                let label = fields.next().unwrap_or_default().1;
+                if label.parse() != Ok(first_index + row) {
+                    return Err(Fault::at(line, UNNAMED_COLUMN));
+                }
+            }
+            let width = this.read_row(line, fields, &filled)?;
+            indented &= line.text.starts_with(' ');
+            if row == 0 {
+                this.columns = width;
+            } else if width != this.columns {
+                let fault = this.uneven_row(document, line, width);
+                if !may_wrap || width > this.columns && !this.has_repeats {
+                    return Err(fault);
+                }
+                uneven.get_or_insert(fault);
+            }
+        }
+        if let Some(fault) = uneven {
+            let has_length = expected.length() == Some(this.values.len());
+            if !(indented || has_length && dialect.separator == b' ') {
+                return Err(fault);
+            }
+            this.columns = 1;
+        }
+        if this.values.is_empty() {
+            return Err(Fault::at(
+                document.first,
+                "there is no value; write a number in every cell",
+            ));
+        }
+        this.check_heading(document, index.is_some())?;
+        Ok(this)
+    }
+
+    pub fn rows(&self) -> usize {
+        self.values.len() / self.columns
+    }
+
+    /// The first row number, if pandas or R numbered the rows in a column without a name.
+    fn index_column(&self, document: &Document) -> Result<Option<usize>, Fault> {
+        let Some(heading) = document.heading else { return Ok(None) };
+        let separator = self.dialect.separator;
+        let names = || heading.fields(separator).map(unquote);
+        let label = document.first.fields(separator).next().unwrap_or_default();
+        let width = document.first.fields(separator).count();
+        let has_empty_corner = names().next() == Some("") && names().count() == width;
+        let has_no_corner = label == "\"1\"" && names().count() + 1 == width;
+        if unquote(label).is_empty() || width < 2 || !(has_empty_corner || has_no_corner) {
+            return Ok(None);
+        }
+        match unquote(label).parse() {
+            Ok(first @ 0..=1) => Ok(Some(first)),
+            _ => Err(Fault::at(document.first, UNNAMED_COLUMN)),
+        }
+    }
+
+    /// Appends the values of a line and counts them.
+    fn read_row<'a>(
+        &mut self,
+        line: Line,
+        fields: impl Iterator<Item = (usize, &'a str)>,
+        filled: &[bool],
+    ) -> Result<usize, Fault> {
+        let before = self.values.len();
+        for (column, field) in fields {
+            let problem = match (field.is_empty(), filled.get(column)) {
+                (true, Some(true)) => "is empty; write a number in every cell",
+                (false, Some(false)) => "is empty in the first row; write a number in every cell",
+                (true, _) => continue,
+                (false, _) => {
+                    self.read_field(line, field).map_err(|fault| fault.after(column))?;
+                    continue;
+                }
+            };
+            return Err(Fault::at(line, format!("column {} {problem}", column + 1)).after(column));
+        }
+        Ok(self.values.len() - before)
+    }
+
+    fn read_field(&mut self, line: Line, field: &str) -> Result<(), Fault> {
+        let single = self.parser.parse(field).map(|value| (1, value));
+        let problem = match single.or_else(|| self.parse_repeat(field)) {
+            Some((count, value)) if value.is_finite() => return self.append(line, count, value),
+            _ if is_missing(field) => "is not a finite number; replace it by one",
+            Some(_) => "is too large for double precision; scale the data",
+            None if is_number(field) => {
+                "has another decimal mark than the rest; use one throughout"
+            }
+            None => "is not a number; correct it, or start the line with # if it is a comment",
+        };
+        Err(Fault::at(line, format!("{} {problem}", excerpt(field))))
+    }
+
+    fn parse_repeat(&mut self, field: &str) -> Option<(usize, f64)> {
+        let (count, value) = field.split_once('*')?;
+        self.has_repeats = true;
+        Some((count.parse().ok().filter(|&count| count > 1)?, self.parser.parse(value)?))
+    }
+
+    fn append(&mut self, line: Line, count: usize, value: f64) -> Result<(), Fault> {
+        let length = self.values.len().saturating_add(count);
+        if length > self.values.capacity() {
+            let past_limit = |cause| Fault { is_limit: true, ..Fault::at(line, cause) };
+            if length > MAX_UNKNOWNS {
+                return Err(past_limit(format!("a file holds at most {MAX_UNKNOWNS} values")));
+            }
+            let extra = count.max(self.values.len()).min(MAX_UNKNOWNS - self.values.len());
+            memory::require_available(8 * extra as u64, "reading further")
+                .map_err(|error| past_limit(error.to_string()))?;
+            self.values.reserve_exact(extra);
+        }
+        self.values.resize(length, value);
+        Ok(())
+    }
+
+    fn uneven_row(&self, document: &Document, line: Line, width: usize) -> Fault {
+        let cause = format!(
+            "the number of values is {width}, but {} on line {}; look for a missing value or a \
+             truncated file",
+            self.columns, document.first.number
+        );
+        Fault::at(line, cause).after(width)
+    }
+
+    /// A heading as wide as the rows and partly of numbers may be a row with a mistake in it.
+    fn check_heading(&mut self, document: &Document, has_index: bool) -> Result<(), Fault> {
+        let Some(heading) = document.heading.filter(|_| !has_index) else { return Ok(()) };
+        let separator = self.dialect.separator;
+        let names = || heading.fields(separator).map(unquote).filter(|name| !name.is_empty());
+        if names().count() == self.columns && names().any(is_number) {
+            return names().try_for_each(|name| self.read_field(heading, name));
+        }
+        Ok(())
+    }
+}
+
+const UNNAMED_COLUMN: &str =
+    "the first column has no name but does not number the rows; name it or remove it";
