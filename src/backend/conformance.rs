@@ -1,1 +1,285 @@
-//! Every operation of a back end against the reference.
+//! Checks any executor against the reference: every operation and kind of matrix, on seeded random
+//! data of size about one.
+
+use serde::Serialize;
+
+use super::plan::{Factor, Finish, MAX_BANDWIDTH, Matrix, Op, Plan, Routine, Vector};
+use super::reference::Reference;
+use super::{Executor, Float};
+use crate::operator::coarse_unknowns;
+use crate::{Operator, Result};
+
+/// The error allowed, in units of ε, where a result is a sum of a few terms,
+const STENCIL_LIMIT: f64 = 4.0;
+/// of many terms,
+const SUM_LIMIT: f64 = 8.0;
+/// or goes through transforms. The reference's own error is part of it.
+const TRANSFORM_LIMIT: f64 = 16.0;
+
+/// Plans use no larger dense matrices.
+const LARGEST_DENSE: usize = 255;
+
+/// How far one operation is from the reference.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(crate) struct Deviation {
+    pub name: &'static str,
+    /// The largest difference over the size of the result, in units of the executor's ε.
+    /// Infinite if a value is not finite.
+    pub error: f64,
+    pub limit: f64,
+}
+
+impl Deviation {
+    pub fn passed(&self) -> bool {
+        self.error <= self.limit
+    }
+}
+
+/// Loads a plan on the executor under test.
+pub(crate) type Loader<'a> = &'a dyn Fn(&Plan) -> Result<Box<dyn Executor>>;
+
+/// Compares every operation on `order` unknowns, in as many of `columns` as the executor grants.
+pub(crate) fn compare(
+    load: Loader,
+    float: Float,
+    order: usize,
+    columns: usize,
+) -> Result<Vec<Deviation>> {
+    let mut suite = Suite::new(order);
+    let operator = suite.operator()?;
+    suite.transforms(&operator);
+    suite.bands(&operator);
+    suite.dense();
+    suite.transfers();
+    suite.scalars();
+    suite.run(load, float, columns)
+}
+
+/// As [`compare`], for just one product of each kind by transform: quicker at large sizes.
+pub(crate) fn compare_transforms(
+    load: Loader,
+    float: Float,
+    order: usize,
+    columns: usize,
+) -> Result<Vec<Deviation>> {
+    let mut suite = Suite::new(order);
+    let operator = suite.operator()?;
+    suite.transforms(&operator);
+    suite.cases.retain(|case| matches!(case.name, "full sweep" | "sine product"));
+    suite.run(load, float, columns)
+}
+
+struct Suite {
+    plan: Plan,
+    cases: Vec<Case>,
+    random: Random,
+    order: usize,
+    x: Vector,
+    rhs: Vector,
+    coarse: Vector,
+    /// The vectors that no case writes.
+    inputs: Vec<Vector>,
+}
+
+struct Case {
+    name: &'static str,
+    limit: f64,
+    routine: Routine,
+    result: Outcome,
+}
+
+#[derive(Clone, Copy)]
+enum Outcome {
+    /// The vector starts as NaN, which the routine must not let through.
+    Overwrites(Vector),
+    Updates(Vector),
+    Scalars,
+}
+
+impl Suite {
+    fn new(order: usize) -> Self {
+        let mut plan = Plan::default();
+        let [x, rhs, coarse] = [order, order, coarse_unknowns(order)].map(|len| plan.vector(len));
+        let (random, inputs) = (Random(order as u64), vec![x, rhs, coarse]);
+        Self { plan, cases: Vec::new(), random, order, x, rhs, coarse, inputs }
+    }
+
+    fn case(&mut self, name: &'static str, limit: f64, result: Outcome, ops: &[Op]) {
+        let routine = self.plan.routine(ops.to_vec());
+        self.cases.push(Case { name, limit, routine, result });
+    }
+
+    /// Its column does not decay, so that every entry counts.
+    fn operator(&mut self) -> Result<Operator> {
+        let n = self.order;
+        let mut column = self.random.values(n, 1.0 / (n as f64).sqrt());
+        column[0] = 2.0;
+        Operator::toeplitz(column)?
+            .plus_diagonal(&self.random.values(n, 0.5))?
+            .plus_off_diagonal(&self.random.values(n - 1, 0.5))
+    }
+
+    fn products(&mut self, names: [&'static str; 4], limit: f64, matrix: Matrix, out: Vector) {
+        let (matrix, x, rhs, omega) = (self.plan.matrix(matrix), self.x, self.rhs, 0.7);
+        let finishes = [Finish::Plain, Finish::Residual { rhs }, Finish::Sweep { rhs, omega }];
+        for (name, finish) in names.into_iter().zip(finishes) {
+            let product = Op::Product { matrix, x, finish, out };
+            self.case(name, limit, Outcome::Overwrites(out), &[product]);
+        }
+        let sweep = Op::FirstSweep { matrix, omega, rhs, out };
+        self.case(names[3], STENCIL_LIMIT, Outcome::Overwrites(out), &[sweep]);
+    }
+
+    fn transforms(&mut self, operator: &Operator) {
+        let out = self.plan.vector(self.order);
+        let names = ["full product", "full residual", "full sweep", "full first sweep"];
+        self.products(names, TRANSFORM_LIMIT, Matrix::Full(operator.clone()), out);
+        let eigenvalues = self.random.values(self.order, 1.0);
+        let matrix = self.plan.matrix(Matrix::Sine { eigenvalues });
+        let product = Op::Product { matrix, x: self.x, finish: Finish::Plain, out };
+        self.case("sine product", TRANSFORM_LIMIT, Outcome::Overwrites(out), &[product]);
+    }
+
+    fn bands(&mut self, operator: &Operator) {
+        let (rhs, coarse, omega) = (self.rhs, self.coarse, 0.7);
+        let [out, below] = [self.order, coarse_unknowns(self.order)].map(|n| self.plan.vector(n));
+        let mut banded = |width: usize| {
+            let taps = [vec![2.0], self.random.values(width, 0.25)].concat();
+            Matrix::Banded { operator: operator.clone(), taps }
+        };
+        let (widest, other) = (banded(MAX_BANDWIDTH), banded(self.order % MAX_BANDWIDTH));
+        let names = ["banded product", "banded residual", "banded sweep", "banded first sweep"];
+        self.products(names, SUM_LIMIT, widest.clone(), out);
+        let names = [["descend", "ascend"], ["narrow descend", "narrow ascend"]];
+        for ([down, up], matrix) in names.into_iter().zip([widest, other]) {
+            if self.order >= 3 {
+                let matrix = self.plan.matrix(matrix);
+                let descend = Op::Descend { matrix, omega, rhs, coarse: below };
+                self.case(down, SUM_LIMIT, Outcome::Overwrites(below), &[descend]);
+                let ascend = Op::Ascend { matrix, omega, rhs, coarse, weight: 1.5, out };
+                self.case(up, SUM_LIMIT, Outcome::Overwrites(out), &[ascend]);
+            }
+        }
+    }
+
+    fn dense(&mut self) {
+        let order = self.order.min(LARGEST_DENSE);
+        let entries = self.random.values(order * order, 1.0 / (order as f64).sqrt());
+        let matrix = self.plan.matrix(Matrix::Dense { order, entries });
+        let [x, out] = [order; 2].map(|len| self.plan.vector(len));
+        self.inputs.push(x);
+        let product = Op::Product { matrix, x, finish: Finish::Plain, out };
+        self.case("dense product", SUM_LIMIT, Outcome::Overwrites(out), &[product]);
+    }
+
+    fn transfers(&mut self) {
+        if self.order < 3 {
+            return;
+        }
+        let [fine, below] = [self.order, coarse_unknowns(self.order)].map(|n| self.plan.vector(n));
+        let restrict = Op::Restrict { fine: self.x, coarse: below };
+        self.case("restrict", STENCIL_LIMIT, Outcome::Overwrites(below), &[restrict]);
+        let coarse = self.coarse;
+        let prolong = |add| [Op::Prolong { coarse, weight: 1.5, add, fine }];
+        self.case("prolong", STENCIL_LIMIT, Outcome::Overwrites(fine), &prolong(false));
+        self.case("prolong and add", STENCIL_LIMIT, Outcome::Updates(fine), &prolong(true));
+    }
+
+    fn scalars(&mut self) {
+        let (x, y, target) = (self.x, self.rhs, self.plan.vector(self.order));
+        let [mixed, own] = [(); 2].map(|()| self.plan.reduction());
+        let [copy, zero] = [(); 2].map(|()| self.plan.scalar());
+        let reduce = self.plan.routine(vec![
+            Op::Reduce { x, y, into: mixed },
+            Op::Reduce { x: y, y, into: own },
+            Op::CopyScalar { from: own.dot, to: copy },
+        ]);
+        self.case("reduce", SUM_LIMIT, Outcome::Scalars, &[Op::Call(reduce)]);
+
+        let ratio = |sign, denominator| Factor::Ratio { sign, numerator: copy, denominator };
+        let combine = |keep, add| [Op::Call(reduce), Op::Combine { target, keep, add, source: x }];
+        let (updates, overwrites) = (Outcome::Updates(target), Outcome::Overwrites(target));
+        let constants = combine(Factor::Constant(-0.3), Factor::Constant(1.7));
+        self.case("combine", STENCIL_LIMIT, updates, &constants);
+        self.case("copy", STENCIL_LIMIT, overwrites, &combine(Factor::ZERO, Factor::ONE));
+        let ratios = combine(ratio(1.0, mixed.x_squares), ratio(-1.0, own.x_squares));
+        self.case("combine by ratios", SUM_LIMIT, updates, &ratios);
+        let over_zero = combine(ratio(1.0, zero), Factor::ONE);
+        self.case("ratio over zero", STENCIL_LIMIT, overwrites, &over_zero);
+    }
+
+    fn run(mut self, load: Loader, float: Float, columns: usize) -> Result<Vec<Deviation>> {
+        let mut executors = [load(&self.plan)?, Box::new(Reference::load(&self.plan))];
+        let columns = executors[0].set_columns(columns)?;
+        executors[1].set_columns(columns)?;
+        let len = |vector: Vector| columns * self.plan.vectors[vector.0];
+        for &input in self.inputs.iter().filter(|&&input| len(input) > 0) {
+            let values = self.random.values(len(input), 1.0);
+            executors.iter_mut().try_for_each(|executor| executor.upload(input, &values))?;
+        }
+        let epsilon = match float {
+            Float::F32 => f32::EPSILON.into(),
+            Float::F64 => f64::EPSILON,
+        };
+        let deviation = |&Case { name, limit, routine, result }: &Case| {
+            let start = match result {
+                Outcome::Overwrites(vector) => vec![f64::NAN; len(vector)],
+                Outcome::Updates(vector) => self.random.values(len(vector), 1.0),
+                Outcome::Scalars => vec![f64::NAN; columns * self.plan.scalars],
+            };
+            let [found, expected] =
+                executors.each_mut().map(|e| result.observe(e.as_mut(), routine, start.clone()));
+            let (found, expected) = (found?, expected?);
+            let error = match result {
+                // Each scalar stands alone, and a dot product's terms add up to about √n.
+                Outcome::Scalars => (found.chunks(1).zip(expected.chunks(1)))
+                    .map(|(a, b)| relative_error(a, b, (self.order as f64).sqrt()))
+                    .fold(0.0, f64::max),
+                _ => relative_error(&found, &expected, 1.0),
+            };
+            Ok(Deviation { name, error: error / epsilon, limit })
+        };
+        self.cases.iter().map(deviation).collect()
+    }
+}
+
+impl Outcome {
+    fn observe(
+        self,
+        executor: &mut dyn Executor,
+        routine: Routine,
+        mut values: Vec<f64>,
+    ) -> Result<Vec<f64>> {
+        if let Self::Overwrites(vector) | Self::Updates(vector) = self {
+            executor.upload(vector, &values)?;
+            executor.run(routine)?;
+            executor.download(vector, &mut values)?;
+        } else {
+            executor.run(routine)?;
+            executor.scalars(&mut values)?;
+        }
+        Ok(values)
+    }
+}
+
+/// `floor` is the size of the terms, below which a result is small only by cancellation.
+fn relative_error(found: &[f64], expected: &[f64], floor: f64) -> f64 {
+    let distance = |(a, b): (&f64, &f64)| if (a - b).is_nan() { f64::INFINITY } else { (a - b).abs() };
+    let size = expected.iter().fold(floor, |size, value| value.abs().max(size));
+    found.iter().zip(expected).map(distance).fold(0.0, f64::max) / size
+}
+
+/// Knuth's MMIX linear congruential generator, of which only the high bits are used.
+struct Random(u64);
+
+impl Random {
+    /// Values of either sign between `size` / 2 and `size`.
+    fn values(&mut self, len: usize, size: f64) -> Vec<f64> {
+        let mut next = || {
+            self.0 = self.0.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
+            let centred = (self.0 >> 11) as f64 / (1u64 << 53) as f64 - 0.5;
+            size * (centred + 0.5f64.copysign(centred))
+        };
+        (0..len).map(|_| next()).collect()
+    }
+}

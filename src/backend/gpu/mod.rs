@@ -1,1 +1,22 @@
-//! The wgpu back end.
+//! The GPU back end: WGSL kernels on wgpu. docs/gpu.md describes the design.
+//!
+//! A plan becomes a [`schedule`] of dispatches, which is plain data and needs no device. The
+//! executor allocates what the schedule names and replays it.
+
+mod adapter;
+mod device;
+mod executor;
+mod kernel;
+mod limits;
+mod schedule;
+mod tables;
+#[cfg(test)]
+mod tests;
+mod transfer;
+
+pub(crate) use adapter::{AdapterInfo, adapters};
+pub(crate) use device::Device;
+pub(crate) use executor::GpuExecutor;
+pub(crate) use limits::Limits;
+pub(crate) use schedule::{Cost, cost};
+pub(crate) use transfer::Traffic;

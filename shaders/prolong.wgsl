@@ -1,0 +1,13 @@
+// result = weight · P coarse, plus its old value unless `p.keep` is zero.
+
+@compute @workgroup_size(LANES)
+fn main(id: Invocation) {
+    let e = own_entry(id);
+    if e.column < p.columns {
+        var value = prolonged(e);
+        if p.keep != 0.0 {
+            value += result[e.at];
+        }
+        result[e.at] = value;
+    }
+}

@@ -1,0 +1,10 @@
+// result = R x. Here `p.start` and `p.end` count coarse rows.
+
+@compute @workgroup_size(LANES)
+fn main(id: Invocation) {
+    let e = own_entry(id);
+    if e.column < p.columns {
+        let at = entry(e.column, 2u * e.i).at;
+        store_restricted(e.column, e.i, vec3(x[at], x[at + 1u], x[at + 2u]));
+    }
+}

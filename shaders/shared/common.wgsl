@@ -1,0 +1,80 @@
+// What every kernel starts with. The host defines `Real`, `LANES` (invocations in a workgroup) and
+// `TILED` before it, and writes out each loop marked "unrolled", so that arrays stay in registers.
+
+alias Complex = vec2<Real>;
+
+// The twin of `Params` in src/backend/gpu/schedule/dispatch.rs, which describes the fields.
+struct Params {
+    grid_width: u32,
+    columns: u32,
+    len: u32,
+    start: u32,
+    end: u32,
+    mode: u32,
+    taps: u32,
+    scalars: u32,
+    slots: vec4<u32>,
+    first_partial: u32,
+    partials: u32,
+    size_bits: u32,
+    node: u32,
+    low: u32,
+    high: u32,
+    pending: u32,
+    run_bits: u32,
+    origin: Real,
+    omega: Real,
+    keep: Real,
+    weight: Real,
+    twiddle_re: Real,
+    twiddle_im: Real,
+}
+
+// A kernel binds only the buffers it uses. The numbers are those of `Slot` on the host.
+@group(0) @binding(0) var<uniform> p: Params;
+@group(0) @binding(1) var<storage, read> x: array<Real>;
+@group(0) @binding(2) var<storage, read> rhs: array<Real>;
+@group(0) @binding(3) var<storage, read> coarse: array<Real>;
+@group(0) @binding(4) var<storage, read> diagonal: array<Real>;
+@group(0) @binding(5) var<storage, read> coupling: array<Real>;
+@group(0) @binding(6) var<storage, read> table: array<Real>;
+@group(0) @binding(7) var<storage, read> roots: array<Complex>;
+@group(0) @binding(8) var<storage, read_write> result: array<Real>;
+@group(0) @binding(9) var<storage, read_write> scratch: array<Complex>;
+@group(0) @binding(10) var<storage, read_write> scalars: array<Real>;
+@group(0) @binding(11) var<storage, read_write> partials: array<vec4<Real>>;
+
+struct Invocation {
+    @builtin(workgroup_id) group: vec3<u32>,
+    @builtin(local_invocation_index) lane: u32,
+}
+
+// Grids have two dimensions only because one is limited to 65,535 workgroups.
+fn group_index(id: Invocation) -> u32 {
+    return id.group.y * p.grid_width + id.group.x;
+}
+
+// Row `i` of a column, and its offset in a vector of `p.len` rows. A row "before" the first wraps
+// around, so that `i < p.len` checks both ends.
+struct Entry {
+    column: u32,
+    i: u32,
+    at: u32,
+}
+
+fn entry(column: u32, i: u32) -> Entry {
+    return Entry(column, i, column * p.len + i);
+}
+
+// For kernels with an invocation to each row from `p.start` to `p.end` of each column.
+fn own_entry(id: Invocation) -> Entry {
+    let index = group_index(id) * LANES + id.lane;
+    let column = index / (p.end - p.start);
+    return entry(column, p.start + index - column * (p.end - p.start));
+}
+
+// For kernels with a workgroup to each `rows` rows: the first of them.
+fn group_entry(id: Invocation, rows: u32) -> Entry {
+    let groups = (p.end - p.start + rows - 1u) / rows;
+    return entry(group_index(id) / groups, p.start + group_index(id) % groups * rows);
+}

@@ -1,0 +1,8 @@
+// The multiplier of a matrix that the sine transform diagonalises: a symmetric 2 × 2 matrix.
+
+fn multiplied(value: Complex, at: u32) -> Complex {
+    let a = table[at];
+    let b = table[at + (1u << p.size_bits)];
+    let c = table[at + (2u << p.size_bits)];
+    return Complex(a * value.x + b * value.y, b * value.x + c * value.y);
+}

@@ -1,0 +1,136 @@
+//! Finding adapters, and choosing one.
+
+use std::sync::OnceLock;
+
+use serde::Serialize;
+use wgpu::{Backend, Backends, DeviceType};
+
+use super::Limits;
+use super::kernel::MOST_LANES;
+use crate::{Error, Result};
+
+/// The most storage buffers that any kernel binds.
+const MOST_STORAGE_BUFFERS: u32 = 7;
+
+const INSTALL_HINT: &str = if cfg!(target_os = "linux") {
+    "install your GPU's Vulkan driver, or a software adapter (Debian and Ubuntu: \
+     mesa-vulkan-drivers), or use the cpu back end"
+} else {
+    "update your GPU's driver, or use the cpu back end"
+};
+
+/// An adapter that can run the kernels.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct AdapterInfo {
+    pub name: String,
+    /// Vulkan, Metal, DX12 or GL.
+    pub api: String,
+    pub driver: String,
+    /// Whether it is a CPU that imitates a GPU.
+    pub software: bool,
+    /// Whether it has memory of its own.
+    pub discrete: bool,
+    pub f64: bool,
+    pub timestamps: bool,
+    pub limits: Limits,
+}
+
+impl AdapterInfo {
+    /// The text that a requested name is looked for in, such as `Apple M2 [Metal]`.
+    pub fn label(&self) -> String {
+        format!("{} [{}]", self.name, self.api)
+    }
+}
+
+pub(super) struct Adapter {
+    pub handle: wgpu::Adapter,
+    pub info: AdapterInfo,
+}
+
+impl Adapter {
+    fn usable(handle: wgpu::Adapter) -> Option<Self> {
+        let (about, limits, features) = (handle.get_info(), handle.limits(), handle.features());
+        let software = about.device_type == DeviceType::Cpu;
+        let api = match about.backend {
+            Backend::Vulkan => "Vulkan",
+            Backend::Metal => "Metal",
+            Backend::Dx12 => "DX12",
+            Backend::Gl => "GL",
+            _ => return None,
+        };
+        let info = AdapterInfo {
+            name: about.name,
+            api: api.into(),
+            driver: format!("{} {}", about.driver, about.driver_info).trim().into(),
+            software,
+            discrete: about.device_type == DeviceType::DiscreteGpu,
+            f64: features.contains(wgpu::Features::SHADER_F64),
+            timestamps: features.contains(wgpu::Features::TIMESTAMP_QUERY),
+            limits: Limits::of(&limits, software),
+        };
+        let capable = limits.max_compute_invocations_per_workgroup >= MOST_LANES
+            && limits.max_storage_buffers_per_shader_stage >= MOST_STORAGE_BUFFERS;
+        capable.then_some(Self { handle, info })
+    }
+
+    /// Lower is better.
+    fn rank(&self) -> impl Ord + use<> {
+        (self.info.software, !self.info.discrete, !self.info.f64, self.info.api == "GL")
+    }
+}
+
+/// Every usable adapter, best first.
+pub(crate) fn adapters() -> Vec<AdapterInfo> {
+    let mut all: Vec<&Adapter> = native().iter().chain(gl()).collect();
+    all.sort_by_key(|adapter| adapter.rank());
+    all.iter().map(|adapter| adapter.info.clone()).collect()
+}
+
+/// The best adapter whose label contains `name`, in any case.
+pub(super) fn choose(name: Option<&str>) -> Result<&'static Adapter> {
+    let wanted = name.unwrap_or_default().to_lowercase();
+    let matches = |adapter: &&Adapter| adapter.info.label().to_lowercase().contains(&wanted);
+    let mut best = native().iter().filter(matches).min_by_key(|adapter| adapter.rank());
+    // GL's drivers are loaded only if they could offer something better.
+    if best.is_none_or(|adapter| adapter.info.software && hardware_may_exist()) {
+        best = best.into_iter().chain(gl().iter().filter(matches)).min_by_key(|a| a.rank());
+    }
+    best.ok_or_else(|| {
+        let found: Vec<String> = adapters().iter().map(AdapterInfo::label).collect();
+        Error::Device(match (name, std::env::var("WGPU_BACKEND")) {
+            (Some(name), _) if !found.is_empty() => {
+                format!("no GPU adapter matches \"{name}\"; choose from: {}", found.join("; "))
+            }
+            (_, Ok(apis)) => {
+                format!("no GPU adapter found with WGPU_BACKEND={apis}; unset it, {INSTALL_HINT}")
+            }
+            _ => format!("no GPU adapter found; {INSTALL_HINT}"),
+        })
+    })
+}
+
+/// False if there is certainly no GPU. It loads no driver.
+pub(super) fn hardware_may_exist() -> bool {
+    const NODES: [&str; 6] = ["dri", "nvidiactl", "dxg", "nvhost-gpu", "mali0", "kgsl-3d0"];
+    let exists = |node: &&str| std::path::Path::new("/dev").join(node).exists();
+    !cfg!(target_os = "linux") || NODES.iter().any(exists)
+}
+
+fn native() -> &'static [Adapter] {
+    static FOUND: OnceLock<Vec<Adapter>> = OnceLock::new();
+    FOUND.get_or_init(|| enumerate(Backends::PRIMARY))
+}
+
+fn gl() -> &'static [Adapter] {
+    static FOUND: OnceLock<Vec<Adapter>> = OnceLock::new();
+    FOUND.get_or_init(|| enumerate(Backends::GL))
+}
+
+fn enumerate(among: Backends) -> Vec<Adapter> {
+    let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle_from_env();
+    descriptor.backends &= among;
+    // The driver's validation is off in every build, unless WGPU_VALIDATION=1.
+    descriptor.flags = wgpu::InstanceFlags::empty().with_env();
+    let found = pollster::block_on(wgpu::Instance::new(descriptor).enumerate_adapters(among));
+    found.into_iter().filter_map(Adapter::usable).collect()
+}

@@ -1,0 +1,204 @@
+//! An open device: its pipelines, and the guard that turns its failures into errors.
+
+use std::collections::HashMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::Instant;
+
+use super::adapter::{self, Adapter};
+use super::kernel::Shader;
+use super::{AdapterInfo, GpuExecutor};
+use crate::backend::Float;
+use crate::backend::plan::Plan;
+use crate::{Error, Result};
+
+/// A handle to an open adapter. A process opens each adapter once, and shares its pipelines.
+#[derive(Clone)]
+pub(crate) struct Device {
+    pub(super) info: AdapterInfo,
+    pub(super) handle: wgpu::Device,
+    pub(super) queue: wgpu::Queue,
+    compiled: Arc<Mutex<Compiled>>,
+    /// Why the device is lost, once it is.
+    lost: Arc<OnceLock<String>>,
+    /// GL has one context, and wgpu panics if a thread waits long for it.
+    turn: Option<Arc<Mutex<()>>>,
+}
+
+#[derive(Default)]
+struct Compiled {
+    pipelines: HashMap<Shader, wgpu::ComputePipeline>,
+    seconds: f64,
+}
+
+impl Device {
+    /// Opens the best adapter whose label contains `name`, hardware before software.
+    pub fn open(name: Option<&str>) -> Result<Self> {
+        Self::cached(adapter::choose(name)?)
+    }
+
+    /// As `open`, but never a software adapter, and at almost no cost where there is no GPU.
+    pub fn open_hardware(name: Option<&str>) -> Option<Self> {
+        let adapter = adapter::hardware_may_exist().then(|| adapter::choose(name))?.ok()?;
+        (!adapter.info.software).then(|| Self::cached(adapter))?.ok()
+    }
+
+    pub fn info(&self) -> &AdapterInfo {
+        &self.info
+    }
+
+    /// The most unknowns that the device's buffers can hold, whatever memory there is.
+    pub fn largest_order(&self, float: Float) -> usize {
+        self.info.limits.largest_order(float)
+    }
+
+    /// Checks the plan against the limits, then allocates and compiles all it needs.
+    pub fn load(&self, plan: &Plan, float: Float) -> Result<GpuExecutor> {
+        if float == Float::F64 && !self.info.f64 {
+            let label = self.info.label();
+            return Err(Error::Device(format!("{label} has no f64; use mixed precision")));
+        }
+        GpuExecutor::load(self.clone(), plan, float)
+    }
+
+    /// The time this process has spent compiling pipelines for the device.
+    pub fn compile_seconds(&self) -> f64 {
+        lock(&self.compiled).seconds
+    }
+
+    pub(super) fn cached(adapter: &'static Adapter) -> Result<Self> {
+        static OPEN: Mutex<Vec<(&Adapter, Device)>> = Mutex::new(Vec::new());
+        let mut open = lock(&OPEN);
+        open.retain(|(_, device)| device.lost.get().is_none());
+        if let Some((_, device)) = open.iter().find(|(known, _)| std::ptr::eq(*known, adapter)) {
+            return Ok(device.clone());
+        }
+        let device = Self::connect(adapter, adapter.handle.limits())?;
+        open.push((adapter, device.clone()));
+        Ok(device)
+    }
+
+    pub(super) fn connect(adapter: &Adapter, limits: wgpu::Limits) -> Result<Self> {
+        let mut info = adapter.info.clone();
+        info.limits = super::Limits::of(&limits, info.software);
+        let useful = wgpu::Features::SHADER_F64 | wgpu::Features::TIMESTAMP_QUERY;
+        let request = adapter.handle.request_device(&wgpu::DeviceDescriptor {
+            required_features: adapter.handle.features() & useful,
+            required_limits: limits,
+            memory_hints: wgpu::MemoryHints::MemoryUsage,
+            ..Default::default()
+        });
+        let (handle, queue) = pollster::block_on(request)
+            .map_err(|cause| failure(&info, &format!("could not be opened ({cause})")))?;
+
+        let lost = Arc::new(OnceLock::new());
+        let (on_loss, on_error) = (lost.clone(), lost.clone());
+        handle.set_device_lost_callback(move |reason, message| {
+            on_loss.get_or_init(|| format!("{reason:?} {message}").trim().to_lowercase());
+        });
+        handle.on_uncaptured_error(Arc::new(move |error| {
+            on_error.get_or_init(|| error.to_string());
+        }));
+        let turn = (info.api == "GL").then(Arc::default);
+        Ok(Self { info, handle, queue, compiled: Arc::default(), lost, turn })
+    }
+
+    /// Runs calls to wgpu, which reports errors on the side or by panicking. Guards do not nest.
+    pub(super) fn guarded<T>(&self, calls: impl FnOnce() -> Result<T>) -> Result<T> {
+        let _turn = self.turn.as_deref().map(lock);
+        self.require_alive()?;
+        use wgpu::ErrorFilter::{Internal, OutOfMemory, Validation};
+        let scopes = [Validation, Internal, OutOfMemory].map(|f| self.handle.push_error_scope(f));
+        let outcome = catch_unwind(AssertUnwindSafe(calls));
+        let errors: Vec<wgpu::Error> =
+            scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
+        if let Some(wgpu::Error::OutOfMemory { .. }) = errors.first() {
+            return Err(Error::Device(format!(
+                "{} ran out of memory; use a smaller size, mixed precision or the cpu back end",
+                self.info.label()
+            )));
+        }
+        let outcome = outcome.unwrap_or_else(|_| Err(self.lose("its driver failed")));
+        self.require_alive()?;
+        match errors.first() {
+            Some(error) => Err(failure(&self.info, &format!("failed ({error})"))),
+            None => outcome,
+        }
+    }
+
+    /// Blocks until a submission is done, or all of them.
+    pub(super) fn wait(&self, submission_index: Option<wgpu::SubmissionIndex>) -> Result<()> {
+        let status = self.handle.poll(wgpu::PollType::Wait { submission_index, timeout: None });
+        status.map_err(|cause| self.lose(&cause.to_string()))?;
+        self.require_alive()
+    }
+
+    /// Gives the device up, so that the next `open` makes a new one.
+    pub(super) fn lose(&self, cause: &str) -> Error {
+        let cause = self.lost.get_or_init(|| cause.into());
+        failure(&self.info, &format!("was lost ({cause})"))
+    }
+
+    fn require_alive(&self) -> Result<()> {
+        self.lost.get().map_or(Ok(()), |cause| Err(self.lose(cause)))
+    }
+
+    pub(super) fn pipeline(&self, shader: Shader) -> Result<wgpu::ComputePipeline> {
+        let mut compiled = lock(&self.compiled);
+        if let Some(pipeline) = compiled.pipelines.get(&shader) {
+            return Ok(pipeline.clone());
+        }
+        let started = Instant::now();
+        let pipeline = self.guarded(|| Ok(self.compile(shader)))?;
+        compiled.seconds += started.elapsed().as_secs_f64();
+        compiled.pipelines.insert(shader, pipeline.clone());
+        Ok(pipeline)
+    }
+
+    fn compile(&self, shader: Shader) -> wgpu::ComputePipeline {
+        let label = format!("{:?}", shader.kernel);
+        let module = self.handle.create_shader_module(wgpu::ShaderModuleDescriptor {
+            label: Some(&label),
+            source: wgpu::ShaderSource::Wgsl(shader.source().into()),
+        });
+        self.handle.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+            label: Some(&label),
+            layout: None,
+            module: &module,
+            entry_point: None,
+            compilation_options: wgpu::PipelineCompilationOptions {
+                constants: &[],
+                // Every kernel writes its workgroup memory before it reads it.
+                zero_initialize_workgroup_memory: false,
+            },
+            cache: None,
+        })
+    }
+
+    pub(super) fn buffer(&self, size: u64, usage: wgpu::BufferUsages) -> wgpu::Buffer {
+        let descriptor =
+            wgpu::BufferDescriptor { label: None, size, usage, mapped_at_creation: false };
+        self.handle.create_buffer(&descriptor)
+    }
+
+    /// Submits the commands that `record` makes.
+    pub(super) fn submit(
+        &self,
+        record: impl FnOnce(&mut wgpu::CommandEncoder),
+    ) -> wgpu::SubmissionIndex {
+        let mut encoder = self.handle.create_command_encoder(&Default::default());
+        record(&mut encoder);
+        self.queue.submit([encoder.finish()])
+    }
+}
+
+fn failure(info: &AdapterInfo, what: &str) -> Error {
+    Error::Device(format!(
+        "{} {what}; try again, update its driver, or use another adapter or the cpu back end",
+        info.label()
+    ))
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,269 @@
+//! A schedule with its buffers, pipelines and bind groups, ready to replay.
+
+use std::collections::HashMap;
+
+use wgpu::BufferUsages;
+
+use super::kernel::{Multiplier, Shader};
+use super::limits::bytes_of;
+use super::schedule::{Blocks, Dispatch, Fixed, Outline, Schedule, Storage, Submission, operator_of};
+use super::transfer::Bus;
+use super::{Cost, Device, Traffic, tables};
+use crate::backend::plan::{Matrix, Plan, Routine, Vector};
+use crate::backend::{Executor, Float, spectrum};
+use crate::{Error, Result, memory};
+
+/// The room for one dispatch's parameters: the strictest alignment of a uniform binding.
+const UNIFORM_BYTES: usize = 256;
+
+/// The most memory for a batch of columns. wgpu cannot tell how much a GPU has, and a batch of
+/// this size keeps any of them busy.
+const BATCH_BYTES: u64 = 512 << 20;
+
+pub(crate) struct GpuExecutor {
+    device: Device,
+    outline: Outline,
+    schedule: Schedule,
+    most_columns: usize,
+    buffers: HashMap<Storage, wgpu::Buffer>,
+    /// One for each dispatch of the schedule.
+    launches: Vec<Launch>,
+    bus: Bus,
+}
+
+struct Launch {
+    pipeline: wgpu::ComputePipeline,
+    bindings: wgpu::BindGroup,
+    grid: [u32; 2],
+}
+
+impl GpuExecutor {
+    pub(super) fn load(device: Device, plan: &Plan, float: Float) -> Result<Self> {
+        let (outline, limits) = (Outline::of(plan), device.info.limits);
+        let schedule = Schedule::new(&outline, float, &limits, 1)?;
+        if !device.info.discrete {
+            memory::require_available(schedule.bytes(), "the GPU back end")?;
+        }
+        let affordable = (BATCH_BYTES / schedule.state_bytes().max(1)) as usize;
+        let mut executor = Self {
+            most_columns: schedule.room(&limits).min(affordable).max(1),
+            bus: Bus::new(device.clone(), float),
+            buffers: HashMap::new(),
+            launches: Vec::new(),
+            device,
+            outline,
+            schedule,
+        };
+        executor.prepare()?;
+        executor.fill(plan)?;
+        executor.bus.traffic = Traffic::default();
+        Ok(executor)
+    }
+
+    pub fn traffic(&self) -> Traffic {
+        self.bus.traffic
+    }
+
+    /// What a routine costs on this device, with the present columns.
+    pub fn cost(&self, routine: Routine) -> Cost {
+        self.schedule.cost(routine)
+    }
+
+    /// Runs a routine and waits for it. Returns its seconds by the device's clock, if it has one.
+    pub fn run_timed(&mut self, routine: Routine) -> Result<Option<f64>> {
+        let device = &self.device;
+        if !device.info.timestamps {
+            self.replay(routine, None)?;
+            return device.guarded(|| device.wait(None)).map(|()| None);
+        }
+        let descriptor =
+            wgpu::QuerySetDescriptor { label: None, ty: wgpu::QueryType::Timestamp, count: 2 };
+        let queries = device.guarded(|| Ok(device.handle.create_query_set(&descriptor)))?;
+        self.replay(routine, Some(&queries))?;
+        let resolved = device.guarded(|| {
+            let resolved = device.buffer(16, BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC);
+            device.wait(None)?;
+            device.submit(|encoder| encoder.resolve_query_set(&queries, 0..2, &resolved, 0));
+            Ok(resolved)
+        })?;
+        let mut ticks = [0u64; 2];
+        self.bus.read_bytes(&resolved, 0, 16, |bytes| ticks = bytemuck::pod_read_unaligned(bytes))?;
+        let tick = 1e-9 * f64::from(device.queue.get_timestamp_period());
+        Ok(ticks[1].checked_sub(ticks[0]).map(|ticks| ticks as f64 * tick))
+    }
+
+    /// Allocates the schedule's buffers, but for fixed ones already there, and binds them.
+    fn prepare(&mut self) -> Result<()> {
+        self.launches.clear();
+        self.buffers.retain(|id, _| matches!(id, Storage::Fixed(_)));
+        let Self { device, schedule, buffers, .. } = self;
+        let (float, most_groups) = (schedule.float, device.info.limits.workgroups_per_dimension);
+        let compile = |d: &Dispatch| device.pipeline(Shader { kernel: d.kernel, float });
+        let pipelines: Vec<_> = schedule.dispatches.iter().map(compile).collect::<Result<_>>()?;
+
+        let mut parameters = Vec::new();
+        for dispatch in &schedule.dispatches {
+            parameters.extend(dispatch.uniform(dispatch.grid(most_groups)[0], float));
+            parameters.resize(parameters.len().next_multiple_of(UNIFORM_BYTES), 0);
+        }
+        let uniforms = device.guarded(|| {
+            let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
+            for (&id, &len) in &schedule.buffers {
+                buffers.entry(id).or_insert_with(|| device.buffer(bytes_of(float, len), usage));
+            }
+            let usage = BufferUsages::UNIFORM | BufferUsages::COPY_DST;
+            let uniforms = device.buffer(parameters.len() as u64, usage);
+            device.queue.write_buffer(&uniforms, 0, &parameters);
+            Ok(uniforms)
+        })?;
+
+        let launch = |(index, (dispatch, pipeline)): (usize, (&Dispatch, wgpu::ComputePipeline))| {
+            let own = entry(0, &uniforms, (index * UNIFORM_BYTES) as u64, UNIFORM_BYTES as u64);
+            let storage = dispatch.bindings.iter().map(|b| {
+                let [offset, size] = [b.window.start, b.window.len()].map(|n| bytes_of(float, n));
+                entry(b.slot as u32, &buffers[&b.storage], offset, size)
+            });
+            let bindings = device.handle.create_bind_group(&wgpu::BindGroupDescriptor {
+                label: None,
+                layout: &pipeline.get_bind_group_layout(0),
+                entries: &storage.chain([own]).collect::<Vec<_>>(),
+            });
+            Launch { pipeline, bindings, grid: dispatch.grid(most_groups) }
+        };
+        let pairs = schedule.dispatches.iter().zip(pipelines).enumerate();
+        self.launches = device.guarded(|| Ok(pairs.map(launch).collect()))?;
+        Ok(())
+    }
+
+    /// Uploads the fixed buffers that the schedule uses.
+    fn fill(&mut self, plan: &Plan) -> Result<()> {
+        let Self { device, schedule, buffers, bus, .. } = self;
+        let mut write = |id: Fixed, values: &[f64]| {
+            buffers.get(&Storage::Fixed(id)).map_or(Ok(()), |buffer| bus.write(buffer, values))
+        };
+        let len = |id: Fixed| schedule.buffers.get(&Storage::Fixed(id)).copied().unwrap_or(0);
+        write(Fixed::Roots, &tables::roots(len(Fixed::Roots)))?;
+        for (index, matrix) in plan.matrices.iter().enumerate() {
+            if let Some(operator) = operator_of(matrix) {
+                write(Fixed::Diagonal(index), &operator.tridiagonal.diagonal)?;
+                write(Fixed::Coupling(index), &operator.tridiagonal.coupling)?;
+            }
+            let table = |block| Fixed::Table { matrix: index, block };
+            let blocks = |multiplier| {
+                Blocks::new(matrix.order(), multiplier, schedule.float, &device.info.limits)
+            };
+            let (blocks, multipliers) = match matrix {
+                _ if len(table(0)) == 0 => continue,
+                Matrix::Banded { taps: values, .. } | Matrix::Dense { entries: values, .. } => {
+                    write(table(0), values)?;
+                    continue;
+                }
+                Matrix::Full(operator) => {
+                    let blocks = blocks(Multiplier::Toeplitz);
+                    (blocks, spectrum::toeplitz(&operator.toeplitz, blocks.size()))
+                }
+                Matrix::Sine { eigenvalues } => {
+                    let blocks = blocks(Multiplier::Sine);
+                    (blocks, spectrum::sine(eigenvalues, blocks.size()).into_flattened())
+                }
+            };
+            for block in 0..blocks.count {
+                write(table(block), &tables::scrambled(&multipliers, blocks, block))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn replay(&self, routine: Routine, timestamps: Option<&wgpu::QuerySet>) -> Result<()> {
+        self.require_prepared()?;
+        self.device.guarded(|| {
+            let mut submissions = self.schedule.submissions(routine).peekable();
+            let mut previous = None;
+            while let Some(submission) = submissions.next() {
+                let (first, last) = (previous.is_none(), submissions.peek().is_none());
+                let writes = timestamps.filter(|_| first || last).map(|query_set| {
+                    wgpu::ComputePassTimestampWrites {
+                        query_set,
+                        beginning_of_pass_write_index: first.then_some(0),
+                        end_of_pass_write_index: last.then_some(1),
+                    }
+                });
+                // One submission runs while the next is recorded, and no more pile up.
+                if let Some(earlier) = previous.replace(self.submit(&submission, writes)) {
+                    self.device.wait(Some(earlier))?;
+                }
+            }
+            Ok(())
+        })
+    }
+
+    fn submit(
+        &self,
+        submission: &Submission,
+        timestamp_writes: Option<wgpu::ComputePassTimestampWrites>,
+    ) -> wgpu::SubmissionIndex {
+        self.device.submit(|encoder| {
+            let descriptor = wgpu::ComputePassDescriptor { label: None, timestamp_writes };
+            let mut pass = encoder.begin_compute_pass(&descriptor);
+            for launch in submission.iter().map(|&index| &self.launches[index]) {
+                pass.set_pipeline(&launch.pipeline);
+                pass.set_bind_group(0, &launch.bindings, &[]);
+                pass.dispatch_workgroups(launch.grid[0], launch.grid[1], 1);
+            }
+        })
+    }
+
+    fn require_prepared(&self) -> Result<()> {
+        let prepared = self.launches.len() == self.schedule.dispatches.len()
+            && self.buffers.len() == self.schedule.buffers.len();
+        let cause = "the GPU could not allocate this solver's buffers; build the solver again";
+        prepared.then_some(()).ok_or_else(|| Error::Device(cause.into()))
+    }
+}
+
+impl Executor for GpuExecutor {
+    fn set_columns(&mut self, wanted: usize) -> Result<usize> {
+        let mut columns = wanted.clamp(1, self.most_columns);
+        if columns == self.schedule.columns && self.require_prepared().is_ok() {
+            return Ok(columns);
+        }
+        let (float, limits) = (self.schedule.float, self.device.info.limits);
+        loop {
+            self.schedule = Schedule::new(&self.outline, float, &limits, columns)?;
+            let affordable = match self.device.info.discrete {
+                true => Ok(()),
+                false => memory::require_available(self.schedule.state_bytes(), "the GPU back end"),
+            };
+            self.launches.clear();
+            match affordable.and_then(|()| self.prepare()) {
+                Err(_) if columns > 1 => columns /= 2,
+                outcome => return outcome.map(|()| columns),
+            }
+            self.most_columns = columns;
+        }
+    }
+
+    fn upload(&mut self, vector: Vector, values: &[f64]) -> Result<()> {
+        self.require_prepared()?;
+        self.bus.write(&self.buffers[&Storage::Vector(vector.0)], values)
+    }
+
+    fn download(&mut self, vector: Vector, values: &mut [f64]) -> Result<()> {
+        self.require_prepared()?;
+        self.bus.read(&self.buffers[&Storage::Vector(vector.0)], values)
+    }
+
+    fn run(&mut self, routine: Routine) -> Result<()> {
+        self.replay(routine, None)
+    }
+
+    fn scalars(&mut self, values: &mut [f64]) -> Result<()> {
+        self.require_prepared()?;
+        self.bus.read(&self.buffers[&Storage::Scalars], values)
+    }
+}
+
+fn entry(binding: u32, buffer: &wgpu::Buffer, offset: u64, size: u64) -> wgpu::BindGroupEntry<'_> {
+    let window = wgpu::BufferBinding { buffer, offset, size: wgpu::BufferSize::new(size) };
+    wgpu::BindGroupEntry { binding, resource: wgpu::BindingResource::Buffer(window) }
+}

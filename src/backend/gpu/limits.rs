@@ -1,0 +1,64 @@
+//! What a schedule has to fit into.
+
+use serde::Serialize;
+
+use crate::backend::Float;
+use crate::memory::MAX_UNKNOWNS;
+
+/// The work of a product grows with the square of the bindings that a vector spans.
+const MOST_BINDINGS_PER_VECTOR: u64 = 32;
+
+/// The properties of an adapter that shape a schedule.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+pub(crate) struct Limits {
+    pub buffer_bytes: u64,
+    pub binding_bytes: u64,
+    pub workgroup_bytes: u32,
+    pub workgroups_per_dimension: u32,
+    /// Whether transforms use workgroup memory. Barriers are cheap on a GPU and dear on a CPU.
+    #[serde(skip)]
+    pub tiled: bool,
+}
+
+impl Limits {
+    /// What discrete GPUs have at the least.
+    pub const DISCRETE: Self = Self {
+        buffer_bytes: 1 << 30,
+        binding_bytes: 1 << 30,
+        workgroup_bytes: 32 << 10,
+        workgroups_per_dimension: 65_535,
+        tiled: true,
+    };
+
+    pub(super) fn of(limits: &wgpu::Limits, software: bool) -> Self {
+        // Shaders address a binding with 32 bits, which some drivers take as signed.
+        let addressable = limits.max_buffer_size.min(i32::MAX as u64);
+        Self {
+            buffer_bytes: limits.max_buffer_size,
+            binding_bytes: limits.max_storage_buffer_binding_size.min(addressable),
+            workgroup_bytes: limits.max_compute_workgroup_storage_size,
+            workgroups_per_dimension: limits.max_compute_workgroups_per_dimension,
+            tiled: !software,
+        }
+    }
+
+    /// The most unknowns that the buffers can hold, whatever memory there is.
+    pub fn largest_order(&self, float: Float) -> usize {
+        let bytes = self.buffer_bytes.min(MOST_BINDINGS_PER_VECTOR * self.binding_bytes);
+        // The off-diagonal is stored with n + 1 entries.
+        (bytes / bytes_of(float, 1) - 1).min(MAX_UNKNOWNS as u64) as usize
+    }
+
+    /// How many reals fit one binding.
+    pub(super) fn binding_len(&self, float: Float) -> usize {
+        (self.binding_bytes / bytes_of(float, 1)) as usize
+    }
+}
+
+/// The size of `len` reals on the device.
+pub(super) fn bytes_of(float: Float, len: usize) -> u64 {
+    match float {
+        Float::F32 => 4 * len as u64,
+        Float::F64 => 8 * len as u64,
+    }
+}

@@ -1,0 +1,176 @@
+//! One dispatch as data: a kernel, its parameters and the windows of storage it binds.
+
+use std::ops::Range;
+
+use crate::backend::Float;
+use crate::backend::gpu::kernel::Kernel;
+
+/// A buffer on the device. The numbers are those of the plan's vectors and matrices.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(in crate::backend::gpu) enum Storage {
+    Vector(usize),
+    Scalars,
+    Partials,
+    /// The complex values of the transform in progress, whatever its level.
+    Scratch,
+    Fixed(Fixed),
+}
+
+/// A buffer that is filled at load and serves every column.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(in crate::backend::gpu) enum Fixed {
+    Roots,
+    Diagonal(usize),
+    Coupling(usize),
+    /// Taps, dense entries, or the multipliers of one block of a transform.
+    Table { matrix: usize, block: usize },
+}
+
+/// The binding numbers of shaders/shared/common.wgsl. The parameters are number 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::backend::gpu) enum Slot {
+    X = 1,
+    Rhs,
+    Coarse,
+    Diagonal,
+    Coupling,
+    Table,
+    Roots,
+    Result,
+    Scratch,
+    Scalars,
+    Partials,
+}
+
+#[derive(Clone, Debug)]
+pub(in crate::backend::gpu) struct Binding {
+    pub slot: Slot,
+    pub storage: Storage,
+    /// Counted in reals.
+    pub window: Range<usize>,
+    /// How often the window crosses the memory bus: twice if it is updated in place, and never
+    /// if it only fills a slot that the kernel's mode leaves alone.
+    pub crossings: usize,
+}
+
+/// What becomes of a product: the constants of shaders/shared/operator.wgsl.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Mode {
+    #[default]
+    Bare,
+    Plain,
+    Residual,
+    Sweep,
+}
+
+/// The uniform that every kernel reads. Each uses the fields that concern it.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Params {
+    pub columns: usize,
+    /// The rows of each column that are bound. A kernel takes them for the whole vector.
+    pub len: usize,
+    /// The rows to write.
+    pub start: usize,
+    pub end: usize,
+    pub mode: Mode,
+    pub taps: usize,
+    /// Scalars in each column, and those that the kernel uses.
+    pub scalars: usize,
+    pub slots: [usize; 4],
+    /// Where this dispatch's partial reductions go, and how many a column has in all.
+    pub first_partial: usize,
+    pub partials: usize,
+    /// A transform's log₂ length, and its top node in shaders/transform/butterflies.wgsl.
+    pub size_bits: u32,
+    pub node: usize,
+    pub pass: Pass,
+    /// The diagonal of the Toeplitz part.
+    pub origin: f64,
+    pub omega: f64,
+    /// The factors of the result's old value and of what is added to it.
+    pub keep: f64,
+    pub weight: f64,
+    pub twiddle: [f64; 2],
+}
+
+/// The index bits `low..high` that a pass of a transform holds together.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Pass {
+    pub low: u32,
+    pub high: u32,
+    /// The layers from this bit up belong to earlier passes.
+    pub pending: u32,
+    /// A workgroup reads and writes runs of at least 2^`run_bits` adjacent values.
+    pub run_bits: u32,
+}
+
+#[derive(Clone, Debug)]
+pub(in crate::backend::gpu) struct Dispatch {
+    pub kernel: Kernel,
+    pub bindings: Vec<Binding>,
+    pub(super) groups: usize,
+    pub(super) params: Params,
+}
+
+impl Dispatch {
+    pub(super) fn new(kernel: Kernel, groups: usize, params: Params) -> Self {
+        Self { kernel, bindings: Vec::new(), groups, params }
+    }
+
+    /// A dispatch with an invocation to each row that it writes.
+    pub(super) fn by_row(kernel: Kernel, params: Params) -> Self {
+        let rows = params.columns * (params.end - params.start);
+        Self::new(kernel, rows.div_ceil(kernel.lanes() as usize), params)
+    }
+
+    /// A dispatch with a workgroup to each `rows` rows of each column.
+    pub(super) fn by_tile(kernel: Kernel, rows: usize, params: Params) -> Self {
+        Self::new(kernel, params.columns * (params.end - params.start).div_ceil(rows), params)
+    }
+
+    pub(super) fn bind(self, slot: Slot, window: (Storage, Range<usize>)) -> Self {
+        self.bind_crossing(slot, window, 1)
+    }
+
+    pub(super) fn bind_crossing(
+        mut self,
+        slot: Slot,
+        (storage, window): (Storage, Range<usize>),
+        crossings: usize,
+    ) -> Self {
+        // No binding may be empty, though the level below two unknowns is.
+        let window = window.start..window.end.max(window.start + 1);
+        self.bindings.push(Binding { slot, storage, window, crossings });
+        self
+    }
+
+    /// Binds what the kernel adds to, or overwrites unread if `keep` is zero.
+    pub(super) fn update(self, slot: Slot, window: (Storage, Range<usize>)) -> Self {
+        let crossings = 1 + usize::from(self.params.keep != 0.0);
+        self.bind_crossing(slot, window, crossings)
+    }
+
+    /// Workgroups along x and y. Kernels ignore the few too many.
+    pub fn grid(&self, most_per_dimension: u32) -> [u32; 2] {
+        let height = self.groups.div_ceil(most_per_dimension as usize).max(1);
+        [self.groups.div_ceil(height) as u32, height as u32]
+    }
+
+    /// The parameters as `Params` in shaders/shared/common.wgsl lays them out.
+    pub fn uniform(&self, grid_width: u32, float: Float) -> Vec<u8> {
+        let p = &self.params;
+        let rows = [p.columns, p.len, p.start, p.end, p.mode as usize, p.taps, p.scalars];
+        let counts = rows.into_iter().chain(p.slots).chain([p.first_partial, p.partials]);
+        let Pass { low, high, pending, run_bits } = p.pass;
+        let transform = [p.size_bits, p.node as u32, low, high, pending, run_bits];
+        let words = [grid_width].into_iter().chain(counts.map(|n| n as u32)).chain(transform);
+        let mut bytes: Vec<u8> = words.flat_map(u32::to_ne_bytes).collect();
+        for real in [p.origin, p.omega, p.keep, p.weight, p.twiddle[0], p.twiddle[1]] {
+            match float {
+                Float::F32 => bytes.extend((real as f32).to_ne_bytes()),
+                Float::F64 => bytes.extend(real.to_ne_bytes()),
+            }
+        }
+        bytes
+    }
+}

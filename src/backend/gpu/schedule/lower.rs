@@ -1,0 +1,187 @@
+//! From an operation to its dispatches. Products by transform are in `transform`.
+
+use std::ops::Range;
+
+use super::Outline;
+use super::dispatch::{Dispatch, Fixed, Mode, Params, Slot, Storage};
+use super::outline::Form;
+use super::window::{Window, windows};
+use crate::backend::Float;
+use crate::backend::gpu::Limits;
+use crate::backend::gpu::kernel::{BAND_ROWS, Kernel, REDUCE_ROWS};
+use crate::backend::plan::{Factor, Finish, MatrixId, Op, Reduction, Vector};
+use crate::operator::coarse_unknowns;
+
+pub(super) struct Lowering<'a> {
+    pub outline: &'a Outline,
+    pub float: Float,
+    pub limits: &'a Limits,
+    pub columns: usize,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Product {
+    pub matrix: MatrixId,
+    pub x: Vector,
+    pub finish: Finish,
+    pub out: Vector,
+}
+
+impl Lowering<'_> {
+    pub fn dispatches(&self, op: Op) -> Vec<Dispatch> {
+        match op {
+            Op::Product { matrix, x, finish, out } => {
+                self.product(Product { matrix, x, finish, out })
+            }
+            Op::FirstSweep { matrix, omega, rhs, out } => self.each_window(rhs, |w| {
+                let shape = self.outline.matrices[matrix.0];
+                let params = Params { origin: shape.origin, omega, ..w.params() };
+                Dispatch::by_row(Kernel::FirstSweep, params)
+                    .bind(Slot::Rhs, w.of(rhs))
+                    .bind(Slot::Diagonal, w.diagonal(shape.tridiagonal.unwrap_or(matrix.0)))
+                    .bind(Slot::Result, w.of(out))
+            }),
+            Op::Restrict { fine, coarse } => self.each_window(fine, |w| {
+                let rows = w.params();
+                let end = rows.end.div_ceil(2).min(coarse_unknowns(rows.len));
+                Dispatch::by_row(Kernel::Restrict, Params { start: rows.start / 2, end, ..rows })
+                    .bind(Slot::X, w.of(fine))
+                    .bind(Slot::Result, w.of_coarse(coarse))
+            }),
+            Op::Prolong { coarse, weight, add, fine } => self.each_window(fine, |w| {
+                Dispatch::by_row(Kernel::Prolong, Params { weight, keep: add.into(), ..w.params() })
+                    .bind(Slot::Coarse, w.of_coarse(coarse))
+                    .update(Slot::Result, w.of(fine))
+            }),
+            Op::Descend { matrix, omega, rhs, coarse } => self.each_window(rhs, |w| {
+                let mut dispatch = self.band(Kernel::Descend, matrix, Finish::Residual { rhs }, w);
+                dispatch.params.omega = omega;
+                dispatch.bind(Slot::Result, w.of_coarse(coarse))
+            }),
+            Op::Ascend { matrix, omega, rhs, coarse, weight, out } => self.each_window(rhs, |w| {
+                let finish = Finish::Sweep { rhs, omega };
+                let mut dispatch = self.band(Kernel::Ascend, matrix, finish, w);
+                dispatch.params.weight = weight;
+                dispatch.bind(Slot::Coarse, w.of_coarse(coarse)).bind(Slot::Result, w.of(out))
+            }),
+            Op::Combine { target, keep, add, source } => self.each_window(target, |w| {
+                let ((keep, [a, b]), (weight, [c, d])) = (scale_and_ratio(keep), scale_and_ratio(add));
+                let params = Params { keep, weight, ..w.params() };
+                self.with_scalars(Dispatch::by_row(Kernel::Combine, params), [a, b, c, d])
+                    .bind(Slot::X, w.of(source))
+                    .update(Slot::Result, w.of(target))
+            }),
+            Op::Reduce { x, y, into } => self.reduce(x, y, into),
+            Op::CopyScalar { from, to } => {
+                let params = Params { columns: self.columns, len: 1, end: 1, ..Params::default() };
+                let dispatch = Dispatch::by_row(Kernel::CopyScalar, params);
+                vec![self.with_scalars(dispatch, [from.0, to.0, 0, 0])]
+            }
+            Op::Call(_) => unreachable!("a schedule keeps calls as calls"),
+        }
+    }
+
+    /// One dispatch for each window of `vector` that has anything to write.
+    pub fn each_window(
+        &self,
+        vector: Vector,
+        mut dispatch: impl FnMut(&Window) -> Dispatch,
+    ) -> Vec<Dispatch> {
+        let (len, capacity) = (self.outline.vectors[vector.0], self.limits.binding_len(self.float));
+        let dispatches = windows(len, self.columns, capacity).map(|window| dispatch(&window));
+        dispatches.filter(|dispatch| dispatch.groups > 0).collect()
+    }
+
+    /// Adds what `finished` in shaders/shared/operator.wgsl reads. Slots that it will not read
+    /// still need a buffer, and get `filler`.
+    pub fn finishing(
+        &self,
+        mut dispatch: Dispatch,
+        (matrix, finish): (MatrixId, Finish),
+        window: &Window,
+        filler: (Storage, Range<usize>),
+    ) -> Dispatch {
+        let shape = self.outline.matrices[matrix.0];
+        let (mode, rhs, omega) = match finish {
+            Finish::Plain if shape.tridiagonal.is_none() => (Mode::Bare, None, 0.0),
+            Finish::Plain => (Mode::Plain, None, 0.0),
+            Finish::Residual { rhs } => (Mode::Residual, Some(rhs), 0.0),
+            Finish::Sweep { rhs, omega } => (Mode::Sweep, Some(rhs), omega),
+        };
+        dispatch.params = Params { mode, omega, origin: shape.origin, ..dispatch.params };
+        let operands = [
+            (Slot::Rhs, rhs.map(|rhs| window.of(rhs))),
+            (Slot::Diagonal, shape.tridiagonal.map(|owner| window.diagonal(owner))),
+            (Slot::Coupling, shape.tridiagonal.map(|owner| window.coupling(owner))),
+        ];
+        operands.into_iter().fold(dispatch, |dispatch, (slot, operand)| match operand {
+            Some(operand) => dispatch.bind(slot, operand),
+            None => dispatch.bind_crossing(slot, filler.clone(), 0),
+        })
+    }
+
+    fn product(&self, product: Product) -> Vec<Dispatch> {
+        let Product { matrix, x, finish, out } = product;
+        let shape = self.outline.matrices[matrix.0];
+        let on_vectors =
+            |w: &Window, d: Dispatch| d.bind(Slot::X, w.of(x)).bind(Slot::Result, w.of(out));
+        match shape.form {
+            Form::Transform(multiplier) => self.transform(product, multiplier),
+            Form::Banded { .. } => {
+                self.each_window(x, |w| on_vectors(w, self.band(Kernel::Banded, matrix, finish, w)))
+            }
+            Form::Dense => self.each_window(x, |w| {
+                on_vectors(w, Dispatch::by_row(Kernel::Dense, w.params()))
+                    .bind(Slot::Table, table(matrix, 0, shape.order.pow(2)))
+            }),
+        }
+    }
+
+    fn band(&self, kernel: Kernel, matrix: MatrixId, finish: Finish, window: &Window) -> Dispatch {
+        let Form::Banded { taps } = self.outline.matrices[matrix.0].form else {
+            unreachable!("plans descend and ascend on banded matrices only")
+        };
+        let dispatch = Dispatch::by_tile(kernel, BAND_ROWS, Params { taps, ..window.params() })
+            .bind(Slot::Table, table(matrix, 0, taps));
+        self.finishing(dispatch, (matrix, finish), window, table(matrix, 0, taps))
+    }
+
+    fn reduce(&self, x: Vector, y: Vector, into: Reduction) -> Vec<Dispatch> {
+        let mut groups = 0;
+        let mut dispatches = self.each_window(x, |w| {
+            let params = Params { first_partial: groups, ..w.params() };
+            let dispatch = Dispatch::by_tile(Kernel::Reduce, REDUCE_ROWS, params);
+            groups += dispatch.groups;
+            dispatch.bind(Slot::X, w.of(x)).bind_crossing(Slot::Rhs, w.of(y), (x != y).into())
+        });
+        let partials = groups / self.columns;
+        if partials > 1 {
+            let params = Params { columns: self.columns, ..Params::default() };
+            dispatches.push(Dispatch::new(Kernel::Gather, self.columns, params));
+        }
+        let complete = |mut dispatch: Dispatch| {
+            dispatch.params.partials = partials;
+            self.with_scalars(dispatch, [into.dot.0, into.x_squares.0, into.y_max.0, 0])
+                .bind(Slot::Partials, (Storage::Partials, 0..4 * groups))
+        };
+        dispatches.into_iter().map(complete).collect()
+    }
+
+    fn with_scalars(&self, mut dispatch: Dispatch, slots: [usize; 4]) -> Dispatch {
+        dispatch.params = Params { scalars: self.outline.scalars, slots, ..dispatch.params };
+        dispatch.bind(Slot::Scalars, (Storage::Scalars, 0..self.columns * self.outline.scalars))
+    }
+}
+
+pub(super) fn table(matrix: MatrixId, block: usize, len: usize) -> (Storage, Range<usize>) {
+    (Storage::Fixed(Fixed::Table { matrix: matrix.0, block }), 0..len)
+}
+
+/// A factor as shaders/combine.wgsl takes it.
+fn scale_and_ratio(factor: Factor) -> (f64, [usize; 2]) {
+    const NO_SCALAR: usize = u32::MAX as usize;
+    match factor {
+        Factor::Constant(value) => (value, [NO_SCALAR; 2]),
+        Factor::Ratio { sign, numerator, denominator } => (sign, [numerator.0, denominator.0]),
+    }
+}

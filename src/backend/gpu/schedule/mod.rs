@@ -1,0 +1,114 @@
+//! A plan as dispatches and buffers for given limits. Nothing here touches a device.
+
+mod cost;
+mod dispatch;
+mod lower;
+mod outline;
+mod transform;
+mod window;
+
+use std::collections::BTreeMap;
+
+pub(super) use cost::Submission;
+pub(crate) use cost::{Cost, cost};
+pub(super) use dispatch::{Dispatch, Fixed, Storage};
+use lower::Lowering;
+pub(super) use outline::{Outline, operator_of};
+pub(super) use transform::Blocks;
+
+use super::Limits;
+use super::limits::bytes_of;
+use crate::backend::Float;
+use crate::backend::plan::{Op, Routine};
+use crate::memory::readable;
+use crate::{Error, Result};
+
+pub(super) struct Schedule {
+    pub float: Float,
+    pub columns: usize,
+    pub dispatches: Vec<Dispatch>,
+    /// The reals in each buffer.
+    pub buffers: BTreeMap<Storage, usize>,
+    /// Calls stay calls: a W-cycle written out has 10⁵ dispatches, but few distinct ones.
+    routines: Vec<Vec<Step>>,
+}
+
+enum Step {
+    /// The dispatches of one operation.
+    Run(std::ops::Range<usize>),
+    Call(Routine),
+}
+
+impl Schedule {
+    /// Fails with [`Error::Limit`] if a buffer or a binding would be too large.
+    pub fn new(outline: &Outline, float: Float, limits: &Limits, columns: usize) -> Result<Self> {
+        let (order, largest) = (outline.longest_vector(), limits.largest_order(float));
+        if order > largest {
+            return Err(Error::Limit(format!(
+                "{order} unknowns are more than this GPU's buffers hold ({largest}); \
+                 use fewer, or the cpu back end"
+            )));
+        }
+        let lowering = Lowering { outline, float, limits, columns };
+        let mut dispatches = Vec::new();
+        let mut step = |op: &Op| match *op {
+            Op::Call(routine) => Step::Call(routine),
+            op => {
+                let first = dispatches.len();
+                dispatches.extend(lowering.dispatches(op));
+                Step::Run(first..dispatches.len())
+            }
+        };
+        let routines = outline.routines.iter().map(|ops| ops.iter().map(&mut step).collect());
+        let routines = routines.collect();
+
+        let vectors = outline.vectors.iter().enumerate().map(|(v, len)| (Storage::Vector(v), len));
+        let state = vectors.chain([(Storage::Scalars, &outline.scalars)]);
+        let mut buffers: BTreeMap<_, _> = state.map(|(id, len)| (id, len * columns)).collect();
+        for binding in dispatches.iter().flat_map(|dispatch| &dispatch.bindings) {
+            let bytes = bytes_of(float, binding.window.len());
+            if bytes > limits.binding_bytes {
+                return Err(Error::Limit(format!(
+                    "this problem needs {} in one binding and the GPU allows {}; \
+                     use a smaller size, or the cpu back end",
+                    readable(bytes),
+                    readable(limits.binding_bytes)
+                )));
+            }
+            let len = buffers.entry(binding.storage).or_default();
+            *len = binding.window.end.max(*len);
+        }
+        Ok(Self { float, columns, dispatches, buffers, routines })
+    }
+
+    /// The device memory that all buffers take.
+    pub fn bytes(&self) -> u64 {
+        bytes_of(self.float, self.buffers.values().sum())
+    }
+
+    /// The part of it that grows with the columns.
+    pub fn state_bytes(&self) -> u64 {
+        let state = self.buffers.iter().filter(|(id, _)| !matches!(id, Storage::Fixed(_)));
+        bytes_of(self.float, state.map(|(_, len)| len).sum())
+    }
+
+    /// How many times as many columns would fit, each buffer being bound whole.
+    pub fn room(&self, limits: &Limits) -> usize {
+        let state = self.buffers.iter().filter(|(id, _)| !matches!(id, Storage::Fixed(_)));
+        limits.binding_len(self.float) / state.map(|(_, &len)| len).fold(1, usize::max)
+    }
+
+    /// The dispatches of each operation that a routine runs, in order.
+    fn operations(&self, routine: Routine) -> impl Iterator<Item = std::ops::Range<usize>> {
+        let mut stack = vec![self.routines[routine.0].iter()];
+        std::iter::from_fn(move || {
+            loop {
+                match stack.last_mut()?.next() {
+                    Some(Step::Run(dispatches)) => return Some(dispatches.clone()),
+                    Some(Step::Call(inner)) => stack.push(self.routines[inner.0].iter()),
+                    None => drop(stack.pop()),
+                }
+            }
+        })
+    }
+}

@@ -1,0 +1,189 @@
+//! A product by transform: forward passes, one that also multiplies, and inverse passes.
+
+use super::dispatch::{Dispatch, Fixed, Params, Pass, Slot, Storage};
+use super::lower::{Lowering, Product, table};
+use super::window::windows;
+use crate::backend::Float;
+use crate::backend::gpu::Limits;
+use crate::backend::gpu::kernel::{Kernel, MOST_LANES, Multiplier, Role, Tile};
+use crate::backend::gpu::limits::bytes_of;
+use crate::backend::gpu::tables::{root, roots_len};
+use crate::backend::plan::Vector;
+
+/// The layers that an invocation does in its sixteen registers.
+const STAGE_BITS: u32 = 4;
+
+/// The shortest run of adjacent reals that a pass may read or write: a cache line.
+const COALESCED_BYTES: u64 = 64;
+
+/// A transform cut into independent blocks that each fit a binding. Most have only one.
+#[derive(Clone, Copy)]
+pub(in crate::backend::gpu) struct Blocks {
+    pub count: usize,
+    pub len: usize,
+}
+
+impl Blocks {
+    pub fn new(order: usize, multiplier: Multiplier, float: Float, limits: &Limits) -> Self {
+        let size = order.next_power_of_two().max(1 << STAGE_BITS);
+        let fitting = limits.binding_len(float) / multiplier.width().max(2);
+        let len = size.min(1 << fitting.ilog2());
+        Self { count: size / len, len }
+    }
+
+    pub fn size(self) -> usize {
+        self.count * self.len
+    }
+
+    /// The node of shaders/transform/butterflies.wgsl that a block starts from.
+    fn node(self, block: usize) -> usize {
+        2 * self.count + block
+    }
+}
+
+impl Lowering<'_> {
+    pub fn transform(&self, product: Product, multiplier: Multiplier) -> Vec<Dispatch> {
+        let Product { matrix, x, finish, out } = product;
+        let shape = self.outline.matrices[matrix.0];
+        let blocks = Blocks::new(shape.order, multiplier, self.float, self.limits);
+        if blocks.count == 1 {
+            return self.convolution(product, multiplier, blocks, 0);
+        }
+        let mut dispatches = Vec::new();
+        for block in 0..blocks.count {
+            dispatches.extend(self.folds(Kernel::Fold, x, blocks, block));
+            dispatches.extend(self.convolution(product, multiplier, blocks, block));
+            dispatches.extend(self.folds(Kernel::Unfold, out, blocks, block));
+        }
+        if shape.tridiagonal.is_some() {
+            dispatches.extend(self.each_window(x, |w| {
+                let dispatch = Dispatch::by_row(Kernel::Finish, w.params())
+                    .bind(Slot::X, w.of(x))
+                    .bind_crossing(Slot::Result, w.of(out), 2);
+                self.finishing(dispatch, (matrix, finish), w, w.of(x))
+            }));
+        }
+        dispatches
+    }
+
+    /// The passes over one block. A lone block goes from x to the result; others stay in scratch.
+    fn convolution(
+        &self,
+        Product { matrix, x, finish, out }: Product,
+        multiplier: Multiplier,
+        blocks: Blocks,
+        block: usize,
+    ) -> Vec<Dispatch> {
+        let (tile, size_bits) = (tile(self.float, self.limits), blocks.len.ilog2());
+        let passes = passes(size_bits, tile, self.float);
+        let order = self.outline.matrices[matrix.0].order;
+        let whole = windows(order, self.columns, order + 1).next().expect("no matrix is empty");
+        let values = self.columns * blocks.len;
+
+        let dispatch = |depth: usize, role: Role| {
+            let outer = depth == 0 && blocks.count == 1;
+            let params =
+                Params { size_bits, node: blocks.node(block), pass: passes[depth], ..whole.params() };
+            let kernel = Kernel::Transform { role, outer, tile };
+            let mut dispatch = Dispatch::new(kernel, values.div_ceil(1 << tile.bits), params)
+                .bind(Slot::Roots, (Storage::Fixed(Fixed::Roots), 0..roots_len(blocks.size())));
+            let innermost = matches!(role, Role::Convolve(_));
+            if innermost {
+                let len = multiplier.width() * blocks.len;
+                dispatch = dispatch.bind(Slot::Table, table(matrix, block, len));
+            }
+            if !(outer && innermost) {
+                let scratch = (Storage::Scratch, 0..2 * values);
+                dispatch = dispatch.bind_crossing(Slot::Scratch, scratch, if outer { 1 } else { 2 });
+            }
+            if outer {
+                let unread = role == Role::Inverse && multiplier == Multiplier::Sine;
+                dispatch = dispatch.bind_crossing(Slot::X, whole.of(x), (!unread).into());
+            }
+            if outer && role != Role::Forward {
+                dispatch = self.finishing(dispatch, (matrix, finish), &whole, whole.of(x));
+                dispatch = dispatch.bind(Slot::Result, whole.of(out));
+            }
+            dispatch
+        };
+        let last = passes.len() - 1;
+        let forward = (0..last).map(|depth| dispatch(depth, Role::Forward));
+        let inverse = (0..last).rev().map(|depth| dispatch(depth, Role::Inverse));
+        forward.chain([dispatch(last, Role::Convolve(multiplier))]).chain(inverse).collect()
+    }
+
+    /// A block is x modulo zᴹ − w: the sum of wᵠ times the q-th piece of M rows.
+    fn folds(&self, kernel: Kernel, vector: Vector, blocks: Blocks, block: usize) -> Vec<Dispatch> {
+        let order = self.outline.vectors[vector.0];
+        let piece = |(q, start): (usize, usize)| {
+            let len = blocks.len.min(order - start);
+            let rows = (Storage::Vector(vector.0), start..start + len);
+            let scratch = (Storage::Scratch, 0..2 * blocks.len);
+            let twiddle = root(blocks.node(block), q);
+            let params = Params { columns: 1, len, twiddle, ..Params::default() };
+            if kernel == Kernel::Fold {
+                let params = Params { end: blocks.len, keep: (q > 0).into(), ..params };
+                Dispatch::by_row(kernel, params).bind(Slot::X, rows).update(Slot::Scratch, scratch)
+            } else {
+                let params = Params { end: len, keep: (block > 0).into(), ..params };
+                Dispatch::by_row(kernel, params)
+                    .bind(Slot::Scratch, scratch)
+                    .update(Slot::Result, rows)
+            }
+        };
+        (0..order).step_by(blocks.len).enumerate().map(piece).collect()
+    }
+}
+
+fn tile(float: Float, limits: &Limits) -> Tile {
+    if !limits.tiled {
+        return Tile { bits: 6 + STAGE_BITS, shared: false };
+    }
+    let fitting = u64::from(limits.workgroup_bytes) / bytes_of(float, 1);
+    Tile { bits: fitting.ilog2().min(MOST_LANES.ilog2() + STAGE_BITS), shared: true }
+}
+
+/// The fewest passes, outermost first, that keep their accesses coalesced.
+fn passes(size_bits: u32, tile: Tile, float: Float) -> Vec<Pass> {
+    let run_bits = (COALESCED_BYTES / bytes_of(float, 1)).ilog2();
+    let (innermost, strided) =
+        if tile.shared { (tile.bits, tile.bits - run_bits) } else { (STAGE_BITS, STAGE_BITS) };
+    let pass = |low: u32, pending: u32| {
+        let high = pending.max(low + STAGE_BITS);
+        Pass { low, high, pending, run_bits: low.min(tile.bits - (high - low)) }
+    };
+    let (mut passes, mut pending) = (Vec::new(), size_bits);
+    while pending > innermost {
+        let left = pending - innermost;
+        let layers = left.div_ceil(left.div_ceil(strided)).max(STAGE_BITS);
+        passes.push(pass(pending - layers, pending));
+        pending -= layers;
+    }
+    passes.push(pass(0, pending));
+    passes
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn passes_cover_each_layer_once_in_coalesced_runs() {
+        for (float, workgroup_bytes) in
+            [(Float::F32, 16 << 10), (Float::F64, 16 << 10), (Float::F64, 32 << 10)]
+        {
+            let tile = tile(float, &Limits { workgroup_bytes, ..Limits::DISCRETE });
+            for size_bits in STAGE_BITS..=30 {
+                let mut pending = size_bits;
+                for pass in passes(size_bits, tile, float) {
+                    assert_eq!(pass.pending, pending);
+                    assert!(pass.high <= size_bits && pass.high - pass.low <= tile.bits);
+                    let run = bytes_of(float, 1 << pass.run_bits);
+                    assert!(pass.low == 0 || run >= COALESCED_BYTES, "{pass:?}");
+                    pending = pass.low;
+                }
+                assert_eq!(pending, 0);
+            }
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! Vectors longer than a binding, as overlapping windows.
+//!
+//! A kernel takes its window for a whole vector. That is wrong only near the window's ends, in
+//! rows that a neighbouring window writes.
+
+use std::ops::Range;
+
+use super::dispatch::{Fixed, Params, Storage};
+use crate::backend::plan::Vector;
+use crate::operator::coarse_unknowns;
+
+/// Wider than any stencil, and half of it in f32 is the strictest alignment of a binding.
+const OVERLAP: usize = 128;
+
+pub(super) struct Window {
+    /// The rows bound, and the rows written.
+    bound: Range<usize>,
+    own: Range<usize>,
+    columns: usize,
+}
+
+/// Covers `len` rows with windows that bind less than `capacity`. Only a lone column is ever cut.
+pub(super) fn windows(len: usize, columns: usize, capacity: usize) -> impl Iterator<Item = Window> {
+    let step = if len < capacity { capacity } else { (capacity / OVERLAP - 3) * OVERLAP };
+    (0..len).step_by(step).map(move |start| Window {
+        bound: start.saturating_sub(OVERLAP)..len.min(start + step + OVERLAP),
+        own: start..len.min(start + step),
+        columns,
+    })
+}
+
+impl Window {
+    pub fn params(&self) -> Params {
+        Params {
+            columns: self.columns,
+            len: self.bound.len(),
+            start: self.own.start - self.bound.start,
+            end: self.own.end - self.bound.start,
+            ..Params::default()
+        }
+    }
+
+    pub fn of(&self, vector: Vector) -> (Storage, Range<usize>) {
+        self.rows(vector, self.bound.start, self.bound.len())
+    }
+
+    /// The matching window of a vector on the next coarser level.
+    pub fn of_coarse(&self, vector: Vector) -> (Storage, Range<usize>) {
+        self.rows(vector, self.bound.start / 2, coarse_unknowns(self.bound.len()))
+    }
+
+    pub fn diagonal(&self, matrix: usize) -> (Storage, Range<usize>) {
+        (Storage::Fixed(Fixed::Diagonal(matrix)), self.bound.clone())
+    }
+
+    pub fn coupling(&self, matrix: usize) -> (Storage, Range<usize>) {
+        (Storage::Fixed(Fixed::Coupling(matrix)), self.bound.start..self.bound.end + 1)
+    }
+
+    fn rows(&self, vector: Vector, start: usize, len: usize) -> (Storage, Range<usize>) {
+        (Storage::Vector(vector.0), start..start + self.columns * len)
+    }
+}
