@@ -264,7 +264,8 @@ impl Outcome {
 
 /// `floor` is the size of the terms, below which a result is small only by cancellation.
 fn relative_error(found: &[f64], expected: &[f64], floor: f64) -> f64 {
-    let distance = |(a, b): (&f64, &f64)| if (a - b).is_nan() { f64::INFINITY } else { (a - b).abs() };
+    let distance =
+        |(a, b): (&f64, &f64)| if (a - b).is_nan() { f64::INFINITY } else { (a - b).abs() };
     let size = expected.iter().fold(floor, |size, value| value.abs().max(size));
     found.iter().zip(expected).map(distance).fold(0.0, f64::max) / size
 }

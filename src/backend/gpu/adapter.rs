@@ -42,6 +42,7 @@ impl AdapterInfo {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Adapter {
     pub handle: wgpu::Adapter,
     pub info: AdapterInfo,

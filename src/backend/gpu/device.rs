@@ -185,7 +185,7 @@ impl Device {
     pub(super) fn submit(
         &self,
         record: impl FnOnce(&mut wgpu::CommandEncoder),
-    ) -> wgpu::SubmissionIndex {
+    ) -> Option<wgpu::SubmissionIndex> {
         let mut encoder = self.handle.create_command_encoder(&Default::default());
         record(&mut encoder);
         self.queue.submit([encoder.finish()])

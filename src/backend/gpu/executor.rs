@@ -6,7 +6,9 @@ use wgpu::BufferUsages;
 
 use super::kernel::{Multiplier, Shader};
 use super::limits::bytes_of;
-use super::schedule::{Blocks, Dispatch, Fixed, Outline, Schedule, Storage, Submission, operator_of};
+use super::schedule::{
+    Blocks, Dispatch, Fixed, Outline, Schedule, Storage, Submission, operator_of,
+};
 use super::transfer::Bus;
 use super::{Cost, Device, Traffic, tables};
 use crate::backend::plan::{Matrix, Plan, Routine, Vector};
@@ -87,7 +89,8 @@ impl GpuExecutor {
             Ok(resolved)
         })?;
         let mut ticks = [0u64; 2];
-        self.bus.read_bytes(&resolved, 0, 16, |bytes| ticks = bytemuck::pod_read_unaligned(bytes))?;
+        self.bus
+            .read_bytes(&resolved, 0, 16, |bytes| ticks = bytemuck::pod_read_unaligned(bytes))?;
         let tick = 1e-9 * f64::from(device.queue.get_timestamp_period());
         Ok(ticks[1].checked_sub(ticks[0]).map(|ticks| ticks as f64 * tick))
     }
@@ -117,19 +120,21 @@ impl GpuExecutor {
             Ok(uniforms)
         })?;
 
-        let launch = |(index, (dispatch, pipeline)): (usize, (&Dispatch, wgpu::ComputePipeline))| {
-            let own = entry(0, &uniforms, (index * UNIFORM_BYTES) as u64, UNIFORM_BYTES as u64);
-            let storage = dispatch.bindings.iter().map(|b| {
-                let [offset, size] = [b.window.start, b.window.len()].map(|n| bytes_of(float, n));
-                entry(b.slot as u32, &buffers[&b.storage], offset, size)
-            });
-            let bindings = device.handle.create_bind_group(&wgpu::BindGroupDescriptor {
-                label: None,
-                layout: &pipeline.get_bind_group_layout(0),
-                entries: &storage.chain([own]).collect::<Vec<_>>(),
-            });
-            Launch { pipeline, bindings, grid: dispatch.grid(most_groups) }
-        };
+        let launch =
+            |(index, (dispatch, pipeline)): (usize, (&Dispatch, wgpu::ComputePipeline))| {
+                let own = entry(0, &uniforms, (index * UNIFORM_BYTES) as u64, UNIFORM_BYTES as u64);
+                let storage = dispatch.bindings.iter().map(|b| {
+                    let [offset, size] =
+                        [b.window.start, b.window.len()].map(|n| bytes_of(float, n));
+                    entry(b.slot as u32, &buffers[&b.storage], offset, size)
+                });
+                let bindings = device.handle.create_bind_group(&wgpu::BindGroupDescriptor {
+                    label: None,
+                    layout: &pipeline.get_bind_group_layout(0),
+                    entries: &storage.chain([own]).collect::<Vec<_>>(),
+                });
+                Launch { pipeline, bindings, grid: dispatch.grid(most_groups) }
+            };
         let pairs = schedule.dispatches.iter().zip(pipelines).enumerate();
         self.launches = device.guarded(|| Ok(pairs.map(launch).collect()))?;
         Ok(())
@@ -190,7 +195,7 @@ impl GpuExecutor {
                 });
                 // One submission runs while the next is recorded, and no more pile up.
                 if let Some(earlier) = previous.replace(self.submit(&submission, writes)) {
-                    self.device.wait(Some(earlier))?;
+                    self.device.wait(earlier)?;
                 }
             }
             Ok(())
@@ -201,7 +206,7 @@ impl GpuExecutor {
         &self,
         submission: &Submission,
         timestamp_writes: Option<wgpu::ComputePassTimestampWrites>,
-    ) -> wgpu::SubmissionIndex {
+    ) -> Option<wgpu::SubmissionIndex> {
         self.device.submit(|encoder| {
             let descriptor = wgpu::ComputePassDescriptor { label: None, timestamp_writes };
             let mut pass = encoder.begin_compute_pass(&descriptor);

@@ -105,7 +105,8 @@ impl Kernel {
             Self::Finish => files!("transform/finish"),
             Self::Transform { role, outer, .. } => {
                 let steps = files!("transform/butterflies", "transform/tile", "transform/scratch");
-                let ends = if outer { files!("transform/outer") } else { files!("transform/inner") };
+                let ends =
+                    if outer { files!("transform/outer") } else { files!("transform/inner") };
                 return [common, steps, ends, role.files()].concat();
             }
         };

@@ -49,7 +49,8 @@ pub(super) fn scrambled(table: &[f64], blocks: Blocks, block: usize) -> Vec<f64>
     planes.with_min_len((1 << 18) / blocks.len + 1).for_each(|(plane, values)| {
         let (part, register) = (plane / 16, plane % 16);
         for (lane, value) in values.iter_mut().enumerate() {
-            let frequency = (block * blocks.len + 16 * lane + register).reverse_bits() >> unused_bits;
+            let frequency =
+                (block * blocks.len + 16 * lane + register).reverse_bits() >> unused_bits;
             *value = scale * table[width * frequency + part];
         }
     });

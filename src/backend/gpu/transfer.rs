@@ -42,7 +42,7 @@ impl Bus {
             let write = |bytes: &[u8]| device.queue.write_buffer(buffer, offset, bytes);
             device.guarded(|| {
                 if *in_flight + piece.len() > 2 * PIECE {
-                    device.wait(Some(device.queue.submit([])))?;
+                    device.wait(device.queue.submit([]))?;
                     *in_flight = 0;
                 }
                 *in_flight += piece.len();
@@ -98,12 +98,13 @@ impl Bus {
             }
         };
         device.guarded(|| {
-            let copy = device.submit(|e| e.copy_buffer_to_buffer(buffer, offset, &staging, 0, size));
+            let copy =
+                device.submit(|e| e.copy_buffer_to_buffer(buffer, offset, &staging, 0, size));
             let (sender, mut receiver) = oneshot::channel();
             staging.map_async(wgpu::MapMode::Read, ..size, |mapped| drop(sender.send(mapped)));
             // Another thread's wait may have taken the callback, and not yet have called it.
             let mapped = loop {
-                device.wait(Some(copy.clone()))?;
+                device.wait(copy.clone())?;
                 match receiver.try_recv() {
                     Ok(None) => std::thread::yield_now(),
                     outcome => break matches!(outcome, Ok(Some(Ok(())))),

@@ -23,7 +23,10 @@ pub(in crate::backend::gpu) enum Fixed {
     Diagonal(usize),
     Coupling(usize),
     /// Taps, dense entries, or the multipliers of one block of a transform.
-    Table { matrix: usize, block: usize },
+    Table {
+        matrix: usize,
+        block: usize,
+    },
 }
 
 /// The binding numbers of shaders/shared/common.wgsl. The parameters are number 0.

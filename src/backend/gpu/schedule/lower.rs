@@ -65,7 +65,8 @@ impl Lowering<'_> {
                 dispatch.bind(Slot::Coarse, w.of_coarse(coarse)).bind(Slot::Result, w.of(out))
             }),
             Op::Combine { target, keep, add, source } => self.each_window(target, |w| {
-                let ((keep, [a, b]), (weight, [c, d])) = (scale_and_ratio(keep), scale_and_ratio(add));
+                let ((keep, [a, b]), (weight, [c, d])) =
+                    (scale_and_ratio(keep), scale_and_ratio(add));
                 let params = Params { keep, weight, ..w.params() };
                 self.with_scalars(Dispatch::by_row(Kernel::Combine, params), [a, b, c, d])
                     .bind(Slot::X, w.of(source))

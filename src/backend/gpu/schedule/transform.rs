@@ -82,8 +82,12 @@ impl Lowering<'_> {
 
         let dispatch = |depth: usize, role: Role| {
             let outer = depth == 0 && blocks.count == 1;
-            let params =
-                Params { size_bits, node: blocks.node(block), pass: passes[depth], ..whole.params() };
+            let params = Params {
+                size_bits,
+                node: blocks.node(block),
+                pass: passes[depth],
+                ..whole.params()
+            };
             let kernel = Kernel::Transform { role, outer, tile };
             let mut dispatch = Dispatch::new(kernel, values.div_ceil(1 << tile.bits), params)
                 .bind(Slot::Roots, (Storage::Fixed(Fixed::Roots), 0..roots_len(blocks.size())));
@@ -94,7 +98,8 @@ impl Lowering<'_> {
             }
             if !(outer && innermost) {
                 let scratch = (Storage::Scratch, 0..2 * values);
-                dispatch = dispatch.bind_crossing(Slot::Scratch, scratch, if outer { 1 } else { 2 });
+                dispatch =
+                    dispatch.bind_crossing(Slot::Scratch, scratch, if outer { 1 } else { 2 });
             }
             if outer {
                 let unread = role == Role::Inverse && multiplier == Multiplier::Sine;
