@@ -112,6 +112,10 @@ impl Device {
         let outcome = catch_unwind(AssertUnwindSafe(calls));
         let errors: Vec<wgpu::Error> =
             scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
+        if !errors.is_empty() {
+            // If a loss is the cause, only a poll tells.
+            drop(catch_unwind(AssertUnwindSafe(|| self.wait(None))));
+        }
         if let Some(wgpu::Error::OutOfMemory { .. }) = errors.first() {
             return Err(Error::Device(format!(
                 "{} ran out of memory; use a smaller size, mixed precision or the cpu back end",

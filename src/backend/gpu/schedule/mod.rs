@@ -17,6 +17,7 @@ pub(super) use outline::{Outline, operator_of};
 pub(super) use transform::Blocks;
 
 use super::Limits;
+use super::kernel::Kernel;
 use super::limits::bytes_of;
 use crate::backend::Float;
 use crate::backend::plan::{Op, Routine};
@@ -88,14 +89,20 @@ impl Schedule {
 
     /// The part of it that grows with the columns.
     pub fn state_bytes(&self) -> u64 {
-        let state = self.buffers.iter().filter(|(id, _)| !matches!(id, Storage::Fixed(_)));
-        bytes_of(self.float, state.map(|(_, len)| len).sum())
+        bytes_of(self.float, self.state_lens().sum())
     }
 
     /// How many times as many columns would fit, each buffer being bound whole.
     pub fn room(&self, limits: &Limits) -> usize {
-        let state = self.buffers.iter().filter(|(id, _)| !matches!(id, Storage::Fixed(_)));
-        limits.binding_len(self.float) / state.map(|(_, &len)| len).fold(1, usize::max)
+        // A transform in blocks takes one column only.
+        if self.dispatches.iter().any(|dispatch| dispatch.kernel == Kernel::Fold) {
+            return 1;
+        }
+        limits.binding_len(self.float) / self.state_lens().fold(1, usize::max)
+    }
+
+    fn state_lens(&self) -> impl Iterator<Item = usize> {
+        self.buffers.iter().filter(|(id, _)| !matches!(id, Storage::Fixed(_))).map(|(_, &len)| len)
     }
 
     /// The dispatches of each operation that a routine runs, in order.
