@@ -2,7 +2,7 @@
 
 use super::axis::{Scale, Tick};
 use super::font;
-use super::scene::{Anchor, BLACK, GREY, Pen, Point, Rectangle, Scene, Shape, Text};
+use super::scene::{Anchor, BLACK, Colour, GREY, Pen, Point, Rectangle, Scene, Shape, Text};
 
 /// Six inches: the width of a journal's page of text.
 const WIDTH: f32 = 432.0;
@@ -45,7 +45,7 @@ pub(super) struct Frame {
 }
 
 impl Frame {
-    /// Lays out the titles and the grid, leaving `reserved` points free on the right.
+    /// Lays out the titles and the axes, leaving `reserved` points free on the right.
     pub fn new(titles: &Titles, x: Scale, y: Scale, reserved: f32) -> Self {
         let left = (MARGIN + vertical_axis_width(&y)).ceil();
         let right = (WIDTH - MARGIN - reserved.max(12.0)).floor();
@@ -53,7 +53,7 @@ impl Frame {
         let area = Rectangle { left, top: 0.0, right, bottom: 0.0 };
         let scene = Scene { width: WIDTH, height: MARGIN - GAP, shapes: Vec::new() };
         let mut frame = Self { scene, area, x, y, x_ticks };
-        frame.add_centred(&titles.title, TITLE_SIZE);
+        frame.add_centred(&titles.title, TITLE_SIZE, BLACK);
         frame.add_note(&titles.subtitle);
         frame.area.top = (frame.scene.height + MARGIN).ceil();
         frame.area.bottom = frame.area.top + DATA_HEIGHT;
@@ -98,25 +98,20 @@ impl Frame {
             self.scene.shapes.extend(label.chain([Shape::Line(mark, AXIS_PEN)]));
         }
         self.scene.height = baseline + GAP;
-        self.add_centred(&self.x.label.clone(), LABEL_SIZE);
+        self.add_centred(&self.x.label.clone(), LABEL_SIZE, BLACK);
     }
 
     /// Adds small grey text under what is there.
     pub fn add_note(&mut self, note: &str) {
-        let first = self.scene.shapes.len();
-        self.add_centred(note, SMALL_SIZE - 1.0);
-        for shape in &mut self.scene.shapes[first..] {
-            if let Shape::Text(text) = shape {
-                text.colour = GREY;
-            }
-        }
+        self.add_centred(note, SMALL_SIZE - 1.0, GREY);
     }
 
-    fn add_centred(&mut self, text: &str, size: f32) {
+    fn add_centred(&mut self, text: &str, size: f32, colour: Colour) {
         for line in font::wrap(text, size, self.centred_room()) {
             self.scene.height += LEADING * size;
             let at = (self.across(0.5), self.scene.height - 0.3 * size);
-            self.scene.shapes.push(Shape::Text(Text::new(line, at, Anchor::Middle, size)));
+            let text = Text { colour, ..Text::new(line, at, Anchor::Middle, size) };
+            self.scene.shapes.push(Shape::Text(text));
         }
     }
 
@@ -167,9 +162,9 @@ pub(super) fn vertical_axis_width(scale: &Scale) -> f32 {
 
 /// Outlines `area` and marks `scale` along one side of it.
 pub(super) fn draw_vertical_axis(scene: &mut Scene, scale: &Scale, area: Rectangle, side: Side) {
-    let (edge, outwards, anchor, to_baseline) = match side {
-        Side::Left => (area.left, -1.0, Anchor::End, 0.8 * LABEL_SIZE),
-        Side::Right => (area.right, 1.0, Anchor::Start, 0.2 * LABEL_SIZE),
+    let (edge, outwards, anchor) = match side {
+        Side::Left => (area.left, -1.0, Anchor::End),
+        Side::Right => (area.right, 1.0, Anchor::Start),
     };
     scene.shapes.push(Shape::Line(area.outline(), AXIS_PEN));
     for tick in vertical_ticks(scale) {
@@ -180,8 +175,12 @@ pub(super) fn draw_vertical_axis(scene: &mut Scene, scale: &Scale, area: Rectang
         let label = tick.label.map(|label| Text::new(label, at, anchor, SMALL_SIZE));
         scene.shapes.extend(label.map(Shape::Text));
     }
-    let x = edge + outwards * (vertical_axis_width(scale) - to_baseline);
+    let x = edge + outwards * (vertical_axis_width(scale) - LABEL_SIZE / 2.0);
+    let y = area.top + area.height() / 2.0;
     let label = font::shorten(&scale.label, LABEL_SIZE, area.height() + 2.0 * MARGIN);
-    let text = Text::new(label, (x, area.top + area.height() / 2.0), Anchor::Middle, LABEL_SIZE);
-    scene.shapes.push(Shape::Text(Text { upright: true, ..text }));
+    // A single letter is hard to read on its side.
+    let rotated = label.chars().count() > 1;
+    let at = if rotated { (x + HALF_DIGIT, y) } else { (x, y + HALF_DIGIT) };
+    let text = Text::new(label, at, Anchor::Middle, LABEL_SIZE);
+    scene.shapes.push(Shape::Text(Text { rotated, ..text }));
 }

@@ -23,9 +23,22 @@ const COLOURS: [Colour; 7] = [
 ];
 const DASHES: [&[f32]; 4] = [&[], &[5.0, 2.5], &[1.5, 2.0], &[6.0, 2.0, 1.5, 2.0]];
 
-/// Regular polygons: corners, the turn of the first from upright, and the radius.
-const MARKERS: [(u8, f32, f32); 5] =
-    [(16, 0.0, 2.7), (4, 0.125, 3.4), (3, 0.0, 3.7), (4, 0.0, 3.5), (3, 0.5, 3.7)];
+/// A regular polygon.
+#[derive(Debug, Clone, Copy)]
+struct Marker {
+    corners: u8,
+    /// From the top to the first corner, in whole turns.
+    turn: f32,
+    radius: f32,
+}
+
+const MARKERS: [Marker; 5] = [
+    Marker { corners: 16, turn: 0.0, radius: 2.7 },
+    Marker { corners: 4, turn: 0.125, radius: 3.4 },
+    Marker { corners: 3, turn: 0.0, radius: 3.7 },
+    Marker { corners: 4, turn: 0.0, radius: 3.5 },
+    Marker { corners: 3, turn: 0.5, radius: 3.7 },
+];
 const MAX_MARKERS: usize = 50;
 const MAX_LEGEND_ENTRIES: usize = 24;
 
@@ -61,7 +74,7 @@ struct Series {
     label: String,
     points: Vec<(f64, f64)>,
     pen: Pen,
-    marker: Option<(u8, f32, f32)>,
+    marker: Option<Marker>,
 }
 
 impl Plot {
@@ -191,7 +204,7 @@ fn points_of(series: &[Series]) -> impl Iterator<Item = (f64, f64)> {
 impl Series {
     fn draw<'a>(&self, scene: &mut Scene, line: &[Point], marked: impl Iterator<Item = &'a Point>) {
         scene.shapes.push(Shape::Line(line.to_vec(), self.pen));
-        let Some((corners, turn, radius)) = self.marker else { return };
+        let Some(Marker { corners, turn, radius }) = self.marker else { return };
         for &(x, y) in marked {
             let corner = |index: u8| {
                 let (sin, cos) = (TAU * (turn + f32::from(index) / f32::from(corners))).sin_cos();

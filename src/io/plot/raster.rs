@@ -103,7 +103,7 @@ fn lettering(text: &Text) -> Option<(Path, Transform)> {
         Anchor::End => width,
     };
     let placement = Transform::from_translate(-shift, 0.0)
-        .post_rotate(if text.upright { -90.0 } else { 0.0 })
+        .post_rotate(if text.rotated { -90.0 } else { 0.0 })
         .post_translate(text.at.0, text.at.1);
     Some((path.finish()?, placement))
 }

@@ -73,12 +73,12 @@ pub(super) struct Text {
     pub size: f32,
     pub colour: Colour,
     /// Reads from bottom to top.
-    pub upright: bool,
+    pub rotated: bool,
 }
 
 impl Text {
     pub fn new(content: impl Into<String>, at: Point, anchor: Anchor, size: f32) -> Self {
-        Self { content: content.into(), at, anchor, size, colour: BLACK, upright: false }
+        Self { content: content.into(), at, anchor, size, colour: BLACK, rotated: false }
     }
 }
 

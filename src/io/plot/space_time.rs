@@ -58,14 +58,15 @@ impl SpaceTimePlot {
     /// Records the `values` at the interior nodes of a uniform mesh at `time`. Times that are never
     /// pushed, the initial one included, stay blank.
     pub fn push(&mut self, time: f64, values: &[f64]) {
-        let elapsed = (time - self.times.0) / (self.times.1 - self.times.0);
-        let half_step = 0.5 / self.steps as f64;
-        if values.is_empty() || !(-half_step..=1.0 + half_step).contains(&elapsed) {
+        let steps = self.steps as f64;
+        // A whole step number makes neighbours agree on the row between them.
+        let step = ((time - self.times.0) / (self.times.1 - self.times.0) * steps).round();
+        if values.is_empty() || !(0.0..=steps).contains(&step) {
             return;
         }
-        let row_at = |elapsed: f64| (elapsed * ROWS as f64).round() as usize;
-        let first_row = row_at(elapsed - half_step).min(ROWS - 1);
-        let end_row = row_at(elapsed + half_step).clamp(first_row + 1, ROWS);
+        let row_at = |step: f64| (step / steps * ROWS as f64).round() as usize;
+        let first_row = row_at(step - 0.5).min(ROWS - 1);
+        let end_row = row_at(step + 0.5).clamp(first_row + 1, ROWS);
         let nearest_node = |column: usize| {
             let node = (column as f64 / COLUMNS as f64 * (values.len() + 1) as f64).round();
             (node as usize).clamp(1, values.len()) - 1
@@ -133,4 +134,20 @@ fn palette() -> [Colour; 256] {
         });
     }
     palette
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_complete_run_leaves_no_pixel_blank() {
+        for (steps, unknowns) in [(1, 1), (7, 3), (200, 999), (360, 480), (1001, 31)] {
+            let mut plot = SpaceTimePlot::new((0.0, 2.0), (0.1, 0.6), steps);
+            for step in 0..=steps {
+                plot.push(0.1 + 0.5 * step as f64 / steps as f64, &vec![1.0; unknowns]);
+            }
+            assert!(!plot.pixels.iter().any(|pixel| pixel.is_empty()), "{steps} steps");
+        }
+    }
 }

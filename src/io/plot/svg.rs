@@ -52,7 +52,7 @@ fn write_text(out: &mut dyn Write, text: &Text) -> io::Result<()> {
     };
     let fill = hex(text.colour);
     write!(out, r#"<text x="{x:.2}" y="{y:.2}" font-size="{size}" text-anchor="{anchor}""#)?;
-    if text.upright {
+    if text.rotated {
         write!(out, r#" transform="rotate(-90 {x:.2} {y:.2})""#)?;
     }
     write!(out, r#" fill="{fill}" xml:space="preserve">"#)?;

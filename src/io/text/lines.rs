@@ -1,9 +1,12 @@
 //! Lines and fields: comments dropped, and headings told from data.
 
-use super::Fault;
+use super::fault::Fault;
 use super::number::{is_number, is_word, starts_with_cell_error};
 
 const SEPARATORS: [char; 5] = [' ', '\t', ',', ';', '|'];
+
+/// How pandas writes a missing value in a single column. It must not pass for a blank row.
+const EMPTY_CELL: &str = "\"\"";
 
 /// A line that is neither blank nor a comment.
 #[derive(Clone, Copy)]
@@ -80,7 +83,8 @@ impl<'a> Document<'a> {
                 declared_separator = Some(*separator).filter(u8::is_ascii);
             } else if line.is_heading() || next_is_indexed && line.numbers_its_columns() {
                 heading = Some(line);
-            } else {
+            } else if line.text != EMPTY_CELL || !lines.peek().is_some_and(|next| next.is_heading())
+            {
                 let offset = text.split_inclusive('\n').take(line.number - 1).map(str::len).sum();
                 return Ok(Self {
                     heading,
@@ -93,7 +97,7 @@ impl<'a> Document<'a> {
         Err(match heading {
             Some(line) => Fault::at(
                 line,
-                "no line up to this last one holds only numbers; put names and units on a line of their own",
+                "the file ends without a row of numbers; put names and units on a line of their own",
             ),
             None => Fault::in_file("the file holds no numbers; check that it was saved completely"),
         })
@@ -107,8 +111,7 @@ impl<'a> Document<'a> {
 fn content_lines(text: &str, first_number: usize) -> impl Iterator<Item = Line<'_>> {
     let lines = text.split('\n').zip(first_number..);
     lines.map(|(text, number)| Line { number, text: without_comment(text) }).filter(|line| {
-        // `""` is how pandas writes a missing value in a single column.
-        line.text == "\"\"" || !line.text.chars().all(|s| s == '"' || SEPARATORS.contains(&s))
+        line.text == EMPTY_CELL || !line.text.chars().all(|s| s == '"' || SEPARATORS.contains(&s))
     })
 }
 
@@ -117,9 +120,8 @@ fn without_comment(line: &str) -> &str {
         return line;
     };
     let (before, comment) = line.split_at(at);
-    let is_comment = if starts_with_cell_error(comment) {
-        false
-    } else if comment.starts_with('/') && !comment.starts_with("//") {
+    let is_fraction = comment.starts_with('/') && !comment.starts_with("//");
+    let is_comment = if is_fraction || starts_with_cell_error(comment) {
         false
     } else if before.trim_ascii().is_empty() {
         true

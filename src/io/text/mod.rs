@@ -4,6 +4,7 @@
 //! that succeed agree, or if the expected shape or the heading leaves only one.
 
 mod decode;
+mod fault;
 mod lines;
 mod number;
 mod reading;
@@ -11,11 +12,12 @@ mod reading;
 use std::io::Read;
 use std::path::Path;
 
-use self::lines::{Document, Line};
+use self::fault::{Fault, excerpt};
+use self::lines::Document;
 use self::reading::{Dialect, Reading};
 use super::Array;
 use super::shape::{Expected, require_room};
-use crate::{Error, Result, memory};
+use crate::{Result, memory};
 
 /// Reads an array from `source`, which begins with `start` and, unless a pipe, has `size` bytes.
 pub(super) fn read(
@@ -51,7 +53,8 @@ fn interpret(text: &str, expected: Expected) -> std::result::Result<(Reading, us
             Ok(reading) if readings.iter().any(|other| supersedes(other, &reading)) => {}
             Ok(reading) => readings.push(reading),
             Err(fault) if fault.is_limit => return Err(fault),
-            Err(fault) if furthest_fault.as_ref().is_some_and(|f| f.place >= fault.place) => {}
+            Err(fault) if furthest_fault.as_ref().is_some_and(|f| f.progress >= fault.progress) => {
+            }
             Err(fault) => furthest_fault = Some(fault),
         }
     }
@@ -62,10 +65,18 @@ fn interpret(text: &str, expected: Expected) -> std::result::Result<(Reading, us
     }
 
     let rows_for = |reading: &Reading| expected.rows_for(reading.rows(), reading.columns);
-    prefer(&mut readings, |reading| matches_heading(&document, reading));
-    prefer(&mut readings, |reading| rows_for(reading).is_ok());
-    if let Some(Err(cause)) = readings.first().map(rows_for) {
-        return Err(Fault::in_file(cause));
+    // `x,f` names two columns, but `Load, kN` may name one or two.
+    let commas = |line: &lines::Line| line.fields(b',').count();
+    match document
+        .heading
+        .filter(|line| commas(line) > 1 && commas(line) == commas(&document.first))
+    {
+        Some(heading) if heading.text.contains(", ") => {}
+        Some(_) => prefer(&mut readings, |reading| reading.dialect.separator == b','),
+        None => prefer(&mut readings, |reading| rows_for(reading).is_ok()),
+    }
+    if readings.iter().all(|reading| rows_for(reading).is_err()) {
+        readings.truncate(1);
     }
     if readings.len() > 1 && has_decimal_commas(&document) {
         prefer(&mut readings, |reading| reading.dialect.decimal_comma);
@@ -109,7 +120,7 @@ fn dialects(document: &Document) -> Vec<Dialect> {
 /// Whether `later` adds nothing: it is the same, or takes a CSV row such as `1,234.5` for thousands.
 fn supersedes(earlier: &Reading, later: &Reading) -> bool {
     let is_csv = earlier.dialect.separator == b',' && earlier.columns > later.columns;
-    is_csv && later.parser.saw_thousands()
+    is_csv && later.parser.confirmed_thousands
         || (earlier.columns == later.columns && earlier.values == later.values)
 }
 
@@ -118,14 +129,6 @@ fn prefer(readings: &mut Vec<Reading>, test: impl Fn(&Reading) -> bool) {
     if readings.iter().any(&test) {
         readings.retain(test);
     }
-}
-
-/// Whether there is one name for each column. A heading with spaces may be a title, and tells nothing.
-fn matches_heading(document: &Document, reading: &Reading) -> bool {
-    document.heading.is_some_and(|heading| {
-        let names = heading.fields(b',').filter(|name| !lines::unquote(name).is_empty());
-        !heading.text.trim().contains([' ', '\t']) && names.count() == reading.columns
-    })
 }
 
 /// Signs of decimal commas: semicolons between the fields, or digits after a comma that no one
@@ -137,7 +140,8 @@ fn has_decimal_commas(document: &Document) -> bool {
         digits >= TOO_LONG_FOR_AN_INTEGER
             || after_comma.starts_with('0') && digits > 1 && digits != 3
     };
-    document.first.fields(b';').count() > 1 && !document.body.contains('.')
+    document.declared_separator == Some(b';')
+        || document.first.fields(b';').count() > 1 && !document.body.contains('.')
         || document.lines().any(|line| line.text.split(',').skip(1).any(is_fraction))
 }
 
@@ -149,43 +153,4 @@ fn ambiguity(document: &Document) -> Fault {
         excerpt(line.text.trim())
     );
     Fault::at(line, cause)
-}
-
-/// Why the text cannot be read.
-struct Fault {
-    /// The line, counted from 1, and the fields read on it. Line 0 is the file as a whole.
-    place: (usize, usize),
-    cause: String,
-    is_limit: bool,
-}
-
-impl Fault {
-    fn in_file(cause: impl Into<String>) -> Self {
-        Self { place: (0, 0), cause: cause.into(), is_limit: false }
-    }
-
-    fn at(line: Line, cause: impl Into<String>) -> Self {
-        Self { place: (line.number, 0), ..Self::in_file(cause) }
-    }
-
-    fn after(self, fields: usize) -> Self {
-        Self { place: (self.place.0, fields), ..self }
-    }
-
-    fn into_error(self, path: &Path) -> Error {
-        let message = match self.place {
-            (0, _) => format!("{}: {}", path.display(), self.cause),
-            (line, _) => format!("{}, line {line}: {}", path.display(), self.cause),
-        };
-        if self.is_limit { Error::Limit(message) } else { Error::Input(message) }
-    }
-}
-
-/// The start of `text` in quotes, safe to show on a terminal.
-fn excerpt(text: &str) -> String {
-    const LENGTH: usize = 40;
-    let shown =
-        text.chars().take(LENGTH).map(|symbol| if symbol.is_control() { '�' } else { symbol });
-    let ellipsis = if text.chars().nth(LENGTH).is_some() { "…" } else { "" };
-    format!("`{}{ellipsis}`", shown.collect::<String>())
 }

@@ -8,7 +8,7 @@ pub(super) struct NumberParser {
     /// A field such as `1,234` was taken for thousands, which nothing in it confirms.
     assumed_thousands: bool,
     /// A field such as `1,234.5` or `1,234,567` can only be in thousands.
-    confirmed_thousands: bool,
+    pub confirmed_thousands: bool,
     plain: String,
 }
 
@@ -21,10 +21,6 @@ impl NumberParser {
             confirmed_thousands: false,
             plain: String::new(),
         }
-    }
-
-    pub fn saw_thousands(&self) -> bool {
-        self.assumed_thousands || self.confirmed_thousands
     }
 
     pub fn guessed_thousands(&self) -> bool {
@@ -110,17 +106,19 @@ pub(super) fn is_missing(field: &str) -> bool {
         || field.starts_with("Err:")
 }
 
+/// Whether `field` is a number but for a slip such as `l.5`, `O,5` or `x1.5`.
+pub(super) fn is_mistyped(field: &str) -> bool {
+    let has_lookalikes = || is_number(&field.replace(['O', 'o'], "0").replace(['l', 'I'], "1"));
+    let has_stray_letter = || field.strip_prefix(char::is_alphabetic).is_some_and(is_number);
+    field.contains(['.', ','])
+        && field.contains(|symbol: char| symbol.is_ascii_digit())
+        && (has_lookalikes() || has_stray_letter())
+}
+
 /// Whether `field` is a word of a heading, and not a missing or mistyped number.
 pub(super) fn is_word(field: &str) -> bool {
     let starts_with_letter =
         field.chars().find(|symbol| symbol.is_alphanumeric()).is_some_and(char::is_alphabetic);
-    let has_lookalike_letters = || {
-        field.contains(|symbol: char| symbol.is_ascii_digit())
-            && is_number(&field.replace(['O', 'o'], "0").replace(['l', 'I'], "1"))
-    };
-    let has_stray_letter = || {
-        let rest = field.strip_prefix(char::is_alphabetic);
-        rest.is_some_and(|rest| rest.contains('.') && is_number(rest))
-    };
-    starts_with_letter && !is_missing(field) && !has_lookalike_letters() && !has_stray_letter()
+    let is_empty_unit = matches!(field, "[-]" | "(-)");
+    is_empty_unit || starts_with_letter && !is_missing(field) && !is_mistyped(field)
 }

@@ -1,8 +1,8 @@
 //! One attempt to read the numbers, with a given separator and decimal mark.
 
+use super::fault::{Fault, excerpt};
 use super::lines::{Document, Line, unquote};
-use super::number::{NumberParser, is_missing, is_number};
-use super::{Fault, excerpt};
+use super::number::{NumberParser, is_missing, is_mistyped, is_number};
 use crate::io::shape::Expected;
 use crate::memory::{self, MAX_UNKNOWNS};
 
@@ -30,6 +30,12 @@ impl Reading {
         let first_fields = || document.first.fields(dialect.separator).map(unquote);
         // Columns that are empty throughout are a spreadsheet's margins.
         let filled: Vec<bool> = first_fields().map(|field| !field.is_empty()).collect();
+        if !filled.contains(&true) {
+            return Err(Fault::at(
+                document.first,
+                "the cell is empty; write a number in every cell",
+            ));
+        }
         let index = this.index_column(document)?;
         // A vector that Fortran wrapped is indented, and only its last line is short.
         let may_wrap = expected != Expected::Matrix && index.is_none() && !dialect.decimal_comma;
@@ -62,19 +68,20 @@ impl Reading {
             }
         }
         if let Some(fault) = uneven {
-            let has_length = expected.length() == Some(this.values.len());
-            if !(indented || has_length && dialect.separator == b' ') {
+            let is_wrapped = match expected.length() {
+                Some(length) => {
+                    length == this.values.len() && (indented || dialect.separator == b' ')
+                }
+                None => indented,
+            };
+            if !is_wrapped {
                 return Err(fault);
             }
             this.columns = 1;
         }
-        if this.values.is_empty() {
-            return Err(Fault::at(
-                document.first,
-                "there is no value; write a number in every cell",
-            ));
+        if let Some(heading) = document.heading.filter(|_| index.is_none()) {
+            this.check_heading(heading, expected).map_err(Fault::after_all_rows)?;
         }
-        this.check_heading(document, index.is_some())?;
         Ok(this)
     }
 
@@ -146,7 +153,7 @@ impl Reading {
     fn append(&mut self, line: Line, count: usize, value: f64) -> Result<(), Fault> {
         let length = self.values.len().saturating_add(count);
         if length > self.values.capacity() {
-            let past_limit = |cause| Fault { is_limit: true, ..Fault::at(line, cause) };
+            let past_limit = |cause| Fault::past_limit(line, cause);
             if length > MAX_UNKNOWNS {
                 return Err(past_limit(format!("a file holds at most {MAX_UNKNOWNS} values")));
             }
@@ -168,13 +175,21 @@ impl Reading {
         Fault::at(line, cause).after(width)
     }
 
-    /// A heading as wide as the rows and partly of numbers may be a row with a mistake in it.
-    fn check_heading(&mut self, document: &Document, has_index: bool) -> Result<(), Fault> {
-        let Some(heading) = document.heading.filter(|_| !has_index) else { return Ok(()) };
+    /// Refuses a heading that may be a row with a mistake in it, such as `oops,1.5` or `about 4`.
+    fn check_heading(&mut self, heading: Line, expected: Expected) -> Result<(), Fault> {
         let separator = self.dialect.separator;
         let names = || heading.fields(separator).map(unquote).filter(|name| !name.is_empty());
-        if names().count() == self.columns && names().any(is_number) {
+        if names().count() == self.columns
+            && names().any(|name| is_number(name) || is_mistyped(name))
+        {
             return names().try_for_each(|name| self.read_field(heading, name));
+        }
+        let text = heading.text.trim();
+        let is_qualified_number = text.split_once(' ').is_some_and(|(word, rest)| {
+            word.starts_with(char::is_lowercase) && !word.ends_with([':', '=']) && is_number(rest)
+        });
+        if is_qualified_number && self.columns == 1 && expected.length() != Some(self.rows()) {
+            return self.read_field(heading, text);
         }
         Ok(())
     }
