@@ -132,6 +132,11 @@ fn a_comma_is_never_guessed_at() {
     assert_refused(read_vector(file("1,234\n5,678\n")), "ambiguous");
     assert_eq!(values("sep=;\n1,234\n567\n"), [1.234, 567.0]);
     assert_refused(read_vector(file("1.234\n2,5\n")), "ambiguous");
+    for grouped in ["1.234,5\n7,5\n", "1 234,5\n7,5\n"] {
+        assert_refused(read_array(file(grouped)), "ambiguous");
+        assert_eq!(read_vector(file(grouped)).unwrap(), [1234.5, 7.5]);
+    }
+    assert_eq!(values("1.234,1e-7"), [1.234, 1e-7]);
     assert_eq!(values("1,234;567"), [1.234, 567.0]);
     assert_eq!(values("1,234\n0,567\n8\n"), [1.234, 0.567, 8.0]);
     assert_eq!(values("1,234.5"), [1.0, 234.5]);

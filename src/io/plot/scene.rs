@@ -86,7 +86,7 @@ impl Text {
 pub(super) struct Image {
     pub width: usize,
     pub pixels: Vec<u8>,
-    pub palette: [Colour; 256],
+    pub palette: Vec<Colour>,
 }
 
 impl Image {

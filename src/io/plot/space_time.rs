@@ -123,8 +123,8 @@ fn shade(colours: &Scale, extent: Extent) -> u8 {
     (extreme.clamp(0.0, 1.0) * f32::from(HIGHEST)).round() as u8
 }
 
-fn palette() -> [Colour; 256] {
-    let mut palette = [WHITE; 256];
+fn palette() -> Vec<Colour> {
+    let mut palette = vec![WHITE; usize::from(BLANK) + 1];
     for (shade, colour) in (0..=HIGHEST).zip(&mut palette) {
         let position = f32::from(shade) / f32::from(HIGHEST) * (VIRIDIS.len() - 1) as f32;
         let (below, above) = (VIRIDIS[position as usize], VIRIDIS[position.ceil() as usize]);

@@ -114,13 +114,17 @@ fn dialects(document: &Document) -> Vec<Dialect> {
             dialects.push(Dialect { separator, decimal_comma: true });
         }
     }
+    if has_comma && separators.contains(&b' ') && document.body.contains(' ') {
+        // One column, with spaces between thousands.
+        dialects.push(Dialect { separator: b';', decimal_comma: true });
+    }
     dialects
 }
 
 /// Whether `later` adds nothing: it is the same, or takes a CSV row such as `1,234.5` for thousands.
 fn supersedes(earlier: &Reading, later: &Reading) -> bool {
     let is_csv = earlier.dialect.separator == b',' && earlier.columns > later.columns;
-    is_csv && later.parser.confirmed_thousands
+    is_csv && !later.dialect.decimal_comma && later.parser.confirmed_thousands
         || (earlier.columns == later.columns && earlier.values == later.values)
 }
 

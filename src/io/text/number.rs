@@ -49,6 +49,7 @@ impl NumberParser {
         self.plain += &field[..field.len() - unsigned.len()];
         match whole.chars().find(|symbol| !symbol.is_ascii_digit()) {
             None => self.plain += whole,
+            Some(_) if !exponent.is_empty() => return None,
             Some(mark) if [other_mark, '\'', ' '].contains(&mark) && is_grouped(whole, mark) => {
                 self.plain.extend(whole.split(mark));
                 if mark == other_mark {
