@@ -34,8 +34,16 @@ pub(super) fn test_load(mesh: Mesh) -> Vec<f64> {
     load.par_chunks_mut(CHUNK).enumerate().for_each(|(chunk, entries)| {
         for (node, entry) in (chunk * CHUNK + 1..).zip(entries) {
             let product = node as i64 * (mesh.cells() - node) as i64;
-            *entry = scale * (30 * i128::from(product) * i128::from(product - 1) + constant) as f64;
+            *entry =
+                scale * to_f64(30 * (i128::from(product) * i128::from(product - 1)) + constant);
         }
     });
     load
+}
+
+/// Several times faster than `as`, and as free of bias.
+fn to_f64(value: i128) -> f64 {
+    let low = value as i64;
+    let high = ((value - i128::from(low)) >> 64) as i64;
+    high as f64 * (1_u128 << 64) as f64 + low as f64
 }

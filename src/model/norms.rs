@@ -3,10 +3,13 @@
 use rayon::prelude::*;
 
 use super::Mesh;
-use super::quadrature::{Integrator, NotFinite};
+use super::quadrature::{Integrator, LEAST_POINTS, NotFinite};
 use super::source::{CELLS_PER_TASK, SPARE_FORKS, not_finite};
 use crate::Result;
 use crate::error::{require, require_finite};
+
+/// A third difference this small beside the error changes the L2 norm in the seventh digit.
+const NEGLIGIBLE_CUBIC: f64 = 1e-5;
 
 /// The error of a piecewise linear function.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,22 +33,8 @@ impl Mesh {
             self.unknowns()
         );
         let scale = self.typical_size(&exact);
-        let at_node = |i: usize| values.get(i.wrapping_sub(1)).copied().unwrap_or(0.0);
-        let tasks = (0..self.cells()).into_par_iter().step_by(CELLS_PER_TASK).map(|first| {
-            let mut integrator = Integrator::new(&exact, scale, SPARE_FORKS);
-            let (mut max, mut squares) = (0.0_f64, 0.0);
-            for cell in first..self.cells().min(first + CELLS_PER_TASK) {
-                let (span, left, right) = (self.span(cell), at_node(cell), at_node(cell + 1));
-                let square = |s: f64, value: f64| [((left - value) + s * (right - left)).powi(2)];
-                squares += integrator.integrate(span, square)?[0];
-                let expected = if cell == 0 { 0.0 } else { exact(span.start) };
-                if !expected.is_finite() {
-                    return Err(NotFinite(span.start));
-                }
-                max = max.max((left - expected).abs());
-            }
-            Ok((max, squares))
-        });
+        let firsts = (0..self.cells()).into_par_iter().step_by(CELLS_PER_TASK);
+        let tasks = firsts.map(|first| self.errors_from(first, values, &exact, scale));
         let (mut max, mut squares) = (0.0_f64, 0.0);
         for task in tasks.collect::<Vec<_>>() {
             let task =
@@ -57,5 +46,49 @@ impl Mesh {
         }
         require!(squares.is_finite(), "the error's square overflows; change the units");
         Ok(ErrorNorms { max, l2: squares.sqrt() })
+    }
+
+    /// The largest error and the integral of its square, over one task's cells.
+    ///
+    /// On a fine mesh the error is a parabola on most cells, which two samples a cell determine.
+    fn errors_from(
+        &self,
+        first: usize,
+        values: &[f64],
+        exact: &impl Fn(f64) -> f64,
+        scale: f64,
+    ) -> std::result::Result<(f64, f64), NotFinite> {
+        let (h, last) = (self.width(), self.unknowns());
+        // NaN sends a cell to the adaptive rule.
+        let at_node = |i: usize| match values.get(i.wrapping_sub(1)) {
+            Some(&value) => (value, exact(self.node(i))),
+            None => (0.0, f64::NAN),
+        };
+        let is_fine = self.cells() >= LEAST_POINTS;
+        let mut integrator = Integrator::new(exact, scale, SPARE_FORKS);
+        let (mut max, mut squares) = (0.0, 0.0);
+        let ((mut left, mut exact_left), mut exact_before) = (at_node(first), f64::NAN);
+        for cell in first..self.cells().min(first + CELLS_PER_TASK) {
+            let (right, exact_right) = at_node(cell + 1);
+            let exact_middle = exact(self.node(cell) + h / 2.0);
+            let (a, b) = (left - exact_left, right - exact_right);
+            let middle = (left + right) / 2.0 - exact_middle;
+            let cubic = (exact_before - exact_right) + 3.0 * (exact_middle - exact_left);
+            let rounding = 16.0 * f64::EPSILON * (exact_middle.abs() + scale);
+            if is_fine && cubic.abs() < NEGLIGIBLE_CUBIC * middle.abs() + rounding {
+                let ends = 2.0 * (a * a + b * b) - a * b;
+                squares += h / 15.0 * (ends + 2.0 * middle * (a + b + 4.0 * middle));
+            } else if cell < last && !exact_right.is_finite() {
+                return Err(NotFinite(self.node(cell + 1)));
+            } else {
+                let square = |s: f64, value: f64| [((left - value) + s * (right - left)).powi(2)];
+                squares += integrator.integrate(self.span(cell), square)?[0];
+            }
+            if b.abs() > max {
+                max = b.abs();
+            }
+            (left, exact_left, exact_before) = (right, exact_right, exact_middle);
+        }
+        Ok((max, squares))
     }
 }

@@ -9,7 +9,7 @@ use std::collections::VecDeque;
 use super::lobatto::{HIGH, LOW, MIDDLE, Rule};
 
 /// However coarse the mesh, a function is sampled this often, so that narrow features are seen.
-const LEAST_POINTS: usize = 1 << 13;
+pub(super) const LEAST_POINTS: usize = 1 << 13;
 
 /// Forks (see [`Integrator::forks`]) for a whole mesh, shared evenly among its cells.
 const FORKS: usize = 1 << 18;
@@ -85,6 +85,8 @@ pub(super) struct Integrator<F> {
     /// How many more bisections may leave both halves unresolved. That bounds the work on noise
     /// and wild oscillation, while an isolated jump costs none.
     forks: usize,
+    /// Whether a panel was left unresolved for lack of forks.
+    pub gave_up: bool,
     pub doubt: Doubt,
 }
 
@@ -97,7 +99,7 @@ struct Panel<const K: usize> {
 
 impl<F: Fn(f64) -> f64> Integrator<F> {
     pub fn new(function: F, scale: f64, forks: usize) -> Self {
-        Self { function, scale, forks, doubt: Doubt::default() }
+        Self { function, scale, forks, gave_up: false, doubt: Doubt::default() }
     }
 
     /// ∫ `integrand(s, f(x))` dx over the span. Where f is a quadratic, the integrand must be a
@@ -153,7 +155,10 @@ impl<F: Fn(f64) -> f64> Integrator<F> {
             if halves.iter().all(|half| !half.resolved) {
                 match self.forks.checked_sub(1) {
                     Some(left) => self.forks = left,
-                    None => halves.iter_mut().for_each(|half| half.resolved = true),
+                    None => {
+                        self.gave_up = true;
+                        halves.iter_mut().for_each(|half| half.resolved = true);
+                    }
                 }
             }
             pending.extend(halves);

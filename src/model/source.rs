@@ -1,5 +1,7 @@
 //! Loads (f, φᵢ) of a user's source.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use rayon::prelude::*;
 
 use super::Mesh;
@@ -23,24 +25,24 @@ impl Mesh {
         require_available(8 * self.cells() as u64, "the load")?;
         let scale = self.typical_size(&source);
         let mut load = zeros(self.unknowns());
+        // Tasks after one that has failed are skipped; the first failure is always the one reported.
+        let first_failure = AtomicUsize::new(usize::MAX);
         let tasks = load.par_chunks_mut(CELLS_PER_TASK).enumerate().map(|(task, entries)| {
-            let mut integrator = Integrator::new(&source, scale, SPARE_FORKS);
-            let size = self.integrate_hats(&mut integrator, task * CELLS_PER_TASK, entries)?;
-            Ok((size, integrator.doubt))
+            if task > first_failure.load(Ordering::Relaxed) {
+                return Ok(Default::default());
+            }
+            self.integrate_hats(&source, scale, task * CELLS_PER_TASK, entries).inspect_err(|_| {
+                first_failure.fetch_min(task, Ordering::Relaxed);
+            })
         });
         let (mut size, mut doubt) = (0.0, Doubt::default());
         for task in tasks.collect::<Vec<_>>() {
-            let task = task.map_err(|NotFinite(x)| not_finite("the source", x, source(x)))?;
-            (size, doubt) = (size + task.0, doubt.merged(task.1));
+            let (task_size, task_doubt) = task?;
+            (size, doubt) = (size + task_size, doubt.merged(task_doubt));
         }
         require!(size.is_finite(), "the source's integral overflows; change the units");
         self.require_integrable_ends(&source, size)?;
-        require!(
-            doubt.total <= ACCEPTED_DOUBT * size,
-            "the source cannot be integrated near x = {:.6e}: it is too singular or oscillates too \
-             fast there; smooth it",
-            doubt.worst_at
-        );
+        require_resolved(doubt, size)?;
         Ok(load)
     }
 
@@ -89,26 +91,34 @@ impl Mesh {
         sizes[3 * SAMPLES / 4]
     }
 
-    /// Fills the entries from unknown `first` on, and returns the size of what went into them.
+    /// Fills the entries from unknown `first` on. Returns the size of what went into them, and
+    /// its error.
     fn integrate_hats(
         &self,
-        integrator: &mut Integrator<impl Fn(f64) -> f64>,
+        source: &impl Fn(f64) -> f64,
+        scale: f64,
         first: usize,
         entries: &mut [f64],
-    ) -> std::result::Result<f64, NotFinite> {
+    ) -> Result<(f64, Doubt)> {
+        let mut integrator = Integrator::new(source, scale, SPARE_FORKS);
         let (mut size, mut previous) = (0.0, 0.0);
         for cell in first..=first + entries.len() {
             // The end nodes have no hat, and a singularity must not be weighed by one.
             let [left, right] = [cell > 0, cell < self.unknowns()].map(f64::from);
             let hats = |s: f64, value: f64| [left * (1.0 - s) * value, right * s * value];
-            let [falling, rising] = integrator.integrate(self.span(cell), hats)?;
+            let [falling, rising] = integrator
+                .integrate(self.span(cell), hats)
+                .map_err(|NotFinite(x)| not_finite("the source", x, source(x)))?;
             if cell > first {
                 entries[cell - first - 1] = previous + falling;
             }
             previous = rising;
             size += falling.abs() + rising.abs();
         }
-        Ok(size)
+        if integrator.gave_up {
+            require_resolved(integrator.doubt, size + scale * self.length())?;
+        }
+        Ok((size, integrator.doubt))
     }
 
     /// The hats vanish at the ends and would hide a pole there, so look for one: d · |f| fails to
@@ -131,6 +141,16 @@ impl Mesh {
         }
         Ok(())
     }
+}
+
+fn require_resolved(doubt: Doubt, size: f64) -> Result<()> {
+    require!(
+        doubt.total <= ACCEPTED_DOUBT * size,
+        "the source cannot be integrated near x = {:.6e}: it is too singular or oscillates too \
+         fast there; smooth it",
+        doubt.worst_at
+    );
+    Ok(())
 }
 
 pub(super) fn not_finite(what: &str, x: f64, value: f64) -> Error {

@@ -117,16 +117,17 @@ fn samples_of_a_parabola_give_its_load() {
 
 #[test]
 fn error_norms_see_between_the_nodes() {
-    for cells in [2, 9, 10_000] {
+    for cells in [2, 9, 10_000, 1 << 18] {
         let mesh = mesh(cells);
         let parabola = |x: f64| x * (2.0 - x);
         let values: Vec<f64> = (1..cells).map(|i| parabola(mesh.node(i))).collect();
         let errors = mesh.errors(&values, parabola).unwrap();
         assert_eq!(errors.max, 0.0);
-        assert_close(&[errors.l2], &[mesh.width().powi(2) / 15f64.sqrt()], 1e-8, cells);
+        let expected = mesh.width().powi(2) / 15f64.sqrt();
+        assert!((errors.l2 - expected).abs() <= 2.0 * f64::EPSILON, "{cells} cells");
 
         let errors = mesh.errors(&vec![0.0; cells - 1], |x| parabola(x).powf(0.25)).unwrap();
-        assert_close(&[errors.l2], &[(PI / 2.0).sqrt()], 1e-13, cells);
+        assert_close(&[errors.l2], &[(PI / 2.0).sqrt()], 1e-11, cells);
         assert_eq!(errors.max, parabola(mesh.node(cells / 2)).powf(0.25));
     }
     assert_refused(mesh(3).errors(&[0.0], |x| x), "need 2");
