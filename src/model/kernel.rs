@@ -66,9 +66,9 @@ impl Kernel {
         }
     }
 
-    /// The distance beyond which J is known to be zero in f64.
+    /// The distance beyond which J is zero, or its tempering underflows.
     pub(super) fn reach(&self) -> f64 {
-        const EXP_UNDERFLOWS: f64 = 746.0;
+        const EXP_UNDERFLOWS: f64 = 708.0;
         match self.shape {
             Shape::Power { tempering, .. } if tempering > 0.0 => {
                 self.horizon.min(EXP_UNDERFLOWS / tempering)

@@ -35,7 +35,8 @@ fn smooth_sources_take_five_samples_a_cell_on_a_fine_mesh() {
             (2.0 * x).sin()
         });
         assert_close(&load.unwrap(), &sine_load(mesh(cells), 2.0), 4e-15, cells);
-        assert!(calls.into_inner() <= (5 * cells + 100).max(30_000));
+        // Tasks overlap by one cell in 2048.
+        assert!(calls.into_inner() <= (5 * cells + cells / 100).max(30_000));
     }
     let load = mesh(5).load(|x| (1000.0 * x).sin()).unwrap();
     assert_close(&load, &sine_load(mesh(5), 1000.0), 1e-9, "a fast oscillation");

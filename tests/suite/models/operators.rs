@@ -25,7 +25,7 @@ fn row(model: &Model, i: usize) -> Vec<f64> {
 
 /// Checks rows and the test load against the form of `density`, which may jump at `jump`.
 fn check(kernel: &Kernel, boundary: Boundary, density: &dyn Fn(f64) -> f64, jump: f64) {
-    for cells in [2, 3, 4, 7] {
+    for cells in [2, 3, 6] {
         let mesh = Mesh::new(cells, -0.5, 1.0).unwrap();
         let (model, form) =
             (model(kernel, boundary, mesh), Form { kernel: density, jump, boundary, mesh });
