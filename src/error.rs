@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use crate::Report;
+
 /// The result of anything in this crate that can fail.
 pub type Result<T> = std::result::Result<T, Error>;
 
@@ -26,6 +28,15 @@ pub enum Error {
     /// No suitable GPU adapter was found, or it ran out of memory or was lost.
     #[error("{0}")]
     Device(String),
+    /// The iteration ended without an answer.
+    #[error("{message}")]
+    #[non_exhaustive]
+    NoAnswer {
+        /// The cause and a remedy.
+        message: String,
+        /// How far it got, and why it stopped.
+        report: Box<Report>,
+    },
 }
 
 impl Error {

@@ -12,6 +12,9 @@ mod model;
 
 mod operator;
 
+mod solver;
+
 pub use error::{Error, Result};
 pub use model::*;
 pub use operator::Operator;
+pub use solver::{Backend, Cycle, Method, Options, Precision, Report, Solution, Solver, Start, Status, Stop};

@@ -2,6 +2,8 @@
 
 pub(crate) mod conformance;
 
+pub(crate) mod cpu;
+
 pub(crate) mod gpu;
 
 pub(crate) mod plan;

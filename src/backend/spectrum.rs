@@ -8,51 +8,103 @@
 //! θₖ = 2π (k + ¼) / N        Xₖ = Σⱼ xⱼ exp(i j θₖ)        yⱼ = Re Σₖ Yₖ exp(−i j θₖ) / N
 //! ```
 //!
-//! The exp(i θₖ) are the roots of zᴺ − i. The tables here are in the order of k, without the 1/N.
+//! The exp(i θₖ) are the roots of zᴺ − i.
 
 use std::f64::consts::PI;
 
-use rustfft::FftPlanner;
-use rustfft::num_complex::Complex64;
-
+use super::cpu::fft::{Aligned, Transform};
+use super::cpu::tasks::{for_chunks, vectorized};
+use crate::memory::zeros;
 use crate::operator::Toeplitz;
 use crate::operator::symbol::{Symbol, cosine_transform};
 
-/// The real multipliers of a Toeplitz product: Yₖ = `table[k]` Xₖ.
+/// Positions in one task. It is a power of two, so that every task has the same frequency offsets.
+const CHUNK: usize = 1 << 11;
+
+/// The real multipliers of a Toeplitz product, Yₖ = `table[k]` Xₖ, without the 1/N.
 pub(crate) fn toeplitz(toeplitz: &Toeplitz, size: usize) -> Vec<f64> {
-    let symbol = Symbol::of(toeplitz);
-    let transform = evaluate(&symbol.series, size);
-    let value = |(k, x): (usize, &Complex64)| {
-        let turns = (k as f64 + 0.25) / size as f64;
-        symbol.value(2.0 * x.re - symbol.series[0], (PI * turns.min(1.0 - turns)).sin())
-    };
-    transform.iter().enumerate().map(value).collect()
+    let transform = Transform::new(size);
+    let table = scrambled_toeplitz(toeplitz, &transform);
+    sorted(&transform, [table], size).into_flattened()
 }
 
-/// The multipliers of a `Matrix::Sine`, which is Toeplitz less Hankel. With `[a, b, c] = table[k]`:
+/// The multipliers of a `Matrix::Sine`, without the 1/N. With `[a, b, c] = table[k]`:
 /// Re Yₖ = a Re Xₖ + b Im Xₖ and Im Yₖ = b Re Xₖ + c Im Xₖ.
 pub(crate) fn sine(eigenvalues: &[f64], size: usize) -> Vec<[f64; 3]> {
-    let cells = eigenvalues.len() + 1;
-    let series: Vec<f64> =
-        [0.0].iter().chain(eigenvalues).map(|e| e / (2 * cells) as f64).collect();
-    let mut kernel = cosine_transform(&series, cells);
-    let far = kernel[cells];
-    kernel.iter_mut().for_each(|t| *t -= far);
-    let near = evaluate(&kernel[..cells - 1], size);
-    let mirrored: Vec<f64> = (2..2 * cells - 1).map(|m| kernel[m.min(2 * cells - m)]).collect();
-    let hankel = evaluate(&mirrored, size);
-    let entry = |(t, h): (&Complex64, &Complex64)| {
-        let t = 2.0 * t.re - kernel[0];
-        [t - h.re, -h.im, t + h.re]
-    };
-    near.iter().zip(&hankel).map(entry).collect()
+    let transform = Transform::new(size);
+    sorted(&transform, scrambled_sine(eigenvalues, &transform), size)
 }
 
-fn evaluate(series: &[f64], size: usize) -> Vec<Complex64> {
-    let mut values = vec![Complex64::ZERO; size];
-    for (j, term) in series.iter().enumerate() {
-        values[j % size] += Complex64::cis(PI * j as f64 / (2 * size) as f64) * term;
+/// As [`toeplitz`], in the order of `transform` and with the 1/N.
+pub(super) fn scrambled_toeplitz(toeplitz: &Toeplitz, transform: &Transform<f64>) -> Aligned<f64> {
+    let symbol = Symbol::of(toeplitz);
+    let (size, first_term) = (transform.size(), symbol.series[0]);
+    let (spectrum, chunk) = (transform.evaluate(&symbol.series), CHUNK.min(size));
+
+    // θ/2 is an angle of the chunk plus one of the position. Past π/2 both are measured from the
+    // far end instead, so that the sine of their sum adds positive terms only.
+    let stride = size / chunk;
+    let sin_cos = |steps: f64| (PI * steps / size as f64).sin_cos();
+    let offset = |position: usize| {
+        let k = transform.frequency(position);
+        let far = 2 * k >= size;
+        let (sin, cos) = sin_cos(if far { size - stride - k } else { k } as f64);
+        (far, sin, cos)
+    };
+    let offsets: Vec<_> = (0..chunk).map(offset).collect();
+
+    let mut table = Aligned::zeros(size);
+    for_chunks(&mut table, chunk, |start, table| {
+        let steps = transform.frequency(start) as f64 + 0.25;
+        let (near_end, far_end) = (sin_cos(steps), sin_cos(stride as f64 - steps));
+        copy_part(&spectrum[2 * start..], 0, transform.lanes(), table);
+        vectorized!(for (value, &(far, sin, cos)) in table.iter_mut().zip(&offsets) {
+            let base = if far { far_end } else { near_end };
+            *value = symbol.value(2.0 * *value - first_term, base.0 * cos + base.1 * sin) * (1.0 / size as f64);
+        });
+    });
+    table
+}
+
+/// As [`sine`], in the order of `transform` and with the 1/N. The matrix is t(i − j) − t(i + j + 2),
+/// Toeplitz less Hankel, and the Hankel part acts on the conjugate of Xₖ.
+pub(super) fn scrambled_sine(eigenvalues: &[f64], transform: &Transform<f64>) -> [Aligned<f64>; 3] {
+    let (cells, size) = (eigenvalues.len() + 1, transform.size());
+    let series = [0.0].iter().chain(eigenvalues).map(|value| value / (2 * cells * size) as f64);
+    let half = cosine_transform(&series.collect::<Vec<_>>(), cells);
+    // A constant cancels between the two parts; this one lets the Toeplitz part end smoothly.
+    let kernel: Vec<f64> = (0..2 * cells - 1).map(|m| half[m.min(2 * cells - m)] - half[cells]).collect();
+    drop(half);
+
+    let [mut a, mut b, mut c] = [(); 3].map(|()| Aligned::zeros(size));
+    copy_part(&transform.evaluate(&kernel[..cells - 1]), 0, transform.lanes(), &mut a);
+    let hankel = transform.evaluate(&kernel[2..]);
+    copy_part(&hankel, 1, transform.lanes(), &mut b);
+    copy_part(&hankel, 0, transform.lanes(), &mut c);
+    for ((a, b), c) in a.iter_mut().zip(b.iter_mut()).zip(c.iter_mut()) {
+        let toeplitz = 2.0 * *a - kernel[0];
+        (*a, *b, *c) = (toeplitz - *c, -*b, toeplitz + *c);
     }
-    FftPlanner::new().plan_fft_inverse(size).process(&mut values);
-    values
+    [a, b, c]
+}
+
+/// Copies the real (`part` 0) or imaginary parts out of a spectrum.
+fn copy_part(spectrum: &[f64], part: usize, lanes: usize, out: &mut [f64]) {
+    for (out, pack) in out.chunks_exact_mut(lanes).zip(spectrum.chunks_exact(2 * lanes)) {
+        out.iter_mut().zip(&pack[part * lanes..]).for_each(|(out, value)| *out = *value);
+    }
+}
+
+fn sorted<const COUNT: usize>(transform: &Transform<f64>, tables: [Aligned<f64>; COUNT], size: usize) -> Vec<[f64; COUNT]>
+where
+    [f64; COUNT]: bytemuck::Pod,
+{
+    let mut sorted = zeros(size);
+    for_chunks(&mut sorted, CHUNK, |start, entries: &mut [[f64; COUNT]]| {
+        for (k, entry) in (start..).zip(entries) {
+            let position = transform.position(k);
+            *entry = tables.each_ref().map(|table| table[position] * size as f64);
+        }
+    });
+    sorted
 }

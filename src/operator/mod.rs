@@ -1,13 +1,13 @@
 //! Symmetric Toeplitz-plus-tridiagonal matrices on the host, in f64.
 
-mod sum;
+mod reduce;
 pub(crate) mod symbol;
 mod toeplitz;
 mod tridiagonal;
 
 use std::sync::Arc;
 
-pub(crate) use sum::compensated_sum;
+pub(crate) use reduce::{compensated_sum, largest};
 pub(crate) use toeplitz::Toeplitz;
 pub(crate) use tridiagonal::Tridiagonal;
 
@@ -29,6 +29,8 @@ use crate::{Error, Result};
 pub struct Operator {
     pub(crate) toeplitz: Arc<Toeplitz>,
     pub(crate) tridiagonal: Arc<Tridiagonal>,
+    /// A model's stiffness matrix is positive definite and suits multigrid; of others nothing is known.
+    pub(crate) from_model: bool,
 }
 
 impl Operator {
@@ -40,20 +42,20 @@ impl Operator {
         }
         require_finite("the Toeplitz column", &column)?;
         let tridiagonal = Tridiagonal::zero(column.len());
-        Ok(Self::from_parts(Toeplitz::new(column), tridiagonal))
+        Ok(Self { from_model: false, ..Self::from_parts(Toeplitz::new(column), tridiagonal) })
     }
 
     /// Adds n values to the diagonal.
     pub fn plus_diagonal(mut self, values: &[f64]) -> Result<Self> {
         add_checked("the diagonal", &mut Arc::make_mut(&mut self.tridiagonal).diagonal, values)?;
-        Ok(self)
+        Ok(Self { from_model: false, ..self })
     }
 
     /// Adds n − 1 values to the diagonals just above and just below the main one.
     pub fn plus_off_diagonal(mut self, values: &[f64]) -> Result<Self> {
         let off_diagonal = Arc::make_mut(&mut self.tridiagonal).off_diagonal_mut();
         add_checked("the off-diagonal", off_diagonal, values)?;
-        Ok(self)
+        Ok(Self { from_model: false, ..self })
     }
 
     /// The order n of the matrix.
@@ -76,9 +78,10 @@ impl Operator {
             }
     }
 
+    /// A model's stiffness matrix.
     pub(crate) fn from_parts(toeplitz: Toeplitz, tridiagonal: Tridiagonal) -> Self {
         debug_assert_eq!(toeplitz.column.len(), tridiagonal.diagonal.len());
-        Self { toeplitz: Arc::new(toeplitz), tridiagonal: Arc::new(tridiagonal) }
+        Self { toeplitz: Arc::new(toeplitz), tridiagonal: Arc::new(tridiagonal), from_model: true }
     }
 
     /// The Galerkin operator R A P, or `None` below three unknowns.
@@ -86,12 +89,31 @@ impl Operator {
         (self.unknowns() >= 3).then(|| {
             let (toeplitz, tridiagonal) =
                 rayon::join(|| self.toeplitz.coarsened(), || self.tridiagonal.coarsened());
-            Self::from_parts(toeplitz, tridiagonal)
+            self.with_parts(toeplitz, tridiagonal)
         })
     }
 
     pub(crate) fn scaled(&self, factor: f64) -> Self {
-        Self::from_parts(self.toeplitz.scaled(factor), self.tridiagonal.scaled(factor))
+        self.with_parts(self.toeplitz.scaled(factor), self.tridiagonal.scaled(factor))
+    }
+
+    /// S A S with S = diag(1, −1, 1, …), which swaps the symbol's values at 0 and π.
+    pub(crate) fn alternated(&self) -> Self {
+        let signed = |(k, entry): (usize, &f64)| if k % 2 == 0 { *entry } else { -entry };
+        let column = self.toeplitz.column.iter().enumerate().map(signed).collect();
+        let mut tridiagonal = Tridiagonal::clone(&self.tridiagonal);
+        tridiagonal.coupling.iter_mut().for_each(|entry| *entry = -*entry);
+        self.with_parts(Toeplitz::new(column), tridiagonal)
+    }
+
+    /// The smallest and the largest entry of the diagonal.
+    pub(crate) fn diagonal_range(&self) -> (f64, f64) {
+        let (origin, diagonal) = (self.toeplitz.column[0], &self.tridiagonal.diagonal);
+        (origin - largest(diagonal.len(), |i| -diagonal[i]), origin + largest(diagonal.len(), |i| diagonal[i]))
+    }
+
+    fn with_parts(&self, toeplitz: Toeplitz, tridiagonal: Tridiagonal) -> Self {
+        Self { from_model: self.from_model, ..Self::from_parts(toeplitz, tridiagonal) }
     }
 }
 

@@ -4,10 +4,10 @@ use super::coarse_unknowns;
 use crate::memory::zeros;
 
 #[derive(Clone)]
-pub(crate) struct Tridiagonal {
-    pub diagonal: Vec<f64>,
+pub(crate) struct Tridiagonal<T = f64> {
+    pub diagonal: Vec<T>,
     /// n + 1 values, zero at both ends: row i is `coupling[i]`, `diagonal[i]`, `coupling[i + 1]`.
-    pub coupling: Vec<f64>,
+    pub coupling: Vec<T>,
 }
 
 impl Tridiagonal {

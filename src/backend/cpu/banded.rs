@@ -1,0 +1,128 @@
+//! Banded products, and the two halves of a V-cycle that each take one pass over memory.
+
+use std::ops::Range;
+
+use super::Real;
+use super::rows::{Finish, Rows};
+use super::tasks::{CHUNK, for_chunks, vectorized};
+use super::transfer::{add_prolonged, restrict_into};
+use crate::backend::plan::MAX_BANDWIDTH;
+
+/// Rows worked on at a time, in the first-level cache.
+const TILE: usize = 512;
+/// Rows whose sums stay in registers.
+const GROUP: usize = 32;
+/// Even, so that a window starts on the same kind of row as its tile.
+const HALO: usize = MAX_BANDWIDTH;
+
+pub(super) struct Banded<T> {
+    pub taps: Vec<T>,
+    pub rows: Rows<T>,
+}
+
+/// A tile of x with its neighbours on both sides, and of A x.
+#[repr(align(64))]
+struct Window<T> {
+    x: [T; TILE + 2 * HALO],
+    product: [T; TILE],
+}
+
+impl<T: Real> Window<T> {
+    #[inline(always)]
+    fn new() -> Self {
+        Self { x: [T::zero(); _], product: [T::zero(); _] }
+    }
+
+    /// Zeroes what lies outside the `order` rows there are, and returns the first row and the
+    /// place of the rest, for the caller to fill.
+    #[inline(always)]
+    fn move_to(&mut self, tile: Range<usize>, order: usize) -> (usize, &mut [T]) {
+        let (first, end) = (tile.start.saturating_sub(HALO), order.min(tile.end + HALO));
+        let (before, rest) = self.x[..tile.len() + 2 * HALO].split_at_mut(HALO + first - tile.start);
+        let (inside, after) = rest.split_at_mut(end - first);
+        before.fill(T::zero());
+        after.fill(T::zero());
+        (first, inside)
+    }
+}
+
+impl<T: Real> Banded<T> {
+    pub fn product(&self, x: &[T], finish: Finish<T>, out: &mut [T]) {
+        self.smooth(
+            #[inline(always)]
+            |first, values| values.copy_from_slice(&x[first..][..values.len()]),
+            finish,
+            out,
+        );
+    }
+
+    pub fn ascend(&self, omega: T, rhs: &[T], coarse: &[T], weight: T, out: &mut [T]) {
+        self.smooth(
+            #[inline(always)]
+            |first, values| {
+                self.rows.first_sweep(omega, rhs, first, values);
+                add_prolonged(coarse, weight, first, values);
+            },
+            Finish::Sweep { rhs, omega },
+            out,
+        );
+    }
+
+    pub fn descend(&self, omega: T, rhs: &[T], coarse: &mut [T]) {
+        const COARSE_TILE: usize = TILE / 2 - 1;
+        for_chunks(coarse, CHUNK / 2, |start, coarse| {
+            vectorized!({
+                let mut window = Window::new();
+                for (index, coarse) in coarse.chunks_mut(COARSE_TILE).enumerate() {
+                    let first_row = 2 * (start + index * COARSE_TILE);
+                    let tile = first_row..first_row + 2 * coarse.len() + 1;
+                    let (first, values) = window.move_to(tile.clone(), rhs.len());
+                    self.rows.first_sweep(omega, rhs, first, values);
+                    self.multiply(&mut window, tile.clone());
+                    for (product, &b) in window.product.iter_mut().zip(&rhs[tile]) {
+                        *product = b - *product;
+                    }
+                    restrict_into(&window.product, coarse);
+                }
+            });
+        });
+    }
+
+    /// Finishes the product with the x that `fill(first row, values)` gives piece by piece.
+    #[inline(always)]
+    fn smooth(&self, fill: impl Fn(usize, &mut [T]) + Sync, finish: Finish<T>, out: &mut [T]) {
+        let order = out.len();
+        for_chunks(out, CHUNK, |start, out| {
+            vectorized!({
+                let mut window = Window::new();
+                for (index, out) in out.chunks_mut(TILE).enumerate() {
+                    let row = start + index * TILE;
+                    let (first, values) = window.move_to(row..row + out.len(), order);
+                    fill(first, values);
+                    self.multiply(&mut window, row..row + out.len());
+                    self.rows.finish(finish, row, &window.x[HALO..], &window.product, out);
+                }
+            });
+        });
+    }
+
+    #[inline(always)]
+    fn multiply(&self, window: &mut Window<T>, tile: Range<usize>) {
+        let groups = window.product.as_chunks_mut::<GROUP>().0.iter_mut();
+        for (index, product) in groups.enumerate().take(tile.len().div_ceil(GROUP)) {
+            let near = &window.x[index * GROUP..][..GROUP + 2 * HALO];
+            let mut sums = [T::zero(); GROUP];
+            for i in 0..GROUP {
+                sums[i] = self.taps[0] * near[HALO + i];
+            }
+            for (distance, &tap) in (1..=HALO).zip(&self.taps[1..]) {
+                let (before, after) = (&near[HALO - distance..][..GROUP], &near[HALO + distance..][..GROUP]);
+                for i in 0..GROUP {
+                    sums[i] = sums[i] + tap * (before[i] + after[i]);
+                }
+            }
+            *product = sums;
+        }
+        self.rows.add_tridiagonal(tile.start, &window.x[HALO - 1..], &mut window.product[..tile.len()]);
+    }
+}

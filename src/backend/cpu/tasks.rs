@@ -1,0 +1,76 @@
+//! Spreading a loop over threads and vector instructions.
+
+use std::marker::PhantomData;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use rayon::prelude::*;
+
+/// Below this length, waking a thread costs more than it saves.
+pub(crate) const THREADED_FROM: usize = 1 << 15;
+
+/// Entries in one task.
+pub(super) const CHUNK: usize = 1 << 13;
+
+/// Runs `body` compiled for the best instruction set of this processor. Only what is inlined
+/// into it benefits, hence `#[inline(always)]` on everything it calls.
+macro_rules! vectorized {
+    ($body:expr) => {
+        pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+pub(crate) use vectorized;
+
+/// Calls `task(start, chunk)` for each chunk of `out`, on all threads if `out` is long.
+pub(crate) fn for_chunks<T: Send>(out: &mut [T], chunk: usize, task: impl Fn(usize, &mut [T]) + Sync) {
+    let task = |(index, values): (usize, &mut [T])| task(index * chunk, values);
+    if out.len() < THREADED_FROM {
+        out.chunks_mut(chunk).enumerate().for_each(task);
+    } else {
+        out.par_chunks_mut(chunk).enumerate().for_each(task);
+    }
+}
+
+/// Calls `task(worker, index)` for each index below `count`, one thread for each worker.
+pub(super) fn for_indices<W: Send>(workers: &mut [W], count: usize, task: impl Fn(&mut W, usize) + Sync) {
+    let next = AtomicUsize::new(0);
+    let work = |worker: &mut W| {
+        let claims = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
+        claims.take_while(|&index| index < count).for_each(|index| task(worker, index));
+    };
+    match workers {
+        [only] => work(only),
+        _ => workers.par_iter_mut().for_each(work),
+    }
+}
+
+/// A slice that threads write in interleaved pieces, which `split_at_mut` cannot express.
+pub(super) struct Interleaved<'a, T> {
+    start: *mut T,
+    len: usize,
+    borrow: PhantomData<&'a mut [T]>,
+}
+
+// SAFETY: `piece` obliges its callers to keep the threads apart.
+#[allow(unsafe_code)]
+unsafe impl<T: Send> Sync for Interleaved<'_, T> {}
+
+impl<'a, T> Interleaved<'a, T> {
+    pub fn new(values: &'a mut [T]) -> Self {
+        Self { start: values.as_mut_ptr(), len: values.len(), borrow: PhantomData }
+    }
+
+    /// Up to `len` entries from `start`: fewer where the slice ends.
+    ///
+    /// # Safety
+    /// Pieces in use at the same time must not overlap.
+    #[allow(unsafe_code, clippy::mut_from_ref)]
+    #[inline(always)]
+    pub unsafe fn piece(&self, start: usize, len: usize) -> &mut [T] {
+        let start = start.min(self.len);
+        // SAFETY: the range lies inside the borrowed slice, and the caller keeps it exclusive.
+        unsafe { std::slice::from_raw_parts_mut(self.start.add(start), len.min(self.len - start)) }
+    }
+}

@@ -1,0 +1,48 @@
+//! What `Method::Auto` tries, and in which order.
+
+use super::placement::Placement;
+use super::tau::UNEVEN_DIAGONAL;
+use super::tuning::Tail;
+use super::{Backend, Method, Options, Precision, Start};
+use crate::Operator;
+
+/// A method that suits a matrix is done well within this many iterations.
+pub(super) const TRIAL_ITERATIONS: usize = 60;
+/// Up to here a dense factorisation takes under a second, and never fails on a definite matrix.
+const DENSE_RESORT_ORDER: usize = 4096;
+/// Up to here a dense solve of one more column is faster than iterating on it.
+const DENSE_BATCH_ORDER: usize = 1024;
+
+/// The methods to try, the likeliest first.
+pub(super) fn candidates(operator: &Operator, options: &Options, placement: &Placement) -> Vec<Method> {
+    if options.method != Method::Auto {
+        return vec![options.method];
+    }
+    let mut methods = vec![Method::MgCg, Method::TauCg];
+    if options.start != Start::Nested && !suits_multigrid(operator) {
+        methods.reverse();
+    }
+    if allows_dense(placement) && operator.unknowns() <= DENSE_RESORT_ORDER {
+        methods.push(Method::Cholesky);
+    }
+    methods
+}
+
+/// Whether this many right-hand sides repay a dense factorisation.
+pub(super) fn prefers_dense(order: usize, columns: usize, options: &Options, placement: &Placement) -> bool {
+    options.method == Method::Auto && allows_dense(placement) && order <= DENSE_BATCH_ORDER && columns >= (order / 8).max(16)
+}
+
+fn allows_dense(placement: &Placement) -> bool {
+    placement.backend != Backend::Gpu && placement.precision == Precision::F64
+}
+
+/// Diffusion, whose entries off the diagonal are negative, or a diagonal that τ cannot follow.
+fn suits_multigrid(operator: &Operator) -> bool {
+    if operator.from_model {
+        return true;
+    }
+    let (least, greatest) = operator.diagonal_range();
+    let near_entries_negative = operator.toeplitz.column.iter().skip(2).take(32).all(|&entry| entry <= 0.0);
+    (near_entries_negative && Tail::of(operator).decays_from_below) || greatest > UNEVEN_DIAGONAL * least
+}
