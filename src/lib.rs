@@ -2,7 +2,13 @@
 
 mod backend;
 
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
+
 mod error;
+
+mod evolution;
 
 pub mod io;
 
@@ -15,6 +21,7 @@ mod operator;
 mod solver;
 
 pub use error::{Error, Result};
+pub use evolution::{Evolution, Scheme};
 pub use model::*;
 pub use operator::Operator;
 pub use solver::{Backend, Cycle, Method, Options, Precision, Report, Solution, Solver, Start, Status, Stop};

@@ -1,3 +1,5 @@
 //! The `nlmg` command.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    nlmg::cli::main()
+}

@@ -97,6 +97,16 @@ impl Operator {
         self.with_parts(self.toeplitz.scaled(factor), self.tridiagonal.scaled(factor))
     }
 
+    /// `factor` · A plus the tridiagonal Toeplitz matrix whose column starts with `stencil`.
+    pub(crate) fn scaled_plus(&self, factor: f64, stencil: [f64; 2]) -> Self {
+        let mut toeplitz = self.toeplitz.scaled(factor);
+        for ((entry, added), copies) in toeplitz.column.iter_mut().zip(stencil).zip([1.0, 2.0]) {
+            *entry += added;
+            toeplitz.row_sum += copies * added;
+        }
+        self.with_parts(toeplitz, self.tridiagonal.scaled(factor))
+    }
+
     /// S A S with S = diag(1, −1, 1, …), which swaps the symbol's values at 0 and π.
     pub(crate) fn alternated(&self) -> Self {
         let signed = |(k, entry): (usize, &f64)| if k % 2 == 0 { *entry } else { -entry };

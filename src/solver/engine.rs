@@ -37,14 +37,18 @@ enum Corrector {
 }
 
 impl Engine {
-    /// `extend` may add to the plan that holds b and x.
-    pub fn new(
+    pub fn new(operator: &Operator, options: &Options, method: Method, placement: &Placement) -> Result<Self> {
+        Ok(Self::extended(operator, options, method, placement, |_, _| ())?.0)
+    }
+
+    /// `extend` adds to the plan that holds b and x, and its result is passed on.
+    pub fn extended<T>(
         operator: &Operator,
         options: &Options,
         method: Method,
         placement: &Placement,
-        extend: impl FnOnce(&mut Plan, &Steps),
-    ) -> Result<Self> {
+        extend: impl FnOnce(&mut Plan, &Steps) -> T,
+    ) -> Result<(Self, T)> {
         let (order, (least, matrix_scale)) = (operator.unknowns(), operator.diagonal_range());
         let indefinite = || Report::new(&Outcome::not_positive_definite(), order, method, placement).into_error();
         if least <= 0.0 {
@@ -66,13 +70,13 @@ impl Engine {
         } else {
             (record(operator)?, Corrector::Resident)
         };
-        extend(&mut recording.plan, &recording.steps);
+        let extension = extend(&mut recording.plan, &recording.steps);
         let executor = match corrector {
             Corrector::Mixed { .. } => Box::new(Cpu::<f64>::load(&recording.plan)),
             _ => placement.load(&recording.plan)?,
         };
         let (stop, tolerance, max_iterations) = (options.stop, options.tolerance(), options.max_iterations(method));
-        Ok(Self {
+        let engine = Self {
             machine: recording.machine(executor),
             method,
             levels: recording.levels,
@@ -81,7 +85,8 @@ impl Engine {
             order,
             batch_width: placement.batch_width(order),
             singular_below: if operator.from_model { f64::NEG_INFINITY } else { 4.0 * f64::EPSILON * least },
-        })
+        };
+        Ok((engine, extension))
     }
 
     /// Solves for every column of `rhs` into `values`, which hold the start if `guessed`.

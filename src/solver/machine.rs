@@ -107,6 +107,11 @@ impl Machine {
         }
     }
 
+    /// max |x| at the last measurement.
+    pub fn solution_size(&self) -> f64 {
+        self.worst(|reading| reading.solution_max)
+    }
+
     pub(super) fn overflowed(&self) -> bool {
         self.readings().any(|reading| !(reading.progress + reading.residual_norm + reading.solution_norm).is_finite())
     }

@@ -12,7 +12,7 @@ pub(crate) mod placement;
 pub(crate) mod recording;
 pub(crate) mod report;
 mod ritz;
-mod scaling;
+pub(crate) mod scaling;
 pub(crate) mod steps;
 mod strategy;
 mod tau;
@@ -73,7 +73,7 @@ impl Solver {
         let system = threads.run(|| {
             let (scaling, operator) = Scaling::apply(operator, options.method != Method::Multigrid);
             let candidates = strategy::candidates(&operator, options, &placement);
-            let engine = Engine::new(&operator, options, candidates[0], &placement, |_, _| {})?;
+            let engine = Engine::new(&operator, options, candidates[0], &placement)?;
             let setup_seconds = started.elapsed().as_secs_f64();
             Ok(System { operator, scaling, options: options.clone(), placement, candidates, engine, setup_seconds })
         })?;
@@ -187,7 +187,7 @@ impl System {
         let mut budget = self.options.max_iterations(self.candidates[0]);
         let mut attempt = |system: &mut Self, method: Method, limit: usize| {
             if system.engine.method != method {
-                system.engine = Engine::new(&system.operator, &system.options, method, &system.placement, |_, _| {})?;
+                system.engine = Engine::new(&system.operator, &system.options, method, &system.placement)?;
             }
             guess.inspect(|guess| values.copy_from_slice(guess));
             system.engine.goal.max_iterations = limit;

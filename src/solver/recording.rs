@@ -44,7 +44,7 @@ impl Recording {
     /// levels become one dense matrix.
     pub fn new(operator: &Operator, options: &Options, method: Method, dense_order: usize) -> Option<Self> {
         let mut recording = Self::steps_only(operator, method == Method::MgCg && !options.symmetric_cycle());
-        let Self { plan, steps, matrix, .. } = &mut recording;
+        let (plan, steps) = (&mut recording.plan, recording.steps);
         if method == Method::TauCg {
             recording.preconditioner = Some(tau::record(plan, operator, steps.residual, steps.correction));
             return Some(recording);
@@ -52,7 +52,7 @@ impl Recording {
 
         let levels = hierarchy::build(operator, options, method == Method::MgCg && options.cycle != Cycle::TwoGrid)?;
         let shape = Shape::new(options, dense_order, method == Method::Multigrid);
-        let mut recorder = Recorder::new(plan, &levels, shape, Some(*matrix));
+        let mut recorder = Recorder::new(plan, &levels, shape, Some(recording.matrix));
         recording.preconditioner = Some(recorder.cycle(steps.residual, steps.correction)?);
         // A few steps from a good start could miss a small eigenvalue that the cycle leaves. A
         // banded cycle on a diffusion operator leaves none.

@@ -27,6 +27,10 @@ choice! {
 }
 
 impl Status {
+    pub(crate) fn worse(self, other: Self) -> Self {
+        std::cmp::max_by_key(self, other, |&status| status as u8)
+    }
+
     pub(crate) fn is_answer(self) -> bool {
         matches!(self, Self::Converged | Self::RoundingFloor)
     }
@@ -188,7 +192,7 @@ impl Outcome {
             Progress { residual: a.residual.max(b.residual), error: a.error.max(b.error) }
         };
         Self {
-            status: std::cmp::max_by_key(self.status, other.status, |&status| status as u8),
+            status: self.status.worse(other.status),
             host_residuals: self.host_residuals.max(other.host_residuals),
             history: (0..self.history.len().max(other.history.len())).map(moment).collect(),
         }

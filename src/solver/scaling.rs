@@ -10,16 +10,17 @@ use crate::operator::largest;
 const MODERATE: f64 = 1e40;
 
 /// The power of two that brings the largest of `values` near 1.
-pub(super) fn normalizer(values: &[f64]) -> f64 {
+pub(crate) fn normalizer(values: &[f64]) -> f64 {
     let size = largest(values.len(), |i| values[i].abs());
     if size > 0.0 && size.is_finite() { libm::scalbn(1.0, -libm::ilogb(size).clamp(-1000, 1000)) } else { 1.0 }
 }
 
-pub(super) fn rescale(values: &mut [f64], factor: f64) {
+pub(crate) fn rescale(values: &mut [f64], factor: f64) {
     values.iter_mut().for_each(|value| *value *= factor);
 }
 
-fn needed(factor: f64) -> f64 {
+/// `factor`, or 1 if it is too mild to be worth applying.
+pub(crate) fn needed(factor: f64) -> f64 {
     if (1.0 / MODERATE..MODERATE).contains(&factor) { 1.0 } else { factor }
 }
 

@@ -1,0 +1,11 @@
+//! `nlmg analyze`.
+
+use super::Exit;
+use crate::{Error, Result};
+
+#[derive(clap::Args)]
+pub(super) struct Args {}
+
+pub(super) fn run(_: &Args) -> Result<Exit> {
+    Err(Error::Input("analyze is not written yet".into()))
+}

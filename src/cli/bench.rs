@@ -1,0 +1,11 @@
+//! `nlmg bench`.
+
+use super::Exit;
+use crate::{Error, Result};
+
+#[derive(clap::Args)]
+pub(super) struct Args {}
+
+pub(super) fn run(_: &Args) -> Result<Exit> {
+    Err(Error::Input("bench is not written yet".into()))
+}

@@ -1,0 +1,11 @@
+//! `nlmg check`.
+
+use super::Exit;
+use crate::{Error, Result};
+
+#[derive(clap::Args)]
+pub(super) struct Args {}
+
+pub(super) fn run(_: &Args) -> Result<Exit> {
+    Err(Error::Input("check is not written yet".into()))
+}

@@ -1,0 +1,116 @@
+//! Results on standard output; progress and notes on standard error.
+
+use std::fmt::Display;
+use std::io::{ErrorKind, Write};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use serde::Serialize;
+
+use crate::{Error, Report, Result, Status};
+
+/// The version of every JSON object that a command prints.
+const FORMAT_VERSION: u32 = 1;
+
+#[derive(clap::Args, Clone, Copy)]
+#[command(next_help_heading = "Results")]
+pub(super) struct Console {
+    /// Print the result as one JSON object
+    #[arg(long)]
+    pub json: bool,
+    /// Print no progress, notes or summary
+    #[arg(long, short)]
+    pub quiet: bool,
+}
+
+impl Console {
+    pub fn note(&self, message: impl Display) {
+        if !self.quiet {
+            to_stderr(format_args!("note: {message}"));
+        }
+    }
+
+    /// Says what a reader of this report should not overlook.
+    pub fn note_caveats(&self, report: &Report) {
+        if report.software_adapter {
+            self.note("this is a software adapter: the shaders ran on the CPU, and the times are not a GPU's");
+        }
+        if report.status == Status::RoundingFloor {
+            self.note(format_args!(
+                "rounding keeps the tolerance out of reach; the solution is as accurate as f64 allows, to about {:.0e}",
+                report.error_estimate
+            ));
+        }
+    }
+
+    /// A bar of `length` steps, or a spinner. It shows on a terminal only, and clears itself.
+    pub fn progress(&self, length: Option<usize>) -> ProgressBar {
+        let (bar, template) = match length {
+            _ if self.quiet => return ProgressBar::hidden(),
+            Some(length) => (ProgressBar::new(length as u64), "{bar:30} {pos}/{len}, {eta} left  {wide_msg}"),
+            None => (ProgressBar::new_spinner(), "{spinner} {elapsed}  {wide_msg}"),
+        };
+        bar.with_style(ProgressStyle::with_template(template).expect("the template is valid"))
+    }
+
+    /// Prints `value` if JSON was asked for, otherwise the labelled `lines` unless quiet.
+    pub fn summary(&self, value: impl Serialize, lines: &[(&str, String)]) -> Result<()> {
+        if self.json {
+            return print_json(value);
+        }
+        let width = lines.iter().map(|(label, _)| label.len()).max().unwrap_or(0);
+        lines.iter().filter(|_| !self.quiet).try_for_each(|(label, text)| print(format_args!("{label:width$}  {text}")))
+    }
+}
+
+/// Prints a line. A reader that has gone away, as `head` does, is no error.
+pub(super) fn print(text: impl Display) -> Result<()> {
+    match writeln!(std::io::stdout(), "{}", text.to_string().trim_end_matches('\n')) {
+        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => Err(Error::on_file("standard output")(cause)),
+        _ => Ok(()),
+    }
+}
+
+/// Prints the fields of `value` after `format_version`.
+pub(super) fn print_json(value: impl Serialize) -> Result<()> {
+    #[derive(Serialize)]
+    struct Versioned<T> {
+        format_version: u32,
+        #[serde(flatten)]
+        value: T,
+    }
+    let versioned = Versioned { format_version: FORMAT_VERSION, value };
+    print(serde_json::to_string(&versioned).expect("reports are objects with text keys"))
+}
+
+pub(super) fn to_stderr(text: impl Display) {
+    // There is nowhere left to report a failure of standard error.
+    let _ = writeln!(std::io::stderr(), "{text}");
+}
+
+/// A time in the unit that suits it.
+pub(super) fn duration(seconds: f64) -> String {
+    if seconds < 1.0 { format!("{:.1} ms", 1e3 * seconds) } else { format!("{seconds:.2} s") }
+}
+
+/// The labelled lines that tell how a solve went.
+pub(super) fn solve_lines(report: &Report) -> [(&'static str, String); 7] {
+    let kind = if report.software_adapter { ", a software adapter" } else { "" };
+    let adapter = report.adapter.as_ref().map(|name| format!(" on {name}{kind}")).unwrap_or_default();
+    let systems = Some(report.right_hand_sides).filter(|&count| count > 1);
+    let systems = systems.map(|count| format!(", {count} right-hand sides")).unwrap_or_default();
+    let plural = if report.iterations == 1 { "" } else { "s" };
+    [
+        ("unknowns", format!("{}{systems}", report.unknowns)),
+        ("back end", format!("{}{adapter}, {} precision", report.backend, report.precision)),
+        ("method", format!("{}, {} iteration{plural}", report.method, report.iterations)),
+        ("status", report.status.to_string()),
+        ("time", format!("{} set-up, {} solve", duration(report.setup_seconds), duration(report.solve_seconds))),
+        ("relative residual", format!("{:.2e}", report.relative_residual)),
+        ("solver error estimate", format!("{:.2e}", report.error_estimate)),
+    ]
+}
+
+/// A labelled line for each error that was measured.
+pub(super) fn error_lines<const N: usize>(errors: [(&'static str, Option<f64>); N]) -> impl Iterator<Item = (&'static str, String)> {
+    errors.into_iter().filter_map(|(label, value)| Some((label, format!("{:.3e}", value?))))
+}

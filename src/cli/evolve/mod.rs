@@ -1,0 +1,204 @@
+//! `nlmg evolve`.
+
+mod data;
+mod snapshots;
+
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+use data::DataArgs;
+use serde::Serialize;
+use serde_json::json;
+use snapshots::Snapshots;
+
+use super::Exit;
+use super::args::{ModelArgs, SolverArgs, choice, count};
+use super::console::{self, Console};
+use crate::error::require;
+use crate::io::{SpaceTimePlot, check_array_path, check_plot_path, write_array};
+use crate::{Error, Evolution, Report, Result, Scheme};
+
+/// The space-time plot has no more rows, so the state is fetched no more often for it.
+const PLOTTED_STEPS: usize = 400;
+const DEFAULT_SNAPSHOTS: usize = 100;
+
+static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+/// Solve the time-dependent problem u_t − Lu = f(x, t)
+#[derive(clap::Args)]
+#[command(mut_arg("cells", |cells| cells.default_value("2^12")), after_help = "\
+With no initial state and no source, it solves a test problem whose solution is known.
+
+Examples:
+  nlmg evolve --initial 'exp(-50*(x-1)^2)' --t-end 0.2 --steps 50 --plot spread.png
+  nlmg evolve --source 'sin(pi*x)*cos(t)' --scheme crank-nicolson --snapshots run --resume")]
+pub(super) struct Args {
+    #[command(flatten)]
+    model: ModelArgs,
+    #[command(flatten)]
+    data: DataArgs,
+    /// The final time
+    #[arg(long, value_name = "T", default_value_t = 1.0, allow_negative_numbers = true, help_heading = "Time")]
+    t_end: f64,
+    /// Number of equal steps
+    #[arg(long, value_name = "N", default_value = "100", value_parser = count, help_heading = "Time")]
+    steps: usize,
+    /// The time-stepping scheme
+    #[arg(long, default_value_t, value_parser = choice::<Scheme>(), help_heading = "Time")]
+    scheme: Scheme,
+    #[command(flatten)]
+    solver: SolverArgs,
+    /// Write the final state (.npy, .csv or .txt)
+    #[arg(long, short, value_name = "FILE", help_heading = "Results")]
+    output: Option<PathBuf>,
+    /// Draw the solution over space and time (.svg or .png)
+    #[arg(long, value_name = "FILE", help_heading = "Results")]
+    plot: Option<PathBuf>,
+    /// Save states to this folder as the run goes, and on Ctrl-C
+    #[arg(long, value_name = "FOLDER", help_heading = "Results")]
+    snapshots: Option<PathBuf>,
+    /// Steps between snapshots [default: a hundredth of the run]
+    #[arg(long, value_name = "N", requires = "snapshots", value_parser = count, help_heading = "Results")]
+    snapshot_every: Option<usize>,
+    /// Continue from the folder's last snapshot, if it has one
+    #[arg(long, requires = "snapshots", help_heading = "Results")]
+    resume: bool,
+    #[command(flatten)]
+    console: Console,
+}
+
+#[derive(Serialize)]
+struct Summary {
+    scheme: Scheme,
+    /// The step of the final state, counted from t = 0.
+    steps: usize,
+    time: f64,
+    interrupted: bool,
+    max_error: Option<f64>,
+    l2_error: Option<f64>,
+    /// Of all the steps of this run together; absent if it took none.
+    #[serde(flatten)]
+    solves: Option<Report>,
+}
+
+pub(super) fn run(args: &Args) -> Result<Exit> {
+    let options = args.solver.options()?;
+    require!(args.t_end > 0.0 && args.t_end.is_finite(), "--t-end is {}; it must be a positive number", args.t_end);
+    require!(args.steps > 0 && args.snapshot_every != Some(0), "--steps and --snapshot-every must be at least 1");
+    args.output.iter().try_for_each(check_array_path)?;
+    args.plot.iter().try_for_each(check_plot_path)?;
+    args.data.exact()?;
+    let settings = args.model.settings()?;
+    let model = settings.model()?;
+    Evolution::placement(model.mesh(), &options)?;
+
+    let (started, time_step) = (Instant::now(), args.t_end / args.steps as f64);
+    let mut identity = json!(settings).as_object().cloned().unwrap_or_default();
+    identity.extend([("scheme".into(), json!(args.scheme)), ("source".into(), args.data.source_setting())]);
+    let mut snapshots = args.snapshots.as_ref().map(|folder| Snapshots::open(folder, time_step, identity, args.resume)).transpose()?;
+    let saved = snapshots.as_ref().map_or(Ok(None), |snapshots| snapshots.load(model.mesh().unknowns()))?;
+    let first = saved.as_ref().map_or(0, |saved| saved.step);
+    require!(first <= args.steps, "the snapshots already reach step {first}; raise --steps and --t-end together");
+    let start = |state: &[f64]| Evolution::new(&model, state, args.scheme, time_step, &options);
+    let evolution = match saved {
+        Some(saved) => start(&saved.state)?.resumed(saved.step, &saved.previous)?,
+        None => start(&args.data.initial_state(&model)?)?,
+    };
+    let mut evolution = args.data.with_source(evolution, &model)?;
+    let setup_seconds = started.elapsed().as_secs_f64();
+
+    let description = if args.data.is_test_problem() { format!("test problem, {settings}") } else { settings.to_string() };
+    let rows = (args.steps - first) / plot_stride(args.steps - first);
+    let times = (evolution.time(), args.t_end);
+    let mut plot = args.plot.as_ref().map(|_| SpaceTimePlot::new(model.mesh().domain(), times, rows).title(&description));
+    let mut summary = Summary { scheme: args.scheme, steps: first, time: 0.0, interrupted: false, max_error: None, l2_error: None, solves: None };
+    let stepped = take_steps(args, &mut evolution, snapshots.as_mut(), plot.as_mut(), &mut summary);
+    summary.time = evolution.time();
+    if let (Err(Error::NoAnswer { report, .. }), true) = (&stepped, args.console.json) {
+        summary.add(Report::clone(report));
+        console::print_json(&summary)?;
+    }
+    stepped?;
+
+    if summary.interrupted {
+        args.console.note(format_args!("interrupted after step {}; add --resume to continue", summary.steps));
+    } else {
+        let state = evolution.state()?;
+        args.output.iter().try_for_each(|path| write_array(path, &state, 1))?;
+        plot.iter().zip(&args.plot).try_for_each(|(plot, path)| plot.save(path))?;
+        let errors = args.data.errors(&model, &state, args.t_end)?;
+        (summary.max_error, summary.l2_error) = errors.map(|errors| (errors.max, errors.l2)).unzip();
+    }
+    if let Some(solves) = &mut summary.solves {
+        solves.setup_seconds = setup_seconds;
+        args.console.note_caveats(solves);
+    }
+    args.console.summary(&summary, &summary.lines(description))?;
+    Ok(if summary.interrupted { Exit::Interrupted } else { Exit::Success })
+}
+
+fn take_steps(
+    args: &Args,
+    evolution: &mut Evolution,
+    mut snapshots: Option<&mut Snapshots>,
+    mut plot: Option<&mut SpaceTimePlot>,
+    summary: &mut Summary,
+) -> Result<()> {
+    if snapshots.is_some() {
+        // A second Ctrl-C does not wait for the step. Without a handler, the folder is still whole.
+        let _ = ctrlc::set_handler(|| {
+            if INTERRUPTED.swap(true, Ordering::Relaxed) {
+                std::process::exit(Exit::Interrupted as i32);
+            }
+        });
+    }
+    let first = summary.steps;
+    let every = args.snapshot_every.unwrap_or(args.steps.div_ceil(DEFAULT_SNAPSHOTS));
+    let bar = args.console.progress(Some(args.steps)).with_position(first as u64);
+    loop {
+        let step = summary.steps;
+        summary.interrupted = step < args.steps && INTERRUPTED.load(Ordering::Relaxed);
+        let is_last = step == args.steps || summary.interrupted;
+        if let Some(snapshots) = snapshots.as_mut().filter(|_| is_last || step.is_multiple_of(every)) {
+            snapshots.save(step, evolution)?;
+        }
+        if let Some(plot) = plot.as_mut().filter(|_| is_last || (step - first).is_multiple_of(plot_stride(args.steps - first))) {
+            plot.push(evolution.time(), &evolution.state()?);
+        }
+        if is_last {
+            return Ok(());
+        }
+        summary.add(evolution.step()?);
+        summary.steps += 1;
+        bar.inc(1);
+    }
+}
+
+fn plot_stride(steps: usize) -> usize {
+    steps.div_ceil(PLOTTED_STEPS).max(1)
+}
+
+impl Summary {
+    /// Counts and times add up, the rest is the worst so far, and the history is the last step's.
+    fn add(&mut self, mut report: Report) {
+        if let Some(earlier) = &self.solves {
+            report.status = report.status.worse(earlier.status);
+            report.iterations += earlier.iterations;
+            report.host_residuals += earlier.host_residuals;
+            report.solve_seconds += earlier.solve_seconds;
+            report.relative_residual = report.relative_residual.max(earlier.relative_residual);
+            report.error_estimate = report.error_estimate.max(earlier.error_estimate);
+        }
+        self.solves = Some(report);
+    }
+
+    fn lines(&self, description: String) -> Vec<(&'static str, String)> {
+        let mut lines = vec![("problem", description), ("steps", format!("{} of {}, to t = {}", self.steps, self.scheme, self.time as f32))];
+        if let Some(solves) = &self.solves {
+            lines.extend(console::solve_lines(solves));
+        }
+        lines.extend(console::error_lines([("max error", self.max_error), ("L2 error", self.l2_error)]));
+        lines
+    }
+}

@@ -1,0 +1,113 @@
+//! A folder of states, with a checkpoint that names the one to continue from.
+//!
+//! Each file is written atomically and the checkpoint last, so the folder is whole at any moment.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use crate::error::require;
+use crate::io::{read_vector_of_length, write_array, write_atomically};
+use crate::{Error, Evolution, Result};
+
+const FORMAT_VERSION: u32 = 1;
+const CHECKPOINT: &str = "checkpoint.json";
+/// A checkpoint holds a few formulas and numbers.
+const MAX_CHECKPOINT_BYTES: u64 = 1 << 20;
+
+#[derive(Serialize, Deserialize)]
+struct Checkpoint {
+    format_version: u32,
+    step: usize,
+    time: f64,
+    time_step: f64,
+    /// What else must not change when the run continues.
+    settings: Map<String, Value>,
+}
+
+pub(super) struct Snapshots {
+    folder: PathBuf,
+    time_step: f64,
+    settings: Map<String, Value>,
+    /// The step of the checkpoint in the folder.
+    last: Option<usize>,
+}
+
+/// Where an earlier run stopped.
+pub(super) struct Saved {
+    pub step: usize,
+    pub state: Vec<f64>,
+    pub previous: Vec<f64>,
+}
+
+impl Snapshots {
+    /// Makes the folder, or with `resume` accepts one that holds the same run.
+    pub fn open(folder: &Path, time_step: f64, settings: Map<String, Value>, resume: bool) -> Result<Self> {
+        let mut snapshots = Self { folder: folder.to_owned(), time_step, settings, last: None };
+        let path = folder.join(CHECKPOINT);
+        if path.exists() {
+            require!(resume, "{} holds an earlier run; add --resume to continue it, or choose another folder", folder.display());
+            snapshots.last = Some(snapshots.matching_step(&path)?);
+        }
+        fs::create_dir_all(folder).map_err(Error::on_file(folder))?;
+        Ok(snapshots)
+    }
+
+    pub fn load(&self, unknowns: usize) -> Result<Option<Saved>> {
+        let Some(step) = self.last else { return Ok(None) };
+        let read = |kind| read_vector_of_length(self.file(kind, step), unknowns);
+        Ok(Some(Saved { step, state: read("step")?, previous: read("previous")? }))
+    }
+
+    pub fn save(&mut self, step: usize, evolution: &mut Evolution) -> Result<()> {
+        if self.last == Some(step) {
+            return Ok(());
+        }
+        write_array(self.file("step", step), &evolution.state()?, 1)?;
+        write_array(self.file("previous", step), &evolution.previous_state()?, 1)?;
+        let (time, time_step, settings) = (evolution.time(), self.time_step, self.settings.clone());
+        let checkpoint = Checkpoint { format_version: FORMAT_VERSION, step, time, time_step, settings };
+        write_atomically(self.folder.join(CHECKPOINT), |file| Ok(serde_json::to_writer_pretty(file, &checkpoint)?))?;
+        let outdated = self.last.replace(step).map(|last| self.file("previous", last));
+        outdated.map_or(Ok(()), |path| fs::remove_file(&path).map_err(Error::on_file(path)))
+    }
+
+    fn matching_step(&self, path: &Path) -> Result<usize> {
+        let unusable = |cause: &dyn std::fmt::Display| {
+            Error::Input(format!("{}: {cause}; start anew from a snapshot with --initial-file", path.display()))
+        };
+        if fs::metadata(path).map_err(Error::on_file(path))?.len() > MAX_CHECKPOINT_BYTES {
+            return Err(unusable(&"larger than any checkpoint"));
+        }
+        let text = fs::read(path).map_err(Error::on_file(path))?;
+        let value: Value = serde_json::from_slice(text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text)).map_err(|cause| unusable(&cause))?;
+        require!(
+            value["format_version"].as_u64().is_none_or(|version| version <= FORMAT_VERSION.into()),
+            "{} was written by a newer nlmg; upgrade to continue it",
+            path.display()
+        );
+        let checkpoint = Checkpoint::deserialize(value).map_err(|cause| unusable(&cause))?;
+        require!(
+            (checkpoint.time_step / self.time_step - 1.0).abs() < 1e-14,
+            "{} was run with a time step of {}, not {}; keep the ratio of --t-end to --steps",
+            self.folder.display(),
+            checkpoint.time_step,
+            self.time_step
+        );
+        for (key, now) in &self.settings {
+            let before = checkpoint.settings.get(key).unwrap_or(&Value::Null);
+            require!(
+                before == now,
+                "{} was run with {key} = {before}, not {now}; use the same flags, or choose another folder",
+                self.folder.display()
+            );
+        }
+        Ok(checkpoint.step)
+    }
+
+    fn file(&self, kind: &str, step: usize) -> PathBuf {
+        self.folder.join(format!("{kind}-{step:08}.npy"))
+    }
+}

@@ -1,0 +1,93 @@
+//! The command line. Its flags, JSON keys and exit codes are stable; its Rust items are not.
+
+mod analyze;
+mod args;
+mod bench;
+mod check;
+mod console;
+mod devices;
+mod evolve;
+mod reproduce;
+mod solve;
+mod study;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::{Error, Result};
+
+/// Solves nonlocal diffusion problems and Toeplitz-plus-tridiagonal systems, on the GPU or the CPU.
+#[derive(Parser)]
+#[command(name = "nlmg", version, max_term_width = 100, after_help = AFTER_HELP)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+const AFTER_HELP: &str = "\
+Examples:
+  nlmg solve --cells 2^16 --alpha 1.7
+  nlmg solve --help
+
+Exit codes: 0 success, 2 bad input or past a limit, 3 no answer, 4 device failure, 130 interrupted.";
+
+#[derive(Subcommand)]
+enum Command {
+    Solve(solve::Args),
+    Evolve(evolve::Args),
+    Study(study::Args),
+    Reproduce(reproduce::Args),
+    Analyze(analyze::Args),
+    Bench(bench::Args),
+    Devices(devices::Args),
+    Check(check::Args),
+    /// Print a completion script for a shell
+    #[command(after_help = "Examples:\n  nlmg completions bash > nlmg.bash")]
+    Completions {
+        /// The shell to complete in
+        shell: clap_complete::Shell,
+    },
+}
+
+/// How a command that raised no error ended.
+#[derive(Clone, Copy, PartialEq)]
+enum Exit {
+    Success = 0,
+    /// A comparison or a case failed, and the command has said which.
+    NoAnswer = 3,
+    Interrupted = 130,
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    ExitCode::from(match run(Cli::parse().command) {
+        Ok(exit) => exit as u8,
+        Err(error) => {
+            console::to_stderr(format_args!("error: {error}"));
+            match error {
+                Error::Input(_) | Error::Limit(_) | Error::File { .. } => 2,
+                Error::NoAnswer { .. } => Exit::NoAnswer as u8,
+                Error::Device(_) => 4,
+            }
+        }
+    })
+}
+
+fn run(command: Command) -> Result<Exit> {
+    match command {
+        Command::Solve(args) => solve::run(&args),
+        Command::Evolve(args) => evolve::run(&args),
+        Command::Study(args) => study::run(&args),
+        Command::Reproduce(args) => reproduce::run(&args),
+        Command::Analyze(args) => analyze::run(&args),
+        Command::Bench(args) => bench::run(&args),
+        Command::Devices(args) => devices::run(&args),
+        Command::Check(args) => check::run(&args),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "nlmg", &mut script);
+            console::print(String::from_utf8_lossy(&script)).map(|()| Exit::Success)
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! `nlmg solve`.
+
+mod plots;
+mod problem;
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use plots::PlotArgs;
+use problem::{Problem, ProblemArgs};
+use serde::Serialize;
+
+use super::Exit;
+use super::args::SolverArgs;
+use super::console::{self, Console};
+use crate::io::{Cell, Notation, Table, TableFormat, check_array_path, write_array};
+use crate::operator::largest;
+use crate::solver::recording::LevelSummary;
+use crate::{Backend, Error, Options, Precision, Report, Result, Solution, Solver};
+
+/// Solve one steady problem: a model, or your own matrix
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  nlmg solve --cells 2^16 --alpha 1.7 --output u.npy
+  nlmg solve --boundary exterior --alpha 1 --domain -1,1 --source 1 --exact 'sqrt(1-x^2)'
+  nlmg solve --cells 512 --method multigrid --stop residual --levels
+  nlmg solve --toeplitz column.txt --rhs b.txt --json")]
+pub(super) struct Args {
+    #[command(flatten)]
+    problem: ProblemArgs,
+    #[command(flatten)]
+    solver: SolverArgs,
+    /// Write the solution (.npy, .csv or .txt)
+    #[arg(long, short, value_name = "FILE", help_heading = "Results")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    plots: PlotArgs,
+    /// Also show the multigrid levels
+    #[arg(long, help_heading = "Results")]
+    levels: bool,
+    /// Solve again on the reference back end, and compare
+    #[arg(long, help_heading = "Results")]
+    verify: bool,
+    #[command(flatten)]
+    console: Console,
+}
+
+#[derive(Serialize)]
+struct Summary<'a> {
+    #[serde(flatten)]
+    report: &'a Report,
+    max_error: Option<f64>,
+    l2_error: Option<f64>,
+    reference_difference: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    levels: Option<&'a [LevelSummary]>,
+}
+
+pub(super) fn run(args: &Args) -> Result<Exit> {
+    let result = solve(args);
+    if let (Err(Error::NoAnswer { report, .. }), true) = (&result, args.console.json) {
+        console::print_json(Summary { report, max_error: None, l2_error: None, reference_difference: None, levels: None })?;
+    }
+    result
+}
+
+fn solve(args: &Args) -> Result<Exit> {
+    let options = args.solver.options()?;
+    args.output.iter().try_for_each(check_array_path)?;
+    args.plots.check_paths()?;
+
+    let started = Instant::now();
+    let problem = args.problem.assemble(&options, args.console)?;
+    let assembly_seconds = started.elapsed().as_secs_f64();
+    args.plots.check_problem(&problem)?;
+    let solved = solve_with(&problem, &options, args.console);
+    if let Err(Error::NoAnswer { report, .. }) = &solved {
+        args.plots.save_history(&problem, report)?;
+    }
+    let (mut solution, levels) = solved?;
+    solution.report.setup_seconds += assembly_seconds;
+    let Solution { values, report } = &solution;
+    args.console.note_caveats(report);
+
+    let exact = problem.exact.as_ref().zip(problem.model.as_ref());
+    let errors = exact.map(|(exact, model)| model.mesh().errors(values, |x| exact.at(model, x))).transpose()?;
+    let comparison = args.verify.then(|| compare(&problem, &options, &solution, args.console)).transpose()?;
+    let agrees = comparison.is_none_or(|(difference, allowed)| difference <= allowed);
+    if agrees {
+        args.output.iter().try_for_each(|path| write_array(path, values, report.right_hand_sides))?;
+        args.plots.save_solution(&problem, values)?;
+        args.plots.save_history(&problem, report)?;
+    }
+
+    let summary = Summary {
+        report,
+        max_error: errors.map(|errors| errors.max),
+        l2_error: errors.map(|errors| errors.l2),
+        reference_difference: comparison.map(|(difference, _)| difference),
+        levels: args.levels.then_some(&levels),
+    };
+    args.console.summary(&summary, &summary.lines(&problem))?;
+    if args.levels && !args.console.json {
+        console::print(format_args!("\n{}", level_table(&levels).render(TableFormat::Terminal)))?;
+    }
+    if !agrees {
+        console::to_stderr("error: the reference back end gives a different solution; run `nlmg check`, or use --backend cpu");
+    }
+    Ok(if agrees { Exit::Success } else { Exit::NoAnswer })
+}
+
+fn solve_with(problem: &Problem, options: &Options, console: Console) -> Result<(Solution, Vec<LevelSummary>)> {
+    let spinner = console.progress(None);
+    spinner.set_message("setting up");
+    let mut solver = Solver::new(&problem.operator, options)?;
+    let solution = solver.solve_observed(&problem.rhs, problem.guess.as_deref(), &mut |progress| {
+        spinner.set_message(format!("residual {:.1e}, estimated error {:.1e}", progress.residual, progress.error));
+        spinner.tick();
+    })?;
+    Ok((solution, solver.levels().to_vec()))
+}
+
+/// The largest relative difference from the reference back end, and how large it may be.
+fn compare(problem: &Problem, options: &Options, solution: &Solution, console: Console) -> Result<(f64, f64)> {
+    let options = Options { backend: Backend::Reference, precision: Precision::F64, ..options.clone() };
+    let (reference, _) = solve_with(problem, &options, console)?;
+    let n = solution.report.unknowns;
+    let relative = |(ours, theirs): (&[f64], &[f64])| largest(n, |i| (ours[i] - theirs[i]).abs()) / largest(n, |i| theirs[i].abs());
+    let difference = solution.values.chunks(n).zip(reference.values.chunks(n)).map(relative).fold(0.0, f64::max);
+    // The estimates do not see the rounding of the matrix itself, which can add n·ε.
+    let expected = solution.report.error_estimate + reference.report.error_estimate + n as f64 * f64::EPSILON;
+    Ok((difference, 100.0 * expected))
+}
+
+impl Summary<'_> {
+    fn lines(&self, problem: &Problem) -> Vec<(&'static str, String)> {
+        let mut lines = vec![("problem", problem.description.clone())];
+        lines.extend(console::solve_lines(self.report));
+        let measured = [("max error", self.max_error), ("L2 error", self.l2_error), ("differs from reference", self.reference_difference)];
+        lines.extend(console::error_lines(measured));
+        lines
+    }
+}
+
+fn level_table(levels: &[LevelSummary]) -> Table {
+    let mut table = Table::new(["level", "unknowns", "product", "bandwidth", "omega pre", "omega post", "coarse weight"]);
+    for (index, level) in levels.iter().enumerate() {
+        let weights = [level.omega_pre, level.omega_post, level.coarse_weight];
+        let weights = weights.map(|weight| Cell::number((index + 1 < levels.len()).then_some(weight), Notation::Fixed(3)));
+        table.push([index.into(), level.unknowns.into(), level.product.into(), level.bandwidth.into()].into_iter().chain(weights));
+    }
+    table
+}

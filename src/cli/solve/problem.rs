@@ -1,0 +1,115 @@
+//! The system that `solve`'s flags describe.
+
+use std::path::PathBuf;
+
+use crate::cli::args::{MatrixArgs, ModelArgs, formula, sampled_load};
+use crate::cli::console::Console;
+use crate::error::require;
+use crate::io::read_columns;
+use crate::solver::placement::Placement;
+use crate::{Error, Formula, Model, Operator, Options, Result};
+
+/// The matrix and the load take this much for each unknown.
+const ASSEMBLED_BYTES: u64 = 32;
+
+#[derive(clap::Args)]
+pub(super) struct ProblemArgs {
+    #[command(flatten)]
+    model: ModelArgs,
+    /// The source f, as a formula in x [default: that of the test problem]
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true, conflicts_with_all = ["source_file", "rhs", "toeplitz"], help_heading = "Data")]
+    source: Option<String>,
+    /// Samples of f at all nodes, or at the interior ones
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["rhs", "toeplitz"], help_heading = "Data")]
+    source_file: Option<PathBuf>,
+    /// The exact solution, as a formula in x, to measure errors against
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true, conflicts_with = "toeplitz", help_heading = "Data")]
+    exact: Option<String>,
+    /// The vector b itself, one column for each system
+    #[arg(long, value_name = "FILE", help_heading = "Data")]
+    rhs: Option<PathBuf>,
+    /// A starting guess, shaped like the solution
+    #[arg(long, value_name = "FILE", help_heading = "Data")]
+    guess: Option<PathBuf>,
+    #[command(flatten)]
+    matrix: MatrixArgs,
+}
+
+pub(super) struct Problem {
+    pub description: String,
+    pub operator: Operator,
+    pub rhs: Vec<f64>,
+    pub guess: Option<Vec<f64>>,
+    /// `None` for a user's own matrix.
+    pub model: Option<Model>,
+    pub exact: Option<Exact>,
+}
+
+pub(super) enum Exact {
+    TestSolution,
+    Formula(Formula),
+}
+
+impl Exact {
+    #[inline]
+    pub fn at(&self, model: &Model, x: f64) -> f64 {
+        match self {
+            Self::TestSolution => model.test_solution(x),
+            Self::Formula(formula) => formula.eval(&[x]),
+        }
+    }
+}
+
+impl ProblemArgs {
+    pub fn assemble(&self, options: &Options, console: Console) -> Result<Problem> {
+        let mut problem = match self.matrix.read()? {
+            Some(operator) => {
+                let path = self.rhs.as_ref().ok_or_else(|| Error::Input("--toeplitz needs a right-hand side; add --rhs FILE".into()))?;
+                let rhs = read_columns(path, operator.unknowns())?.into_values();
+                Problem { description: "your own matrix".into(), operator, rhs, guess: None, model: None, exact: None }
+            }
+            None => self.assemble_model(options, console)?,
+        };
+        if let Some(path) = &self.guess {
+            problem.guess = Some(read_columns(path, problem.operator.unknowns())?.into_values());
+        }
+        Ok(problem)
+    }
+
+    fn assemble_model(&self, options: &Options, console: Console) -> Result<Problem> {
+        let settings = self.model.settings()?;
+        let model = settings.model()?;
+        let source = formula("--source", self.source.as_deref(), &["x"])?;
+        let exact = formula("--exact", self.exact.as_deref(), &["x"])?.map(Exact::Formula);
+        let mesh = model.mesh();
+        Placement::choose(options, mesh.unknowns(), ASSEMBLED_BYTES * mesh.unknowns() as u64)?;
+
+        let own_load = match (source, &self.source_file, &self.rhs) {
+            (Some(source), ..) => Some(mesh.load(|x| source.eval(&[x]))?),
+            (_, Some(path), _) => Some(sampled_load(mesh, path)?),
+            (.., Some(path)) => Some(read_columns(path, mesh.unknowns())?.into_values()),
+            _ => None,
+        };
+        if own_load.as_deref().is_some_and(has_mean) && !model.pins_boundary_values() {
+            console.note(
+                "this kernel is too mild to hold u at zero on the boundary, so with a source of nonzero mean the \
+                 solution grows with --cells; consider --boundary exterior",
+            );
+        }
+        let (description, exact) = match own_load {
+            Some(_) => (settings.to_string(), exact),
+            None => (format!("test problem, {settings}"), exact.or(Some(Exact::TestSolution))),
+        };
+        let rhs = own_load.map_or_else(|| model.test_load(), Ok)?;
+        require!(
+            exact.is_none() || rhs.len() == mesh.unknowns(),
+            "--exact describes one solution, and --rhs has several columns; leave one of them out"
+        );
+        Ok(Problem { description, operator: model.operator()?, rhs, guess: None, model: Some(model), exact })
+    }
+}
+
+/// Whether the entries add up to more than the two boundary cells could account for.
+fn has_mean(load: &[f64]) -> bool {
+    load.iter().sum::<f64>().abs() > 4.0 * load.iter().fold(0.0, |max, entry| entry.abs().max(max))
+}
