@@ -24,4 +24,6 @@ pub use error::{Error, Result};
 pub use evolution::{Evolution, Scheme};
 pub use model::*;
 pub use operator::Operator;
-pub use solver::{Backend, Cycle, Method, Options, Precision, Report, Solution, Solver, Start, Status, Stop};
+pub use solver::{
+    Backend, Cycle, Method, Options, Precision, Report, Solution, Solver, Start, Status, Stop,
+};

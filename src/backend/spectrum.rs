@@ -60,7 +60,8 @@ pub(super) fn scrambled_toeplitz(toeplitz: &Toeplitz, transform: &Transform<f64>
         copy_part(&spectrum[2 * start..], 0, transform.lanes(), table);
         vectorized!(for (value, &(far, sin, cos)) in table.iter_mut().zip(&offsets) {
             let base = if far { far_end } else { near_end };
-            *value = symbol.value(2.0 * *value - first_term, base.0 * cos + base.1 * sin) * (1.0 / size as f64);
+            *value = symbol.value(2.0 * *value - first_term, base.0 * cos + base.1 * sin)
+                * (1.0 / size as f64);
         });
     });
     table
@@ -73,7 +74,8 @@ pub(super) fn scrambled_sine(eigenvalues: &[f64], transform: &Transform<f64>) ->
     let series = [0.0].iter().chain(eigenvalues).map(|value| value / (2 * cells * size) as f64);
     let half = cosine_transform(&series.collect::<Vec<_>>(), cells);
     // A constant cancels between the two parts; this one lets the Toeplitz part end smoothly.
-    let kernel: Vec<f64> = (0..2 * cells - 1).map(|m| half[m.min(2 * cells - m)] - half[cells]).collect();
+    let kernel: Vec<f64> =
+        (0..2 * cells - 1).map(|m| half[m.min(2 * cells - m)] - half[cells]).collect();
     drop(half);
 
     let [mut a, mut b, mut c] = [(); 3].map(|()| Aligned::zeros(size));
@@ -95,7 +97,11 @@ fn copy_part(spectrum: &[f64], part: usize, lanes: usize, out: &mut [f64]) {
     }
 }
 
-fn sorted<const COUNT: usize>(transform: &Transform<f64>, tables: [Aligned<f64>; COUNT], size: usize) -> Vec<[f64; COUNT]>
+fn sorted<const COUNT: usize>(
+    transform: &Transform<f64>,
+    tables: [Aligned<f64>; COUNT],
+    size: usize,
+) -> Vec<[f64; COUNT]>
 where
     [f64; COUNT]: bytemuck::Pod,
 {

@@ -46,7 +46,9 @@ impl Console {
     pub fn progress(&self, length: Option<usize>) -> ProgressBar {
         let (bar, template) = match length {
             _ if self.quiet => return ProgressBar::hidden(),
-            Some(length) => (ProgressBar::new(length as u64), "{bar:30} {pos}/{len}, {eta} left  {wide_msg}"),
+            Some(length) => {
+                (ProgressBar::new(length as u64), "{bar:30} {pos}/{len}, {eta} left  {wide_msg}")
+            }
             None => (ProgressBar::new_spinner(), "{spinner} {elapsed}  {wide_msg}"),
         };
         bar.with_style(ProgressStyle::with_template(template).expect("the template is valid"))
@@ -58,14 +60,19 @@ impl Console {
             return print_json(value);
         }
         let width = lines.iter().map(|(label, _)| label.len()).max().unwrap_or(0);
-        lines.iter().filter(|_| !self.quiet).try_for_each(|(label, text)| print(format_args!("{label:width$}  {text}")))
+        lines
+            .iter()
+            .filter(|_| !self.quiet)
+            .try_for_each(|(label, text)| print(format_args!("{label:width$}  {text}")))
     }
 }
 
 /// Prints a line. A reader that has gone away, as `head` does, is no error.
 pub(super) fn print(text: impl Display) -> Result<()> {
     match writeln!(std::io::stdout(), "{}", text.to_string().trim_end_matches('\n')) {
-        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => Err(Error::on_file("standard output")(cause)),
+        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
+            Err(Error::on_file("standard output")(cause))
+        }
         _ => Ok(()),
     }
 }
@@ -95,7 +102,8 @@ pub(super) fn duration(seconds: f64) -> String {
 /// The labelled lines that tell how a solve went.
 pub(super) fn solve_lines(report: &Report) -> [(&'static str, String); 7] {
     let kind = if report.software_adapter { ", a software adapter" } else { "" };
-    let adapter = report.adapter.as_ref().map(|name| format!(" on {name}{kind}")).unwrap_or_default();
+    let adapter =
+        report.adapter.as_ref().map(|name| format!(" on {name}{kind}")).unwrap_or_default();
     let systems = Some(report.right_hand_sides).filter(|&count| count > 1);
     let systems = systems.map(|count| format!(", {count} right-hand sides")).unwrap_or_default();
     let plural = if report.iterations == 1 { "" } else { "s" };
@@ -104,13 +112,22 @@ pub(super) fn solve_lines(report: &Report) -> [(&'static str, String); 7] {
         ("back end", format!("{}{adapter}, {} precision", report.backend, report.precision)),
         ("method", format!("{}, {} iteration{plural}", report.method, report.iterations)),
         ("status", report.status.to_string()),
-        ("time", format!("{} set-up, {} solve", duration(report.setup_seconds), duration(report.solve_seconds))),
+        (
+            "time",
+            format!(
+                "{} set-up, {} solve",
+                duration(report.setup_seconds),
+                duration(report.solve_seconds)
+            ),
+        ),
         ("relative residual", format!("{:.2e}", report.relative_residual)),
         ("solver error estimate", format!("{:.2e}", report.error_estimate)),
     ]
 }
 
 /// A labelled line for each error that was measured.
-pub(super) fn error_lines<const N: usize>(errors: [(&'static str, Option<f64>); N]) -> impl Iterator<Item = (&'static str, String)> {
+pub(super) fn error_lines<const N: usize>(
+    errors: [(&'static str, Option<f64>); N],
+) -> impl Iterator<Item = (&'static str, String)> {
     errors.into_iter().filter_map(|(label, value)| Some((label, format!("{:.3e}", value?))))
 }

@@ -68,9 +68,18 @@ struct Stepper {
 
 impl Evolution {
     /// Starts from the `initial` values at the interior nodes, with no source.
-    pub fn new(model: &Model, initial: &[f64], scheme: Scheme, time_step: f64, options: &Options) -> Result<Self> {
+    pub fn new(
+        model: &Model,
+        initial: &[f64],
+        scheme: Scheme,
+        time_step: f64,
+        options: &Options,
+    ) -> Result<Self> {
         let (started, mesh) = (Instant::now(), model.mesh());
-        require!(time_step > 0.0 && time_step.is_finite(), "the time step is {time_step}; it must be a positive number");
+        require!(
+            time_step > 0.0 && time_step.is_finite(),
+            "the time step is {time_step}; it must be a positive number"
+        );
         let placement = Self::placement(mesh, options)?;
         let method = if options.method == Method::Auto { Method::MgCg } else { options.method };
         let load_factor = scheme.theta() * time_step / mesh.width();
@@ -79,8 +88,13 @@ impl Evolution {
         let threads = Threads::new(options.threads)?;
         let (engine, stepping) = threads.run(|| {
             let operator = model.operator()?.scaled_plus(load_factor, MASS);
-            require!(operator.diagonal_range().1 < 1e60, "the time step {time_step} is too long for this mesh; take more steps");
-            Engine::extended(&operator, &options, method, &placement, |plan, steps| Stepping::record(plan, steps, scheme))
+            require!(
+                operator.diagonal_range().1 < 1e60,
+                "the time step {time_step} is too long for this mesh; take more steps"
+            );
+            Engine::extended(&operator, &options, method, &placement, |plan, steps| {
+                Stepping::record(plan, steps, scheme)
+            })
         })?;
         let mut stepper = Stepper {
             engine,
@@ -144,7 +158,10 @@ impl Evolution {
         self.stepper.fetch(self.stepper.stepping.previous)
     }
 
-    pub(crate) fn with_varying_load(mut self, load: impl Fn(f64) -> Result<Vec<f64>> + Send + 'static) -> Self {
+    pub(crate) fn with_varying_load(
+        mut self,
+        load: impl Fn(f64) -> Result<Vec<f64>> + Send + 'static,
+    ) -> Self {
         self.stepper.load = Load::Varying(Box::new(load));
         self
     }
@@ -168,8 +185,10 @@ impl Stepper {
         self.prepare_load((self.steps_taken as f64 + stage.reach) * self.time_step)?;
         self.engine.machine.run(stage.before)?;
         let outcome = self.engine.iterate(true, &mut |_| {})?;
-        let mut report = Report::new(&outcome, self.mesh.unknowns(), self.engine.method, &self.placement);
-        (report.setup_seconds, report.solve_seconds) = (self.setup_seconds, started.elapsed().as_secs_f64());
+        let mut report =
+            Report::new(&outcome, self.mesh.unknowns(), self.engine.method, &self.placement);
+        (report.setup_seconds, report.solve_seconds) =
+            (self.setup_seconds, started.elapsed().as_secs_f64());
         let report = report.into_result()?;
         self.engine.machine.run(stage.after)?;
         self.state_size = self.engine.machine.solution_size() / self.unit;
@@ -188,7 +207,8 @@ impl Stepper {
         require_finite("the load times the time step", &load)?;
         let size = largest(load.len(), |i| load[i].abs());
         if !self.unit_suits(size) {
-            let (state, previous) = (self.fetch(self.stepping.state)?, self.fetch(self.stepping.previous)?);
+            let (state, previous) =
+                (self.fetch(self.stepping.state)?, self.fetch(self.stepping.previous)?);
             self.set_states(&state, &previous, size)?;
         }
         self.load_size = Some(size);
@@ -220,7 +240,11 @@ impl Stepper {
 
     fn require_nodal(&self, what: &str, values: &[f64]) -> Result<()> {
         let unknowns = self.mesh.unknowns();
-        require!(values.len() == unknowns, "{what} has {} values; it needs one for each of the {unknowns} interior nodes", values.len());
+        require!(
+            values.len() == unknowns,
+            "{what} has {} values; it needs one for each of the {unknowns} interior nodes",
+            values.len()
+        );
         require_finite(what, values)
     }
 }

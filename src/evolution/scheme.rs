@@ -61,7 +61,12 @@ impl Stepping {
         let [state, previous, load] = [(); 3].map(|()| plan.vector(n));
         let operator = Operator::from_parts(Toeplitz::new(vec![0.0; n]), Tridiagonal::zero(n));
         let mass = plan.matrix(Matrix::Banded { operator, taps: MASS.to_vec() });
-        let combine = |target, keep, add, source| Op::Combine { target, keep: Factor::Constant(keep), add: Factor::Constant(add), source };
+        let combine = |target, keep, add, source| Op::Combine {
+            target,
+            keep: Factor::Constant(keep),
+            add: Factor::Constant(add),
+            source,
+        };
 
         let mut stage = |history: &[Op], v: Vector, reach: f64| {
             let system = [
@@ -78,7 +83,8 @@ impl Stepping {
         };
         let first = stage(&[], state, scheme.theta());
         let spare = steps.residual;
-        let history = [combine(spare, 0.0, 4.0 / 3.0, state), combine(spare, 1.0, -1.0 / 3.0, previous)];
+        let history =
+            [combine(spare, 0.0, 4.0 / 3.0, state), combine(spare, 1.0, -1.0 / 3.0, previous)];
         let later = if scheme == Scheme::Bdf2 { stage(&history, spare, 1.0) } else { first };
         Self { state, previous, load, first, later }
     }

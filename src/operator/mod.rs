@@ -119,7 +119,10 @@ impl Operator {
     /// The smallest and the largest entry of the diagonal.
     pub(crate) fn diagonal_range(&self) -> (f64, f64) {
         let (origin, diagonal) = (self.toeplitz.column[0], &self.tridiagonal.diagonal);
-        (origin - largest(diagonal.len(), |i| -diagonal[i]), origin + largest(diagonal.len(), |i| diagonal[i]))
+        (
+            origin - largest(diagonal.len(), |i| -diagonal[i]),
+            origin + largest(diagonal.len(), |i| diagonal[i]),
+        )
     }
 
     fn with_parts(&self, toeplitz: Toeplitz, tridiagonal: Tridiagonal) -> Self {

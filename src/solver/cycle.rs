@@ -3,8 +3,8 @@
 use super::hierarchy::Level;
 use super::steps::Steps;
 use super::{Cycle, Options, dense};
-use crate::backend::cpu::Cpu;
 use crate::backend::Executor;
+use crate::backend::cpu::Cpu;
 use crate::backend::plan::{Factor, Finish, Matrix, MatrixId, Op, Plan, Routine, Vector};
 
 /// Conjugate-gradient steps that solve the coarse level of a two-grid cycle to rounding. The
@@ -37,12 +37,20 @@ pub(super) struct Shape {
 
 impl Shape {
     pub fn new(options: &Options, dense_order: usize, cycle_to_the_bottom: bool) -> Self {
-        Self { cycle: options.cycle, pre: options.pre, post: options.post, dense_order, cycle_to_the_bottom }
+        Self {
+            cycle: options.cycle,
+            pre: options.pre,
+            post: options.post,
+            dense_order,
+            cycle_to_the_bottom,
+        }
     }
 
     /// The index of the level that is a dense matrix. The finest is one only if it has no other.
     pub fn bottom(self, levels: &[Level]) -> usize {
-        (1..levels.len()).find(|&index| levels[index].operator.unknowns() <= self.dense_order).unwrap_or(0)
+        (1..levels.len())
+            .find(|&index| levels[index].operator.unknowns() <= self.dense_order)
+            .unwrap_or(0)
     }
 }
 
@@ -56,7 +64,12 @@ pub(super) struct Recorder<'a> {
 }
 
 impl<'a> Recorder<'a> {
-    pub fn new(plan: &'a mut Plan, levels: &'a [Level], shape: Shape, finest: Option<MatrixId>) -> Self {
+    pub fn new(
+        plan: &'a mut Plan,
+        levels: &'a [Level],
+        shape: Shape,
+        finest: Option<MatrixId>,
+    ) -> Self {
         let mut exact = vec![None; levels.len()];
         exact[0] = finest;
         Self { plan, levels, shape, exact, stages: vec![None; levels.len()] }
@@ -76,18 +89,37 @@ impl<'a> Recorder<'a> {
         let mut ops = Vec::new();
         for (index, stage) in stages.iter().enumerate().skip(1) {
             let own = iterated.contains(&index);
-            systems.push(if own { (self.vector(index), self.vector(index)) } else { (stage.rhs, stage.out) });
+            systems.push(if own {
+                (self.vector(index), self.vector(index))
+            } else {
+                (stage.rhs, stage.out)
+            });
             ops.push(Op::Restrict { fine: systems[index - 1].0, coarse: systems[index].0 });
         }
         ops.push(Op::Call(stages[bottom].routine));
         for index in (0..bottom).rev() {
             let ((rhs, x), stage) = (systems[index], stages[index]);
-            ops.push(Op::Prolong { coarse: systems[index + 1].1, weight: 1.0, add: false, fine: x });
+            ops.push(Op::Prolong {
+                coarse: systems[index + 1].1,
+                weight: 1.0,
+                add: false,
+                fine: x,
+            });
             if iterated.contains(&index) {
                 let improve = [
-                    Op::Product { matrix: self.exact(index), x, finish: Finish::Residual { rhs }, out: stage.rhs },
+                    Op::Product {
+                        matrix: self.exact(index),
+                        x,
+                        finish: Finish::Residual { rhs },
+                        out: stage.rhs,
+                    },
                     Op::Call(stage.routine),
-                    Op::Combine { target: x, keep: Factor::ONE, add: Factor::ONE, source: stage.out },
+                    Op::Combine {
+                        target: x,
+                        keep: Factor::ONE,
+                        add: Factor::ONE,
+                        source: stage.out,
+                    },
                 ];
                 ops.extend(improve.repeat(NESTED_CYCLES));
             }
@@ -96,7 +128,14 @@ impl<'a> Recorder<'a> {
     }
 
     /// `visits` cycles from zero on one level.
-    fn stage(&mut self, index: usize, shape: Shape, rhs: Vector, out: Vector, visits: usize) -> Option<Stage> {
+    fn stage(
+        &mut self,
+        index: usize,
+        shape: Shape,
+        rhs: Vector,
+        out: Vector,
+        visits: usize,
+    ) -> Option<Stage> {
         let ops = if index == shape.bottom(self.levels) {
             let matrix = self.plan.matrix(condensed(&self.levels[index..], shape)?);
             vec![Op::Product { matrix, x: rhs, finish: Finish::Plain, out }]
@@ -120,8 +159,16 @@ impl<'a> Recorder<'a> {
         Some(Stage { rhs, out, routine: steps.fixed_count(self.plan, cycle, TWO_GRID_STEPS) })
     }
 
-    fn visits(&mut self, index: usize, shape: Shape, coarse: Stage, (rhs, out): (Vector, Vector), visits: usize) -> Vec<Op> {
-        let Level { operator, omega_pre, omega_post, coarse_weight: weight, taps } = &self.levels[index];
+    fn visits(
+        &mut self,
+        index: usize,
+        shape: Shape,
+        coarse: Stage,
+        (rhs, out): (Vector, Vector),
+        visits: usize,
+    ) -> Vec<Op> {
+        let Level { operator, omega_pre, omega_post, coarse_weight: weight, taps } =
+            &self.levels[index];
         let (omega, weight) = (*omega_pre, *weight);
         let matrix = match taps.clone() {
             Some(taps) => self.plan.matrix(Matrix::Banded { operator: operator.clone(), taps }),
@@ -145,14 +192,24 @@ impl<'a> Recorder<'a> {
                     Op::FirstSweep { matrix, omega, rhs, out: pair[0] }
                 } else {
                     pair.reverse();
-                    Op::Product { matrix, x: pair[1], finish: Finish::Sweep { rhs, omega }, out: pair[0] }
+                    Op::Product {
+                        matrix,
+                        x: pair[1],
+                        finish: Finish::Sweep { rhs, omega },
+                        out: pair[0],
+                    }
                 });
             }
         };
         for _ in 0..visits {
             sweeps(&mut ops, &mut pair, shape.pre, omega);
             let ([x, spare], started) = (pair, !ops.is_empty());
-            ops.extend(started.then_some(Op::Product { matrix, x, finish: Finish::Residual { rhs }, out: spare }));
+            ops.extend(started.then_some(Op::Product {
+                matrix,
+                x,
+                finish: Finish::Residual { rhs },
+                out: spare,
+            }));
             ops.push(Op::Restrict { fine: if started { spare } else { rhs }, coarse: coarse.rhs });
             ops.push(Op::Call(coarse.routine));
             ops.push(Op::Prolong { coarse: coarse.out, weight, add: started, fine: x });
@@ -162,7 +219,9 @@ impl<'a> Recorder<'a> {
     }
 
     fn exact(&mut self, index: usize) -> MatrixId {
-        *self.exact[index].get_or_insert_with(|| self.plan.matrix(Matrix::Full(self.levels[index].operator.clone())))
+        *self.exact[index].get_or_insert_with(|| {
+            self.plan.matrix(Matrix::Full(self.levels[index].operator.clone()))
+        })
     }
 
     fn vector(&mut self, index: usize) -> Vector {
@@ -183,7 +242,13 @@ fn condensed(levels: &[Level], shape: Shape) -> Option<Matrix> {
     }
     let mut plan = Plan::default();
     let (rhs, out) = (plan.vector(order), plan.vector(order));
-    let stage = Recorder::new(&mut plan, levels, shape, None).stage(0, shape, rhs, out, visits(shape.cycle))?;
+    let stage = Recorder::new(&mut plan, levels, shape, None).stage(
+        0,
+        shape,
+        rhs,
+        out,
+        visits(shape.cycle),
+    )?;
     let mut executor = Cpu::<f64>::load(&plan);
     let mut entries = vec![0.0; order * order];
     for (index, column) in entries.chunks_mut(order).enumerate() {

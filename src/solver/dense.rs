@@ -24,9 +24,20 @@ impl Cholesky {
             column.iter_mut().zip(j..).take(2).for_each(|(entry, i)| *entry = operator.entry(i, j));
         }
         let threads = threads(n);
-        let mut scratch = MemBuffer::new(factor::cholesky_in_place_scratch::<f64>(n, threads, Default::default()));
+        let mut scratch = MemBuffer::new(factor::cholesky_in_place_scratch::<f64>(
+            n,
+            threads,
+            Default::default(),
+        ));
         let stack = MemStack::new(&mut scratch);
-        factor::cholesky_in_place(lower.as_mut(), Default::default(), threads, stack, Default::default()).ok()?;
+        factor::cholesky_in_place(
+            lower.as_mut(),
+            Default::default(),
+            threads,
+            stack,
+            Default::default(),
+        )
+        .ok()?;
         Some(Self { lower })
     }
 

@@ -32,12 +32,20 @@ enum Corrector {
     /// The machine's own preconditioner.
     Resident,
     /// f32 work elsewhere: whole solves if `refines`, otherwise single uses of the preconditioner.
-    Mixed { mixed: Box<Mixed>, refines: bool },
+    Mixed {
+        mixed: Box<Mixed>,
+        refines: bool,
+    },
     Dense(Cholesky),
 }
 
 impl Engine {
-    pub fn new(operator: &Operator, options: &Options, method: Method, placement: &Placement) -> Result<Self> {
+    pub fn new(
+        operator: &Operator,
+        options: &Options,
+        method: Method,
+        placement: &Placement,
+    ) -> Result<Self> {
         Ok(Self::extended(operator, options, method, placement, |_, _| ())?.0)
     }
 
@@ -50,18 +58,24 @@ impl Engine {
         extend: impl FnOnce(&mut Plan, &Steps) -> T,
     ) -> Result<(Self, T)> {
         let (order, (least, matrix_scale)) = (operator.unknowns(), operator.diagonal_range());
-        let indefinite = || Report::new(&Outcome::not_positive_definite(), order, method, placement).into_error();
+        let indefinite = || {
+            Report::new(&Outcome::not_positive_definite(), order, method, placement).into_error()
+        };
         if least <= 0.0 {
             return Err(indefinite());
         }
-        let record = |operator: &Operator| Recording::new(operator, options, method, placement.dense_order()).ok_or_else(indefinite);
+        let record = |operator: &Operator| {
+            Recording::new(operator, options, method, placement.dense_order())
+                .ok_or_else(indefinite)
+        };
         let (mut recording, corrector) = if method == Method::Cholesky {
             let factor = Cholesky::new(operator).ok_or_else(indefinite)?;
             (Recording::steps_only(operator, false), Corrector::Dense(factor))
         } else if placement.precision == Precision::Mixed {
             let scale = normalizer(&[matrix_scale]);
             let inner = record(&operator.scaled(scale))?;
-            let mixed = Box::new(Mixed::new(inner.machine(placement.load(&inner.plan)?), scale, order));
+            let mixed =
+                Box::new(Mixed::new(inner.machine(placement.load(&inner.plan)?), scale, order));
             // In f32 a near-null vector that the symbol does not show, as the constant kernel has, is lost.
             let refines = method != Method::Multigrid && super::tuning::has_band(operator);
             let mut outer = Recording::steps_only(operator, true);
@@ -75,7 +89,8 @@ impl Engine {
             Corrector::Mixed { .. } => Box::new(Cpu::<f64>::load(&recording.plan)),
             _ => placement.load(&recording.plan)?,
         };
-        let (stop, tolerance, max_iterations) = (options.stop, options.tolerance(), options.max_iterations(method));
+        let (stop, tolerance, max_iterations) =
+            (options.stop, options.tolerance(), options.max_iterations(method));
         let engine = Self {
             machine: recording.machine(executor),
             method,
@@ -84,13 +99,23 @@ impl Engine {
             corrector,
             order,
             batch_width: placement.batch_width(order),
-            singular_below: if operator.from_model { f64::NEG_INFINITY } else { 4.0 * f64::EPSILON * least },
+            singular_below: if operator.from_model {
+                f64::NEG_INFINITY
+            } else {
+                4.0 * f64::EPSILON * least
+            },
         };
         Ok((engine, extension))
     }
 
     /// Solves for every column of `rhs` into `values`, which hold the start if `guessed`.
-    pub fn solve(&mut self, rhs: &[f64], values: &mut [f64], mut guessed: bool, observer: Observer) -> Result<Outcome> {
+    pub fn solve(
+        &mut self,
+        rhs: &[f64],
+        values: &mut [f64],
+        mut guessed: bool,
+        observer: Observer,
+    ) -> Result<Outcome> {
         if let Corrector::Dense(factor) = &self.corrector {
             values.copy_from_slice(rhs);
             factor.solve(values);
@@ -104,7 +129,9 @@ impl Engine {
         while done < rhs.len() && worst.as_ref().is_none_or(|outcome| outcome.status.is_answer()) {
             let batch = self.upload_batch(done, rhs, guessed.then_some(values))?;
             let outcome = self.iterate(guessed, observer)?;
-            self.machine.executor.download(self.machine.steps.solution, &mut values[batch.clone()])?;
+            self.machine
+                .executor
+                .download(self.machine.steps.solution, &mut values[batch.clone()])?;
             worst = worst.into_iter().chain([outcome]).reduce(Outcome::worst);
             done = batch.end;
         }
@@ -121,12 +148,18 @@ impl Engine {
             Some(outcome) if outcome.status.is_answer() => outcome,
             Some(outcome) => {
                 let max_iterations = goal.max_iterations.saturating_sub(outcome.iterations());
-                let rest = self.iterate_to(Goal { max_iterations, ..goal }, guessed || outcome.host_residuals > 0, observer)?;
+                let rest = self.iterate_to(
+                    Goal { max_iterations, ..goal },
+                    guessed || outcome.host_residuals > 0,
+                    observer,
+                )?;
                 outcome.followed_by(rest)
             }
             None => self.iterate_to(goal, guessed, observer)?,
         };
-        if (outcome.status.is_answer() || outcome.status == Status::Stalled) && self.looks_singular() {
+        if (outcome.status.is_answer() || outcome.status == Status::Stalled)
+            && self.looks_singular()
+        {
             outcome.status = Status::NotPositiveDefinite;
         }
         if !matches!(self.corrector, Corrector::Mixed { .. }) {
@@ -145,7 +178,11 @@ impl Engine {
         self.map(values, |machine, corrector| corrector.apply(machine))
     }
 
-    fn map(&mut self, values: &mut [f64], work: impl FnOnce(&mut Machine, &mut Corrector) -> Result<()>) -> Result<()> {
+    fn map(
+        &mut self,
+        values: &mut [f64],
+        work: impl FnOnce(&mut Machine, &mut Corrector) -> Result<()>,
+    ) -> Result<()> {
         self.set_columns(1)?;
         let Steps { residual, correction, .. } = self.machine.steps;
         self.machine.executor.upload(residual, values)?;
@@ -157,7 +194,9 @@ impl Engine {
         let iteration = Iteration::start(&mut self.machine, goal, guessed, observer)?;
         let precondition = &mut |machine: &mut Machine| self.corrector.apply(machine);
         match self.method {
-            Method::Multigrid | Method::Cholesky => iteration.stationary(precondition, self.method == Method::Cholesky),
+            Method::Multigrid | Method::Cholesky => {
+                iteration.stationary(precondition, self.method == Method::Cholesky)
+            }
             _ => iteration.conjugate_gradients(precondition),
         }
     }
@@ -175,7 +214,11 @@ impl Engine {
             }
             residual = residual.max(self.machine.progress(1.0).residual);
             for (start, reading) in batch.clone().step_by(self.order).zip(self.machine.readings()) {
-                worst = std::cmp::max_by(worst, (ratio(reading.residual_norm, reading.solution_norm), start), |a, b| a.0.total_cmp(&b.0));
+                worst = std::cmp::max_by(
+                    worst,
+                    (ratio(reading.residual_norm, reading.solution_norm), start),
+                    |a, b| a.0.total_cmp(&b.0),
+                );
             }
             done = batch.end;
         }
@@ -185,12 +228,21 @@ impl Engine {
         self.corrector.apply(&mut self.machine)?;
         self.machine.measure()?;
         let reached = Progress { residual, error: self.machine.progress(1.0).error };
-        let outcome = Outcome { status: Status::Converged, host_residuals: 0, history: vec![Progress::START, reached] };
+        let outcome = Outcome {
+            status: Status::Converged,
+            host_residuals: 0,
+            history: vec![Progress::START, reached],
+        };
         Ok((self.goal.distance(reached) <= self.goal.tolerance).then_some(outcome))
     }
 
     /// Uploads as many columns from entry `start` on as fit, and returns their range.
-    fn upload_batch(&mut self, start: usize, rhs: &[f64], guess: Option<&[f64]>) -> Result<std::ops::Range<usize>> {
+    fn upload_batch(
+        &mut self,
+        start: usize,
+        rhs: &[f64],
+        guess: Option<&[f64]>,
+    ) -> Result<std::ops::Range<usize>> {
         let columns = self.set_columns(self.batch_width.min((rhs.len() - start) / self.order))?;
         let (batch, steps) = (start..start + columns * self.order, self.machine.steps);
         self.machine.executor.upload(steps.rhs, &rhs[batch.clone()])?;

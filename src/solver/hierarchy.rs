@@ -18,8 +18,11 @@ pub(crate) struct Level {
 /// The levels from `operator` down to one or two unknowns, or `None` if a diagonal entry shows
 /// that it is not positive definite.
 pub(crate) fn build(operator: &Operator, options: &Options, banded: bool) -> Option<Vec<Level>> {
-    let operators: Vec<_> = std::iter::successors(Some(operator.clone()), Operator::coarsened).collect();
-    let weights = options.coarse_weight.map_or_else(|| tuning::coarse_weights(&operators), |weight| vec![weight; operators.len()]);
+    let operators: Vec<_> =
+        std::iter::successors(Some(operator.clone()), Operator::coarsened).collect();
+    let weights = options
+        .coarse_weight
+        .map_or_else(|| tuning::coarse_weights(&operators), |weight| vec![weight; operators.len()]);
     let level = |(index, operator): (usize, Operator)| {
         let tail = Tail::of(&operator);
         let omega = tuning::jacobi_weight(&operator, &tail);

@@ -45,8 +45,20 @@ pub(super) struct Iteration<'a, 'b> {
 
 impl<'a, 'b> Iteration<'a, 'b> {
     /// Starts from the machine's x if that is `guessed`.
-    pub fn start(machine: &'a mut Machine, goal: Goal, guessed: bool, observer: Observer<'b>) -> Result<Self> {
-        Ok(Self { products: machine.start(guessed)?, machine, goal, relaxed: None, observer, history: Vec::new() })
+    pub fn start(
+        machine: &'a mut Machine,
+        goal: Goal,
+        guessed: bool,
+        observer: Observer<'b>,
+    ) -> Result<Self> {
+        Ok(Self {
+            products: machine.start(guessed)?,
+            machine,
+            goal,
+            relaxed: None,
+            observer,
+            history: Vec::new(),
+        })
     }
 
     /// Also accepts this tolerance, which may depend on the current iterate.
@@ -61,30 +73,41 @@ impl<'a, 'b> Iteration<'a, 'b> {
         let (goal, steps) = (self.goal, self.machine.steps);
         let mut coefficients = vec![Vec::new(); self.machine.columns()];
         let mut earlier: Vec<Reading> = Vec::new();
-        let (mut least_eigenvalue, mut target, mut last_check) = (1.0, goal.tolerance, f64::INFINITY);
+        let (mut least_eigenvalue, mut target, mut last_check) =
+            (1.0, goal.tolerance, f64::INFINITY);
         let (mut is_true, mut arrived, mut may_predict) = (true, false, goal.confirmed);
         loop {
             precondition(self.machine)?;
             self.machine.measure()?;
             let readings = self.machine.readings();
-            let is_active = |reading: &Reading| reading.relative_correction() > f64::EPSILON.powi(2);
+            let is_active =
+                |reading: &Reading| reading.relative_correction() > f64::EPSILON.powi(2);
             let mut indefinite = false;
-            for ((steps, before), now) in coefficients.iter_mut().zip(&earlier).zip(readings.clone()) {
+            for ((steps, before), now) in
+                coefficients.iter_mut().zip(&earlier).zip(readings.clone())
+            {
                 if is_active(before) {
-                    steps.push(Coefficients { progress: before.progress, curvature: now.curvature });
+                    steps
+                        .push(Coefficients { progress: before.progress, curvature: now.curvature });
                     indefinite |= now.curvature <= 0.0;
                 }
             }
-            let slowest = readings.clone().zip(&coefficients).max_by(|a, b| a.0.relative_correction().total_cmp(&b.0.relative_correction()));
-            least_eigenvalue = ritz::lowered(least_eigenvalue, slowest.map_or(&[], |(_, steps)| steps));
+            let slowest = readings
+                .clone()
+                .zip(&coefficients)
+                .max_by(|a, b| a.0.relative_correction().total_cmp(&b.0.relative_correction()));
+            least_eigenvalue =
+                ritz::lowered(least_eigenvalue, slowest.map_or(&[], |(_, steps)| steps));
             let broke_down = readings.clone().any(|now| is_active(&now) && now.progress <= 0.0);
             earlier.clear();
             earlier.extend(readings);
 
             // Before the first step nothing is known of the eigenvalue.
-            let progress = self.note(if self.history.is_empty() { 100.0 } else { 1.0 / least_eigenvalue });
+            let progress =
+                self.note(if self.history.is_empty() { 100.0 } else { 1.0 / least_eigenvalue });
             let distance = goal.distance(progress);
-            let tolerance = self.relaxed.map_or(0.0, |relaxed| relaxed(self.machine)).max(goal.tolerance);
+            let tolerance =
+                self.relaxed.map_or(0.0, |relaxed| relaxed(self.machine)).max(goal.tolerance);
             let verdict = if indefinite {
                 Some(Status::NotPositiveDefinite)
             } else if self.machine.overflowed() {
@@ -120,7 +143,8 @@ impl<'a, 'b> Iteration<'a, 'b> {
                 self.machine.run(if is_true { steps.first_step } else { steps.next_step })?;
                 self.products += 1;
                 // Checking at once, where this step should do, saves a use of the preconditioner.
-                is_true = may_predict && self.rate().is_some_and(|rate| rate < 0.3 && rate * distance <= target);
+                is_true = may_predict
+                    && self.rate().is_some_and(|rate| rate < 0.3 && rate * distance <= target);
                 may_predict &= !is_true;
                 if !is_true {
                     continue;
@@ -142,20 +166,26 @@ impl<'a, 'b> Iteration<'a, 'b> {
             let correction = self.machine.worst(|reading| reading.correction_max);
             corrections.push(correction);
             let at_rounding = self.machine.readings().all(|reading| {
-                reading.residual_norm <= 100.0 * f64::EPSILON * self.goal.matrix_scale * reading.solution_norm
+                reading.residual_norm
+                    <= 100.0 * f64::EPSILON * self.goal.matrix_scale * reading.solution_norm
             });
             // The remaining corrections form a geometric series, until they are mere noise.
             match mean_rate(&corrections) {
                 _ if nearly_exact => {}
-                Some(rate) if rate < 0.9 || !at_rounding => amplification = 1.0 / (1.0 - rate).max(1e-6),
+                Some(rate) if rate < 0.9 || !at_rounding => {
+                    amplification = 1.0 / (1.0 - rate).max(1e-6)
+                }
                 Some(_) => {}
                 None => amplification = 100.0,
             }
             let progress = self.note(amplification);
             let gain = if nearly_exact { 0.25 } else { 0.999 };
-            (best, idle) = if correction < gain * best { (correction, 0) } else { (best, idle + 1) };
+            (best, idle) =
+                if correction < gain * best { (correction, 0) } else { (best, idle + 1) };
 
-            let status = if self.machine.overflowed() || correction > 1e6 * corrections[0].max(f64::MIN_POSITIVE) && !at_rounding {
+            let status = if self.machine.overflowed()
+                || correction > 1e6 * corrections[0].max(f64::MIN_POSITIVE) && !at_rounding
+            {
                 Status::Diverged
             } else if self.goal.distance(progress) <= self.goal.tolerance {
                 Status::Converged

@@ -113,7 +113,9 @@ impl Machine {
     }
 
     pub(super) fn overflowed(&self) -> bool {
-        self.readings().any(|reading| !(reading.progress + reading.residual_norm + reading.solution_norm).is_finite())
+        self.readings().any(|reading| {
+            !(reading.progress + reading.residual_norm + reading.solution_norm).is_finite()
+        })
     }
 }
 

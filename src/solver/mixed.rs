@@ -37,7 +37,13 @@ impl Mixed {
     }
 
     /// Iterative refinement. Its iterations are the steps of all the f32 solves.
-    pub fn refine(&mut self, host: &mut Machine, goal: Goal, guessed: bool, observer: Observer) -> Result<Outcome> {
+    pub fn refine(
+        &mut self,
+        host: &mut Machine,
+        goal: Goal,
+        guessed: bool,
+        observer: Observer,
+    ) -> Result<Outcome> {
         let (mut steps, mut silent) = (Vec::new(), |_| {});
         let mut solve = |host: &mut Machine| {
             let max_iterations = goal.max_iterations - steps.len();
@@ -46,7 +52,8 @@ impl Mixed {
                 observer(progress);
             })
         };
-        let rounds = Iteration::start(host, goal, guessed, &mut silent)?.stationary(&mut solve, true)?;
+        let rounds =
+            Iteration::start(host, goal, guessed, &mut silent)?.stationary(&mut solve, true)?;
         let mut history = [&rounds.history[..1], &steps].concat();
         history[steps.len()] = rounds.last();
         Ok(Outcome { history, ..rounds })
@@ -54,17 +61,37 @@ impl Mixed {
 
     /// z ≈ A⁻¹ r, by conjugate gradients in f32. `outer` is the iteration it serves; `note` gets the
     /// progress of each inner step, in the outer system's terms.
-    fn solve(&mut self, host: &mut Machine, outer: Goal, mut note: impl FnMut(Progress)) -> Result<()> {
+    fn solve(
+        &mut self,
+        host: &mut Machine,
+        outer: Goal,
+        mut note: impl FnMut(Progress),
+    ) -> Result<()> {
         host.measure()?;
         self.fetch_residual(host)?;
         let steps = self.device.steps;
         self.device.executor.upload(steps.rhs, &self.staging)?;
-        let goal = Goal { stop: Stop::Error, tolerance: INNER_TOLERANCE, max_iterations: outer.max_iterations.min(INNER_ITERATIONS), confirmed: false, ..outer };
+        let goal = Goal {
+            stop: Stop::Error,
+            tolerance: INNER_TOLERANCE,
+            max_iterations: outer.max_iterations.min(INNER_ITERATIONS),
+            confirmed: false,
+            ..outer
+        };
 
         // The size of a correction in units of the solution it corrects.
-        let weights: Vec<f64> = host.readings().zip(&self.factors).map(|(outer, factor)| self.scale / factor / outer.solution_max).collect();
+        let weights: Vec<f64> = host
+            .readings()
+            .zip(&self.factors)
+            .map(|(outer, factor)| self.scale / factor / outer.solution_max)
+            .collect();
         let share = |device: &Machine| {
-            device.readings().zip(&weights).map(|(inner, weight)| ratio(inner.solution_max, weight.recip())).fold(0.0, f64::max).min(1.0)
+            device
+                .readings()
+                .zip(&weights)
+                .map(|(inner, weight)| ratio(inner.solution_max, weight.recip()))
+                .fold(0.0, f64::max)
+                .min(1.0)
         };
         let mut silent = |_| {};
         let enough = |device: &Machine| (outer.tolerance / 4.0 / share(device)).min(0.1);

@@ -75,7 +75,15 @@ impl Solver {
             let candidates = strategy::candidates(&operator, options, &placement);
             let engine = Engine::new(&operator, options, candidates[0], &placement)?;
             let setup_seconds = started.elapsed().as_secs_f64();
-            Ok(System { operator, scaling, options: options.clone(), placement, candidates, engine, setup_seconds })
+            Ok(System {
+                operator,
+                scaling,
+                options: options.clone(),
+                placement,
+                candidates,
+                engine,
+                setup_seconds,
+            })
         })?;
         Ok(Self { threads, system })
     }
@@ -114,7 +122,12 @@ impl Solver {
         &self.system.placement
     }
 
-    pub(crate) fn solve_observed(&mut self, rhs: &[f64], guess: Option<&[f64]>, observer: Observer) -> Result<Solution> {
+    pub(crate) fn solve_observed(
+        &mut self,
+        rhs: &[f64],
+        guess: Option<&[f64]>,
+        observer: Observer,
+    ) -> Result<Solution> {
         let n = self.system.operator.unknowns();
         require!(
             !rhs.is_empty() && rhs.len().is_multiple_of(n),
@@ -123,14 +136,24 @@ impl Solver {
         );
         require_finite("the right-hand side", rhs)?;
         if let Some(guess) = guess {
-            require!(guess.len() == rhs.len(), "the guess has {} values; it needs {}, as the right-hand side has", guess.len(), rhs.len());
+            require!(
+                guess.len() == rhs.len(),
+                "the guess has {} values; it needs {}, as the right-hand side has",
+                guess.len(),
+                rhs.len()
+            );
             require_finite("the guess", guess)?;
         }
         memory::require_available(size_of_val(rhs) as u64, "the solution")?;
         self.threads.run(|| self.system.solve(rhs, guess, observer))
     }
 
-    fn mapped(&mut self, x: &[f64], factor: f64, map: fn(&mut Engine, &mut [f64]) -> Result<()>) -> Result<Vec<f64>> {
+    fn mapped(
+        &mut self,
+        x: &[f64],
+        factor: f64,
+        map: fn(&mut Engine, &mut [f64]) -> Result<()>,
+    ) -> Result<Vec<f64>> {
         self.require_one_column("the vector", x)?;
         require_finite("the vector", x)?;
         let System { scaling, engine, .. } = &mut self.system;
@@ -149,12 +172,20 @@ impl Solver {
 impl std::fmt::Debug for Solver {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let System { operator, options, .. } = &self.system;
-        f.debug_struct("Solver").field("operator", operator).field("options", options).finish_non_exhaustive()
+        f.debug_struct("Solver")
+            .field("operator", operator)
+            .field("options", options)
+            .finish_non_exhaustive()
     }
 }
 
 impl System {
-    fn solve(&mut self, rhs: &[f64], guess: Option<&[f64]>, observer: Observer) -> Result<Solution> {
+    fn solve(
+        &mut self,
+        rhs: &[f64],
+        guess: Option<&[f64]>,
+        observer: Observer,
+    ) -> Result<Solution> {
         let (started, n, scaling) = (Instant::now(), self.operator.unknowns(), self.scaling);
         let mut factors = Scaling::column_factors(rhs, n);
         let rhs = scaling.transformed(rhs, &factors);
@@ -162,7 +193,9 @@ impl System {
         let mut guess = guess.map(|guess| scaling.transformed(guess, &factors));
         if let Some(guess) = &mut guess {
             // No relative tolerance is ever met on the way to an exactly zero solution.
-            for (index, _) in rhs.chunks(n).enumerate().filter(|(_, column)| column.iter().all(|&b| b == 0.0)) {
+            for (index, _) in
+                rhs.chunks(n).enumerate().filter(|(_, column)| column.iter().all(|&b| b == 0.0))
+            {
                 guess.to_mut()[index * n..][..n].fill(0.0);
             }
         }
@@ -172,22 +205,32 @@ impl System {
         factors.iter_mut().for_each(|factor| *factor = factor.recip());
         let values = scaling.transformed(values, &factors).into_owned();
         require!(
-            !outcome.status.is_answer() || factors.iter().all(|&factor| factor == 1.0) || values.iter().all(|x| x.is_finite()),
+            !outcome.status.is_answer()
+                || factors.iter().all(|&factor| factor == 1.0)
+                || values.iter().all(|x| x.is_finite()),
             "the solution is too large for f64; rescale the matrix or the right-hand side"
         );
         let mut report = Report::new(&outcome, n, self.engine.method, &self.placement);
         report.right_hand_sides = factors.len();
-        (report.setup_seconds, report.solve_seconds) = (self.setup_seconds, started.elapsed().as_secs_f64());
+        (report.setup_seconds, report.solve_seconds) =
+            (self.setup_seconds, started.elapsed().as_secs_f64());
         Ok(Solution { values, report: report.into_result()? })
     }
 
     /// Gives each candidate a short trial, and then the most promising all the iterations left.
-    fn try_candidates(&mut self, rhs: &[f64], guess: Option<&[f64]>, values: &mut [f64], observer: Observer) -> Result<Outcome> {
+    fn try_candidates(
+        &mut self,
+        rhs: &[f64],
+        guess: Option<&[f64]>,
+        values: &mut [f64],
+        observer: Observer,
+    ) -> Result<Outcome> {
         let n = self.operator.unknowns();
         let mut budget = self.options.max_iterations(self.candidates[0]);
         let mut attempt = |system: &mut Self, method: Method, limit: usize| {
             if system.engine.method != method {
-                system.engine = Engine::new(&system.operator, &system.options, method, &system.placement)?;
+                system.engine =
+                    Engine::new(&system.operator, &system.options, method, &system.placement)?;
             }
             guess.inspect(|guess| values.copy_from_slice(guess));
             system.engine.goal.max_iterations = limit;
@@ -197,15 +240,20 @@ impl System {
             return attempt(self, Method::Cholesky, budget);
         }
         // What worked for the last right-hand side is likely to work again.
-        if let Some(index) = self.candidates.iter().position(|&method| method == self.engine.method) {
+        if let Some(index) = self.candidates.iter().position(|&method| method == self.engine.method)
+        {
             self.candidates[..=index].rotate_right(1);
         }
         let mut best = (f64::INFINITY, 0);
         let trials = if self.candidates.len() > 1 { self.candidates.len() } else { 0 };
         for index in 0..trials {
-            let outcome = attempt(self, self.candidates[index], budget.min(strategy::TRIAL_ITERATIONS))?;
+            let outcome =
+                attempt(self, self.candidates[index], budget.min(strategy::TRIAL_ITERATIONS))?;
             budget = budget.saturating_sub(outcome.iterations());
-            if outcome.status.is_answer() || outcome.status == Status::NotPositiveDefinite || budget == 0 {
+            if outcome.status.is_answer()
+                || outcome.status == Status::NotPositiveDefinite
+                || budget == 0
+            {
                 return Ok(outcome);
             }
             if outcome.status == Status::MaxIterations && outcome.last().residual < best.0 {

@@ -193,13 +193,23 @@ impl Options {
             self.pre,
             self.post
         );
-        let weights = [("omega-pre", self.omega_pre), ("omega-post", self.omega_post), ("coarse-weight", self.coarse_weight)];
+        let weights = [
+            ("omega-pre", self.omega_pre),
+            ("omega-post", self.omega_post),
+            ("coarse-weight", self.coarse_weight),
+        ];
         for (name, weight) in weights {
             let weight = weight.unwrap_or(1.0);
-            require!(weight > 0.0 && weight.is_finite(), "{name} is {weight}; use a positive number, or leave it out");
+            require!(
+                weight > 0.0 && weight.is_finite(),
+                "{name} is {weight}; use a positive number, or leave it out"
+            );
         }
         let tolerance = self.tolerance();
-        require!(tolerance > 0.0 && tolerance < 1.0, "the tolerance is {tolerance}; use a number between 0 and 1, such as 1e-10");
+        require!(
+            tolerance > 0.0 && tolerance < 1.0,
+            "the tolerance is {tolerance}; use a number between 0 and 1, such as 1e-10"
+        );
         require!(self.max_iterations != Some(0), "max-iterations is 0; allow at least one");
         require!(
             self.threads.is_none_or(|threads| (1..=MAX_THREADS).contains(&threads)),

@@ -32,7 +32,13 @@ impl Placement {
             Backend::Auto if adapter.is_none() => Self::faster_device(options, unknowns),
             _ => Some(Device::open(adapter)?),
         };
-        let backend = if device.is_some() { Backend::Gpu } else if on_host { options.backend } else { Backend::Cpu };
+        let backend = if device.is_some() {
+            Backend::Gpu
+        } else if on_host {
+            options.backend
+        } else {
+            Backend::Cpu
+        };
         let lacks_f64 = device.as_ref().map(Device::info).filter(|info| !info.f64);
         let precision = match (options.precision, lacks_f64) {
             (Precision::F64, Some(info)) => {
@@ -49,7 +55,8 @@ impl Placement {
             "the reference back end works in f64 only; use --backend cpu for mixed precision"
         );
         require!(
-            options.method != Method::Cholesky || (backend != Backend::Gpu && precision == Precision::F64),
+            options.method != Method::Cholesky
+                || (backend != Backend::Gpu && precision == Precision::F64),
             "cholesky runs on the host in f64; use --backend cpu and --precision f64, or another method"
         );
         let placement = Self { backend, precision, device };
@@ -60,13 +67,20 @@ impl Placement {
     /// Without f64 the host does as many products as the whole solve takes there, so only a
     /// discrete GPU with f64 is expected to win.
     fn faster_device(options: &Options, unknowns: usize) -> Option<Device> {
-        let device = (unknowns + 1 >= GPU_PAYS_FROM && options.method != Method::Cholesky).then(|| Device::open_hardware(None))??;
-        (device.info().discrete && device.info().f64 && unknowns <= device.largest_order(Float::F64)).then_some(device)
+        let device = (unknowns + 1 >= GPU_PAYS_FROM && options.method != Method::Cholesky)
+            .then(|| Device::open_hardware(None))??;
+        (device.info().discrete
+            && device.info().f64
+            && unknowns <= device.largest_order(Float::F64))
+        .then_some(device)
     }
 
     fn require_room(&self, method: Method, unknowns: usize, extra_bytes: u64) -> Result<()> {
         if method == Method::Cholesky && unknowns > dense::MAX_ORDER {
-            return Err(Error::Limit(format!("cholesky takes at most {} unknowns; use --method auto", dense::MAX_ORDER)));
+            return Err(Error::Limit(format!(
+                "cholesky takes at most {} unknowns; use --method auto",
+                dense::MAX_ORDER
+            )));
         }
         if let Some(device) = &self.device {
             let largest = device.largest_order(self.float());
@@ -91,8 +105,12 @@ impl Placement {
             Method::Cholesky => 8 * unknowns,
             _ => 0,
         };
-        let bytes = (vectors + for_method) as u64 * unknowns as u64 + transforms * unknowns.next_power_of_two() as u64;
-        memory::require_available(bytes.saturating_add(extra_bytes), &format!("solving for {unknowns} unknowns"))
+        let bytes = (vectors + for_method) as u64 * unknowns as u64
+            + transforms * unknowns.next_power_of_two() as u64;
+        memory::require_available(
+            bytes.saturating_add(extra_bytes),
+            &format!("solving for {unknowns} unknowns"),
+        )
     }
 
     /// The arithmetic of the bulk of the work.

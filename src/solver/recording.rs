@@ -42,15 +42,26 @@ impl Recording {
 
     /// `None` if the matrix turns out not to be positive definite. `dense_order` is where the
     /// levels become one dense matrix.
-    pub fn new(operator: &Operator, options: &Options, method: Method, dense_order: usize) -> Option<Self> {
-        let mut recording = Self::steps_only(operator, method == Method::MgCg && !options.symmetric_cycle());
+    pub fn new(
+        operator: &Operator,
+        options: &Options,
+        method: Method,
+        dense_order: usize,
+    ) -> Option<Self> {
+        let mut recording =
+            Self::steps_only(operator, method == Method::MgCg && !options.symmetric_cycle());
         let (plan, steps) = (&mut recording.plan, recording.steps);
         if method == Method::TauCg {
-            recording.preconditioner = Some(tau::record(plan, operator, steps.residual, steps.correction));
+            recording.preconditioner =
+                Some(tau::record(plan, operator, steps.residual, steps.correction));
             return Some(recording);
         }
 
-        let levels = hierarchy::build(operator, options, method == Method::MgCg && options.cycle != Cycle::TwoGrid)?;
+        let levels = hierarchy::build(
+            operator,
+            options,
+            method == Method::MgCg && options.cycle != Cycle::TwoGrid,
+        )?;
         let shape = Shape::new(options, dense_order, method == Method::Multigrid);
         let mut recorder = Recorder::new(plan, &levels, shape, Some(recording.matrix));
         recording.preconditioner = Some(recorder.cycle(steps.residual, steps.correction)?);
@@ -63,10 +74,15 @@ impl Recording {
 
         let bottom = shape.bottom(&levels);
         let summary = |(index, level): (usize, &hierarchy::Level)| {
-            let bandwidth = level.taps.as_ref().filter(|_| index < bottom).map(|taps| taps.len() - 1);
+            let bandwidth =
+                level.taps.as_ref().filter(|_| index < bottom).map(|taps| taps.len() - 1);
             LevelSummary {
                 unknowns: level.operator.unknowns(),
-                product: if index >= bottom { "dense" } else { bandwidth.map_or("fft", |_| "band") },
+                product: if index >= bottom {
+                    "dense"
+                } else {
+                    bandwidth.map_or("fft", |_| "band")
+                },
                 bandwidth,
                 omega_pre: level.omega_pre,
                 omega_post: level.omega_post,

@@ -76,7 +76,12 @@ pub struct Report {
 
 impl Report {
     /// For one right-hand side, with no times yet.
-    pub(crate) fn new(outcome: &Outcome, unknowns: usize, method: Method, placement: &Placement) -> Self {
+    pub(crate) fn new(
+        outcome: &Outcome,
+        unknowns: usize,
+        method: Method,
+        placement: &Placement,
+    ) -> Self {
         let adapter = placement.device.as_ref().map(|device| device.info());
         Self {
             status: outcome.status,
@@ -109,23 +114,39 @@ impl Report {
     /// The cause of a status that is no answer, and a remedy.
     fn explanation(&self) -> String {
         let Self { method, iterations, error_estimate, relative_residual, .. } = self;
-        let reached = format!("(relative residual {relative_residual:.1e}, estimated error {error_estimate:.1e})");
+        let reached = format!(
+            "(relative residual {relative_residual:.1e}, estimated error {error_estimate:.1e})"
+        );
         let remedy = match (method, self.status) {
-            (Method::Multigrid, Status::Diverged) => "lower --omega-pre, --omega-post or --coarse-weight, or use --method mg-cg",
+            (Method::Multigrid, Status::Diverged) => {
+                "lower --omega-pre, --omega-post or --coarse-weight, or use --method mg-cg"
+            }
             (Method::Multigrid, _) => {
                 "use --method mg-cg, or raise --max-iterations; on the constant kernel the V-cycle needs --coarse-weight 2"
             }
-            (_, Status::MaxIterations) => "raise --max-iterations or --tol, or try another --method",
-            _ => "leave --method, --precision and the weights at their defaults; if they are, the matrix is singular or too \
-                  ill-conditioned for f64, so add a small diagonal",
+            (_, Status::MaxIterations) => {
+                "raise --max-iterations or --tol, or try another --method"
+            }
+            _ => {
+                "leave --method, --precision and the weights at their defaults; if they are, the matrix is singular or too \
+                  ill-conditioned for f64, so add a small diagonal"
+            }
         };
         match self.status {
-            Status::NotPositiveDefinite => "the matrix is not positive definite: it is indefinite, or singular to working \
+            Status::NotPositiveDefinite => {
+                "the matrix is not positive definite: it is indefinite, or singular to working \
                  precision; check the signs of its entries, or add a positive diagonal"
-                .into(),
-            Status::Diverged => format!("{method} diverged after {iterations} iterations; {remedy}"),
-            Status::Stalled => format!("{method} stalled after {iterations} iterations {reached}; {remedy}"),
-            _ => format!("{method} did not converge in {iterations} iterations {reached}; {remedy}"),
+                    .into()
+            }
+            Status::Diverged => {
+                format!("{method} diverged after {iterations} iterations; {remedy}")
+            }
+            Status::Stalled => {
+                format!("{method} stalled after {iterations} iterations {reached}; {remedy}")
+            }
+            _ => {
+                format!("{method} did not converge in {iterations} iterations {reached}; {remedy}")
+            }
         }
     }
 }
@@ -167,7 +188,11 @@ pub(crate) struct Outcome {
 impl Outcome {
     /// A matrix found indefinite before any iteration.
     pub fn not_positive_definite() -> Self {
-        Self { status: Status::NotPositiveDefinite, host_residuals: 0, history: vec![Progress::START] }
+        Self {
+            status: Status::NotPositiveDefinite,
+            host_residuals: 0,
+            history: vec![Progress::START],
+        }
     }
 
     pub fn iterations(&self) -> usize {
@@ -178,7 +203,11 @@ impl Outcome {
     pub fn followed_by(mut self, rest: Self) -> Self {
         self.history.pop();
         self.history.extend(rest.history);
-        Self { status: rest.status, host_residuals: self.host_residuals + rest.host_residuals, ..self }
+        Self {
+            status: rest.status,
+            host_residuals: self.host_residuals + rest.host_residuals,
+            ..self
+        }
     }
 
     pub fn last(&self) -> Progress {
@@ -188,7 +217,8 @@ impl Outcome {
     /// The worse of the two at each moment.
     pub fn worst(self, other: Self) -> Self {
         let moment = |index: usize| {
-            let [a, b] = [&self, &other].map(|outcome| outcome.history.get(index).copied().unwrap_or(outcome.last()));
+            let [a, b] = [&self, &other]
+                .map(|outcome| outcome.history.get(index).copied().unwrap_or(outcome.last()));
             Progress { residual: a.residual.max(b.residual), error: a.error.max(b.error) }
         };
         Self {

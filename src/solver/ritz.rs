@@ -23,7 +23,8 @@ fn is_below_all(shift: f64, steps: &[Coefficients]) -> bool {
     steps.iter().all(|&step| {
         let mut pivot = step.curvature / step.progress - shift;
         if let Some((earlier, earlier_pivot)) = before {
-            let (inverse_length, turn) = (earlier.curvature / earlier.progress, step.progress / earlier.progress);
+            let (inverse_length, turn) =
+                (earlier.curvature / earlier.progress, step.progress / earlier.progress);
             pivot += turn * inverse_length * (1.0 - inverse_length / earlier_pivot);
         }
         before = Some((step, pivot));

@@ -12,7 +12,11 @@ const MODERATE: f64 = 1e40;
 /// The power of two that brings the largest of `values` near 1.
 pub(crate) fn normalizer(values: &[f64]) -> f64 {
     let size = largest(values.len(), |i| values[i].abs());
-    if size > 0.0 && size.is_finite() { libm::scalbn(1.0, -libm::ilogb(size).clamp(-1000, 1000)) } else { 1.0 }
+    if size > 0.0 && size.is_finite() {
+        libm::scalbn(1.0, -libm::ilogb(size).clamp(-1000, 1000))
+    } else {
+        1.0
+    }
 }
 
 pub(crate) fn rescale(values: &mut [f64], factor: f64) {
@@ -35,11 +39,19 @@ impl Scaling {
     /// With `may_alternate`, a symbol that vanishes at π is turned into one that vanishes at 0.
     pub fn apply(operator: &Operator, may_alternate: bool) -> (Self, Operator) {
         let (origin, diagonal) = (operator.toeplitz.column[0], &operator.tridiagonal.diagonal);
-        let size = if operator.from_model { origin + diagonal[diagonal.len() / 2] } else { operator.diagonal_range().1 };
+        let size = if operator.from_model {
+            origin + diagonal[diagonal.len() / 2]
+        } else {
+            operator.diagonal_range().1
+        };
         let factor = needed(normalizer(&[size]));
         let scaled = if factor == 1.0 { operator.clone() } else { operator.scaled(factor) };
-        let alternated = (may_alternate && !operator.from_model && scaled.toeplitz.at(1) > 0.0).then(|| scaled.alternated());
-        match alternated.filter(|other| other.toeplitz.row_sum.abs() < 0.1 * other.toeplitz.column[0] && Tail::of(other).decays_from_below) {
+        let alternated = (may_alternate && !operator.from_model && scaled.toeplitz.at(1) > 0.0)
+            .then(|| scaled.alternated());
+        match alternated.filter(|other| {
+            other.toeplitz.row_sum.abs() < 0.1 * other.toeplitz.column[0]
+                && Tail::of(other).decays_from_below
+        }) {
             Some(other) => (Self { factor, alternated: true }, other),
             None => (Self { factor, alternated: false }, scaled),
         }
@@ -51,7 +63,11 @@ impl Scaling {
     }
 
     /// S `values`, with each column times its factor; borrowed if that changes nothing.
-    pub fn transformed<'a>(&self, values: impl Into<Cow<'a, [f64]>>, factors: &[f64]) -> Cow<'a, [f64]> {
+    pub fn transformed<'a>(
+        &self,
+        values: impl Into<Cow<'a, [f64]>>,
+        factors: &[f64],
+    ) -> Cow<'a, [f64]> {
         let mut values = values.into();
         if self.alternated || factors.iter().any(|&factor| factor != 1.0) {
             let order = values.len() / factors.len();

@@ -40,7 +40,12 @@ pub(crate) struct Steps {
 
 impl Steps {
     /// `flexible` steps cost one more vector, and allow a B that is not symmetric or not linear.
-    pub(super) fn record(plan: &mut Plan, matrix: MatrixId, (b, x): (Vector, Vector), flexible: bool) -> Self {
+    pub(super) fn record(
+        plan: &mut Plan,
+        matrix: MatrixId,
+        (b, x): (Vector, Vector),
+        flexible: bool,
+    ) -> Self {
         let [r, z, p] = [(); 3].map(|()| plan.vector(plan.vectors[b.0]));
         let q = if flexible { plan.vector(plan.vectors[b.0]) } else { z };
         let [progress, size, load, curvature, overlap] = [(); 5].map(|()| plan.reduction());
@@ -59,7 +64,11 @@ impl Steps {
             Op::CopyScalar { from: progress.dot, to: earlier },
         ]));
         let next_step = if flexible {
-            vec![Op::Reduce { x: z, y: q, into: overlap }, turn(ratio(-1.0, overlap.dot, curvature.dot)), advance]
+            vec![
+                Op::Reduce { x: z, y: q, into: overlap },
+                turn(ratio(-1.0, overlap.dot, curvature.dot)),
+                advance,
+            ]
         } else {
             vec![turn(ratio(1.0, progress.dot, earlier)), advance]
         };
@@ -68,13 +77,28 @@ impl Steps {
             solution: x,
             residual: r,
             correction: z,
-            start_from_zero: plan.routine(vec![set(x, Factor::ZERO, b), set(r, Factor::ONE, b), weigh_load]),
-            refresh: plan.routine(vec![Op::Product { matrix, x, finish: Finish::Residual { rhs: b }, out: r }, weigh_load]),
-            measure: plan.routine(vec![Op::Reduce { x: r, y: z, into: progress }, Op::Reduce { x, y: x, into: size }]),
+            start_from_zero: plan.routine(vec![
+                set(x, Factor::ZERO, b),
+                set(r, Factor::ONE, b),
+                weigh_load,
+            ]),
+            refresh: plan.routine(vec![
+                Op::Product { matrix, x, finish: Finish::Residual { rhs: b }, out: r },
+                weigh_load,
+            ]),
+            measure: plan.routine(vec![
+                Op::Reduce { x: r, y: z, into: progress },
+                Op::Reduce { x, y: x, into: size },
+            ]),
             correct: plan.routine(vec![add(x, Factor::ONE, z)]),
             first_step: plan.routine(vec![turn(Factor::ZERO), advance]),
             next_step: plan.routine(next_step),
-            multiply: plan.routine(vec![Op::Product { matrix, x: r, finish: Finish::Plain, out: z }]),
+            multiply: plan.routine(vec![Op::Product {
+                matrix,
+                x: r,
+                finish: Finish::Plain,
+                out: z,
+            }]),
             progress,
             size,
             load,
@@ -83,8 +107,25 @@ impl Steps {
     }
 
     /// Conjugate gradients from zero for a fixed number of steps, with no decision on the host.
-    pub(super) fn fixed_count(&self, plan: &mut Plan, preconditioner: Routine, count: usize) -> Routine {
-        let step = |index| [preconditioner, self.measure, if index == 0 { self.first_step } else { self.next_step }];
-        plan.routine([self.start_from_zero].into_iter().chain((0..count).flat_map(step)).map(Op::Call).collect())
+    pub(super) fn fixed_count(
+        &self,
+        plan: &mut Plan,
+        preconditioner: Routine,
+        count: usize,
+    ) -> Routine {
+        let step = |index| {
+            [
+                preconditioner,
+                self.measure,
+                if index == 0 { self.first_step } else { self.next_step },
+            ]
+        };
+        plan.routine(
+            [self.start_from_zero]
+                .into_iter()
+                .chain((0..count).flat_map(step))
+                .map(Op::Call)
+                .collect(),
+        )
     }
 }

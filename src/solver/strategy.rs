@@ -14,7 +14,11 @@ const DENSE_RESORT_ORDER: usize = 4096;
 const DENSE_BATCH_ORDER: usize = 1024;
 
 /// The methods to try, the likeliest first.
-pub(super) fn candidates(operator: &Operator, options: &Options, placement: &Placement) -> Vec<Method> {
+pub(super) fn candidates(
+    operator: &Operator,
+    options: &Options,
+    placement: &Placement,
+) -> Vec<Method> {
     if options.method != Method::Auto {
         return vec![options.method];
     }
@@ -29,8 +33,16 @@ pub(super) fn candidates(operator: &Operator, options: &Options, placement: &Pla
 }
 
 /// Whether this many right-hand sides repay a dense factorisation.
-pub(super) fn prefers_dense(order: usize, columns: usize, options: &Options, placement: &Placement) -> bool {
-    options.method == Method::Auto && allows_dense(placement) && order <= DENSE_BATCH_ORDER && columns >= (order / 8).max(16)
+pub(super) fn prefers_dense(
+    order: usize,
+    columns: usize,
+    options: &Options,
+    placement: &Placement,
+) -> bool {
+    options.method == Method::Auto
+        && allows_dense(placement)
+        && order <= DENSE_BATCH_ORDER
+        && columns >= (order / 8).max(16)
 }
 
 fn allows_dense(placement: &Placement) -> bool {
@@ -43,6 +55,8 @@ fn suits_multigrid(operator: &Operator) -> bool {
         return true;
     }
     let (least, greatest) = operator.diagonal_range();
-    let near_entries_negative = operator.toeplitz.column.iter().skip(2).take(32).all(|&entry| entry <= 0.0);
-    (near_entries_negative && Tail::of(operator).decays_from_below) || greatest > UNEVEN_DIAGONAL * least
+    let near_entries_negative =
+        operator.toeplitz.column.iter().skip(2).take(32).all(|&entry| entry <= 0.0);
+    (near_entries_negative && Tail::of(operator).decays_from_below)
+        || greatest > UNEVEN_DIAGONAL * least
 }

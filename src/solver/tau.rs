@@ -27,8 +27,13 @@ pub(super) fn record(plan: &mut Plan, operator: &Operator, rhs: Vector, out: Vec
         *weight = ((origin + typical) / (origin + entry)).sqrt();
     }
     let operator = Operator::from_parts(Toeplitz::new(vec![0.0; n]), weights);
-    let (scaling, spare) = (plan.matrix(Matrix::Banded { operator, taps: vec![0.0] }), plan.vector(n));
-    plan.routine(vec![product(scaling, rhs, out), product(inverse, out, spare), product(scaling, spare, out)])
+    let (scaling, spare) =
+        (plan.matrix(Matrix::Banded { operator, taps: vec![0.0] }), plan.vector(n));
+    plan.routine(vec![
+        product(scaling, rhs, out),
+        product(inverse, out, spare),
+        product(scaling, spare, out),
+    ])
 }
 
 /// The symbol of T and a typical row of E, at the frequencies of the sine transform.
@@ -49,7 +54,12 @@ fn eigenvalues(operator: &Operator, diagonal: f64) -> Vec<f64> {
     }
     // Cutting off a slowly decaying column makes its symbol ripple. With Fejér's weights each
     // value is a Rayleigh quotient of T instead, so it is positive if T is definite.
-    let tapered = operator.toeplitz.column.iter().enumerate().map(|(k, entry)| entry * (n - k) as f64 / n as f64);
+    let tapered = operator
+        .toeplitz
+        .column
+        .iter()
+        .enumerate()
+        .map(|(k, entry)| entry * (n - k) as f64 / n as f64);
     let smoothed = sampled(&Toeplitz::new(tapered.collect()));
     let floor = f64::EPSILON * largest(n, |k| smoothed[k].abs());
     smoothed.iter().map(|value| value.abs().max(floor)).collect()

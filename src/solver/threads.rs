@@ -11,7 +11,9 @@ impl Threads {
     pub fn new(count: Option<usize>) -> Result<Self> {
         let own = count.filter(|&count| count != rayon::current_num_threads());
         let pool = own.map(|count| ThreadPoolBuilder::new().num_threads(count).build()).transpose();
-        pool.map(Self).map_err(|cause| Error::Limit(format!("cannot start the threads ({cause}); ask for fewer")))
+        pool.map(Self).map_err(|cause| {
+            Error::Limit(format!("cannot start the threads ({cause}); ask for fewer"))
+        })
     }
 
     /// Runs `work` on a thread of the pool, from where each parallel loop starts far sooner.

@@ -21,9 +21,14 @@ impl Tail {
     pub fn of(operator: &Operator) -> Self {
         let tail = operator.toeplitz.column.get(HEAD..).unwrap_or_default();
         let decays_from_below = tail.last().is_none_or(|&last| {
-            last <= 0.0 && largest(tail.len() - 1, |k| tail[k] - tail[k + 1]) <= 1e-9 * tail[0].abs()
+            last <= 0.0
+                && largest(tail.len() - 1, |k| tail[k] - tail[k + 1]) <= 1e-9 * tail[0].abs()
         });
-        let magnitude = if decays_from_below { -sum_beyond(operator, HEAD - 1) } else { tail.iter().map(|c| c.abs()).sum() };
+        let magnitude = if decays_from_below {
+            -sum_beyond(operator, HEAD - 1)
+        } else {
+            tail.iter().map(|c| c.abs()).sum()
+        };
         Self { magnitude, decays_from_below }
     }
 }
@@ -39,11 +44,16 @@ pub(super) fn jacobi_weight(operator: &Operator, tail: &Tail) -> f64 {
     const ANGLES: usize = 32;
     let (toeplitz, tridiagonal) = (&operator.toeplitz, &operator.tridiagonal);
     let cosines: [f64; 2 * ANGLES] = std::array::from_fn(|j| (PI * j as f64 / ANGLES as f64).cos());
-    let head = |j: usize| (1..HEAD).map(|k| toeplitz.at(k) * cosines[j * k % cosines.len()]).sum::<f64>();
+    let head =
+        |j: usize| (1..HEAD).map(|k| toeplitz.at(k) * cosines[j * k % cosines.len()]).sum::<f64>();
     // A tail that decays from below lowers the symbol near θ = 0 and does little elsewhere.
-    let reach = 2.0 * (largest(ANGLES + 1, head).max(0.0) + if tail.decays_from_below { 0.0 } else { tail.magnitude });
-    let (origin, diagonal, coupling) = (toeplitz.column[0], &tridiagonal.diagonal, &tridiagonal.coupling);
-    let excess = |i: usize| (reach + coupling[i].abs() + coupling[i + 1].abs()) / (origin + diagonal[i]);
+    let reach = 2.0
+        * (largest(ANGLES + 1, head).max(0.0)
+            + if tail.decays_from_below { 0.0 } else { tail.magnitude });
+    let (origin, diagonal, coupling) =
+        (toeplitz.column[0], &tridiagonal.diagonal, &tridiagonal.coupling);
+    let excess =
+        |i: usize| (reach + coupling[i].abs() + coupling[i + 1].abs()) / (origin + diagonal[i]);
     2.0 / (2.0 + largest(diagonal.len(), excess))
 }
 
@@ -51,10 +61,13 @@ pub(super) fn jacobi_weight(operator: &Operator, tail: &Tail) -> f64 {
 /// The last tap takes up the rest, so that smooth vectors still see the same row sum.
 pub(super) fn band(operator: &Operator, tail: &Tail) -> Option<Vec<f64>> {
     let toeplitz = &operator.toeplitz;
-    let dropped = |width: usize| 2.0 * (tail.magnitude + (width + 1..HEAD).map(|k| toeplitz.at(k).abs()).sum::<f64>());
+    let dropped = |width: usize| {
+        2.0 * (tail.magnitude + (width + 1..HEAD).map(|k| toeplitz.at(k).abs()).sum::<f64>())
+    };
     // Each halving of the dropped share saves about one iteration.
     let widths = [(1, 0.005), (2, 0.01), (4, 0.02), (8, 0.03), (MAX_BANDWIDTH, 0.06)];
-    let (width, _) = widths.into_iter().find(|&(width, share)| dropped(width) <= share * toeplitz.column[0])?;
+    let (width, _) =
+        widths.into_iter().find(|&(width, share)| dropped(width) <= share * toeplitz.column[0])?;
     let mut taps: Vec<f64> = (0..=width).map(|k| toeplitz.at(k)).collect();
     taps[width] += sum_beyond(operator, width);
     Some(taps)
@@ -71,13 +84,20 @@ pub(super) fn has_band(operator: &Operator) -> bool {
 /// should be. Making up for that is safe only if the sweeps damp every other smooth vector.
 pub(super) fn coarse_weights(levels: &[Operator]) -> Vec<f64> {
     const PROBED_ORDER: usize = 64;
-    let probed = levels.iter().find(|level| level.unknowns() < PROBED_ORDER).unwrap_or(&levels[levels.len() - 1]);
+    let probed = levels
+        .iter()
+        .find(|level| level.unknowns() < PROBED_ORDER)
+        .unwrap_or(&levels[levels.len() - 1]);
     if !sweeps_damp_slopes(probed) {
         return vec![1.0; levels.len() - 1];
     }
     let energies: Vec<f64> = levels.iter().map(energy_of_ones).collect();
     // The energy of an interpolated vector is twice that of the coarse one.
-    let weight = |pair: &[f64]| Some(2.0 * pair[1] / pair[0]).filter(|ratio| *ratio > 1.0).map_or(1.0, |ratio| ratio.min(4.0));
+    let weight = |pair: &[f64]| {
+        Some(2.0 * pair[1] / pair[0])
+            .filter(|ratio| *ratio > 1.0)
+            .map_or(1.0, |ratio| ratio.min(4.0))
+    };
     energies.windows(2).map(weight).collect()
 }
 
@@ -86,7 +106,8 @@ fn sweeps_damp_slopes(operator: &Operator) -> bool {
     let n = operator.unknowns();
     let slope: Vec<f64> = (0..n).map(|i| (PI * (i as f64 + 0.5) / n as f64).cos()).collect();
     let row = |i: usize| slope[i] * (0..n).map(|j| operator.entry(i, j) * slope[j]).sum::<f64>();
-    (0..n).map(row).sum::<f64>() > 0.8 * (0..n).map(|i| operator.entry(i, i) * slope[i].powi(2)).sum::<f64>()
+    (0..n).map(row).sum::<f64>()
+        > 0.8 * (0..n).map(|i| operator.entry(i, i) * slope[i].powi(2)).sum::<f64>()
 }
 
 fn energy_of_ones(operator: &Operator) -> f64 {

@@ -38,7 +38,8 @@ impl<T: Real> Window<T> {
     #[inline(always)]
     fn move_to(&mut self, tile: Range<usize>, order: usize) -> (usize, &mut [T]) {
         let (first, end) = (tile.start.saturating_sub(HALO), order.min(tile.end + HALO));
-        let (before, rest) = self.x[..tile.len() + 2 * HALO].split_at_mut(HALO + first - tile.start);
+        let (before, rest) =
+            self.x[..tile.len() + 2 * HALO].split_at_mut(HALO + first - tile.start);
         let (inside, after) = rest.split_at_mut(end - first);
         before.fill(T::zero());
         after.fill(T::zero());
@@ -116,13 +117,18 @@ impl<T: Real> Banded<T> {
                 sums[i] = self.taps[0] * near[HALO + i];
             }
             for (distance, &tap) in (1..=HALO).zip(&self.taps[1..]) {
-                let (before, after) = (&near[HALO - distance..][..GROUP], &near[HALO + distance..][..GROUP]);
+                let (before, after) =
+                    (&near[HALO - distance..][..GROUP], &near[HALO + distance..][..GROUP]);
                 for i in 0..GROUP {
                     sums[i] = sums[i] + tap * (before[i] + after[i]);
                 }
             }
             *product = sums;
         }
-        self.rows.add_tridiagonal(tile.start, &window.x[HALO - 1..], &mut window.product[..tile.len()]);
+        self.rows.add_tridiagonal(
+            tile.start,
+            &window.x[HALO - 1..],
+            &mut window.product[..tile.len()],
+        );
     }
 }

@@ -12,7 +12,11 @@ use crate::backend::spectrum;
 
 pub(super) enum LoadedMatrix<T> {
     /// With no `rows` for a sine matrix.
-    Convolution { transform: Transform<T>, multiplier: Multiplier<T>, rows: Option<Rows<T>> },
+    Convolution {
+        transform: Transform<T>,
+        multiplier: Multiplier<T>,
+        rows: Option<Rows<T>>,
+    },
     Banded(Banded<T>),
     Dense(Vec<T>),
 }
@@ -35,9 +39,15 @@ impl<T: Real> LoadedMatrix<T> {
                 let exact = Transform::new(eigenvalues.len());
                 let tables = spectrum::scrambled_sine(eigenvalues, &exact);
                 let (transform, tables) = in_precision(exact, tables);
-                Self::Convolution { transform, multiplier: Multiplier::Symmetric(tables), rows: None }
+                Self::Convolution {
+                    transform,
+                    multiplier: Multiplier::Symmetric(tables),
+                    rows: None,
+                }
             }
-            Matrix::Banded { operator, taps } => Self::Banded(Banded { taps: rounded(taps), rows: rows(taps[0], operator) }),
+            Matrix::Banded { operator, taps } => {
+                Self::Banded(Banded { taps: rounded(taps), rows: rows(taps[0], operator) })
+            }
             Matrix::Dense { entries, .. } => Self::Dense(rounded(entries)),
         }
     }
@@ -58,13 +68,19 @@ impl<T: Real> LoadedMatrix<T> {
     pub fn product(&self, x: &[T], finish: Finish<T>, scratch: &mut Scratch<T>, out: &mut [T]) {
         match self {
             Self::Convolution { transform, multiplier, rows } => {
-                transform.convolve(x, multiplier, scratch, out, &|start, product, out| match rows {
-                    Some(rows) => vectorized!({
-                        rows.add_tridiagonal_of(x, start, product);
-                        rows.finish(finish, start, &x[start..], product, out);
-                    }),
-                    None => out.copy_from_slice(product),
-                });
+                transform.convolve(
+                    x,
+                    multiplier,
+                    scratch,
+                    out,
+                    &|start, product, out| match rows {
+                        Some(rows) => vectorized!({
+                            rows.add_tridiagonal_of(x, start, product);
+                            rows.finish(finish, start, &x[start..], product, out);
+                        }),
+                        None => out.copy_from_slice(product),
+                    },
+                );
             }
             Self::Banded(banded) => banded.product(x, finish, out),
             Self::Dense(entries) => vectorized!({
@@ -79,7 +95,8 @@ impl<T: Real> LoadedMatrix<T> {
     }
 
     pub fn first_sweep(&self, omega: T, rhs: &[T], out: &mut [T]) {
-        let (Self::Convolution { rows: Some(rows), .. } | Self::Banded(Banded { rows, .. })) = self else {
+        let (Self::Convolution { rows: Some(rows), .. } | Self::Banded(Banded { rows, .. })) = self
+        else {
             unreachable!("plans sweep on operators only")
         };
         for_chunks(out, CHUNK, |start, out| vectorized!(rows.first_sweep(omega, rhs, start, out)));
@@ -92,7 +109,8 @@ fn in_precision<T: Real, const COUNT: usize>(
     tables: [Aligned<f64>; COUNT],
 ) -> (Transform<T>, [Aligned<T>; COUNT]) {
     let mut both = Some((exact, tables));
-    if let Some(same) = (&mut both as &mut dyn std::any::Any).downcast_mut().and_then(Option::take) {
+    if let Some(same) = (&mut both as &mut dyn std::any::Any).downcast_mut().and_then(Option::take)
+    {
         return same;
     }
     let (exact, tables) = both.expect("it is taken only when returned");

@@ -61,14 +61,18 @@ impl<T: Real> Executor for Cpu<T> {
     }
 
     fn upload(&mut self, vector: Vector, values: &[f64]) -> Result<()> {
-        for (column, values) in self.columns.iter_mut().zip(values.chunks(self.program.lengths[vector.0])) {
+        for (column, values) in
+            self.columns.iter_mut().zip(values.chunks(self.program.lengths[vector.0]))
+        {
             vectors::convert(values, &mut column.vectors[vector.0]);
         }
         Ok(())
     }
 
     fn download(&mut self, vector: Vector, values: &mut [f64]) -> Result<()> {
-        for (column, values) in self.columns.iter().zip(values.chunks_mut(self.program.lengths[vector.0])) {
+        for (column, values) in
+            self.columns.iter().zip(values.chunks_mut(self.program.lengths[vector.0]))
+        {
             vectors::convert(&column.vectors[vector.0], values);
         }
         Ok(())
@@ -92,7 +96,11 @@ impl<T: Real> Executor for Cpu<T> {
 
 /// How many systems of this order the host should work on at once.
 pub(crate) fn batch_width(order: usize) -> usize {
-    if order >= THREADED_FROM { 1 } else { (BATCH_ENTRIES / order).clamp(1, 64) * rayon::current_num_threads() }
+    if order >= THREADED_FROM {
+        1
+    } else {
+        (BATCH_ENTRIES / order).clamp(1, 64) * rayon::current_num_threads()
+    }
 }
 
 impl<T: Real> Column<T> {
@@ -113,31 +121,53 @@ impl<T: Real> Column<T> {
                 let finish = match finish {
                     Finish::Plain => rows::Finish::Plain,
                     Finish::Residual { rhs } => rows::Finish::Residual { rhs: &v[rhs.0] },
-                    Finish::Sweep { rhs, omega } => rows::Finish::Sweep { rhs: &v[rhs.0], omega: real(omega) },
+                    Finish::Sweep { rhs, omega } => {
+                        rows::Finish::Sweep { rhs: &v[rhs.0], omega: real(omega) }
+                    }
                 };
                 matrices[matrix.0].product(&v[x.0], finish, scratch, out);
             }),
             Op::FirstSweep { matrix, omega, rhs, out } => {
-                writing(v, out, |v, out| matrices[matrix.0].first_sweep(real(omega), &v[rhs.0], out));
+                writing(v, out, |v, out| {
+                    matrices[matrix.0].first_sweep(real(omega), &v[rhs.0], out)
+                });
             }
-            Op::Restrict { fine, coarse } => writing(v, coarse, |v, coarse| transfer::restrict(&v[fine.0], coarse)),
+            Op::Restrict { fine, coarse } => {
+                writing(v, coarse, |v, coarse| transfer::restrict(&v[fine.0], coarse))
+            }
             Op::Prolong { coarse, weight, add, fine } => {
-                writing(v, fine, |v, fine| transfer::prolong(&v[coarse.0], real(weight), add, fine));
+                writing(v, fine, |v, fine| {
+                    transfer::prolong(&v[coarse.0], real(weight), add, fine)
+                });
             }
             Op::Descend { matrix, omega, rhs, coarse } => writing(v, coarse, |v, coarse| {
                 matrices[matrix.0].banded().descend(real(omega), &v[rhs.0], coarse);
             }),
             Op::Ascend { matrix, omega, rhs, coarse, weight, out } => writing(v, out, |v, out| {
-                matrices[matrix.0].banded().ascend(real(omega), &v[rhs.0], &v[coarse.0], real(weight), out);
+                matrices[matrix.0].banded().ascend(
+                    real(omega),
+                    &v[rhs.0],
+                    &v[coarse.0],
+                    real(weight),
+                    out,
+                );
             }),
             Op::Combine { target, keep, add, source } => writing(v, target, |v, target| {
-                vectors::combine(target, real(keep.value(scalars)), real(add.value(scalars)), &v[source.0]);
+                vectors::combine(
+                    target,
+                    real(keep.value(scalars)),
+                    real(add.value(scalars)),
+                    &v[source.0],
+                );
             }),
             Op::Reduce { x, y, into } => {
-                [scalars[into.dot.0], scalars[into.x_squares.0], scalars[into.y_max.0]] = vectors::reduce(&v[x.0], &v[y.0]);
+                [scalars[into.dot.0], scalars[into.x_squares.0], scalars[into.y_max.0]] =
+                    vectors::reduce(&v[x.0], &v[y.0]);
             }
             Op::CopyScalar { from, to } => scalars[to.0] = scalars[from.0],
-            Op::Call(routine) => program.routines[routine.0].iter().for_each(|&op| self.execute(op, program)),
+            Op::Call(routine) => {
+                program.routines[routine.0].iter().for_each(|&op| self.execute(op, program))
+            }
         }
     }
 }

@@ -23,9 +23,19 @@ pub(crate) trait Real: Float + Pod + Send + Sync {
     fn minus<S: Simd>(simd: S, a: Self::Lanes<S>, b: Self::Lanes<S>) -> Self::Lanes<S>;
     fn times<S: Simd>(simd: S, a: Self::Lanes<S>, b: Self::Lanes<S>) -> Self::Lanes<S>;
     /// sum + a·b
-    fn plus_product<S: Simd>(simd: S, sum: Self::Lanes<S>, a: Self::Lanes<S>, b: Self::Lanes<S>) -> Self::Lanes<S>;
+    fn plus_product<S: Simd>(
+        simd: S,
+        sum: Self::Lanes<S>,
+        a: Self::Lanes<S>,
+        b: Self::Lanes<S>,
+    ) -> Self::Lanes<S>;
     /// sum − a·b
-    fn minus_product<S: Simd>(simd: S, sum: Self::Lanes<S>, a: Self::Lanes<S>, b: Self::Lanes<S>) -> Self::Lanes<S>;
+    fn minus_product<S: Simd>(
+        simd: S,
+        sum: Self::Lanes<S>,
+        a: Self::Lanes<S>,
+        b: Self::Lanes<S>,
+    ) -> Self::Lanes<S>;
 }
 
 macro_rules! impl_real {
@@ -61,11 +71,21 @@ macro_rules! impl_real {
                 simd.$mul(a, b)
             }
             #[inline(always)]
-            fn plus_product<S: Simd>(simd: S, sum: S::$lanes, a: S::$lanes, b: S::$lanes) -> S::$lanes {
+            fn plus_product<S: Simd>(
+                simd: S,
+                sum: S::$lanes,
+                a: S::$lanes,
+                b: S::$lanes,
+            ) -> S::$lanes {
                 simd.$fma(a, b, sum)
             }
             #[inline(always)]
-            fn minus_product<S: Simd>(simd: S, sum: S::$lanes, a: S::$lanes, b: S::$lanes) -> S::$lanes {
+            fn minus_product<S: Simd>(
+                simd: S,
+                sum: S::$lanes,
+                a: S::$lanes,
+                b: S::$lanes,
+            ) -> S::$lanes {
                 simd.$fnma(a, b, sum)
             }
         }
@@ -76,7 +96,10 @@ impl_real! { f64, f64s, Arc::clone, splat_f64s, add_f64s, sub_f64s, mul_f64s, mu
 impl_real! { f32, f32s, narrowed, splat_f32s, add_f32s, sub_f32s, mul_f32s, mul_add_e_f32s, negate_mul_add_e_f32s }
 
 fn narrowed(matrix: &Arc<Tridiagonal>) -> Arc<Tridiagonal<f32>> {
-    Arc::new(Tridiagonal { diagonal: rounded(&matrix.diagonal), coupling: rounded(&matrix.coupling) })
+    Arc::new(Tridiagonal {
+        diagonal: rounded(&matrix.diagonal),
+        coupling: rounded(&matrix.coupling),
+    })
 }
 
 pub(super) fn rounded<T: Real>(values: &[f64]) -> Vec<T> {

@@ -29,7 +29,8 @@ impl<T: Real> Rows<T> {
         let (left, right) = (&coupling[..len], &coupling[1..][..len]);
         let (before, at, after) = (&near[..len], &near[1..][..len], &near[2..][..len]);
         for i in 0..len {
-            product[i] = product[i] + (left[i] * before[i] + diagonal[i] * at[i] + right[i] * after[i]);
+            product[i] =
+                product[i] + (left[i] * before[i] + diagonal[i] * at[i] + right[i] * after[i]);
         }
     }
 
@@ -39,7 +40,8 @@ impl<T: Real> Rows<T> {
         let (end, zero) = (start + product.len(), T::zero());
         let inside = start.max(1)..end.min(x.len() - 1).max(start.max(1));
         for row in (start..inside.start).chain(inside.end..end) {
-            let near = [row.wrapping_sub(1), row, row + 1].map(|i| x.get(i).copied().unwrap_or(zero));
+            let near =
+                [row.wrapping_sub(1), row, row + 1].map(|i| x.get(i).copied().unwrap_or(zero));
             self.add_tridiagonal(row, &near, &mut product[row - start..][..1]);
         }
         if !inside.is_empty() {
@@ -62,7 +64,8 @@ impl<T: Real> Rows<T> {
                 }
             }
             Finish::Sweep { rhs, omega } => {
-                let (rhs, diagonal) = (&rhs[start..][..len], &self.tridiagonal.diagonal[start..][..len]);
+                let (rhs, diagonal) =
+                    (&rhs[start..][..len], &self.tridiagonal.diagonal[start..][..len]);
                 for i in 0..len {
                     out[i] = x[i] + omega * (rhs[i] - product[i]) / (self.origin + diagonal[i]);
                 }
@@ -73,7 +76,9 @@ impl<T: Real> Rows<T> {
     /// ω D⁻¹ b on the rows from `start`.
     #[inline(always)]
     pub fn first_sweep(&self, omega: T, rhs: &[T], start: usize, out: &mut [T]) {
-        for ((out, &b), &diagonal) in out.iter_mut().zip(&rhs[start..]).zip(&self.tridiagonal.diagonal[start..]) {
+        for ((out, &b), &diagonal) in
+            out.iter_mut().zip(&rhs[start..]).zip(&self.tridiagonal.diagonal[start..])
+        {
             *out = omega * b / (self.origin + diagonal);
         }
     }

@@ -24,7 +24,11 @@ macro_rules! vectorized {
 pub(crate) use vectorized;
 
 /// Calls `task(start, chunk)` for each chunk of `out`, on all threads if `out` is long.
-pub(crate) fn for_chunks<T: Send>(out: &mut [T], chunk: usize, task: impl Fn(usize, &mut [T]) + Sync) {
+pub(crate) fn for_chunks<T: Send>(
+    out: &mut [T],
+    chunk: usize,
+    task: impl Fn(usize, &mut [T]) + Sync,
+) {
     let task = |(index, values): (usize, &mut [T])| task(index * chunk, values);
     if out.len() < THREADED_FROM {
         out.chunks_mut(chunk).enumerate().for_each(task);
@@ -34,7 +38,11 @@ pub(crate) fn for_chunks<T: Send>(out: &mut [T], chunk: usize, task: impl Fn(usi
 }
 
 /// Calls `task(worker, index)` for each index below `count`, one thread for each worker.
-pub(super) fn for_indices<W: Send>(workers: &mut [W], count: usize, task: impl Fn(&mut W, usize) + Sync) {
+pub(super) fn for_indices<W: Send>(
+    workers: &mut [W],
+    count: usize,
+    task: impl Fn(&mut W, usize) + Sync,
+) {
     let next = AtomicUsize::new(0);
     let work = |worker: &mut W| {
         let claims = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));

@@ -4,7 +4,9 @@ use super::Real;
 use super::tasks::{CHUNK, for_chunks, vectorized};
 
 pub(super) fn restrict<T: Real>(fine: &[T], coarse: &mut [T]) {
-    for_chunks(coarse, CHUNK, |start, coarse| vectorized!(restrict_into(&fine[2 * start..], coarse)));
+    for_chunks(coarse, CHUNK, |start, coarse| {
+        vectorized!(restrict_into(&fine[2 * start..], coarse))
+    });
 }
 
 pub(super) fn prolong<T: Real>(coarse: &[T], weight: T, add: bool, fine: &mut [T]) {
@@ -35,7 +37,9 @@ pub(super) fn add_prolonged<T: Real>(coarse: &[T], weight: T, start: usize, fine
     let end = (fine.len() / 2).min(coarse.len().saturating_sub(first)).max(skip);
     if skip < end {
         let pairs = fine[2 * skip..2 * end].as_chunks_mut::<2>().0;
-        for ((pair, &before), &on) in pairs.iter_mut().zip(&coarse[first + skip - 1..]).zip(&coarse[first + skip..]) {
+        for ((pair, &before), &on) in
+            pairs.iter_mut().zip(&coarse[first + skip - 1..]).zip(&coarse[first + skip..])
+        {
             *pair = [pair[0] + half * (before + on), pair[1] + weight * on];
         }
     }

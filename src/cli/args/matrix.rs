@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use crate::io::{read_vector, read_vector_of_length};
 use crate::{Operator, Result};
 
-const MODEL_FLAGS: [&str; 8] = ["cells", "alpha", "kernel", "kernel_expr", "tempering", "horizon", "boundary", "domain"];
+const MODEL_FLAGS: [&str; 8] =
+    ["cells", "alpha", "kernel", "kernel_expr", "tempering", "horizon", "boundary", "domain"];
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Your own matrix")]

@@ -17,26 +17,41 @@ use crate::{Error, Formula, Mesh, Result};
 
 /// Parses one of a library enum's names.
 pub(super) fn choice<T: Choice>() -> impl TypedValueParser<Value = T> {
-    PossibleValuesParser::new(T::NAMES.iter().map(|(name, _)| name))
-        .try_map(|given| T::NAMES.iter().find(|(name, _)| *name == given).map(|&(_, value)| value).ok_or("unknown name"))
+    PossibleValuesParser::new(T::NAMES.iter().map(|(name, _)| name)).try_map(|given| {
+        T::NAMES
+            .iter()
+            .find(|(name, _)| *name == given)
+            .map(|&(_, value)| value)
+            .ok_or("unknown name")
+    })
 }
 
 /// Parses a whole number, also as `2^20`, `2^20+1` or `1e6`.
 pub(super) fn count(text: &str) -> std::result::Result<usize, String> {
     let value = Formula::parse(text, &[]).map(|formula| formula.eval(&[]));
     match value {
-        Ok(value) if value >= 2f64.powi(53) => Err("that is past every limit; use a smaller number".into()),
+        Ok(value) if value >= 2f64.powi(53) => {
+            Err("that is past every limit; use a smaller number".into())
+        }
         Ok(value) if value >= 0.0 && value.fract() == 0.0 => Ok(value as usize),
         _ => Err("expected a whole number, such as 1000, 2^20 or 1e6".into()),
     }
 }
 
 /// Parses the formula given for `flag`, if any.
-pub(super) fn formula(flag: &str, text: Option<&str>, variables: &[&str]) -> Result<Option<Formula>> {
-    text.map(|text| Formula::parse(text, variables).map_err(|error| Error::Input(format!("{flag}: {error}")))).transpose()
+pub(super) fn formula(
+    flag: &str,
+    text: Option<&str>,
+    variables: &[&str],
+) -> Result<Option<Formula>> {
+    text.map(|text| {
+        Formula::parse(text, variables).map_err(|error| Error::Input(format!("{flag}: {error}")))
+    })
+    .transpose()
 }
 
 /// The load of the source whose samples are in a file.
 pub(super) fn sampled_load(mesh: Mesh, path: &Path) -> Result<Vec<f64>> {
-    mesh.load_from_samples(&read_vector(path)?).map_err(|error| Error::Input(format!("{}: {error}", path.display())))
+    mesh.load_from_samples(&read_vector(path)?)
+        .map_err(|error| Error::Input(format!("{}: {error}", path.display())))
 }

@@ -83,12 +83,19 @@ impl ModelArgs {
 
 impl KernelArgs {
     pub fn settings(&self, cells: usize, alpha: Option<f64>) -> Result<ModelSettings> {
-        let implied = if self.tempering.is_some() { KernelName::Tempered } else { KernelName::Fractional };
+        let implied =
+            if self.tempering.is_some() { KernelName::Tempered } else { KernelName::Fractional };
         let kernel = self.kernel_expr.is_none().then(|| self.kernel.unwrap_or(implied));
         let tempered = kernel == Some(KernelName::Tempered);
         let has_order = tempered || kernel == Some(KernelName::Fractional);
-        require!(tempered || self.tempering.is_none(), "only --kernel tempered takes --tempering; leave one of them out");
-        require!(has_order || alpha.is_none(), "only the fractional and tempered kernels take --alpha; leave it out");
+        require!(
+            tempered || self.tempering.is_none(),
+            "only --kernel tempered takes --tempering; leave one of them out"
+        );
+        require!(
+            has_order || alpha.is_none(),
+            "only the fractional and tempered kernels take --alpha; leave it out"
+        );
         Ok(ModelSettings {
             kernel,
             kernel_expr: self.kernel_expr.clone(),
@@ -104,7 +111,11 @@ impl KernelArgs {
 
 impl ModelSettings {
     pub fn model(&self) -> Result<Model> {
-        let kernel = match (formula("--kernel-expr", self.kernel_expr.as_deref(), &["r"])?, self.alpha, self.tempering) {
+        let kernel = match (
+            formula("--kernel-expr", self.kernel_expr.as_deref(), &["r"])?,
+            self.alpha,
+            self.tempering,
+        ) {
             (Some(formula), ..) => Kernel::radial(move |r| formula.eval(&[r])),
             (None, Some(alpha), Some(tempering)) => Kernel::tempered(alpha, tempering),
             (None, Some(alpha), None) => Kernel::fractional(alpha),
@@ -125,7 +136,8 @@ impl std::fmt::Display for ModelSettings {
             Some(kernel) => write!(f, "{} kernel", name(kernel))?,
             None => write!(f, "kernel {}", self.kernel_expr.as_deref().unwrap_or_default())?,
         }
-        for (symbol, value) in [("α", self.alpha), ("λ", self.tempering), ("horizon", self.horizon)] {
+        for (symbol, value) in [("α", self.alpha), ("λ", self.tempering), ("horizon", self.horizon)]
+        {
             value.map_or(Ok(()), |value| write!(f, ", {symbol} = {value}"))?;
         }
         write!(f, ", {} on ({}, {})", name(self.boundary), self.domain.0, self.domain.1)

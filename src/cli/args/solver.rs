@@ -84,10 +84,17 @@ impl SolverArgs {
 impl DeviceArgs {
     /// Validates the options and sizes the global thread pool, so apply it last, and once.
     pub fn apply(&self, options: Options) -> Result<Options> {
-        let options = Options { adapter: self.adapter.clone(), threads: self.threads, precision: self.precision, ..options };
+        let options = Options {
+            adapter: self.adapter.clone(),
+            threads: self.threads,
+            precision: self.precision,
+            ..options
+        };
         options.validate()?;
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0));
-        pool.build_global().map_err(|cause| Error::Limit(format!("cannot start the threads ({cause}); lower --threads")))?;
+        pool.build_global().map_err(|cause| {
+            Error::Limit(format!("cannot start the threads ({cause}); lower --threads"))
+        })?;
         Ok(options)
     }
 }
@@ -101,6 +108,11 @@ impl CycleArgs {
 
 impl StopArgs {
     pub fn apply(&self, options: Options) -> Options {
-        Options { stop: self.stop, tolerance: self.tol, max_iterations: self.max_iterations, ..options }
+        Options {
+            stop: self.stop,
+            tolerance: self.tol,
+            max_iterations: self.max_iterations,
+            ..options
+        }
     }
 }

@@ -34,14 +34,19 @@ pub(super) struct DataArgs {
 impl DataArgs {
     /// With no data at all, the solution is e⁻ᵗ times that of the steady test problem.
     pub fn is_test_problem(&self) -> bool {
-        self.initial.is_none() && self.initial_file.is_none() && self.source.is_none() && self.source_file.is_none()
+        self.initial.is_none()
+            && self.initial_file.is_none()
+            && self.source.is_none()
+            && self.source_file.is_none()
     }
 
     /// What identifies the source when a run continues.
     pub fn source_setting(&self) -> Value {
         match (&self.source, &self.source_file) {
             (Some(formula), _) => json!(formula),
-            (_, Some(path)) => json!({ "file": path.file_name().map(|name| name.to_string_lossy()) }),
+            (_, Some(path)) => {
+                json!({ "file": path.file_name().map(|name| name.to_string_lossy()) })
+            }
             _ => json!(if self.is_test_problem() { "test problem" } else { "0" }),
         }
     }
@@ -72,14 +77,21 @@ impl DataArgs {
     pub fn with_source(&self, evolution: Evolution, model: &Model) -> Result<Evolution> {
         let mesh = model.mesh();
         match (formula("--source", self.source.as_deref(), &VARIABLES)?, &self.source_file) {
-            (Some(source), _) if source.uses("t") => Ok(evolution.with_source(move |x, t| source.eval(&[x, t]))),
+            (Some(source), _) if source.uses("t") => {
+                Ok(evolution.with_source(move |x, t| source.eval(&[x, t])))
+            }
             (Some(source), _) => evolution.with_steady_load(mesh.load(|x| source.eval(&[x, 0.0]))?),
             (_, Some(path)) => evolution.with_steady_load(sampled_load(mesh, path)?),
             _ if self.is_test_problem() => {
-                let (diffusion, decay) = (model.test_load()?, mesh.load(|x| model.test_solution(x))?);
+                let (diffusion, decay) =
+                    (model.test_load()?, mesh.load(|x| model.test_solution(x))?);
                 Ok(evolution.with_varying_load(move |t| {
                     let factor = (-t).exp();
-                    Ok(diffusion.iter().zip(&decay).map(|(diffusion, decay)| factor * (diffusion - decay)).collect())
+                    Ok(diffusion
+                        .iter()
+                        .zip(&decay)
+                        .map(|(diffusion, decay)| factor * (diffusion - decay))
+                        .collect())
                 }))
             }
             _ => Ok(evolution),
@@ -93,7 +105,9 @@ impl DataArgs {
     pub fn errors(&self, model: &Model, state: &[f64], t: f64) -> Result<Option<ErrorNorms>> {
         match self.exact()? {
             Some(exact) => model.mesh().errors(state, |x| exact.eval(&[x, t])).map(Some),
-            None if self.is_test_problem() => model.mesh().errors(state, |x| (-t).exp() * model.test_solution(x)).map(Some),
+            None if self.is_test_problem() => {
+                model.mesh().errors(state, |x| (-t).exp() * model.test_solution(x)).map(Some)
+            }
             None => Ok(None),
         }
     }

@@ -39,7 +39,13 @@ pub(super) struct Args {
     #[command(flatten)]
     data: DataArgs,
     /// The final time
-    #[arg(long, value_name = "T", default_value_t = 1.0, allow_negative_numbers = true, help_heading = "Time")]
+    #[arg(
+        long,
+        value_name = "T",
+        default_value_t = 1.0,
+        allow_negative_numbers = true,
+        help_heading = "Time"
+    )]
     t_end: f64,
     /// Number of equal steps
     #[arg(long, value_name = "N", default_value = "100", value_parser = count, help_heading = "Time")]
@@ -84,8 +90,15 @@ struct Summary {
 
 pub(super) fn run(args: &Args) -> Result<Exit> {
     let options = args.solver.options()?;
-    require!(args.t_end > 0.0 && args.t_end.is_finite(), "--t-end is {}; it must be a positive number", args.t_end);
-    require!(args.steps > 0 && args.snapshot_every != Some(0), "--steps and --snapshot-every must be at least 1");
+    require!(
+        args.t_end > 0.0 && args.t_end.is_finite(),
+        "--t-end is {}; it must be a positive number",
+        args.t_end
+    );
+    require!(
+        args.steps > 0 && args.snapshot_every != Some(0),
+        "--steps and --snapshot-every must be at least 1"
+    );
     args.output.iter().try_for_each(check_array_path)?;
     args.plot.iter().try_for_each(check_plot_path)?;
     args.data.exact()?;
@@ -95,11 +108,22 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
 
     let (started, time_step) = (Instant::now(), args.t_end / args.steps as f64);
     let mut identity = json!(settings).as_object().cloned().unwrap_or_default();
-    identity.extend([("scheme".into(), json!(args.scheme)), ("source".into(), args.data.source_setting())]);
-    let mut snapshots = args.snapshots.as_ref().map(|folder| Snapshots::open(folder, time_step, identity, args.resume)).transpose()?;
-    let saved = snapshots.as_ref().map_or(Ok(None), |snapshots| snapshots.load(model.mesh().unknowns()))?;
+    identity.extend([
+        ("scheme".into(), json!(args.scheme)),
+        ("source".into(), args.data.source_setting()),
+    ]);
+    let mut snapshots = args
+        .snapshots
+        .as_ref()
+        .map(|folder| Snapshots::open(folder, time_step, identity, args.resume))
+        .transpose()?;
+    let saved =
+        snapshots.as_ref().map_or(Ok(None), |snapshots| snapshots.load(model.mesh().unknowns()))?;
     let first = saved.as_ref().map_or(0, |saved| saved.step);
-    require!(first <= args.steps, "the snapshots already reach step {first}; raise --steps and --t-end together");
+    require!(
+        first <= args.steps,
+        "the snapshots already reach step {first}; raise --steps and --t-end together"
+    );
     let start = |state: &[f64]| Evolution::new(&model, state, args.scheme, time_step, &options);
     let evolution = match saved {
         Some(saved) => start(&saved.state)?.resumed(saved.step, &saved.previous)?,
@@ -108,11 +132,26 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
     let mut evolution = args.data.with_source(evolution, &model)?;
     let setup_seconds = started.elapsed().as_secs_f64();
 
-    let description = if args.data.is_test_problem() { format!("test problem, {settings}") } else { settings.to_string() };
+    let description = if args.data.is_test_problem() {
+        format!("test problem, {settings}")
+    } else {
+        settings.to_string()
+    };
     let rows = (args.steps - first) / plot_stride(args.steps - first);
     let times = (evolution.time(), args.t_end);
-    let mut plot = args.plot.as_ref().map(|_| SpaceTimePlot::new(model.mesh().domain(), times, rows).title(&description));
-    let mut summary = Summary { scheme: args.scheme, steps: first, time: 0.0, interrupted: false, max_error: None, l2_error: None, solves: None };
+    let mut plot = args
+        .plot
+        .as_ref()
+        .map(|_| SpaceTimePlot::new(model.mesh().domain(), times, rows).title(&description));
+    let mut summary = Summary {
+        scheme: args.scheme,
+        steps: first,
+        time: 0.0,
+        interrupted: false,
+        max_error: None,
+        l2_error: None,
+        solves: None,
+    };
     let stepped = take_steps(args, &mut evolution, snapshots.as_mut(), plot.as_mut(), &mut summary);
     summary.time = evolution.time();
     if let (Err(Error::NoAnswer { report, .. }), true) = (&stepped, args.console.json) {
@@ -122,13 +161,17 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
     stepped?;
 
     if summary.interrupted {
-        args.console.note(format_args!("interrupted after step {}; add --resume to continue", summary.steps));
+        args.console.note(format_args!(
+            "interrupted after step {}; add --resume to continue",
+            summary.steps
+        ));
     } else {
         let state = evolution.state()?;
         args.output.iter().try_for_each(|path| write_array(path, &state, 1))?;
         plot.iter().zip(&args.plot).try_for_each(|(plot, path)| plot.save(path))?;
         let errors = args.data.errors(&model, &state, args.t_end)?;
-        (summary.max_error, summary.l2_error) = errors.map(|errors| (errors.max, errors.l2)).unzip();
+        (summary.max_error, summary.l2_error) =
+            errors.map(|errors| (errors.max, errors.l2)).unzip();
     }
     if let Some(solves) = &mut summary.solves {
         solves.setup_seconds = setup_seconds;
@@ -160,10 +203,15 @@ fn take_steps(
         let step = summary.steps;
         summary.interrupted = step < args.steps && INTERRUPTED.load(Ordering::Relaxed);
         let is_last = step == args.steps || summary.interrupted;
-        if let Some(snapshots) = snapshots.as_mut().filter(|_| is_last || step.is_multiple_of(every)) {
+        if let Some(snapshots) =
+            snapshots.as_mut().filter(|_| is_last || step.is_multiple_of(every))
+        {
             snapshots.save(step, evolution)?;
         }
-        if let Some(plot) = plot.as_mut().filter(|_| is_last || (step - first).is_multiple_of(plot_stride(args.steps - first))) {
+        if let Some(plot) = plot
+            .as_mut()
+            .filter(|_| is_last || (step - first).is_multiple_of(plot_stride(args.steps - first)))
+        {
             plot.push(evolution.time(), &evolution.state()?);
         }
         if is_last {
@@ -194,11 +242,17 @@ impl Summary {
     }
 
     fn lines(&self, description: String) -> Vec<(&'static str, String)> {
-        let mut lines = vec![("problem", description), ("steps", format!("{} of {}, to t = {}", self.steps, self.scheme, self.time as f32))];
+        let mut lines = vec![
+            ("problem", description),
+            ("steps", format!("{} of {}, to t = {}", self.steps, self.scheme, self.time as f32)),
+        ];
         if let Some(solves) = &self.solves {
             lines.extend(console::solve_lines(solves));
         }
-        lines.extend(console::error_lines([("max error", self.max_error), ("L2 error", self.l2_error)]));
+        lines.extend(console::error_lines([
+            ("max error", self.max_error),
+            ("L2 error", self.l2_error),
+        ]));
         lines
     }
 }

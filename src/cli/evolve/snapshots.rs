@@ -44,11 +44,20 @@ pub(super) struct Saved {
 
 impl Snapshots {
     /// Makes the folder, or with `resume` accepts one that holds the same run.
-    pub fn open(folder: &Path, time_step: f64, settings: Map<String, Value>, resume: bool) -> Result<Self> {
+    pub fn open(
+        folder: &Path,
+        time_step: f64,
+        settings: Map<String, Value>,
+        resume: bool,
+    ) -> Result<Self> {
         let mut snapshots = Self { folder: folder.to_owned(), time_step, settings, last: None };
         let path = folder.join(CHECKPOINT);
         if path.exists() {
-            require!(resume, "{} holds an earlier run; add --resume to continue it, or choose another folder", folder.display());
+            require!(
+                resume,
+                "{} holds an earlier run; add --resume to continue it, or choose another folder",
+                folder.display()
+            );
             snapshots.last = Some(snapshots.matching_step(&path)?);
         }
         fs::create_dir_all(folder).map_err(Error::on_file(folder))?;
@@ -68,21 +77,29 @@ impl Snapshots {
         write_array(self.file("step", step), &evolution.state()?, 1)?;
         write_array(self.file("previous", step), &evolution.previous_state()?, 1)?;
         let (time, time_step, settings) = (evolution.time(), self.time_step, self.settings.clone());
-        let checkpoint = Checkpoint { format_version: FORMAT_VERSION, step, time, time_step, settings };
-        write_atomically(self.folder.join(CHECKPOINT), |file| Ok(serde_json::to_writer_pretty(file, &checkpoint)?))?;
+        let checkpoint =
+            Checkpoint { format_version: FORMAT_VERSION, step, time, time_step, settings };
+        write_atomically(self.folder.join(CHECKPOINT), |file| {
+            Ok(serde_json::to_writer_pretty(file, &checkpoint)?)
+        })?;
         let outdated = self.last.replace(step).map(|last| self.file("previous", last));
         outdated.map_or(Ok(()), |path| fs::remove_file(&path).map_err(Error::on_file(path)))
     }
 
     fn matching_step(&self, path: &Path) -> Result<usize> {
         let unusable = |cause: &dyn std::fmt::Display| {
-            Error::Input(format!("{}: {cause}; start anew from a snapshot with --initial-file", path.display()))
+            Error::Input(format!(
+                "{}: {cause}; start anew from a snapshot with --initial-file",
+                path.display()
+            ))
         };
         if fs::metadata(path).map_err(Error::on_file(path))?.len() > MAX_CHECKPOINT_BYTES {
             return Err(unusable(&"larger than any checkpoint"));
         }
         let text = fs::read(path).map_err(Error::on_file(path))?;
-        let value: Value = serde_json::from_slice(text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text)).map_err(|cause| unusable(&cause))?;
+        let value: Value =
+            serde_json::from_slice(text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text))
+                .map_err(|cause| unusable(&cause))?;
         require!(
             value["format_version"].as_u64().is_none_or(|version| version <= FORMAT_VERSION.into()),
             "{} was written by a newer nlmg; upgrade to continue it",

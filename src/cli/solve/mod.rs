@@ -60,7 +60,13 @@ struct Summary<'a> {
 pub(super) fn run(args: &Args) -> Result<Exit> {
     let result = solve(args);
     if let (Err(Error::NoAnswer { report, .. }), true) = (&result, args.console.json) {
-        console::print_json(Summary { report, max_error: None, l2_error: None, reference_difference: None, levels: None })?;
+        console::print_json(Summary {
+            report,
+            max_error: None,
+            l2_error: None,
+            reference_difference: None,
+            levels: None,
+        })?;
     }
     result
 }
@@ -84,11 +90,16 @@ fn solve(args: &Args) -> Result<Exit> {
     args.console.note_caveats(report);
 
     let exact = problem.exact.as_ref().zip(problem.model.as_ref());
-    let errors = exact.map(|(exact, model)| model.mesh().errors(values, |x| exact.at(model, x))).transpose()?;
-    let comparison = args.verify.then(|| compare(&problem, &options, &solution, args.console)).transpose()?;
+    let errors = exact
+        .map(|(exact, model)| model.mesh().errors(values, |x| exact.at(model, x)))
+        .transpose()?;
+    let comparison =
+        args.verify.then(|| compare(&problem, &options, &solution, args.console)).transpose()?;
     let agrees = comparison.is_none_or(|(difference, allowed)| difference <= allowed);
     if agrees {
-        args.output.iter().try_for_each(|path| write_array(path, values, report.right_hand_sides))?;
+        args.output
+            .iter()
+            .try_for_each(|path| write_array(path, values, report.right_hand_sides))?;
         args.plots.save_solution(&problem, values)?;
         args.plots.save_history(&problem, report)?;
     }
@@ -102,34 +113,54 @@ fn solve(args: &Args) -> Result<Exit> {
     };
     args.console.summary(&summary, &summary.lines(&problem))?;
     if args.levels && !args.console.json {
-        console::print(format_args!("\n{}", level_table(&levels).render(TableFormat::Terminal)))?;
+        console::print(format_args!("\n{}", level_table(&levels).render(TableFormat::Text)))?;
     }
     if !agrees {
-        console::to_stderr("error: the reference back end gives a different solution; run `nlmg check`, or use --backend cpu");
+        console::to_stderr(
+            "error: the reference back end gives a different solution; run `nlmg check`, or use --backend cpu",
+        );
     }
     Ok(if agrees { Exit::Success } else { Exit::NoAnswer })
 }
 
-fn solve_with(problem: &Problem, options: &Options, console: Console) -> Result<(Solution, Vec<LevelSummary>)> {
+fn solve_with(
+    problem: &Problem,
+    options: &Options,
+    console: Console,
+) -> Result<(Solution, Vec<LevelSummary>)> {
     let spinner = console.progress(None);
     spinner.set_message("setting up");
     let mut solver = Solver::new(&problem.operator, options)?;
-    let solution = solver.solve_observed(&problem.rhs, problem.guess.as_deref(), &mut |progress| {
-        spinner.set_message(format!("residual {:.1e}, estimated error {:.1e}", progress.residual, progress.error));
-        spinner.tick();
-    })?;
+    let solution =
+        solver.solve_observed(&problem.rhs, problem.guess.as_deref(), &mut |progress| {
+            spinner.set_message(format!(
+                "residual {:.1e}, estimated error {:.1e}",
+                progress.residual, progress.error
+            ));
+            spinner.tick();
+        })?;
     Ok((solution, solver.levels().to_vec()))
 }
 
 /// The largest relative difference from the reference back end, and how large it may be.
-fn compare(problem: &Problem, options: &Options, solution: &Solution, console: Console) -> Result<(f64, f64)> {
-    let options = Options { backend: Backend::Reference, precision: Precision::F64, ..options.clone() };
+fn compare(
+    problem: &Problem,
+    options: &Options,
+    solution: &Solution,
+    console: Console,
+) -> Result<(f64, f64)> {
+    let options =
+        Options { backend: Backend::Reference, precision: Precision::F64, ..options.clone() };
     let (reference, _) = solve_with(problem, &options, console)?;
     let n = solution.report.unknowns;
-    let relative = |(ours, theirs): (&[f64], &[f64])| largest(n, |i| (ours[i] - theirs[i]).abs()) / largest(n, |i| theirs[i].abs());
-    let difference = solution.values.chunks(n).zip(reference.values.chunks(n)).map(relative).fold(0.0, f64::max);
+    let relative = |(ours, theirs): (&[f64], &[f64])| {
+        largest(n, |i| (ours[i] - theirs[i]).abs()) / largest(n, |i| theirs[i].abs())
+    };
+    let difference =
+        solution.values.chunks(n).zip(reference.values.chunks(n)).map(relative).fold(0.0, f64::max);
     // The estimates do not see the rounding of the matrix itself, which can add n·ε.
-    let expected = solution.report.error_estimate + reference.report.error_estimate + n as f64 * f64::EPSILON;
+    let expected =
+        solution.report.error_estimate + reference.report.error_estimate + n as f64 * f64::EPSILON;
     Ok((difference, 100.0 * expected))
 }
 
@@ -137,18 +168,36 @@ impl Summary<'_> {
     fn lines(&self, problem: &Problem) -> Vec<(&'static str, String)> {
         let mut lines = vec![("problem", problem.description.clone())];
         lines.extend(console::solve_lines(self.report));
-        let measured = [("max error", self.max_error), ("L2 error", self.l2_error), ("differs from reference", self.reference_difference)];
+        let measured = [
+            ("max error", self.max_error),
+            ("L2 error", self.l2_error),
+            ("differs from reference", self.reference_difference),
+        ];
         lines.extend(console::error_lines(measured));
         lines
     }
 }
 
 fn level_table(levels: &[LevelSummary]) -> Table {
-    let mut table = Table::new(["level", "unknowns", "product", "bandwidth", "omega pre", "omega post", "coarse weight"]);
+    let mut table = Table::new([
+        "level",
+        "unknowns",
+        "product",
+        "bandwidth",
+        "omega pre",
+        "omega post",
+        "coarse weight",
+    ]);
     for (index, level) in levels.iter().enumerate() {
         let weights = [level.omega_pre, level.omega_post, level.coarse_weight];
-        let weights = weights.map(|weight| Cell::number((index + 1 < levels.len()).then_some(weight), Notation::Fixed(3)));
-        table.push([index.into(), level.unknowns.into(), level.product.into(), level.bandwidth.into()].into_iter().chain(weights));
+        let weights = weights.map(|weight| {
+            Cell::number((index + 1 < levels.len()).then_some(weight), Notation::Fixed(3))
+        });
+        table.push(
+            [index.into(), level.unknowns.into(), level.product.into(), level.bandwidth.into()]
+                .into_iter()
+                .chain(weights),
+        );
     }
     table
 }

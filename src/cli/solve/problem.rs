@@ -23,7 +23,13 @@ pub(super) struct ProblemArgs {
     #[arg(long, value_name = "FILE", conflicts_with_all = ["rhs", "toeplitz"], help_heading = "Data")]
     source_file: Option<PathBuf>,
     /// The exact solution, as a formula in x, to measure errors against
-    #[arg(long, value_name = "EXPR", allow_hyphen_values = true, conflicts_with = "toeplitz", help_heading = "Data")]
+    #[arg(
+        long,
+        value_name = "EXPR",
+        allow_hyphen_values = true,
+        conflicts_with = "toeplitz",
+        help_heading = "Data"
+    )]
     exact: Option<String>,
     /// The vector b itself, one column for each system
     #[arg(long, value_name = "FILE", help_heading = "Data")]
@@ -64,9 +70,18 @@ impl ProblemArgs {
     pub fn assemble(&self, options: &Options, console: Console) -> Result<Problem> {
         let mut problem = match self.matrix.read()? {
             Some(operator) => {
-                let path = self.rhs.as_ref().ok_or_else(|| Error::Input("--toeplitz needs a right-hand side; add --rhs FILE".into()))?;
+                let path = self.rhs.as_ref().ok_or_else(|| {
+                    Error::Input("--toeplitz needs a right-hand side; add --rhs FILE".into())
+                })?;
                 let rhs = read_columns(path, operator.unknowns())?.into_values();
-                Problem { description: "your own matrix".into(), operator, rhs, guess: None, model: None, exact: None }
+                Problem {
+                    description: "your own matrix".into(),
+                    operator,
+                    rhs,
+                    guess: None,
+                    model: None,
+                    exact: None,
+                }
             }
             None => self.assemble_model(options, console)?,
         };
@@ -105,7 +120,14 @@ impl ProblemArgs {
             exact.is_none() || rhs.len() == mesh.unknowns(),
             "--exact describes one solution, and --rhs has several columns; leave one of them out"
         );
-        Ok(Problem { description, operator: model.operator()?, rhs, guess: None, model: Some(model), exact })
+        Ok(Problem {
+            description,
+            operator: model.operator()?,
+            rhs,
+            guess: None,
+            model: Some(model),
+            exact,
+        })
     }
 }
 

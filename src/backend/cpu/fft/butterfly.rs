@@ -59,7 +59,11 @@ impl<T: Real, S: Simd> Butterflies<T, S> {
     /// Splits two sibling packs down to single values. Interleaving them puts the low halves of
     /// all their polynomials in one pack and the high halves in the other.
     #[inline(always)]
-    pub fn split_leaves(self, mut pair: [Pack<T, S>; 2], twiddles: &[Pack<T, S>; MAX_STEPS]) -> [Pack<T, S>; 2] {
+    pub fn split_leaves(
+        self,
+        mut pair: [Pack<T, S>; 2],
+        twiddles: &[Pack<T, S>; MAX_STEPS],
+    ) -> [Pack<T, S>; 2] {
         for &twiddle in &twiddles[..Self::STEPS] {
             let [low, high] = shuffled::<T, _, true>(pair);
             pair = self.butterfly::<true>(low, high, twiddle);
@@ -68,7 +72,11 @@ impl<T: Real, S: Simd> Butterflies<T, S> {
     }
 
     #[inline(always)]
-    pub fn merge_leaves(self, mut pair: [Pack<T, S>; 2], twiddles: &[Pack<T, S>; MAX_STEPS]) -> [Pack<T, S>; 2] {
+    pub fn merge_leaves(
+        self,
+        mut pair: [Pack<T, S>; 2],
+        twiddles: &[Pack<T, S>; MAX_STEPS],
+    ) -> [Pack<T, S>; 2] {
         for &twiddle in twiddles[..Self::STEPS].iter().rev() {
             pair = shuffled::<T, _, false>(self.butterfly::<false>(pair[0], pair[1], twiddle));
         }
@@ -86,10 +94,19 @@ impl<T: Real, S: Simd> Butterflies<T, S> {
 
     /// Two levels in one pass, on each of the nodes `level` levels below `node`.
     #[inline(always)]
-    fn radix_4<const SPLIT: bool>(self, data: &mut [Pack<T, S>], roots: &[[T; 2]], node: usize, level: u32) {
+    fn radix_4<const SPLIT: bool>(
+        self,
+        data: &mut [Pack<T, S>],
+        roots: &[[T; 2]],
+        node: usize,
+        level: u32,
+    ) {
         let quarter = data.len() >> (level + 2);
-        let (parents, children) = (&roots[node << level..], roots[node << (level + 1)..].as_chunks::<2>().0);
-        for ((group, &parent), &[left, right]) in data.chunks_exact_mut(4 * quarter).zip(parents).zip(children) {
+        let (parents, children) =
+            (&roots[node << level..], roots[node << (level + 1)..].as_chunks::<2>().0);
+        for ((group, &parent), &[left, right]) in
+            data.chunks_exact_mut(4 * quarter).zip(parents).zip(children)
+        {
             let (parent, left, right) = (self.splat(parent), self.splat(left), self.splat(right));
             let (low, high) = group.split_at_mut(2 * quarter);
             let ((a, b), (c, d)) = (low.split_at_mut(quarter), high.split_at_mut(quarter));
@@ -110,7 +127,12 @@ impl<T: Real, S: Simd> Butterflies<T, S> {
     }
 
     #[inline(always)]
-    fn butterfly<const SPLIT: bool>(self, a: Pack<T, S>, b: Pack<T, S>, w: Pack<T, S>) -> [Pack<T, S>; 2] {
+    fn butterfly<const SPLIT: bool>(
+        self,
+        a: Pack<T, S>,
+        b: Pack<T, S>,
+        w: Pack<T, S>,
+    ) -> [Pack<T, S>; 2] {
         let simd = self.0;
         let b = if SPLIT { self.times(b, w) } else { b };
         let sum = [T::plus(simd, a[0], b[0]), T::plus(simd, a[1], b[1])];
@@ -145,7 +167,8 @@ impl<T: Real, S: Simd> Butterflies<T, S> {
 /// Interleaves the lanes of two packs, or undoes that. The compiler turns the loop into shuffles.
 #[inline(always)]
 fn shuffled<T: Pod, L: Pod, const ZIP: bool>([a, b]: [[L; 2]; 2]) -> [[L; 2]; 2] {
-    let (re, im) = (shuffled_lanes::<T, L, ZIP>([a[0], b[0]]), shuffled_lanes::<T, L, ZIP>([a[1], b[1]]));
+    let (re, im) =
+        (shuffled_lanes::<T, L, ZIP>([a[0], b[0]]), shuffled_lanes::<T, L, ZIP>([a[1], b[1]]));
     [[re[0], im[0]], [re[1], im[1]]]
 }
 

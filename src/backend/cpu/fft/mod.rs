@@ -114,7 +114,9 @@ impl<T: Real> Transform<T> {
         let (spectrum, out) = (&scratch.spectrum, Interleaved::new(out));
         self.for_tiles(&mut scratch.tiles, |tile, first, width| {
             for (row, values) in tile.chunks_exact_mut(2 * width).enumerate() {
-                values.copy_from_slice(&spectrum[2 * (row * self.block_len() + first)..][..2 * width]);
+                values.copy_from_slice(
+                    &spectrum[2 * (row * self.block_len() + first)..][..2 * width],
+                );
             }
             self.run(tile, Pass::MergeTile);
             for (row, result) in tile.chunks_exact_mut(width).take(self.blocks).enumerate() {
@@ -138,12 +140,15 @@ impl<T: Real> Transform<T> {
             for (row, values) in tile.chunks_exact(2 * width).enumerate() {
                 // SAFETY: each tile has its own columns.
                 #[allow(unsafe_code)]
-                let piece = unsafe { shared.piece(2 * (row * self.block_len() + first), 2 * width) };
+                let piece =
+                    unsafe { shared.piece(2 * (row * self.block_len() + first), 2 * width) };
                 piece.copy_from_slice(values);
             }
         });
         let block_values = 2 * self.block_len();
-        let task = |start, block: &mut [T]| self.run(block, Pass::Block { index: start / block_values, multiplier });
+        let task = |start, block: &mut [T]| {
+            self.run(block, Pass::Block { index: start / block_values, multiplier })
+        };
         if self.blocks == 1 { task(0, spectrum) } else { for_chunks(spectrum, block_values, task) }
     }
 
@@ -177,13 +182,20 @@ mod tests {
         let mut sets = vec![Arch::Scalar, Arch::new()];
         #[cfg(target_arch = "x86_64")]
         sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
-        for (arch, size) in sets.into_iter().flat_map(|arch| [32, 64, 1 << 12, 1 << 15, 1 << 16].map(|size| (arch, size))) {
+        for (arch, size) in sets
+            .into_iter()
+            .flat_map(|arch| [32, 64, 1 << 12, 1 << 15, 1 << 16].map(|size| (arch, size)))
+        {
             let transform = Transform::<f64>::with_arch(size, arch);
             let series: Vec<f64> = (0..2 * size - 3).map(|j| ((j * j) as f64).sin()).collect();
             let (spectrum, lanes) = (transform.evaluate(&series), transform.lanes());
             for k in [0, 1, 5, size / 2 + 3, size - 1] {
-                let angle = |j: usize| (j * (4 * k + 1) % (4 * size)) as f64 * std::f64::consts::TAU / (4 * size) as f64;
-                let sum: Complex64 = series.iter().enumerate().map(|(j, s)| s * Complex64::cis(angle(j))).sum();
+                let angle = |j: usize| {
+                    (j * (4 * k + 1) % (4 * size)) as f64 * std::f64::consts::TAU
+                        / (4 * size) as f64
+                };
+                let sum: Complex64 =
+                    series.iter().enumerate().map(|(j, s)| s * Complex64::cis(angle(j))).sum();
                 let position = transform.position(k);
                 let at = 2 * position - position % lanes;
                 let found = Complex64::new(spectrum[at], spectrum[at + lanes]);

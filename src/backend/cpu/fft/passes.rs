@@ -37,11 +37,16 @@ impl<T: Real> WithSimd for Job<'_, T> {
         let data: &mut [Pack<T, S>] = cast_slice_mut(data);
         match pass {
             Pass::SplitTile { series, first } => {
-                for (row, packs) in data.chunks_exact_mut(data.len() / transform.blocks).enumerate() {
+                for (row, packs) in data.chunks_exact_mut(data.len() / transform.blocks).enumerate()
+                {
                     let start = row * transform.block_len() + first;
                     // z^N = i, so terms from N on are imaginary parts.
                     load_part::<T, S>(packs, 0, series.get(start..).unwrap_or_default());
-                    load_part::<T, S>(packs, 1, series.get(start + transform.size..).unwrap_or_default());
+                    load_part::<T, S>(
+                        packs,
+                        1,
+                        series.get(start + transform.size..).unwrap_or_default(),
+                    );
                 }
                 tree.split(data, roots, 1, transform.blocks.ilog2());
             }
@@ -88,13 +93,16 @@ fn block<T: Real, S: Simd>(
 
     tree.split(data, &roots.nodes, node, outer);
     for (offset, part) in data.chunks_exact_mut(part_len).enumerate() {
-        let (part_node, first_pair) = ((node << outer) + offset, ((index << outer) + offset) * part_len / 2);
+        let (part_node, first_pair) =
+            ((node << outer) + offset, ((index << outer) + offset) * part_len / 2);
         tree.split(part, &roots.nodes, part_node, inner);
         for (pair, values) in (first_pair..).zip(part.as_chunks_mut::<2>().0) {
             let twiddles = tree.leaf_twiddles(&roots.pairs[pair * steps..][..steps], lanes);
             let spectrum = tree.split_leaves(*values, &twiddles);
             *values = match multiplier {
-                Some(multiplier) => tree.merge_leaves(multiplied(tree.0, multiplier, pair, spectrum), &twiddles),
+                Some(multiplier) => {
+                    tree.merge_leaves(multiplied(tree.0, multiplier, pair, spectrum), &twiddles)
+                }
                 None => spectrum,
             };
         }

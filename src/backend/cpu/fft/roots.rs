@@ -43,8 +43,11 @@ fn fill<'a, T: Real>(out: impl Iterator<Item = &'a mut [T; 2]>, depth: u32, halv
     // Errors near the root of the tree touch the most data, so those twiddles are not products.
     let low_bits = depth.saturating_sub(8).min(8);
     let high_bits = depth - low_bits;
-    let low: Vec<_> = (0..1 << low_bits).map(|b| turned(reversed(b, low_bits) as f64, low_bits + halvings)).collect();
-    let high = (0..1 << high_bits).map(|b| turned(0.25 + reversed(b, high_bits) as f64, depth + halvings));
+    let low: Vec<_> = (0..1 << low_bits)
+        .map(|b| turned(reversed(b, low_bits) as f64, low_bits + halvings))
+        .collect();
+    let high =
+        (0..1 << high_bits).map(|b| turned(0.25 + reversed(b, high_bits) as f64, depth + halvings));
     let roots = high.flat_map(|high| low.iter().map(move |low| high * low));
     roots.zip(out).for_each(|(root, out)| *out = [T::rounded(root.re), T::rounded(root.im)]);
 }
