@@ -1,6 +1,11 @@
 //! Multigrid for nonlocal diffusion and Toeplitz-plus-tridiagonal systems.
 
+pub mod analysis;
+
 mod backend;
+
+#[cfg(feature = "cli")]
+mod benchmark;
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]

@@ -1,9 +1,16 @@
 //! Tests of the public library and the command line, in one binary to link once.
 
+mod accuracy;
+mod analysis;
+mod bench;
+mod cli;
+mod common;
+mod docs;
+mod evolution;
 mod files;
-
 mod gpu;
-
+mod matrices;
+mod methods;
 mod models;
-
 mod plots;
+mod study;

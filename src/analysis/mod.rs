@@ -1,0 +1,1 @@
+//! Spectra, convergence factors, studies and the paper's tables.
