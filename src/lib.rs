@@ -15,6 +15,8 @@ mod error;
 
 mod evolution;
 
+mod hardware;
+
 pub mod io;
 
 mod memory;

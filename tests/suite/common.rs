@@ -22,8 +22,12 @@ pub fn options(change: impl FnOnce(&mut Options)) -> Options {
 
 /// The default options on the CPU and the GPU, each in its best and in mixed precision.
 pub fn tuned_back_ends() -> Vec<Options> {
-    let backends = if gpu_is_skipped() { &[Backend::Cpu][..] } else { &[Backend::Cpu, Backend::Gpu] };
-    let both = |&backend| [Precision::Auto, Precision::Mixed].map(|precision| options(|o| (o.backend, o.precision) = (backend, precision)));
+    let backends =
+        if gpu_is_skipped() { &[Backend::Cpu][..] } else { &[Backend::Cpu, Backend::Gpu] };
+    let both = |&backend| {
+        [Precision::Auto, Precision::Mixed]
+            .map(|precision| options(|o| (o.backend, o.precision) = (backend, precision)))
+    };
     backends.iter().flat_map(both).collect()
 }
 
@@ -44,20 +48,28 @@ pub fn dense(operator: &Operator) -> Mat<f64> {
 /// By LU, which the product itself never uses.
 pub fn dense_solve(matrix: &Mat<f64>, rhs: &[f64]) -> Vec<f64> {
     let n = matrix.nrows();
-    let solution = matrix.partial_piv_lu().solve(Mat::from_fn(n, rhs.len() / n, |i, j| rhs[j * n + i]));
+    let solution =
+        matrix.partial_piv_lu().solve(Mat::from_fn(n, rhs.len() / n, |i, j| rhs[j * n + i]));
     (0..rhs.len()).map(|k| solution[(k % n, k / n)]).collect()
 }
 
 /// max |found − expected| / max |expected|, and infinite if a value is NaN.
 pub fn relative_difference(found: &[f64], expected: &[f64]) -> f64 {
     assert_eq!(found.len(), expected.len());
-    let largest = |values: &mut dyn Iterator<Item = f64>| values.map(|value| if value.is_nan() { f64::INFINITY } else { value.abs() }).fold(0.0, f64::max);
-    largest(&mut found.iter().zip(expected).map(|(a, b)| a - b)) / largest(&mut expected.iter().copied())
+    let largest = |values: &mut dyn Iterator<Item = f64>| {
+        values
+            .map(|value| if value.is_nan() { f64::INFINITY } else { value.abs() })
+            .fold(0.0, f64::max)
+    };
+    largest(&mut found.iter().zip(expected).map(|(a, b)| a - b))
+        / largest(&mut expected.iter().copied())
 }
 
 /// Seeded values in (−1, 1).
 pub fn noise(len: usize, seed: u64) -> Vec<f64> {
-    let states = std::iter::successors(Some(seed), |state| Some(state.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407)));
+    let states = std::iter::successors(Some(seed), |state| {
+        Some(state.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407))
+    });
     states.skip(2).take(len).map(|state| (state >> 11) as f64 / 2f64.powi(52) - 1.0).collect()
 }
 
@@ -70,10 +82,14 @@ pub fn nlmg(folder: &Path, arguments: &str) -> Command {
 
 /// What a command prints with `--json`, given that it exits with `code`.
 pub fn json(folder: &Path, arguments: &str, code: i32) -> Value {
-    serde_json::from_slice(&nlmg(folder, arguments).arg("--json").assert().code(code).get_output().stdout).unwrap()
+    serde_json::from_slice(
+        &nlmg(folder, arguments).arg("--json").assert().code(code).get_output().stdout,
+    )
+    .unwrap()
 }
 
 /// What a command prints on standard error, given that it exits with `code`.
 pub fn complaint(folder: &Path, arguments: &str, code: i32) -> String {
-    String::from_utf8_lossy(&nlmg(folder, arguments).assert().code(code).get_output().stderr).into_owned()
+    String::from_utf8_lossy(&nlmg(folder, arguments).assert().code(code).get_output().stderr)
+        .into_owned()
 }

@@ -38,6 +38,29 @@ pub(super) fn count(text: &str) -> std::result::Result<usize, String> {
     }
 }
 
+/// The value of a flag that takes several sizes.
+#[derive(Clone)]
+pub(super) struct Counts(pub Vec<usize>);
+
+/// Parses a list such as `1000,2^12..2^16`, in which a range doubles from its start.
+pub(super) fn counts(text: &str) -> std::result::Result<Counts, String> {
+    let mut all = Vec::new();
+    for item in text.split(',') {
+        let (first, last) = item.split_once("..").unwrap_or((item, item));
+        let (first, last) = (count(first)?, count(last)?);
+        if first == 0 || first > last {
+            return Err(format!("`{item}` gives no size; write a range as 2^8..2^14"));
+        }
+        all.extend(
+            std::iter::successors(Some(first), |size| Some(2 * size))
+                .take_while(|&size| size <= last),
+        );
+    }
+    all.sort_unstable();
+    all.dedup();
+    Ok(Counts(all))
+}
+
 /// Parses the formula given for `flag`, if any.
 pub(super) fn formula(
     flag: &str,
