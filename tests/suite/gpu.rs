@@ -1,1 +1,83 @@
-//! gpu
+//! `nlmg devices` and `nlmg check`. The kernels' own tests are in src/backend/gpu/tests.
+#![cfg(feature = "cli")]
+
+use std::process::Output;
+
+use serde_json::Value;
+
+/// Runs `nlmg` as on a machine with no desktop.
+fn nlmg(arguments: &[&str], variables: &[(&str, &str)]) -> Output {
+    let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_nlmg"));
+    command.args(arguments).env_remove("XDG_RUNTIME_DIR").envs(variables.iter().copied());
+    command.output().unwrap()
+}
+
+fn json(output: &Output) -> Value {
+    assert!(output.status.success() && output.stderr.is_empty(), "{output:?}");
+    serde_json::from_slice(&output.stdout).unwrap()
+}
+
+fn skipped() -> bool {
+    std::env::var_os("NLMG_SKIP_GPU_TESTS").is_some_and(|value| value == "1")
+}
+
+fn assert_check_passes(variables: &[(&str, &str)]) -> Value {
+    let report = json(&nlmg(&["check", "--json"], variables));
+    assert_eq!(report["passed"], true);
+    let checks = report["checks"].as_array().unwrap();
+    for check in checks {
+        assert!(check["error"].as_f64().unwrap() <= check["limit"].as_f64().unwrap(), "{check}");
+    }
+    let has = |name: &str, precision: &str| {
+        checks.iter().any(|check| check["name"] == name && check["precision"] == precision)
+    };
+    assert!(has("full sweep", "f32") && has("solve by mg-cg", "mixed"));
+    assert_eq!(report["adapter"]["f64"], has("full sweep", "f64") && has("solve by mg-cg", "f64"));
+    report
+}
+
+#[test]
+fn devices_lists_limits_and_names_that_select_an_adapter() {
+    if skipped() {
+        return;
+    }
+    let listing = json(&nlmg(&["devices", "--json"], &[]));
+    let text = String::from_utf8(nlmg(&["devices"], &[]).stdout).unwrap();
+    let best = &listing["adapters"][0];
+    let label = text.lines().next().unwrap();
+    assert!(label.starts_with(best["name"].as_str().unwrap()), "{text}");
+    assert_eq!(best["f64"], best["max_cells_f64"].is_u64());
+
+    let solve = |cells: &str| {
+        nlmg(&["solve", "--adapter", label, "--precision", "mixed", "--cells", cells], &[])
+    };
+    assert!(solve("100").status.success());
+    let too_many = best["max_cells_mixed"].as_u64().unwrap() + 1;
+    assert_eq!(solve(&too_many.to_string()).status.code(), Some(2));
+}
+
+#[test]
+fn check_passes() {
+    if !skipped() {
+        assert_check_passes(&[]);
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn check_passes_on_gl() {
+    if !skipped() {
+        assert_eq!(assert_check_passes(&[("WGPU_BACKEND", "gl")])["adapter"]["api"], "GL");
+    }
+}
+
+#[test]
+fn no_adapter_is_exit_code_4_with_a_remedy() {
+    let absent_api = if cfg!(target_vendor = "apple") { "dx12" } else { "metal" };
+    for command in ["devices", "check"] {
+        let output = nlmg(&[command], &[("WGPU_BACKEND", absent_api)]);
+        assert_eq!(output.status.code(), Some(4));
+        let message = String::from_utf8(output.stderr).unwrap();
+        assert!(message.contains("no GPU adapter") && message.contains("driver"), "{message}");
+    }
+}

@@ -96,17 +96,20 @@ pub(super) fn choose(name: Option<&str>) -> Result<&'static Adapter> {
     if best.is_none_or(|adapter| adapter.info.software && hardware_may_exist()) {
         best = best.into_iter().chain(gl().iter().filter(matches)).min_by_key(|a| a.rank());
     }
-    best.ok_or_else(|| {
-        let found: Vec<String> = adapters().iter().map(AdapterInfo::label).collect();
-        Error::Device(match (name, std::env::var("WGPU_BACKEND")) {
-            (Some(name), _) if !found.is_empty() => {
-                format!("no GPU adapter matches \"{name}\"; choose from: {}", found.join("; "))
-            }
-            (_, Ok(apis)) => {
-                format!("no GPU adapter found with WGPU_BACKEND={apis}; unset it, {INSTALL_HINT}")
-            }
-            _ => format!("no GPU adapter found; {INSTALL_HINT}"),
-        })
+    best.ok_or_else(|| not_found(name))
+}
+
+/// The error for a search that found nothing, with what there is or what to install.
+pub(crate) fn not_found(name: Option<&str>) -> Error {
+    let found: Vec<String> = adapters().iter().map(AdapterInfo::label).collect();
+    Error::Device(match (name, std::env::var("WGPU_BACKEND")) {
+        (Some(name), _) if !found.is_empty() => {
+            format!("no GPU adapter matches \"{name}\"; choose from: {}", found.join("; "))
+        }
+        (_, Ok(apis)) => {
+            format!("no GPU adapter found with WGPU_BACKEND={apis}; unset it, {INSTALL_HINT}")
+        }
+        _ => format!("no GPU adapter found; {INSTALL_HINT}"),
     })
 }
 
@@ -115,6 +118,18 @@ pub(super) fn hardware_may_exist() -> bool {
     const NODES: [&str; 6] = ["dri", "nvidiactl", "dxg", "nvhost-gpu", "mali0", "kgsl-3d0"];
     let exists = |node: &&str| std::path::Path::new("/dev").join(node).exists();
     !cfg!(target_os = "linux") || NODES.iter().any(exists)
+}
+
+/// Without a desktop session, Mesa's layer for choosing a GPU prints errors about Wayland. This
+/// switches it off unless it has been asked for. Only a program may call it, and before any thread.
+#[allow(unsafe_code)]
+pub(crate) fn quiet_drivers() {
+    let set = |name| std::env::var_os(name).is_some_and(|value| !value.is_empty());
+    let needed = ["XDG_RUNTIME_DIR", "MESA_VK_DEVICE_SELECT", "DRI_PRIME"].into_iter().any(set);
+    if !needed && std::fs::read_dir("/proc/self/task").is_ok_and(|threads| threads.count() == 1) {
+        // SAFETY: there is no other thread that could be reading the environment.
+        unsafe { std::env::set_var("NODEVICE_SELECT", "1") };
+    }
 }
 
 fn native() -> &'static [Adapter] {

@@ -14,7 +14,7 @@ mod tables;
 mod tests;
 mod transfer;
 
-pub(crate) use adapter::{AdapterInfo, adapters};
+pub(crate) use adapter::{AdapterInfo, adapters, not_found, quiet_drivers};
 pub(crate) use device::Device;
 pub(crate) use executor::GpuExecutor;
 pub(crate) use limits::Limits;
