@@ -1,11 +1,83 @@
 //! `nlmg devices`.
 
+use serde::Serialize;
+
 use super::Exit;
-use crate::{Error, Result};
+use super::console;
+use crate::Result;
+use crate::backend::Float;
+use crate::backend::gpu::{self, AdapterInfo};
+use crate::memory::readable;
 
+/// List the GPU adapters, best first, with their limits
 #[derive(clap::Args)]
-pub(super) struct Args {}
+#[command(after_help = "\
+Examples:
+  nlmg devices
+  WGPU_BACKEND=gl nlmg devices --json
 
-pub(super) fn run(_: &Args) -> Result<Exit> {
-    Err(Error::Input("devices is not written yet".into()))
+The most cells are what an adapter's buffers can hold; its memory may run out sooner.")]
+pub(super) struct Args {
+    /// Print the list as one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Serialize)]
+struct Listing<'a> {
+    adapters: &'a [Entry],
+}
+
+#[derive(Serialize)]
+struct Entry {
+    #[serde(flatten)]
+    info: AdapterInfo,
+    max_cells_f64: Option<usize>,
+    max_cells_mixed: usize,
+}
+
+pub(super) fn run(args: &Args) -> Result<Exit> {
+    gpu::quiet_drivers();
+    let adapters: Vec<Entry> = gpu::adapters().into_iter().map(Entry::new).collect();
+    if args.json {
+        console::print_json(Listing { adapters: &adapters })?;
+    } else if !adapters.is_empty() {
+        console::print(adapters.iter().map(Entry::text).collect::<Vec<_>>().join("\n"))?;
+    }
+    if adapters.is_empty() { Err(gpu::not_found(None)) } else { Ok(Exit::Success) }
+}
+
+impl Entry {
+    fn new(info: AdapterInfo) -> Self {
+        let cells = |float| info.limits.largest_order(float) + 1;
+        Self {
+            max_cells_f64: info.f64.then(|| cells(Float::F64)),
+            max_cells_mixed: cells(Float::F32),
+            info,
+        }
+    }
+
+    fn text(&self) -> String {
+        let (info, limits) = (&self.info, self.info.limits);
+        let kind = match (info.software, info.discrete) {
+            (true, _) => "software: the shaders run on the CPU",
+            (_, true) => "discrete GPU",
+            _ => "integrated or virtual GPU",
+        };
+        let yes_or_no = |present| if present { "yes" } else { "no" }.to_string();
+        let in_f64 =
+            self.max_cells_f64.map(|cells| format!("{cells} in f64, ")).unwrap_or_default();
+        let lines = [
+            ("kind", kind.into()),
+            ("driver", info.driver.clone()),
+            ("f64 shaders", yes_or_no(info.f64)),
+            ("timestamps", yes_or_no(info.timestamps)),
+            ("largest buffer", readable(limits.buffer_bytes)),
+            ("largest binding", readable(limits.binding_bytes)),
+            ("workgroup memory", readable(limits.workgroup_bytes.into())),
+            ("most cells", format!("{in_f64}{} in mixed precision", self.max_cells_mixed)),
+        ];
+        let lines = lines.map(|(label, text)| format!("  {label:18}{text}\n"));
+        format!("{}\n{}", info.label(), lines.concat())
+    }
 }

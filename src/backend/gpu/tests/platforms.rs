@@ -64,7 +64,10 @@ mod drivers {
         let Some(text) = small_suite_with(&variables, "mesa-vulkan-drivers") else { return };
         let loaded = |line: &str| line.contains("Insert") && line.contains(LAYER);
         assert!(text.lines().any(loaded), "this test needs Debian's vulkan-validationlayers");
-        assert!(!text.contains("Validation Error") && !text.contains("Validation Warning"), "{text}");
+        assert!(
+            !text.contains("Validation Error") && !text.contains("Validation Warning"),
+            "{text}"
+        );
     }
 }
 
