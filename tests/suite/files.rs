@@ -164,6 +164,7 @@ fn a_refusal_names_file_line_and_cause() {
         ("1\n\nnan\n", ", line 3: `nan` is not a finite number"),
         ("1\r\n2\r\n3.1e", ", line 3: `3.1e` is not a number"),
         ("1,5\n2,5\n3\n4,x\n", ", line 4: `4,x` is not a number"),
+        ("1.5,,3\n", ", line 1: a cell is empty"),
         ("1,2,3\n4,,6\n", ", line 2: column 2 is empty"),
         ("1\t\t3\n4\t5\t6\n", ", line 2: column 2 is empty in the first row"),
         ("1.0,2.0\n3.0\n", ", line 2: the number of values is 1, but 2 on line 1"),

@@ -30,11 +30,10 @@ impl Reading {
         let first_fields = || document.first.fields(dialect.separator).map(unquote);
         // Columns that are empty throughout are a spreadsheet's margins.
         let filled: Vec<bool> = first_fields().map(|field| !field.is_empty()).collect();
-        if !filled.contains(&true) {
-            return Err(Fault::at(
-                document.first,
-                "the cell is empty; write a number in every cell",
-            ));
+        // In a single row, a gap is a missing value instead.
+        let stretches = filled.split(|filled| !filled).filter(|cells| !cells.is_empty()).count();
+        if stretches == 0 || stretches > 1 && document.lines().nth(1).is_none() {
+            return Err(Fault::at(document.first, "a cell is empty; write a number in every cell"));
         }
         let index = this.index_column(document)?;
         // A vector that Fortran wrapped is indented, and only its last line is short.
