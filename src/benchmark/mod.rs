@@ -1,1 +1,145 @@
-//! Throughput of the back ends.
+//! Measuring the back ends of this machine, side by side, over sizes.
+
+mod case;
+mod counts;
+mod crossover;
+mod parts;
+mod problem;
+mod results;
+mod timing;
+
+use std::time::Instant;
+
+pub(crate) use case::Case;
+pub(crate) use counts::Counts;
+pub(crate) use results::Results;
+use results::{Hardware, Omission};
+pub(crate) use timing::Timing;
+
+use crate::backend::gpu::{AdapterInfo, Device};
+use crate::error::require;
+use crate::solver::threads::Threads;
+use crate::{Backend, Method, Options, Result, Solution};
+
+/// The seconds given to each timing, unless the budget is tight.
+const ALLOWANCE: f64 = 0.1;
+/// A tight budget is divided into this many allowances.
+const ALLOWANCES_IN_BUDGET: f64 = 600.0;
+
+pub(crate) struct Request {
+    /// `Backend::Auto` means the CPU, and the GPU if there is one.
+    pub options: Options,
+    pub alpha: f64,
+    /// In rising order.
+    pub cells: Vec<usize>,
+    /// Whether a size that is past a limit is an error, rather than the end of the series.
+    pub cells_are_required: bool,
+    /// Seconds for the whole run, which the back ends share equally.
+    pub budget: Option<f64>,
+}
+
+/// A back end that is still being measured, and what it has used of its share of the time.
+struct Series {
+    options: Options,
+    seconds_left: f64,
+    /// By the last size, without compilation.
+    seconds_per_cell: f64,
+}
+
+/// `announce` is told of each size and back end as its turn comes.
+pub(crate) fn run(request: &Request, mut announce: impl FnMut(usize, Backend)) -> Result<Results> {
+    let &Request { ref options, alpha, ref cells, budget, .. } = request;
+    request.validate()?;
+    let started = Instant::now();
+    let mut omissions = Vec::new();
+    let (backends, adapter) = request.backends(&mut omissions)?;
+    let counts = Threads::new(options.threads)?.run(|| Counts::of_test_problem(alpha))?;
+    let mut results = Results::new(alpha, Hardware::new(adapter), counts);
+    results.omissions = omissions;
+
+    let budget = budget.unwrap_or(f64::INFINITY);
+    let seconds_left = (budget - started.elapsed().as_secs_f64()) / backends.len() as f64;
+    let allowance = ALLOWANCE.min(budget / ALLOWANCES_IN_BUDGET);
+    let series = |options| Series { options, seconds_left, seconds_per_cell: 0.0 };
+    let mut active: Vec<Series> = backends.into_iter().map(series).collect();
+    for &size in cells {
+        let mut cpu_solution = None;
+        active.retain_mut(|series| {
+            let backend = series.options.backend;
+            if size > cells[0] && series.seconds_per_cell * size as f64 > series.seconds_left {
+                results.omit(backend, size, "it would outlast the time budget; raise --seconds");
+                return false;
+            }
+            announce(size, backend);
+            let measured = series.measure((alpha, size), &results.hardware, allowance);
+            results.add(request, (backend, size), measured, &mut cpu_solution)
+        });
+    }
+    results.concluded()
+}
+
+impl Request {
+    fn validate(&self) -> Result<()> {
+        require!(
+            self.alpha > 1.0 && self.alpha < 2.0,
+            "α is {}; the benchmark solves the regional test problem, so use 1 < α < 2",
+            self.alpha
+        );
+        require!(
+            self.options.method != Method::Cholesky,
+            "cholesky has no cycle and no GPU version to measure; use an iterative --method"
+        );
+        require!(
+            self.budget.is_none_or(|seconds| seconds > 0.0),
+            "the time budget must be positive; use --seconds 60, for example"
+        );
+        Ok(())
+    }
+
+    fn insists_on_gpu(&self) -> bool {
+        self.options.backend == Backend::Gpu || self.options.adapter.is_some()
+    }
+
+    /// The options of each back end to measure, and the adapter among them.
+    fn backends(
+        &self,
+        omissions: &mut Vec<Omission>,
+    ) -> Result<(Vec<Options>, Option<AdapterInfo>)> {
+        let on = |backend| Options { backend, ..self.options.clone() };
+        let mut backends = match self.options.backend {
+            Backend::Auto => vec![on(Backend::Cpu), on(Backend::Gpu)],
+            only => vec![on(only)],
+        };
+        let required = if self.cells_are_required { &self.cells[..] } else { &self.cells[..1] };
+        for &cells in required {
+            case::place(&backends[0], self.alpha, cells)?;
+        }
+        let uses_gpu = backends.iter().any(|options| options.backend == Backend::Gpu);
+        match uses_gpu.then(|| Device::open(self.options.adapter.as_deref())).transpose() {
+            Ok(device) => Ok((backends, device.map(|device| device.info().clone()))),
+            Err(error) if self.insists_on_gpu() => Err(error),
+            Err(error) => {
+                let (from_cells, reason) = (self.cells[0], error.to_string());
+                omissions.push(Omission { backend: Backend::Gpu, from_cells, reason });
+                backends.truncate(1);
+                Ok((backends, None))
+            }
+        }
+    }
+}
+
+impl Series {
+    fn measure(
+        &mut self,
+        (alpha, cells): (f64, usize),
+        hardware: &Hardware,
+        allowance: f64,
+    ) -> Result<(Case, Solution)> {
+        let started = Instant::now();
+        let (case, solution) = Case::measure(&self.options, (alpha, cells), hardware, allowance)?;
+        let seconds = started.elapsed().as_secs_f64();
+        self.seconds_left -= seconds;
+        self.seconds_per_cell = (seconds - case.compile_seconds.unwrap_or(0.0)) / cells as f64;
+        Ok((case, solution))
+    }
+}

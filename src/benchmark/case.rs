@@ -1,0 +1,113 @@
+//! One back end at one size.
+
+use serde::Serialize;
+
+use super::Hardware;
+use super::parts::Parts;
+use super::problem::test_model;
+use super::timing::{Timing, clocked};
+use crate::backend::gpu::Device;
+use crate::operator::largest;
+use crate::solver::placement::Placement;
+use crate::solver::threads::Threads;
+use crate::{Backend, Method, Options, Precision, Result, Solution, Solver};
+
+/// The matrix, the load and the solutions kept for comparison take this much for each unknown.
+const KEPT_BYTES: u64 = 64;
+
+/// A row of the results. Each names what made it, so that rows of several runs can be joined.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Case {
+    pub cells: usize,
+    pub alpha: f64,
+    pub backend: Backend,
+    pub hardware: String,
+    pub software_adapter: bool,
+    pub precision: Precision,
+    pub method: Method,
+    pub iterations: usize,
+    /// Assembly and the building of the solver, without compilation.
+    pub setup: Timing,
+    /// Of the shaders that no smaller size had used.
+    pub compile_seconds: Option<f64>,
+    /// From b on the host to x on the host.
+    pub solve: Timing,
+    pub unknowns_per_second: f64,
+    #[serde(flatten)]
+    pub parts: Parts,
+    pub max_error: f64,
+    /// Of a GPU's solution, relative to the largest entry.
+    pub difference_from_cpu: Option<f64>,
+}
+
+/// Refuses a size that the back end cannot take, before anything is allocated.
+pub(super) fn place(options: &Options, alpha: f64, cells: usize) -> Result<Placement> {
+    let unknowns = test_model(alpha, cells)?.mesh().unknowns();
+    Placement::choose(options, unknowns, KEPT_BYTES * unknowns as u64)
+}
+
+impl Case {
+    /// `allowance` is the seconds for each timing.
+    pub(super) fn measure(
+        options: &Options,
+        (alpha, cells): (f64, usize),
+        hardware: &Hardware,
+        allowance: f64,
+    ) -> Result<(Self, Solution)> {
+        let (model, placement) = (test_model(alpha, cells)?, place(options, alpha, cells)?);
+        let compiled = || placement.device.as_ref().map(Device::compile_seconds);
+        let compiled_before = compiled();
+
+        // Shaders are compiled once in a process, so only the warm-up compiles any.
+        let mut built = None;
+        let setup = Timing::sample(allowance, || {
+            built = None;
+            clocked(|| {
+                built = Some((Solver::new(&model.operator()?, options)?, model.test_load()?));
+                Ok(())
+            })
+        })?;
+        let (mut solver, load) = built.expect("there was a sample");
+        let mut solved = None;
+        let solve = Timing::sample(allowance, || {
+            solved = None;
+            clocked(|| solver.solve(&load).map(|solution| solved = Some(solution)))
+        })?;
+        drop(solver);
+        let solution: Solution = solved.expect("there was a sample");
+
+        let report = &solution.report;
+        let parts = Threads::new(options.threads)?.run(|| {
+            Parts::measure(&model.operator()?, load, report.method, &placement, allowance)
+        })?;
+        let case = Self {
+            cells,
+            alpha,
+            backend: report.backend,
+            hardware: hardware.describe(report.backend),
+            software_adapter: report.software_adapter,
+            precision: report.precision,
+            method: report.method,
+            iterations: report.iterations,
+            setup,
+            compile_seconds: compiled().zip(compiled_before).map(|(now, before)| now - before),
+            solve,
+            unknowns_per_second: report.unknowns as f64 / solve.seconds,
+            parts,
+            max_error: model.mesh().errors(&solution.values, |x| model.test_solution(x))?.max,
+            difference_from_cpu: None,
+        };
+        Ok((case, solution))
+    }
+
+    /// Notes how far this case's solution is from the CPU's, and returns whether they agree.
+    pub(super) fn compare(&mut self, own: &Solution, cpu: &Solution) -> bool {
+        let n = cpu.values.len();
+        let difference = largest(n, |i| (own.values[i] - cpu.values[i]).abs())
+            / largest(n, |i| cpu.values[i].abs());
+        self.difference_from_cpu = Some(difference);
+        // The estimates do not see the rounding of the matrix itself, which can add n·ε.
+        let estimates = own.report.error_estimate + cpu.report.error_estimate;
+        difference <= 100.0 * (estimates + n as f64 * f64::EPSILON)
+    }
+}

@@ -1,0 +1,129 @@
+//! Times of the parts of a solve, on vectors that stay in a back end's memory.
+
+use serde::Serialize;
+
+use super::problem::{real_bytes, record};
+use super::timing::{Timing, clocked};
+use crate::backend::Executor;
+use crate::backend::gpu::GpuExecutor;
+use crate::backend::plan::{Factor, Op, Routine};
+use crate::solver::placement::Placement;
+use crate::solver::scaling::{normalizer, rescale};
+use crate::{Method, Operator, Result};
+
+/// Short vectors are worked on several times in a sample, as a solve does between two waits.
+const ENTRIES_PER_SAMPLE: usize = 1 << 17;
+const MOST_REPEATS: usize = 16;
+/// A product must at least read x, the symbol and two diagonals, and write its result.
+const PRODUCT_REALS: usize = 5;
+const COPY_REALS: usize = 2;
+
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(crate) struct Parts {
+    pub product: Timing,
+    /// One use of the method's preconditioner.
+    pub cycle: Timing,
+    /// The same two by the adapter's timestamps.
+    pub product_timestamp_seconds: Option<f64>,
+    pub cycle_timestamp_seconds: Option<f64>,
+    /// One vector to the adapter and back.
+    pub transfer_seconds: Option<f64>,
+    /// The bytes that a product cannot avoid, over its time.
+    pub useful_bytes_per_second: f64,
+    /// The bytes that its dispatches read and write, over its time.
+    pub moved_bytes_per_second: Option<f64>,
+    pub copy_bytes_per_second: f64,
+}
+
+/// A product, a cycle and a copy, each recorded `repeats` times over.
+struct Probes {
+    routines: [Routine; 3],
+    repeats: f64,
+    scalars: usize,
+    allowance: f64,
+}
+
+impl Parts {
+    /// `allowance` is the seconds for each timing.
+    pub(super) fn measure(
+        operator: &Operator,
+        mut vector: Vec<f64>,
+        method: Method,
+        placement: &Placement,
+        allowance: f64,
+    ) -> Result<Self> {
+        // Both are brought near 1, as in a solve: f32 is slow on subnormal numbers.
+        let operator = operator.scaled(normalizer(&[operator.diagonal_range().1]));
+        let factor = normalizer(&vector);
+        rescale(&mut vector, factor);
+
+        let (mut plan, steps, cycle) = record(&operator, method, placement.dense_order())?;
+        let (source, target) = (steps.residual, steps.correction);
+        let copy = Op::Combine { target, keep: Factor::ZERO, add: Factor::ONE, source };
+        let repeats = (ENTRIES_PER_SAMPLE / vector.len()).clamp(1, MOST_REPEATS);
+        let routines = [Op::Call(steps.multiply), Op::Call(cycle), copy]
+            .map(|op| plan.routine(vec![op; repeats]));
+        let probes = Probes { routines, repeats: repeats as f64, scalars: plan.scalars, allowance };
+        let vector_bytes = real_bytes(placement.float()) * vector.len();
+        let rate = |reals: usize, seconds: f64| (reals * vector_bytes) as f64 / seconds;
+        let on_host_clock = |executor: &mut dyn Executor| -> Result<Self> {
+            executor.upload(source, &vector)?;
+            let [product, cycle, copy] = probes.routines.map(|r| probes.on_host_clock(executor, r));
+            let (product, cycle, copy) = (product?, cycle?, copy?);
+            Ok(Self {
+                product,
+                cycle,
+                product_timestamp_seconds: None,
+                cycle_timestamp_seconds: None,
+                transfer_seconds: None,
+                useful_bytes_per_second: rate(PRODUCT_REALS, product.seconds),
+                moved_bytes_per_second: None,
+                copy_bytes_per_second: rate(COPY_REALS, copy.seconds),
+            })
+        };
+        let Some(device) = &placement.device else {
+            return on_host_clock(placement.load(&plan)?.as_mut());
+        };
+
+        let mut executor = device.load(&plan, placement.float())?;
+        let parts = on_host_clock(&mut executor)?;
+        let [product, cycle, copy] =
+            probes.routines.map(|r| probes.by_timestamps(&mut executor, r));
+        let (product, cycle, copy) = (product?, cycle?, copy?);
+        let transfer = Timing::sample(allowance, || {
+            clocked(|| {
+                executor.upload(source, &vector)?;
+                executor.download(source, &mut vector)
+            })
+        })?;
+        let product_seconds = product.unwrap_or(parts.product.seconds);
+        let moved = executor.cost(steps.multiply).bytes_moved;
+        Ok(Self {
+            product_timestamp_seconds: product,
+            cycle_timestamp_seconds: cycle,
+            transfer_seconds: Some(transfer.seconds),
+            useful_bytes_per_second: rate(PRODUCT_REALS, product_seconds),
+            moved_bytes_per_second: Some(moved as f64 / product_seconds),
+            copy_bytes_per_second: copy
+                .map_or(parts.copy_bytes_per_second, |seconds| rate(COPY_REALS, seconds)),
+            ..parts
+        })
+    }
+}
+
+impl Probes {
+    fn on_host_clock(&self, executor: &mut dyn Executor, routine: Routine) -> Result<Timing> {
+        let mut scalars = vec![0.0; self.scalars];
+        Timing::sample(self.allowance, || {
+            // Reading the scalars is how a solve waits for its work.
+            let run = || executor.run(routine).and_then(|()| executor.scalars(&mut scalars));
+            Ok(clocked(run)? / self.repeats)
+        })
+    }
+
+    /// `None` if the adapter has no clock, or too coarse a one.
+    fn by_timestamps(&self, executor: &mut GpuExecutor, routine: Routine) -> Result<Option<f64>> {
+        let take = || Ok(executor.run_timed(routine)?.unwrap_or(0.0) / self.repeats);
+        Ok(Some(Timing::sample(self.allowance, take)?.seconds).filter(|&seconds| seconds > 0.0))
+    }
+}

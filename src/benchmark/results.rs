@@ -1,0 +1,129 @@
+//! What a run has found. Its fields are the keys of `nlmg bench --json`.
+
+use serde::Serialize;
+
+use super::crossover::gpu_wins_from;
+use super::{Case, Counts, Request};
+use crate::backend::gpu::AdapterInfo;
+use crate::hardware::cpu_name;
+use crate::{Backend, Error, Result, Solution};
+
+#[derive(Serialize)]
+pub(crate) struct Results {
+    version: &'static str,
+    pub alpha: f64,
+    pub hardware: Hardware,
+    /// By size, with the CPU before the GPU.
+    pub cases: Vec<Case>,
+    pub omissions: Vec<Omission>,
+    /// `None` if no size was solved on both back ends.
+    pub answers_agree: Option<bool>,
+    pub gpu_wins_from_cells: Option<usize>,
+    pub gpu_wins_with_setup_from_cells: Option<usize>,
+    pub discrete_gpu_counts: Counts,
+    /// What should fail the command, once the rest has been shown.
+    #[serde(skip)]
+    pub failure: Option<Error>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Hardware {
+    cpu: String,
+    threads: usize,
+    pub adapter: Option<AdapterInfo>,
+}
+
+/// Why a back end was not measured from some size on.
+#[derive(Serialize)]
+pub(crate) struct Omission {
+    pub backend: Backend,
+    pub from_cells: usize,
+    pub reason: String,
+}
+
+impl Results {
+    pub(super) fn new(alpha: f64, hardware: Hardware, discrete_gpu_counts: Counts) -> Self {
+        Self {
+            version: env!("CARGO_PKG_VERSION"),
+            alpha,
+            hardware,
+            cases: Vec::new(),
+            omissions: Vec::new(),
+            answers_agree: None,
+            gpu_wins_from_cells: None,
+            gpu_wins_with_setup_from_cells: None,
+            discrete_gpu_counts,
+            failure: None,
+        }
+    }
+
+    /// Draws the conclusions. With nothing measured, the failure is all there is to return.
+    pub(super) fn concluded(mut self) -> Result<Self> {
+        if let Some(failure) = self.failure.take_if(|_| self.cases.is_empty()) {
+            return Err(failure);
+        }
+        if self.answers_agree == Some(true) {
+            self.gpu_wins_from_cells = gpu_wins_from(&self.cases, |case| case.solve.seconds);
+            self.gpu_wins_with_setup_from_cells =
+                gpu_wins_from(&self.cases, |case| case.setup.seconds + case.solve.seconds);
+        }
+        Ok(self)
+    }
+
+    /// Takes in a measurement, and returns whether its back end can go on.
+    pub(super) fn add(
+        &mut self,
+        request: &Request,
+        (backend, cells): (Backend, usize),
+        measured: Result<(Case, Solution)>,
+        cpu_solution: &mut Option<Solution>,
+    ) -> bool {
+        match measured {
+            Ok((mut case, solution)) => {
+                if let Some(cpu) = cpu_solution {
+                    let agrees = case.compare(&solution, cpu);
+                    self.answers_agree = Some(agrees && self.answers_agree.unwrap_or(true));
+                }
+                *cpu_solution = Some(solution);
+                self.cases.push(case);
+                true
+            }
+            Err(error) => {
+                self.omit(backend, cells, &error.to_string());
+                let ends_series_only = match error {
+                    Error::Limit(_) => !self.cases.is_empty(),
+                    Error::Device(_) => !request.insists_on_gpu(),
+                    _ => false,
+                };
+                if !ends_series_only {
+                    self.failure.get_or_insert(error);
+                }
+                false
+            }
+        }
+    }
+
+    pub(super) fn omit(&mut self, backend: Backend, from_cells: usize, reason: &str) {
+        self.omissions.push(Omission { backend, from_cells, reason: reason.into() });
+    }
+}
+
+impl Hardware {
+    pub(super) fn new(adapter: Option<AdapterInfo>) -> Self {
+        Self { cpu: cpu_name(), threads: rayon::current_num_threads(), adapter }
+    }
+
+    /// What a back end runs on. A software adapter is always called one.
+    pub fn describe(&self, backend: Backend) -> String {
+        match (&self.adapter, backend) {
+            (Some(adapter), Backend::Gpu) if adapter.software => {
+                format!("{}, a software adapter on {}", adapter.label(), self.cpu)
+            }
+            (Some(adapter), Backend::Gpu) => adapter.label(),
+            _ if backend == Backend::Reference || self.threads == 1 => {
+                format!("{}, 1 thread", self.cpu)
+            }
+            _ => format!("{}, {} threads", self.cpu, self.threads),
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! `nlmg bench`.
+
+mod files;
+mod plot;
+mod summary;
+mod tables;
+
+use std::path::PathBuf;
+
+use super::Exit;
+use super::args::{Counts, DeviceArgs, choice, counts};
+use super::console::{self, Console};
+use crate::benchmark::{self, Request};
+use crate::io::check_plot_path;
+use crate::{Backend, Method, Options, Result};
+
+const DEFAULT_POWERS: std::ops::RangeInclusive<u32> = 10..=24;
+const DEFAULT_SECONDS: f64 = 60.0;
+
+/// Measure this machine's CPU against its GPU, over sizes
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  nlmg bench
+  nlmg bench --seconds 10 --output bench.csv --plot bench.svg
+  nlmg bench --cells 2^16..2^22 --precision mixed --adapter nvidia
+  nlmg bench --cells 1e6 --backend cpu --threads 1 --method tau-cg --json")]
+pub(super) struct Args {
+    /// Sizes: a list, or a range that doubles [default: 2^10..2^24, as far as time and memory go]
+    #[arg(long, value_name = "LIST", value_parser = counts, help_heading = "Problem")]
+    cells: Option<Counts>,
+    /// Order of the test problem's fractional kernel
+    #[arg(long, default_value_t = 1.5, allow_negative_numbers = true, help_heading = "Problem")]
+    alpha: f64,
+    /// The algorithm; multigrid is the paper's iteration
+    #[arg(long, default_value = "auto", value_parser = choice::<Method>(), help_heading = "Problem")]
+    method: Method,
+    /// Leave out the sizes that would take the run past this time [default: 60, or none with --cells]
+    #[arg(long, allow_negative_numbers = true, help_heading = "Problem")]
+    seconds: Option<f64>,
+    /// What to measure; auto is the CPU, and the GPU if there is one
+    #[arg(long, default_value = "auto", value_parser = choice::<Backend>(), help_heading = "Where")]
+    backend: Backend,
+    #[command(flatten)]
+    device: DeviceArgs,
+    /// Write the results (.json, .csv, .jsonl, .md, .tex or .txt); may be repeated
+    #[arg(long, short, value_name = "FILE", help_heading = "Results")]
+    output: Vec<PathBuf>,
+    /// Draw the times against the size (.svg or .png)
+    #[arg(long, value_name = "FILE", help_heading = "Results")]
+    plot: Option<PathBuf>,
+    #[command(flatten)]
+    console: Console,
+}
+
+pub(super) fn run(args: &Args) -> Result<Exit> {
+    let options = Options { backend: args.backend, method: args.method, ..Options::default() };
+    let default_cells = || DEFAULT_POWERS.map(|power| 1 << power).collect();
+    let request = Request {
+        options: args.device.apply(options)?,
+        alpha: args.alpha,
+        cells: args.cells.as_ref().map_or_else(default_cells, |cells| cells.0.clone()),
+        cells_are_required: args.cells.is_some(),
+        budget: args.seconds.or(args.cells.is_none().then_some(DEFAULT_SECONDS)),
+    };
+    args.output.iter().try_for_each(|path| files::check_path(path))?;
+    args.plot.iter().try_for_each(check_plot_path)?;
+
+    let spinner = args.console.progress(None);
+    spinner.enable_steady_tick(std::time::Duration::from_millis(500));
+    spinner.set_message("counting dispatches");
+    let results = benchmark::run(&request, |cells, backend| {
+        spinner.set_message(format!("{cells} cells on the {backend} back end"));
+    });
+    spinner.finish_and_clear();
+    let results = results?;
+
+    if args.console.json {
+        console::print_json(&results)?;
+    } else if !args.console.quiet {
+        console::print(summary::text(&results))?;
+    }
+    for omission in &results.omissions {
+        args.console.note(format_args!(
+            "the {} back end was not measured from {} cells on: {}",
+            omission.backend, omission.from_cells, omission.reason
+        ));
+    }
+    args.output.iter().try_for_each(|path| files::save(&results, path))?;
+    args.plot.iter().try_for_each(|path| plot::times(&results).save(path))?;
+    if results.answers_agree == Some(false) {
+        console::to_stderr(
+            "error: the GPU and the CPU gave different solutions; run `nlmg check`, and solve with --backend cpu",
+        );
+        return Ok(Exit::NoAnswer);
+    }
+    results.failure.map_or(Ok(Exit::Success), Err)
+}

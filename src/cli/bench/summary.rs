@@ -1,0 +1,78 @@
+//! The results as a page for the terminal.
+
+use super::tables;
+use crate::Backend;
+use crate::benchmark::{Case, Results};
+use crate::io::{Table, TableFormat};
+
+pub(super) fn text(results: &Results) -> String {
+    let (cases, counts) = (&results.cases, &results.discrete_gpu_counts);
+    let on_gpu: Vec<Case> = cases.iter().filter(|c| c.backend == Backend::Gpu).cloned().collect();
+    let titled =
+        |title: &str, table: Table| format!("{title}\n{}", table.render(TableFormat::Text));
+
+    let mut sections = vec![
+        format!("{}\n{}\n", problem(results), hardware(results).join("\n")),
+        titled("Times: medians after a warm-up", tables::times(cases)),
+        titled("Rates: of a solve, and of a product beside a copy", tables::rates(cases)),
+    ];
+    if !on_gpu.is_empty() {
+        sections.push(titled("On the adapter", tables::adapter(&on_gpu)));
+    }
+    let title = format!("Counted, not timed: a discrete GPU's plan at {} cells", counts.cells);
+    sections.push(format!(
+        "{}Readbacks in an iteration with f64: {}, of {} bytes in all\n\
+         Host residuals in a solve in mixed precision: {}\n",
+        titled(&title, tables::counts(counts)),
+        counts.readbacks_per_iteration,
+        counts.bus_bytes_per_iteration,
+        counts.mixed_host_residuals
+    ));
+    sections.push(conclusions(results, &on_gpu).join("\n"));
+    sections.join("\n")
+}
+
+pub(super) fn problem(results: &Results) -> String {
+    format!("Fractional test problem, α = {}, by {}", results.alpha, results.cases[0].method)
+}
+
+/// A line for each back end that was measured.
+pub(super) fn hardware(results: &Results) -> Vec<String> {
+    let line = |case: &Case| {
+        format!("{} in {} precision: {}", case.backend, case.precision, case.hardware)
+    };
+    smallest_cases(results).map(line).collect()
+}
+
+/// The first case of each back end.
+pub(super) fn smallest_cases(results: &Results) -> impl Iterator<Item = &Case> {
+    results.cases.iter().take_while(|case| case.cells == results.cases[0].cells)
+}
+
+fn conclusions(results: &Results, on_gpu: &[Case]) -> Vec<String> {
+    let mut lines = Vec::new();
+    let difference = on_gpu.iter().filter_map(|case| case.difference_from_cpu).fold(0.0, f64::max);
+    lines.extend(results.answers_agree.map(|agree| {
+        let verdict = if agree { "the same answers" } else { "DIFFERENT answers" };
+        format!("The back ends gave {verdict}: they differ by at most {difference:.1e}.")
+    }));
+    match on_gpu.first() {
+        None => lines.push("No GPU was measured.".into()),
+        Some(case) if case.software_adapter => lines.push(
+            "This is a software adapter: the shaders ran on the CPU, and the times are not a GPU's."
+                .into(),
+        ),
+        Some(_) if results.answers_agree == Some(true) => {
+            let verdicts = [
+                ("Solving alone", results.gpu_wins_from_cells),
+                ("With set-up", results.gpu_wins_with_setup_from_cells),
+            ];
+            lines.extend(verdicts.map(|(what, from)| match from {
+                Some(cells) => format!("{what}, the GPU wins from {cells} cells on."),
+                None => format!("{what}, the CPU wins at the largest size that both reached."),
+            }));
+        }
+        Some(_) => {}
+    }
+    lines
+}

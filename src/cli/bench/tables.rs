@@ -1,0 +1,133 @@
+//! The results as tables.
+
+use serde_json::Value;
+
+use crate::benchmark::{Case, Counts, Timing};
+use crate::io::{Cell, Notation, Table};
+
+type Column = (&'static str, fn(&Case) -> Cell);
+
+const KEYS: &[Column] =
+    &[("cells", |case| case.cells.into()), ("back end", |case| label(case).into())];
+
+const TIMES: &[Column] = &[
+    ("product ms", |case| milliseconds(case.parts.product.seconds)),
+    ("IQR %", |case| percent(case.parts.product)),
+    ("cycle ms", |case| milliseconds(case.parts.cycle.seconds)),
+    ("IQR %", |case| percent(case.parts.cycle)),
+    ("solve ms", |case| milliseconds(case.solve.seconds)),
+    ("IQR %", |case| percent(case.solve)),
+    ("set-up ms", |case| milliseconds(case.setup.seconds)),
+    ("iterations", |case| case.iterations.into()),
+];
+
+const RATES: &[Column] = &[
+    ("unknowns/s", |case| Cell::number(case.unknowns_per_second, Notation::Scientific(2))),
+    ("useful GB/s", |case| gigabytes(case.parts.useful_bytes_per_second)),
+    ("moved GB/s", |case| gigabytes(case.parts.moved_bytes_per_second)),
+    ("copy GB/s", |case| gigabytes(case.parts.copy_bytes_per_second)),
+    ("max error", |case| Cell::number(case.max_error, Notation::Scientific(2))),
+];
+
+const ADAPTER: &[Column] = &[
+    ("compile ms", |case| milliseconds(case.compile_seconds)),
+    ("transfer ms", |case| milliseconds(case.parts.transfer_seconds)),
+    ("stamped product ms", |case| milliseconds(case.parts.product_timestamp_seconds)),
+    ("stamped cycle ms", |case| milliseconds(case.parts.cycle_timestamp_seconds)),
+    ("vs cpu", |case| Cell::number(case.difference_from_cpu, Notation::Scientific(1))),
+];
+
+const SETTINGS: &[Column] = &[
+    ("α", |case| Cell::number(case.alpha, Notation::Shortest)),
+    ("method", |case| case.method.to_string().into()),
+    ("precision", |case| case.precision.to_string().into()),
+    ("hardware", |case| case.hardware.as_str().into()),
+];
+
+/// The name of a case's back end, which never passes a software adapter off as a GPU.
+pub(super) fn label(case: &Case) -> String {
+    format!("{}{}", case.backend, if case.software_adapter { " (software)" } else { "" })
+}
+
+pub(super) fn times(cases: &[Case]) -> Table {
+    table(cases, &[KEYS, TIMES])
+}
+
+pub(super) fn rates(cases: &[Case]) -> Table {
+    table(cases, &[KEYS, RATES])
+}
+
+pub(super) fn adapter(cases: &[Case]) -> Table {
+    table(cases, &[KEYS, ADAPTER])
+}
+
+pub(super) fn for_documents(cases: &[Case]) -> Table {
+    table(cases, &[KEYS, TIMES, RATES, ADAPTER, SETTINGS])
+}
+
+/// Every field of the JSON cases, with `solve.seconds` as `solve_seconds`.
+pub(super) fn for_programs(cases: &[Case]) -> Table {
+    let fields = |case: &Case| flattened("", serde_json::to_value(case).expect("keys are text"));
+    let mut table = Table::new(cases.iter().take(1).flat_map(fields).map(|(name, _)| name));
+    cases.iter().for_each(|case| table.push(fields(case).into_iter().map(|(_, cell)| cell)));
+    table
+}
+
+pub(super) fn counts(counts: &Counts) -> Table {
+    let mut table = Table::new([
+        "operation",
+        "arithmetic",
+        "dispatches",
+        "submissions",
+        "bytes/unknown",
+        "least possible",
+    ]);
+    for row in &counts.operations {
+        table.push([
+            row.operation.into(),
+            row.arithmetic.into(),
+            row.dispatches.into(),
+            row.submissions.into(),
+            Cell::number(row.bytes_per_unknown, Notation::Fixed(0)),
+            Cell::number(row.least_bytes_per_unknown, Notation::Fixed(0)),
+        ]);
+    }
+    table
+}
+
+fn table(cases: &[Case], groups: &[&[Column]]) -> Table {
+    let columns = groups.concat();
+    let mut table = Table::new(columns.iter().map(|(name, _)| *name));
+    cases.iter().for_each(|case| table.push(columns.iter().map(|(_, cell)| cell(case))));
+    table
+}
+
+fn flattened(name: &str, value: Value) -> Vec<(String, Cell)> {
+    let cell = match value {
+        Value::Object(fields) => {
+            let prefix = if name.is_empty() { String::new() } else { format!("{name}_") };
+            let inner = |(key, value): (String, Value)| flattened(&format!("{prefix}{key}"), value);
+            return fields.into_iter().flat_map(inner).collect();
+        }
+        Value::Number(number) => match number.as_u64() {
+            Some(count) => Cell::Integer(count),
+            None => Cell::number(number.as_f64(), Notation::Shortest),
+        },
+        Value::String(text) => text.into(),
+        Value::Null => Cell::Missing,
+        other => other.to_string().into(),
+    };
+    vec![(name.into(), cell)]
+}
+
+fn milliseconds(seconds: impl Into<Option<f64>>) -> Cell {
+    Cell::number(seconds.into().map(|seconds| 1e3 * seconds), Notation::Fixed(3))
+}
+
+fn gigabytes(bytes: impl Into<Option<f64>>) -> Cell {
+    Cell::number(bytes.into().map(|bytes| 1e-9 * bytes), Notation::Fixed(2))
+}
+
+fn percent(timing: Timing) -> Cell {
+    Cell::number(100.0 * timing.spread, Notation::Fixed(0))
+}
