@@ -16,12 +16,12 @@ pub(super) fn times(results: &Results) -> Plot {
     let mut plot = Plot::new(Axis::log2("cells N"), Axis::log("seconds"))
         .title(summary::problem(results))
         .subtitle(summary::hardware(results).join("; "));
-    for first in summary::smallest_cases(results) {
-        let cases = results.cases.iter().filter(|case| case.backend == first.backend);
-        for (name, seconds) in CURVES {
-            let points = cases.clone().map(|case| (case.cells as f64, seconds(case)));
+    for (name, seconds) in CURVES {
+        for first in summary::smallest_cases(results) {
+            let cases = results.cases.iter().filter(|case| case.backend == first.backend);
+            let points = cases.map(|case| (case.cells as f64, seconds(case)));
             plot = plot.marked_line(format!("{} {name}", tables::label(first)), points);
         }
     }
-    plot.reference_slope("N", 1.0)
+    plot.reference_slope("proportional to N", 1.0)
 }
