@@ -1,0 +1,117 @@
+//! Both ends of the spectrum of a self-adjoint map, in the memory of a few vectors.
+//!
+//! Nothing is reorthogonalised: lost orthogonality only repeats eigenvalues already found.
+
+use super::{Direction, Estimate, Map, SMALL, TOLERANCE, dot, subtract};
+use crate::Result;
+
+const STEPS_BETWEEN_CHECKS: usize = 4;
+
+/// The extreme Ritz values, which lie inside the spectrum.
+#[derive(Clone, Copy)]
+pub(in crate::analysis) struct Ends {
+    pub lowest: Estimate,
+    pub highest: Estimate,
+}
+
+impl Ends {
+    pub fn top(self) -> Estimate {
+        self.highest
+    }
+
+    pub fn radius(self) -> Estimate {
+        let [a, b] = [self.lowest, self.highest];
+        let value = a.value.abs().max(b.value.abs());
+        let reach = (a.value.abs() + a.uncertainty).max(b.value.abs() + b.uncertainty);
+        Estimate { value, uncertainty: reach - value }
+    }
+
+    pub fn middle(self) -> Estimate {
+        let [a, b] = [self.lowest, self.highest];
+        Estimate {
+            value: (a.value + b.value) / 2.0,
+            uncertainty: (a.uncertainty + b.uncertainty) / 2.0,
+        }
+    }
+}
+
+/// Iterates until the `wanted` figure has settled, or for `max_steps`.
+pub(in crate::analysis) fn ends(
+    map: &mut dyn Map,
+    max_steps: usize,
+    wanted: fn(Ends) -> Estimate,
+) -> Result<Ends> {
+    let mut current = Direction::start(map, 0)?;
+    let mut previous = Vec::new();
+    let mut steps: Vec<Step> = Vec::new();
+    loop {
+        let mut image = map.apply(&current)?;
+        subtract(&mut image, steps.last().map_or(0.0, |step| step.coupling), &previous);
+        let diagonal = dot(&image, &current.weighted);
+        subtract(&mut image, diagonal, &current.values);
+        let (next, coupling) = Direction::of(map, image)?;
+        steps.push(Step { diagonal, coupling });
+
+        let exhausted = coupling <= TOLERANCE * diagonal.abs().max(SMALL);
+        let is_last = exhausted || steps.len() >= max_steps;
+        if is_last || steps.len().is_multiple_of(STEPS_BETWEEN_CHECKS) {
+            let ends = Ends { lowest: end(&steps, -1.0), highest: end(&steps, 1.0) };
+            if is_last || wanted(ends).is_settled() {
+                return Ok(ends);
+            }
+        }
+        previous = std::mem::replace(&mut current, next).values;
+    }
+}
+
+/// A row of the Lanczos matrix; `coupling` joins it to the next.
+struct Step {
+    diagonal: f64,
+    coupling: f64,
+}
+
+/// An isolated eigenvalue is within the residual of its Ritz value. At the edge of a cluster the
+/// residual stays large while the error falls like 1/k², so there the change over the last half of
+/// the steps is the better guide; it is doubled for an eigenvalue that has yet to leave the cluster.
+fn end(steps: &[Step], sign: f64) -> Estimate {
+    let value = ritz_value(steps, sign);
+    let drift = match &steps[..steps.len() / 2] {
+        half if half.len() >= 2 * STEPS_BETWEEN_CHECKS => (value - ritz_value(half, sign)).abs(),
+        _ => f64::INFINITY,
+    };
+    Estimate::new(value, residual(steps, value).min(2.0 * drift))
+}
+
+/// The highest eigenvalue of the Lanczos matrix if `sign` is 1, the lowest if −1, by bisection.
+fn ritz_value(steps: &[Step], sign: f64) -> f64 {
+    let is_beyond = |shift: f64| {
+        let mut eliminated = 0.0;
+        steps.iter().all(|step| {
+            let pivot = shift - sign * step.diagonal - eliminated;
+            eliminated = step.coupling.powi(2) / pivot;
+            pivot > 0.0
+        })
+    };
+    let largest = |entry: &dyn Fn(&Step) -> f64| steps.iter().map(entry).fold(f64::MIN, f64::max);
+    let mut inside = largest(&|step| sign * step.diagonal);
+    let mut beyond = inside + 2.0 * largest(&|step| step.coupling);
+    for _ in 0..f64::MANTISSA_DIGITS {
+        let middle = (inside + beyond) / 2.0;
+        *(if is_beyond(middle) { &mut beyond } else { &mut inside }) = middle;
+    }
+    sign * inside
+}
+
+/// The residual norm of a Ritz pair. Its vector is built from the last entry up, where it grows.
+fn residual(steps: &[Step], value: f64) -> f64 {
+    let (mut entry, mut below, mut squares) = (1.0_f64, 0.0, 1.0);
+    for pair in steps.windows(2).rev() {
+        let rest = (value - pair[1].diagonal) * entry - pair[1].coupling * below;
+        (entry, below) = (rest / pair[0].coupling, entry);
+        squares += entry * entry;
+        if squares > f64::EPSILON.powi(-2) {
+            break;
+        }
+    }
+    steps[steps.len() - 1].coupling / squares.sqrt()
+}

@@ -1,0 +1,68 @@
+//! The error propagators of multigrid, with the inner product of the matrix.
+
+use crate::analysis::krylov::{Direction, Map, require_bounded, subtract};
+use crate::operator::coarse_unknowns;
+use crate::{Result, Solver};
+
+/// I − B A, for one cycle B.
+pub(super) struct CycleError<'a> {
+    pub solver: &'a mut Solver,
+    pub order: usize,
+}
+
+impl Map for CycleError<'_> {
+    fn order(&self) -> usize {
+        self.order
+    }
+
+    fn apply(&mut self, x: &Direction) -> Result<Vec<f64>> {
+        let mut error = x.values.clone();
+        subtract(&mut error, 1.0, &self.solver.precondition(&x.weighted)?);
+        Ok(error)
+    }
+
+    fn weigh(&mut self, x: &[f64]) -> Result<Vec<f64>> {
+        self.solver.apply(x)
+    }
+}
+
+/// T Kᵐ on the range of T: m Jacobi sweeps K = I − ω D⁻¹A, then the exact coarse correction T.
+pub(super) struct Corrected<'a> {
+    pub fine: &'a mut Solver,
+    pub coarse: &'a mut Solver,
+    pub diagonal: &'a [f64],
+    pub omega: f64,
+    pub sweeps: usize,
+}
+
+impl Map for Corrected<'_> {
+    fn order(&self) -> usize {
+        self.diagonal.len()
+    }
+
+    fn apply(&mut self, x: &Direction) -> Result<Vec<f64>> {
+        let mut error = x.values.clone();
+        for sweep in 0..self.sweeps {
+            let product = if sweep == 0 { &x.weighted } else { &self.fine.apply(&error)? };
+            for ((error, product), diagonal) in error.iter_mut().zip(product).zip(self.diagonal) {
+                *error -= self.omega * product / diagonal;
+            }
+            require_bounded(&error)?;
+        }
+        Ok(error)
+    }
+
+    fn weigh(&mut self, x: &[f64]) -> Result<Vec<f64>> {
+        self.fine.apply(x)
+    }
+
+    fn project(&mut self, mut x: Vec<f64>) -> Result<Vec<f64>> {
+        let product = self.fine.apply(&x)?;
+        let restrict = |i: usize| (product[2 * i] + product[2 * i + 2]) / 4.0 + product[2 * i + 1] / 2.0;
+        let restricted: Vec<f64> = (0..coarse_unknowns(x.len())).map(restrict).collect();
+        for (i, &value) in self.coarse.solve(&restricted)?.values.iter().enumerate() {
+            subtract(&mut x[2 * i..], value, &[0.5, 1.0, 0.5]);
+        }
+        Ok(x)
+    }
+}

@@ -1,0 +1,114 @@
+//! A study's table and picture.
+
+use std::path::Path;
+
+use serde_json::Value;
+
+use super::{Case, Results, Row, require_no_results_at};
+use crate::Result;
+use crate::io::{Axis, Cell, Notation, Plot, Table, TableFormat};
+
+impl Results {
+    /// Writes the table as `.csv`, `.jsonl`, `.md`, `.tex` or `.txt`. The first two hold every field.
+    pub fn save_table(&self, path: impl AsRef<Path>) -> Result<()> {
+        require_no_results_at(path.as_ref())?;
+        self.table(TableFormat::from_path(&path)?).save(path)
+    }
+
+    /// The maximum error against h, with a slope near the median order.
+    pub fn plot(&self) -> Plot {
+        let subtitle = match self.rows().iter().filter_map(|row| row.reference_cells).max() {
+            Some(cells) => format!("against the solution on {cells} cells"),
+            None => "against the exact solution".into(),
+        };
+        let mut plot = Plot::new(Axis::log("h"), Axis::log("maximum error"))
+            .title(self.caption())
+            .subtitle(subtitle);
+        for series in self.series() {
+            let points = series.iter().filter_map(|row| row.h.zip(row.max_error));
+            plot = plot.marked_line(self.label(&series[0].case), points.rev());
+        }
+        let mut orders: Vec<f64> = self.rows().iter().filter_map(|row| row.max_order).collect();
+        orders.sort_by(f64::total_cmp);
+        let slope = orders.get(orders.len() / 2).map(|order| (4.0 * order).round() / 4.0);
+        let slope = slope.filter(|&slope| slope > 0.0);
+        slope.into_iter().fold(plot, |plot, slope| plot.reference_slope(format!("slope {slope}"), slope))
+    }
+
+    pub(crate) fn caption(&self) -> String {
+        self.settings.as_ref().map(|settings| settings.caption()).unwrap_or_default()
+    }
+
+    pub(crate) fn table(&self, format: TableFormat) -> Table {
+        match format {
+            TableFormat::Csv | TableFormat::JsonLines => self.every_field(),
+            _ => self.summary(),
+        }
+    }
+
+    fn summary(&self) -> Table {
+        let mut table = Table::new([
+            "α", "method", "back end", "cells", "max error", "order", "L2 error", "order",
+            "iterations", "seconds", "status",
+        ]);
+        for row in self.rows() {
+            let software = if row.software_adapter { ", software" } else { "" };
+            table.push([
+                Cell::number(row.case.alpha, Notation::Shortest),
+                asked_and_used(row.case.method, &row.method_used).into(),
+                (asked_and_used(row.case.backend, &row.backend_used) + software).into(),
+                row.case.cells.into(),
+                Cell::number(row.max_error, Notation::Scientific(3)),
+                Cell::number(row.max_order, Notation::Fixed(2)),
+                Cell::number(row.l2_error, Notation::Scientific(3)),
+                Cell::number(row.l2_order, Notation::Fixed(2)),
+                row.iterations.into(),
+                Cell::number(row.seconds(), Notation::Fixed(4)),
+                row.status.as_str().into(),
+            ]);
+        }
+        table
+    }
+
+    fn every_field(&self) -> Table {
+        let problem = self.caption();
+        let fields = |row: &Row| {
+            let mut fields = serde_json::json!(row);
+            fields["problem"] = problem.as_str().into();
+            fields
+        };
+        table_of_objects(&self.rows().iter().map(fields).collect::<Vec<_>>())
+    }
+
+    /// Names a curve by α, and by whatever else tells it from the others.
+    fn label(&self, case: &Case) -> String {
+        let others = || self.rows().iter().map(|row| row.case);
+        let parts = [
+            case.alpha.map(|alpha| format!("α = {alpha}")),
+            others().any(|other| other.method != case.method).then(|| case.method.to_string()),
+            others().any(|other| other.backend != case.backend).then(|| case.backend.to_string()),
+        ];
+        parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+    }
+}
+
+fn asked_and_used(asked: impl ToString, used: &Option<String>) -> String {
+    match (asked.to_string(), used) {
+        (asked, Some(used)) if asked != *used => format!("{asked} ({used})"),
+        (asked, _) => asked,
+    }
+}
+
+/// A column for each key of these JSON objects, which all have the same keys.
+fn table_of_objects(objects: &[Value]) -> Table {
+    let keys = || objects.first().and_then(Value::as_object).into_iter().flat_map(|first| first.keys());
+    let cell = |value: &Value| match value {
+        Value::Null => Cell::Missing,
+        Value::String(text) => text.as_str().into(),
+        Value::Bool(flag) => Cell::Integer((*flag).into()),
+        _ => value.as_u64().map_or(Cell::number(value.as_f64(), Notation::Shortest), Cell::Integer),
+    };
+    let mut table = Table::new(keys());
+    objects.iter().for_each(|object| table.push(keys().map(|key| cell(&object[key]))));
+    table
+}

@@ -1,0 +1,199 @@
+//! Sweeps over meshes, orders, methods and back ends.
+
+mod display;
+mod distance;
+mod file;
+mod results;
+mod row;
+mod run;
+mod settings;
+
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+
+use file::ResultsFile;
+pub(crate) use file::require_no_results_at;
+pub use results::Results;
+pub use row::{Case, Row};
+use run::Runner;
+use serde_json::{Value, json};
+use settings::Settings;
+
+use crate::error::require;
+use crate::{Backend, Error, Method, Model, Options, Result};
+
+pub(crate) const MAX_CASES: usize = 10_000;
+
+type ModelOf<'a> = Box<dyn Fn(usize, Option<f64>) -> Result<Model> + 'a>;
+type Function<'a> = Box<dyn Fn(f64, Option<f64>) -> f64 + Sync + 'a>;
+
+/// Solves a problem for every combination of cells, α, method and back end: at most 10,000 cases.
+#[must_use]
+pub struct Study<'a> {
+    model: ModelOf<'a>,
+    source: Option<Function<'a>>,
+    exact: Option<Function<'a>>,
+    cells: BTreeSet<usize>,
+    alphas: Vec<f64>,
+    methods: Vec<Method>,
+    backends: Vec<Backend>,
+    options: Options,
+    shard: (usize, usize),
+    path: Option<PathBuf>,
+    /// An object with the settings that the closures hide.
+    pub(crate) problem: Value,
+}
+
+impl<'a> Study<'a> {
+    /// The test problem on these meshes. `model` is given the cells and α, if there are any.
+    pub fn new(
+        cells: impl IntoIterator<Item = usize>,
+        model: impl Fn(usize, Option<f64>) -> Result<Model> + 'a,
+    ) -> Self {
+        Self {
+            model: Box::new(model),
+            source: None,
+            exact: None,
+            cells: cells.into_iter().collect(),
+            alphas: Vec::new(),
+            methods: Vec::new(),
+            backends: Vec::new(),
+            options: Options::default(),
+            shard: (1, 1),
+            path: None,
+            problem: Value::Null,
+        }
+    }
+
+    /// Sweeps α.
+    pub fn alphas(self, alphas: impl IntoIterator<Item = f64>) -> Self {
+        Self { alphas: alphas.into_iter().collect(), ..self }
+    }
+
+    /// Sweeps methods, instead of taking that of the options.
+    pub fn methods(self, methods: impl IntoIterator<Item = Method>) -> Self {
+        Self { methods: methods.into_iter().collect(), ..self }
+    }
+
+    /// Sweeps back ends, instead of taking that of the options.
+    pub fn backends(self, backends: impl IntoIterator<Item = Backend>) -> Self {
+        Self { backends: backends.into_iter().collect(), ..self }
+    }
+
+    /// Sets the solver's options.
+    pub fn options(self, options: &Options) -> Self {
+        Self { options: options.clone(), ..self }
+    }
+
+    /// Sets the source f(x, α). Without [`Self::exact`], errors are against the finest mesh.
+    pub fn source(self, source: impl Fn(f64, Option<f64>) -> f64 + Sync + 'a) -> Self {
+        Self { source: Some(Box::new(source)), ..self }
+    }
+
+    /// Sets the exact solution u(x, α).
+    pub fn exact(self, exact: impl Fn(f64, Option<f64>) -> f64 + Sync + 'a) -> Self {
+        Self { exact: Some(Box::new(exact)), ..self }
+    }
+
+    /// Runs only part `index` of `count`, counting from 1. [`Results::merge`] joins the parts.
+    pub fn shard(self, index: usize, count: usize) -> Self {
+        Self { shard: (index, count), ..self }
+    }
+
+    /// Saves each row in this file as it finishes, and skips the cases already there. `problem`
+    /// names the model, the source and the exact solution: rows under another name are refused.
+    pub fn saved_in(self, path: impl Into<PathBuf>, problem: &str) -> Self {
+        Self { path: Some(path.into()), problem: json!({ "problem": problem }), ..self }
+    }
+
+    /// Runs the cases. One that fails is a row, not an error.
+    pub fn run(&self) -> Result<Results> {
+        self.run_observed(&mut |_, _, _| {})
+    }
+
+    /// `observer` is told of each case before it runs, with the counts of those done and of all.
+    pub(crate) fn run_observed(
+        &self,
+        observer: &mut dyn FnMut(Case, usize, usize),
+    ) -> Result<Results> {
+        let (all, (index, count)) = (self.cases()?, self.shard);
+        require!((1..=count).contains(&index), "there is no shard {index}/{count}; count from 1/K to K/K");
+        let finest = self.cells.last().copied().filter(|_| self.needs_reference());
+        let settings = Settings::new(&self.problem, &self.options, finest);
+        let mut saved = Results::new(settings.clone());
+        let file = self.path.as_ref().map(|path| ResultsFile::open(path, &mut saved)).transpose()?;
+
+        // Dealing the cases out from the largest down gives the shards like shares of the work.
+        let mut ours: Vec<Case> = all.iter().copied().skip(index - 1).step_by(count).collect();
+        // Coarse meshes give rows soonest, but a reference must come before them.
+        ours.sort_by_key(|case| (case.series(), finest.map_or(case.cells, |top| top - case.cells)));
+        let (mut results, mut runner) = (Results::new(settings.clone()), Runner::new(self));
+        results.cases = all.len();
+        for (done, &case) in ours.iter().enumerate() {
+            if let Some(row) = saved.find(&case).filter(|row| row.is_final()) {
+                results.resumed += 1;
+                results.insert(row.clone());
+                continue;
+            }
+            observer(case, done, ours.len());
+            let row = runner.run(case);
+            file.iter().try_for_each(|file| file.append(&row, all.len(), &settings))?;
+            results.insert(row);
+        }
+        Ok(results.with_orders())
+    }
+
+    fn needs_reference(&self) -> bool {
+        self.source.is_some() && self.exact.is_none()
+    }
+
+    /// Every case once, from the finest mesh down.
+    fn cases(&self) -> Result<Vec<Case>> {
+        self.options.validate()?;
+        require!(!self.cells.is_empty(), "a study needs a mesh; give at least one number of cells");
+        crate::error::require_finite("the list of α", &self.alphas)?;
+        let alphas = or_else(self.alphas.iter().copied().map(Some), None);
+        let methods = or_else(self.methods.iter().copied(), self.options.method);
+        let backends = or_else(self.backends.iter().copied(), self.options.backend);
+        let sizes = [self.cells.len(), alphas.len(), methods.len(), backends.len()];
+        let count = sizes.into_iter().fold(1, usize::saturating_mul);
+        if count > MAX_CASES {
+            return Err(Error::Limit(format!(
+                "{count} cases are past the limit of {MAX_CASES} for one study; split it"
+            )));
+        }
+        let mut cases = Vec::new();
+        for (&cells, &alpha) in pairs(&self.cells, &alphas) {
+            let case = |(&method, &backend)| Case { alpha, method, backend, cells };
+            cases.extend(pairs(&methods, &backends).map(case));
+        }
+        cases.sort_by_key(|case| (Reverse(case.cells), case.series()));
+        cases.dedup();
+
+        // A mistake that spoils every case is the caller's error, not a table of failures.
+        let model = |case: &Case| (self.model)(case.cells, case.alpha);
+        if !cases.iter().any(|case| model(case).is_ok()) {
+            model(&cases[cases.len() - 1])?;
+        }
+        Ok(cases)
+    }
+}
+
+impl std::fmt::Debug for Study<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Study").field("cells", &self.cells).finish_non_exhaustive()
+    }
+}
+
+fn or_else<T>(values: impl Iterator<Item = T>, default: T) -> Vec<T> {
+    let values: Vec<T> = values.collect();
+    if values.is_empty() { vec![default] } else { values }
+}
+
+fn pairs<A: Copy, B>(
+    firsts: impl IntoIterator<Item = A>,
+    seconds: &[B],
+) -> impl Iterator<Item = (A, &B)> {
+    firsts.into_iter().flat_map(move |first| seconds.iter().map(move |second| (first, second)))
+}

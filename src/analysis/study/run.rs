@@ -1,0 +1,102 @@
+//! Running the cases of a study.
+
+use std::time::Instant;
+
+use super::{Case, Row, Study, distance};
+use crate::solver::placement::Placement;
+use crate::{ErrorNorms, Model, Options, Result, Solver};
+
+/// The matrix, the load and the finest solution take this much for each unknown.
+const ASSEMBLED_BYTES: u64 = 40;
+
+/// Runs the cases of one series after another, each from fine to coarse.
+pub(super) struct Runner<'a> {
+    study: &'a Study<'a>,
+    cpu: String,
+    /// The finest mesh of the current series that has a solution, and that solution.
+    reference: Option<(Case, Vec<f64>)>,
+    /// The last case solved, or passed over, on the way to the reference.
+    tried: Option<Case>,
+}
+
+impl<'a> Runner<'a> {
+    pub fn new(study: &'a Study<'a>) -> Self {
+        Self { study, cpu: crate::hardware::cpu_name(), reference: None, tried: None }
+    }
+
+    pub fn run(&mut self, case: Case) -> Row {
+        let mut row = self.blank(case);
+        if let Err(error) = self.measure(&mut row) {
+            row.record_failure(&error);
+        }
+        row
+    }
+
+    fn blank(&self, case: Case) -> Row {
+        let threads = self.study.options.threads.unwrap_or_else(rayon::current_num_threads);
+        Row::new(case, &self.cpu, threads)
+    }
+
+    fn measure(&mut self, row: &mut Row) -> Result<()> {
+        let case = row.case;
+        if self.study.needs_reference() {
+            self.seek_reference(case);
+        }
+        let (model, values) = self.solve(row)?;
+        let mesh = model.mesh();
+        let errors = match (&self.study.exact, &self.study.source, &self.reference) {
+            (Some(exact), ..) => mesh.errors(&values, |x| exact(x, case.alpha))?,
+            (None, None, _) => mesh.errors(&values, |x| model.test_solution(x))?,
+            (.., Some((finest, fine))) => {
+                row.reference_cells = Some(finest.cells);
+                distance::between(&values, fine, mesh.width())
+            }
+            (.., None) => {
+                row.reference_cells = Some(case.cells);
+                self.reference = Some((case, values));
+                return Ok(());
+            }
+        };
+        let ErrorNorms { max, l2 } = errors;
+        (row.max_error, row.l2_error) = (Some(max), Some(l2).filter(|l2| l2.is_finite()));
+        Ok(())
+    }
+
+    /// Solves again the finer meshes that another run took, until one has a solution. A file
+    /// keeps no solutions, and samples of one would miss an error that sits at the boundary.
+    fn seek_reference(&mut self, case: Case) {
+        let earlier = self.tried.replace(case).filter(|tried| tried.series() == case.series());
+        if earlier.is_none() {
+            self.reference = None;
+        }
+        let untried = |&&cells: &&usize| {
+            cells > case.cells && earlier.is_none_or(|earlier| cells < earlier.cells)
+        };
+        if self.reference.is_none() {
+            self.reference = self.study.cells.iter().rev().filter(untried).find_map(|&cells| {
+                let finer = Case { cells, ..case };
+                Some((finer, self.solve(&mut self.blank(finer)).ok()?.1))
+            });
+        }
+    }
+
+    fn solve(&self, row: &mut Row) -> Result<(Model, Vec<f64>)> {
+        let Case { alpha, method, backend, cells } = row.case;
+        let options = Options { method, backend, ..self.study.options.clone() };
+        let model = (self.study.model)(cells, alpha)?;
+        let mesh = model.mesh();
+        row.h = Some(mesh.width());
+        Placement::choose(&options, mesh.unknowns(), ASSEMBLED_BYTES * mesh.unknowns() as u64)?;
+
+        let started = Instant::now();
+        let load = match &self.study.source {
+            Some(source) => mesh.load(|x| source(x, alpha))?,
+            None => model.test_load()?,
+        };
+        let operator = model.operator()?;
+        row.setup_seconds = Some(started.elapsed().as_secs_f64());
+        let solution = Solver::new(&operator, &options)?.solve(&load)?;
+        row.record(&solution.report);
+        Ok((model, solution.values))
+    }
+}

@@ -1,0 +1,163 @@
+//! `nlmg study`.
+
+mod alphas;
+mod output;
+
+use std::path::{PathBuf, absolute};
+
+use alphas::Alphas;
+pub(super) use output::OutputArgs;
+use serde_json::json;
+
+use super::Exit;
+use super::args::{Counts, CycleArgs, DeviceArgs, KernelArgs, StopArgs, choice, counts, formula};
+use crate::analysis::{Case, Results, Study};
+use crate::error::require;
+use crate::{Backend, Method, Options, Result};
+
+/// Sweep meshes, α, methods and back ends, and report errors, orders and times
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  nlmg study --cells 2^8..2^14 --alpha 1.1..1.9:0.2 --plot orders.svg
+  nlmg study --cells 100,300,1000 --method mg-cg,tau-cg --source 'exp(x)' --format latex
+  nlmg study --alpha 1.3,1.7 --shard 1/2 --results part1.jsonl
+  nlmg study --alpha 1.3,1.7 --shard 2/2 --results part2.jsonl
+  nlmg study --merge part1.jsonl part2.jsonl --output table.csv")]
+pub(super) struct Args {
+    #[command(flatten)]
+    sweep: SweepArgs,
+    /// Run nothing, and make the table from these results files
+    #[arg(long, value_name = "FILE", num_args = 1.., help_heading = "Long studies", conflicts_with_all = SWEEP_FLAGS)]
+    merge: Vec<PathBuf>,
+    #[command(flatten)]
+    output: OutputArgs,
+}
+
+/// Flags and groups of flags that a merge would ignore.
+const SWEEP_FLAGS: [&str; 12] = [
+    "cells", "alpha", "method", "backend", "source", "exact", "results", "shard", "KernelArgs",
+    "DeviceArgs", "CycleArgs", "StopArgs",
+];
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Sweep")]
+struct SweepArgs {
+    /// Numbers of cells; a range doubles: 100,300 or 2^8..2^14
+    #[arg(long, value_name = "LIST", default_value = "2^8..2^14", value_parser = counts)]
+    cells: Counts,
+    /// Orders of the kernel; a range has a step: 1.3,1.7 or 1.1..1.9:0.2 [default: 1.5]
+    #[arg(long, value_name = "LIST", allow_hyphen_values = true, value_parser = alphas::parse)]
+    alpha: Option<Alphas>,
+    /// Methods, with commas between
+    #[arg(long, value_name = "LIST", default_value = "auto", value_delimiter = ',', value_parser = choice::<Method>())]
+    method: Vec<Method>,
+    /// Back ends, with commas between
+    #[arg(long, value_name = "LIST", default_value = "auto", value_delimiter = ',', value_parser = choice::<Backend>())]
+    backend: Vec<Backend>,
+    #[command(flatten)]
+    kernel: KernelArgs,
+    /// The source f, as a formula in x and alpha [default: that of the test problem]
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true, help_heading = "Data")]
+    source: Option<String>,
+    /// The exact solution, in x and alpha [default with --source: the finest mesh stands in]
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true, help_heading = "Data")]
+    exact: Option<String>,
+    #[command(flatten)]
+    device: DeviceArgs,
+    #[command(flatten)]
+    cycle: CycleArgs,
+    #[command(flatten)]
+    stop: StopArgs,
+    /// Save each row here as it finishes; the same command then resumes
+    #[arg(long, value_name = "FILE", help_heading = "Long studies")]
+    results: Option<PathBuf>,
+    /// Run only part I of K, counting from 1
+    #[arg(long, value_name = "I/K", requires = "results", value_parser = shard, help_heading = "Long studies")]
+    shard: Option<(usize, usize)>,
+}
+
+pub(super) fn run(Args { sweep, merge, output }: &Args) -> Result<Exit> {
+    output.check_paths()?;
+    let results = if merge.is_empty() { sweep.run(output)? } else { Results::merge(merge)? };
+    if results.resumed > 0 {
+        output.console.note(format_args!("rows taken from the results file: {}", results.resumed));
+    }
+    if results.missing() > 0 && !merge.is_empty() {
+        output.console.note(format_args!(
+            "cases without a row: {}; a shard is unfinished, or its file was left out",
+            results.missing()
+        ));
+    }
+    let rows = results.rows();
+    let reference = rows.iter().filter_map(|row| row.reference_cells).max();
+    let notes = reference.map(|cells| {
+        format!("Errors are against the finest mesh ({cells} cells), which inflates the last orders.")
+    });
+    let json = json!({ "settings": results.settings, "missing": results.missing(), "rows": rows });
+    output.print(json, |format| results.table(format), &results.caption(), notes.as_slice())?;
+    output.output.iter().try_for_each(|path| results.save_table(path))?;
+    output.save_plot(|| results.plot())?;
+    Ok(output.conclude(rows.iter()))
+}
+
+impl SweepArgs {
+    fn run(&self, output: &OutputArgs) -> Result<Results> {
+        let [results, table] =
+            [&self.results, &output.output].map(|path| absolute(path.as_ref()?).ok());
+        require!(
+            results.is_none() || results != table,
+            "--output would replace the rows that --results saves; give them different files"
+        );
+        let study = self.study()?;
+        let bar = output.console.progress(Some(0));
+        study.run_observed(&mut |case, done, all| {
+            bar.set_length(all as u64);
+            bar.set_position(done as u64);
+            bar.set_message(describe(&case));
+        })
+    }
+
+    fn study(&self) -> Result<Study<'_>> {
+        let options = self.device.apply(self.stop.apply(self.cycle.apply(Options::default())))?;
+        let given = self.alpha.as_ref().map(|alphas| alphas.0.clone());
+        let mut problem = json!(self.kernel.settings(0, given.as_ref().map(|alphas| alphas[0]))?);
+        (problem["source"], problem["exact"]) = (json!(self.source), json!(self.exact));
+        let alphas = given.unwrap_or_else(|| problem["alpha"].as_f64().into_iter().collect());
+
+        let variables = if alphas.is_empty() { &["x"][..] } else { &["x", "alpha"] };
+        let function = |flag, text: &Option<String>| -> Result<_> {
+            Ok(formula(flag, text.as_deref(), variables)?.map(|formula| {
+                move |x, alpha| match alpha {
+                    Some(alpha) => formula.eval(&[x, alpha]),
+                    None => formula.eval(&[x]),
+                }
+            }))
+        };
+        let (index, count) = self.shard.unwrap_or((1, 1));
+        let model = |cells, alpha| self.kernel.settings(cells, alpha)?.model();
+        let mut study = Study::new(self.cells.0.clone(), model)
+            .alphas(alphas)
+            .methods(self.method.clone())
+            .backends(self.backend.clone())
+            .options(&options)
+            .shard(index, count);
+        study = function("--source", &self.source)?.into_iter().fold(study, Study::source);
+        study = function("--exact", &self.exact)?.into_iter().fold(study, Study::exact);
+        if let Some(path) = &self.results {
+            study = study.saved_in(path, "");
+        }
+        study.problem = problem;
+        Ok(study)
+    }
+}
+
+fn describe(case: &Case) -> String {
+    let alpha = case.alpha.map(|alpha| format!("α = {alpha}, ")).unwrap_or_default();
+    format!("{alpha}method {}, back end {}, {} cells", case.method, case.backend, case.cells)
+}
+
+fn shard(text: &str) -> std::result::Result<(usize, usize), &'static str> {
+    let parts = text.split_once('/').and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()));
+    parts.ok_or("expected two whole numbers and a slash, such as 1/4")
+}

@@ -1,0 +1,82 @@
+//! How `study` and `reproduce` hand over their rows.
+
+use std::path::PathBuf;
+
+use crate::analysis::Row;
+use crate::analysis::study::require_no_results_at;
+use crate::cli::Exit;
+use crate::cli::console::{self, Console};
+use crate::io::{Plot, Table, TableFormat, check_plot_path, check_table_path};
+use crate::Result;
+
+/// More failures than this are left to the table.
+const MAX_FAILURES_SHOWN: usize = 10;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Results")]
+pub(in crate::cli) struct OutputArgs {
+    /// How to print the table [default: text]
+    #[arg(long, conflicts_with = "json")]
+    format: Option<TableFormat>,
+    /// Write the table (.csv, .jsonl, .md, .tex or .txt)
+    #[arg(long, short, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// Plot the error against h (.svg or .png)
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
+    #[command(flatten)]
+    pub console: Console,
+}
+
+impl OutputArgs {
+    pub fn check_paths(&self) -> Result<()> {
+        if let Some(path) = &self.output {
+            check_table_path(path)?;
+            require_no_results_at(path)?;
+        }
+        self.plot.iter().try_for_each(check_plot_path)
+    }
+
+    /// Prints `json`, or the table. Its `caption` and `notes` go where they spoil no format.
+    pub fn print(
+        &self,
+        json: impl serde::Serialize,
+        table: impl Fn(TableFormat) -> Table,
+        caption: &str,
+        notes: &[String],
+    ) -> Result<()> {
+        match self.format {
+            _ if self.console.json => console::print_json(json),
+            None if self.console.quiet => Ok(()),
+            None | Some(TableFormat::Text) => {
+                let table = table(TableFormat::Text).render(TableFormat::Text);
+                let caption = caption.replace(char::is_control, " ");
+                console::print(format_args!("{caption}\n\n{table}\n{}", notes.join("\n")))
+            }
+            Some(format) => {
+                notes.iter().for_each(|note| self.console.note(note));
+                console::print(table(format).render(format))
+            }
+        }
+    }
+
+    pub fn save_plot(&self, plot: impl Fn() -> Plot) -> Result<()> {
+        self.plot.iter().try_for_each(|path| plot().save(path))
+    }
+
+    /// Says which cases failed, and whether any ran on a software adapter.
+    pub fn conclude<'a>(&self, rows: impl Iterator<Item = &'a Row> + Clone) -> Exit {
+        if rows.clone().any(|row| row.software_adapter) {
+            self.console.note("rows from a software adapter ran on the CPU; their times are not a GPU's");
+        }
+        let failures: Vec<_> = rows.filter_map(|row| Some((row.case, row.message.as_ref()?))).collect();
+        for (case, message) in failures.iter().take(MAX_FAILURES_SHOWN) {
+            let message = message.replace(char::is_control, " ");
+            console::to_stderr(format_args!("failed: {}: {message}", super::describe(case)));
+        }
+        if failures.len() > MAX_FAILURES_SHOWN {
+            console::to_stderr(format_args!("failed: {} more", failures.len() - MAX_FAILURES_SHOWN));
+        }
+        if failures.is_empty() { Exit::Success } else { Exit::NoAnswer }
+    }
+}
