@@ -8,7 +8,7 @@ use crate::{Result, memory};
 /// The basis holds this many numbers, within the two limits on its vectors.
 const BASIS_ENTRIES: usize = 1 << 23;
 const FEWEST_VECTORS: usize = 32;
-const MOST_VECTORS: usize = 1024;
+const MOST_VECTORS: usize = 512;
 
 /// Steps that the basis has no room for are spent first, on powers of the start vector.
 pub(in crate::analysis) fn radius(map: &mut dyn Map, max_steps: usize) -> Result<Estimate> {

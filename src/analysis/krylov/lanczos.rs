@@ -5,7 +5,8 @@
 use super::{Direction, Estimate, Map, SMALL, TOLERANCE, dot, subtract};
 use crate::Result;
 
-const STEPS_BETWEEN_CHECKS: usize = 4;
+/// Fewer steps than this say nothing about a trend.
+const FEWEST_STEPS: usize = 8;
 
 /// The extreme Ritz values, which lie inside the spectrum.
 #[derive(Clone, Copy)]
@@ -54,7 +55,8 @@ pub(in crate::analysis) fn ends(
 
         let exhausted = coupling <= TOLERANCE * diagonal.abs().max(SMALL);
         let is_last = exhausted || steps.len() >= max_steps;
-        if is_last || steps.len().is_multiple_of(STEPS_BETWEEN_CHECKS) {
+        // A check costs as much as the steps so far, so checks grow rarer.
+        if is_last || steps.len().is_multiple_of(steps.len().next_power_of_two().div_ceil(16)) {
             let ends = Ends { lowest: end(&steps, -1.0), highest: end(&steps, 1.0) };
             if is_last || wanted(ends).is_settled() {
                 return Ok(ends);
@@ -76,7 +78,7 @@ struct Step {
 fn end(steps: &[Step], sign: f64) -> Estimate {
     let value = ritz_value(steps, sign);
     let drift = match &steps[..steps.len() / 2] {
-        half if half.len() >= 2 * STEPS_BETWEEN_CHECKS => (value - ritz_value(half, sign)).abs(),
+        half if half.len() >= FEWEST_STEPS => (value - ritz_value(half, sign)).abs(),
         _ => f64::INFINITY,
     };
     Estimate::new(value, residual(steps, value).min(2.0 * drift))

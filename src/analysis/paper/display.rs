@@ -31,26 +31,21 @@ impl Reproduction {
         self.table(TableFormat::from_path(&path)?).save(path)
     }
 
-    /// The maximum error against h, ours and printed.
+    /// Our maximum errors against h. At this scale the printed ones would cover them.
     pub fn plot(&self) -> Plot {
         let mut plot = Plot::new(Axis::log("h"), Axis::log("maximum error"))
-            .title("The paper's two tables")
-            .subtitle("printed values: Chen, Ekström and Serra-Capizzano");
+            .title("The problems of the paper's two tables");
         for series in self.rows.chunk_by(|a, b| a.ours.case.alpha == b.ours.case.alpha) {
-            let name = kernel_name(series[0].ours.case.alpha);
-            let points = |error: fn(&Comparison) -> Option<f64>| {
-                series.iter().rev().filter_map(move |row| row.ours.h.zip(error(row)))
-            };
-            plot = plot
-                .marked_line(&name, points(|row| row.ours.max_error))
-                .line(format!("{name}, printed"), points(|row| Some(row.printed.max_error)));
+            let points = series.iter().rev().filter_map(|row| row.ours.h.zip(row.ours.max_error));
+            plot = plot.marked_line(kernel_name(series[0].ours.case.alpha), points);
         }
         plot.reference_slope("slope 2", 2.0)
     }
 
     pub(crate) fn table(&self, format: TableFormat) -> Table {
         let for_programs = matches!(format, TableFormat::Csv | TableFormat::JsonLines);
-        let mut table = Table::new(COLUMNS.map(|(heading, name)| if for_programs { name } else { heading }));
+        let mut table =
+            Table::new(COLUMNS.map(|(heading, name)| if for_programs { name } else { heading }));
         for Comparison { table: number, coarse_weight, ours, printed } in &self.rows {
             let software = if ours.software_adapter { ", software adapter" } else { "" };
             table.push([

@@ -6,7 +6,7 @@ mod printed;
 use printed::{SERIES, Series};
 use serde::Serialize;
 
-use super::{Row, Study};
+use super::{Case, Row, Study};
 use crate::solver::placement::Placement;
 use crate::{Boundary, Kernel, Mesh, Method, Model, Options, Result, Start, Stop};
 
@@ -84,7 +84,7 @@ pub fn reproduce(options: &Options) -> Result<Reproduction> {
             printed: Figures { max_error, max_order, iterations, seconds },
         };
         let compared: Vec<_> = ours.into_iter().zip(series.rows).map(compare).collect();
-        let differences = [counts_note(&compared), errors_note(&compared)];
+        let differences = [counts_note(&compared), errors_note(&compared, &placed)];
         notes.extend(differences.iter().flatten().map(|note| format!("{}: {note}", series.name())));
         rows.extend(compared);
     }
@@ -108,32 +108,43 @@ fn run(series: &Series, placed: &Options, coarse_weight: f64, meshes: usize) -> 
         tolerance: Some(series.tolerance),
         ..placed.clone()
     };
-    let model = |cells, alpha: Option<f64>| {
-        let kernel = alpha.map_or(Kernel::constant(), Kernel::fractional);
-        Model::new(kernel, Boundary::Regional, Mesh::new(cells, 0.0, 2.0)?)
-    };
-    let study = Study::new(series.rows[..meshes].iter().map(|row| row.0), model);
-    Ok(study.alphas(series.alpha).options(&options).run()?.rows().to_vec())
+    solve(series.alpha, series.rows[..meshes].iter().map(|row| row.0), &options)
+}
+
+fn solve(
+    alpha: Option<f64>,
+    cells: impl IntoIterator<Item = usize>,
+    options: &Options,
+) -> Result<Vec<Row>> {
+    let kernel = alpha.map_or(Kernel::constant(), Kernel::fractional);
+    let model =
+        |cells, _| Model::new(kernel.clone(), Boundary::Regional, Mesh::new(cells, 0.0, 2.0)?);
+    Ok(Study::new(cells, model).alphas(alpha).options(options).run()?.rows().to_vec())
 }
 
 fn counts_note(rows: &[Comparison]) -> Option<String> {
     let same_cycle = rows.iter().filter(|row| row.coarse_weight == 1.0);
-    let gaps = same_cycle.filter_map(|row| Some(row.ours.iterations?.abs_diff(row.printed.iterations)));
+    let gaps =
+        same_cycle.filter_map(|row| Some(row.ours.iterations?.abs_diff(row.printed.iterations)));
     let gap = gaps.max().filter(|&gap| gap > 0)?;
     Some(format!("with the paper's stated settings, our counts differ from its own by up to {gap}"))
 }
 
-fn errors_note(rows: &[Comparison]) -> Option<String> {
+/// Where the two errors differ most, the default method tells what the discretisation's own is.
+fn errors_note(rows: &[Comparison], placed: &Options) -> Option<String> {
     let gap = |row: &Comparison| {
-        Some(((row.printed.max_error / row.ours.max_error? - 1.0).abs(), row.ours.case.cells))
+        Some(((row.printed.max_error / row.ours.max_error? - 1.0).abs(), row.ours.case))
     };
-    let (gap, cells) = rows.iter().filter_map(gap).max_by(|a, b| a.0.total_cmp(&b.0))?;
-    (gap > SAME_ERROR).then(|| {
-        format!(
-            "the errors differ by {:.1}% on {cells} cells, where rounding shows in the printed one",
-            100.0 * gap
-        )
-    })
+    let widest = rows.iter().filter_map(gap).max_by(|a, b| a.0.total_cmp(&b.0));
+    let (gap, Case { alpha, cells, .. }) = widest.filter(|&(gap, _)| gap > SAME_ERROR)?;
+    let accurate = solve(alpha, [cells], placed).ok().and_then(|rows| rows[0].max_error);
+    let accurate =
+        accurate.map(|error| format!("; solved to full accuracy, the error is {error:.3e}"));
+    Some(format!(
+        "the errors differ by {:.1}% on {cells} cells{}",
+        100.0 * gap,
+        accurate.unwrap_or_default()
+    ))
 }
 
 impl Series {

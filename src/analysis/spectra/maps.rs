@@ -58,7 +58,8 @@ impl Map for Corrected<'_> {
 
     fn project(&mut self, mut x: Vec<f64>) -> Result<Vec<f64>> {
         let product = self.fine.apply(&x)?;
-        let restrict = |i: usize| (product[2 * i] + product[2 * i + 2]) / 4.0 + product[2 * i + 1] / 2.0;
+        let restrict =
+            |i: usize| (product[2 * i] + product[2 * i + 2]) / 4.0 + product[2 * i + 1] / 2.0;
         let restricted: Vec<f64> = (0..coarse_unknowns(x.len())).map(restrict).collect();
         for (i, &value) in self.coarse.solve(&restricted)?.values.iter().enumerate() {
             subtract(&mut x[2 * i..], value, &[0.5, 1.0, 0.5]);

@@ -33,12 +33,14 @@ impl Analyzer {
 
     /// For the cycle that `options` describe: that of `Multigrid`, unless the method is `MgCg`.
     pub fn new(options: &Options) -> Self {
-        let method = if options.method == Method::Auto { Method::Multigrid } else { options.method };
+        let method =
+            if options.method == Method::Auto { Method::Multigrid } else { options.method };
         Self { options: Options { method, ..options.clone() }, max_steps: Self::DEFAULT_STEPS }
     }
 
     /// Limits the products spent on one figure: 64 to 16384, and 512 by default. A figure gets half
-    /// as many cycles, or a quarter as many solves. Twice the steps quarter the error in a cluster.
+    /// as many V-cycles, or a quarter as many solves; on a small matrix, more of each. Twice the
+    /// steps leave about a quarter of the error in a cluster.
     pub fn max_steps(self, max_steps: usize) -> Self {
         Self { max_steps, ..self }
     }
@@ -78,7 +80,10 @@ impl Analyzer {
         // First, since the solves find out if the matrix is not positive definite.
         let inverse_max = self.inverse_max(&mut solver, order)?;
         let product = &mut Euclidean(order, |x: &[f64]| solver.apply(x));
-        let max = lanczos::ends(product, self.max_steps, Ends::top)?.top();
+        let max = lanczos::ends(product, self.steps(order, 1), Ends::top)?.top();
+        // Only a model's symbol is known to full relative accuracy where it is small.
+        let rounding = if operator.from_model { 0.0 } else { f64::EPSILON * max.value };
+        let inverse_max = inverse_max.no_surer_than(rounding * inverse_max.value.powi(2));
 
         let levels = std::iter::successors(Some(operator.clone()), Operator::coarsened)
             .enumerate()
@@ -120,7 +125,7 @@ impl Analyzer {
             worst_error = worst_error.max(solution.report.error_estimate);
             Ok(solution.values)
         });
-        let max = lanczos::ends(inverse, self.solves(order), Ends::top)?.top();
+        let max = lanczos::ends(inverse, self.steps(order, 4), Ends::top)?.top();
         Ok(max.no_surer_than(worst_error * max.value))
     }
 
@@ -131,7 +136,7 @@ impl Analyzer {
         let jacobi = &mut Euclidean(unknowns, |x: &[f64]| Ok(weigh(&solver.apply(&weigh(x))?)));
         Ok(LevelSpectrum {
             unknowns,
-            jacobi_lambda_max: lanczos::ends(jacobi, self.max_steps, Ends::top)?.top(),
+            jacobi_lambda_max: lanczos::ends(jacobi, self.steps(unknowns, 1), Ends::top)?.top(),
             jacobi_bound,
             dominance_margin: dominance::margin(operator),
         })
@@ -143,7 +148,7 @@ impl Analyzer {
         let mut solver = Solver::new(operator, options)?;
         let omega = solver.levels()[0].omega_post;
         let is_symmetric = options.pre == options.post && options.omega_pre == options.omega_post;
-        let steps = if options.cycle == Cycle::V { self.max_steps / 2 } else { self.solves(order) };
+        let steps = self.steps(order, if options.cycle == Cycle::V { 2 } else { 4 });
         let error = &mut CycleError { solver: &mut solver, order };
         let radius = if is_symmetric {
             lanczos::ends(error, steps, Ends::radius)?.radius()
@@ -164,7 +169,7 @@ impl Analyzer {
         let Some(coarse) = operator.coarsened() else { return Ok(None) };
         let coarse = &mut self.exact_solver(&coarse)?;
         let diagonal = &diagonal(operator).collect::<Vec<_>>();
-        let steps = self.solves(operator.unknowns());
+        let steps = self.steps(operator.unknowns(), 4);
 
         // T is an orthogonal projection and K is self-adjoint, so ‖K T‖² = λmax(T K² T).
         let mut map = Corrected { fine, coarse, diagonal, omega, sweeps: 2 };
@@ -172,7 +177,8 @@ impl Analyzer {
 
         // The eigenvalues of K T are 0 and 1 − ωμ, for μ in the spectrum of D⁻¹A on the range of T.
         // With ω = −1 they are 1 + μ, and the best weight balances the two ends of μ.
-        let ends = lanczos::ends(&mut Corrected { omega: -1.0, sweeps: 1, ..map }, steps, Ends::middle)?;
+        let ends =
+            lanczos::ends(&mut Corrected { omega: -1.0, sweeps: 1, ..map }, steps, Ends::middle)?;
         let mean = ends.middle().map(|value| value - 1.0);
         let best_factor = (ends.highest.value - ends.lowest.value).abs() / (2.0 * mean.value);
 
@@ -191,9 +197,11 @@ impl Analyzer {
         }))
     }
 
-    /// The limit on steps that cost a solve each. On a small matrix that is next to nothing.
-    fn solves(&self, order: usize) -> usize {
-        if order <= self.max_steps { self.max_steps } else { self.max_steps / 4 }
+    /// The limit on steps that cost about `products` products each. On a small matrix it is
+    /// enough to exhaust the whole space, which is cheap and gives every digit.
+    fn steps(&self, order: usize, products: usize) -> usize {
+        let usual = self.max_steps / products;
+        if order <= 4 * usual { 8 * usual } else { usual }
     }
 }
 

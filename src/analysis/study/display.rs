@@ -32,7 +32,9 @@ impl Results {
         orders.sort_by(f64::total_cmp);
         let slope = orders.get(orders.len() / 2).map(|order| (4.0 * order).round() / 4.0);
         let slope = slope.filter(|&slope| slope > 0.0);
-        slope.into_iter().fold(plot, |plot, slope| plot.reference_slope(format!("slope {slope}"), slope))
+        slope
+            .into_iter()
+            .fold(plot, |plot, slope| plot.reference_slope(format!("slope {slope}"), slope))
     }
 
     pub(crate) fn caption(&self) -> String {
@@ -48,8 +50,17 @@ impl Results {
 
     fn summary(&self) -> Table {
         let mut table = Table::new([
-            "α", "method", "back end", "cells", "max error", "order", "L2 error", "order",
-            "iterations", "seconds", "status",
+            "α",
+            "method",
+            "back end",
+            "cells",
+            "max error",
+            "order",
+            "L2 error",
+            "order",
+            "iterations",
+            "seconds",
+            "status",
         ]);
         for row in self.rows() {
             let software = if row.software_adapter { ", software" } else { "" };
@@ -101,7 +112,8 @@ fn asked_and_used(asked: impl ToString, used: &Option<String>) -> String {
 
 /// A column for each key of these JSON objects, which all have the same keys.
 fn table_of_objects(objects: &[Value]) -> Table {
-    let keys = || objects.first().and_then(Value::as_object).into_iter().flat_map(|first| first.keys());
+    let keys =
+        || objects.first().and_then(Value::as_object).into_iter().flat_map(|first| first.keys());
     let cell = |value: &Value| match value {
         Value::Null => Cell::Missing,
         Value::String(text) => text.as_str().into(),

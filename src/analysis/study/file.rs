@@ -106,15 +106,21 @@ fn read_rows(path: &Path, file: &File, results: &mut Results) -> Result<()> {
         }
         let text = bytes.strip_prefix(BYTE_ORDER_MARK).unwrap_or(&bytes).trim_ascii();
         if !text.is_empty() {
-            let added = parse(text).and_then(|line| results.add(line.row, line.cases, line.settings));
-            added.map_err(|cause| Error::Input(format!("{}, line {number}: {cause}", path.display())))?;
+            let added =
+                parse(text).and_then(|line| results.add(line.row, line.cases, line.settings));
+            added.map_err(|cause| {
+                Error::Input(format!("{}, line {number}: {cause}", path.display()))
+            })?;
         }
     }
     Ok(())
 }
 
 fn parse(text: &[u8]) -> std::result::Result<Line, String> {
-    let damaged = |cause| format!("this row is damaged ({cause}); delete the line to run its case again");
+    let damaged = |cause: serde_json::Error| {
+        let cause = cause.to_string().replace(" line 1 ", " ");
+        format!("this row is damaged ({cause}); delete the line to run its case again")
+    };
     let value = match serde_json::from_slice::<Value>(text) {
         Ok(value) if value["format"] == FORMAT => value,
         Err(cause) if text.starts_with(OPENING) => return Err(damaged(cause)),
@@ -122,13 +128,14 @@ fn parse(text: &[u8]) -> std::result::Result<Line, String> {
             return Err("this is UTF-16 or binary; results of a study are UTF-8 text".into());
         }
         _ => {
-            return Err("this is not a row saved by `nlmg study --results`; name another file, or \
+            return Err(
+                "this is not a row saved by `nlmg study --results`; name another file, or \
                         delete the line"
-                .into());
+                    .into(),
+            );
         }
     };
-    let version = &value["format_version"];
-    if version != FORMAT_VERSION {
+    if let Some(version) = value["format_version"].as_u64().filter(|&v| v != FORMAT_VERSION) {
         return Err(format!(
             "the format's version is {version}, and this nlmg reads {FORMAT_VERSION}; use a newer nlmg"
         ));
@@ -140,7 +147,7 @@ fn parse(text: &[u8]) -> std::result::Result<Line, String> {
 fn is_torn(bytes: &[u8]) -> bool {
     !bytes.ends_with(b"\n")
         && bytes.iter().zip(OPENING).all(|(found, expected)| found == expected)
-        && serde_json::from_slice::<Value>(bytes).is_err()
+        && serde_json::from_slice::<Value>(bytes).is_err_and(|cause| cause.is_eof())
 }
 
 /// Drops a torn last line, or ends a whole one that lacks its line feed.

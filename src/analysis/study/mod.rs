@@ -118,11 +118,15 @@ impl<'a> Study<'a> {
         observer: &mut dyn FnMut(Case, usize, usize),
     ) -> Result<Results> {
         let (all, (index, count)) = (self.cases()?, self.shard);
-        require!((1..=count).contains(&index), "there is no shard {index}/{count}; count from 1/K to K/K");
+        require!(
+            (1..=count).contains(&index),
+            "there is no shard {index}/{count}; count from 1/K to K/K"
+        );
         let finest = self.cells.last().copied().filter(|_| self.needs_reference());
         let settings = Settings::new(&self.problem, &self.options, finest);
         let mut saved = Results::new(settings.clone());
-        let file = self.path.as_ref().map(|path| ResultsFile::open(path, &mut saved)).transpose()?;
+        let file =
+            self.path.as_ref().map(|path| ResultsFile::open(path, &mut saved)).transpose()?;
 
         // Dealing the cases out from the largest down gives the shards like shares of the work.
         let mut ours: Vec<Case> = all.iter().copied().skip(index - 1).step_by(count).collect();

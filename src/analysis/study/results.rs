@@ -12,7 +12,7 @@ pub struct Results {
     rows: Vec<Row>,
     pub(crate) settings: Option<Settings>,
     pub(super) cases: usize,
-    pub(crate) resumed: usize,
+    pub(super) resumed: usize,
 }
 
 impl Results {
@@ -34,6 +34,11 @@ impl Results {
         self.cases.saturating_sub(self.rows.len())
     }
 
+    /// How many rows a run took from its results file instead of computing them.
+    pub fn resumed(&self) -> usize {
+        self.resumed
+    }
+
     pub(super) fn new(settings: Settings) -> Self {
         Self { settings: Some(settings), ..Self::default() }
     }
@@ -45,7 +50,8 @@ impl Results {
         cases: usize,
         settings: Settings,
     ) -> std::result::Result<(), String> {
-        if let Some(difference) = self.settings.as_ref().and_then(|ours| ours.difference(&settings)) {
+        if let Some(difference) = self.settings.as_ref().and_then(|ours| ours.difference(&settings))
+        {
             return Err(format!(
                 "this row is from a study whose {difference}; keep each study in a file of its own"
             ));
@@ -80,7 +86,8 @@ impl Results {
         for series in self.rows.chunk_by_mut(|a, b| a.case.series() == b.case.series()) {
             let mut coarser: Option<&Row> = None;
             for row in series.iter_mut().filter(|row| row.max_error.is_some()) {
-                if let Some(coarser) = coarser.filter(|c| c.reference_cells == row.reference_cells) {
+                if let Some(coarser) = coarser.filter(|c| c.reference_cells == row.reference_cells)
+                {
                     let refinement = row.case.cells as f64 / coarser.case.cells as f64;
                     row.max_order = order(coarser.max_error, row.max_error, refinement);
                     row.l2_order = order(coarser.l2_error, row.l2_error, refinement);
@@ -96,10 +103,6 @@ impl Results {
     }
 }
 
-fn order(
-    coarse_error: Option<f64>,
-    fine_error: Option<f64>,
-    refinement: f64,
-) -> Option<f64> {
+fn order(coarse_error: Option<f64>, fine_error: Option<f64>, refinement: f64) -> Option<f64> {
     Some((coarse_error? / fine_error?).log(refinement)).filter(|order| order.is_finite())
 }

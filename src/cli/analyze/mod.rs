@@ -68,13 +68,19 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
         console::print(format_args!("\n{}", report::levels(&spectra).render(TableFormat::Text)))?;
     }
     if !report::is_converged(&spectra) {
-        console.note("some figures have fewer than six digits, as their ± shows; --max-steps buys more");
+        console.note(
+            "some figures have fewer than six digits, as their ± shows; --max-steps buys more",
+        );
     }
     Ok(Exit::Success)
 }
 
 /// Shows a spinner during `work` that reports no progress of its own.
-pub(super) fn while_spinning<T>(console: Console, message: &'static str, work: impl FnOnce() -> T) -> T {
+pub(super) fn while_spinning<T>(
+    console: Console,
+    message: &'static str,
+    work: impl FnOnce() -> T,
+) -> T {
     let spinner = console.progress(None).with_message(message);
     spinner.enable_steady_tick(Duration::from_millis(100));
     work()

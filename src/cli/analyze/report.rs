@@ -57,12 +57,19 @@ pub(super) fn json(spectra: &Spectra) -> Value {
     for (key, figure) in figures {
         object[key] = figure.map(|figure| figure.value).into();
     }
-    object["uncertainty"] = figures.into_iter().map(|(key, figure)| (key, figure.map(|figure| figure.uncertainty))).collect();
+    object["uncertainty"] = figures
+        .into_iter()
+        .map(|(key, figure)| (key, figure.map(|figure| figure.uncertainty)))
+        .collect();
     object["levels"] = spectra.levels.iter().map(level).collect();
     object
 }
 
-pub(super) fn lines(spectra: &Spectra, problem: String, options: &Options) -> Vec<(&'static str, String)> {
+pub(super) fn lines(
+    spectra: &Spectra,
+    problem: String,
+    options: &Options,
+) -> Vec<(&'static str, String)> {
     let finest = &spectra.levels[0];
     let large = |figure: Estimate| format!("{:.6e} ± {:.0e}", figure.value, figure.uncertainty);
     let plain = |figure: Estimate| format!("{:.6} ± {:.0e}", figure.value, figure.uncertainty);
@@ -86,7 +93,9 @@ pub(super) fn lines(spectra: &Spectra, problem: String, options: &Options) -> Ve
     if let Some(two_grid) = &spectra.two_grid {
         let bound = match two_grid.bound {
             Some(bound) => format!("{bound:.6}, with η = {:.4}", two_grid.eta),
-            None if finest.jacobi_bound.is_none() => "none: the theory is for the paper's two problems".into(),
+            None if finest.jacobi_bound.is_none() => {
+                "none: the theory is for the paper's two problems".into()
+            }
             None if two_grid.eta <= 0.0 => "none: the theory needs ω < 2 / λmax(D⁻¹A)".into(),
             None => "none: the theory needs an even number of cells".into(),
         };
@@ -96,7 +105,10 @@ pub(super) fn lines(spectra: &Spectra, problem: String, options: &Options) -> Ve
             two_grid.best_factor.value
         );
         lines.extend([
-            ("two-grid norm", format!("{}, one sweep with ω = {:.4}", plain(two_grid.norm), two_grid.omega)),
+            (
+                "two-grid norm",
+                format!("{}, one sweep with ω = {:.4}", plain(two_grid.norm), two_grid.omega),
+            ),
             ("two-grid bound", bound),
             ("best weight", best),
         ]);
@@ -104,12 +116,16 @@ pub(super) fn lines(spectra: &Spectra, problem: String, options: &Options) -> Ve
     let Options { cycle, pre, post, .. } = options;
     let verdict = if spectra.cycle_factor.value > 1.0 { ": on its own it diverges" } else { "" };
     let factor = plain(spectra.cycle_factor);
-    lines.push(("cycle factor", format!("{factor}, {cycle} cycle with {pre} + {post} sweeps{verdict}")));
+    lines.push((
+        "cycle factor",
+        format!("{factor}, {cycle} cycle with {pre} + {post} sweeps{verdict}"),
+    ));
     lines
 }
 
 pub(super) fn levels(spectra: &Spectra) -> Table {
-    let mut table = Table::new(["level", "unknowns", "λmax(D⁻¹A)", "±", "bound", "dominance margin"]);
+    let mut table =
+        Table::new(["level", "unknowns", "λmax(D⁻¹A)", "±", "bound", "dominance margin"]);
     for (index, level) in spectra.levels.iter().enumerate() {
         table.push([
             index.into(),

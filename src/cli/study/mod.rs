@@ -36,8 +36,18 @@ pub(super) struct Args {
 
 /// Flags and groups of flags that a merge would ignore.
 const SWEEP_FLAGS: [&str; 12] = [
-    "cells", "alpha", "method", "backend", "source", "exact", "results", "shard", "KernelArgs",
-    "DeviceArgs", "CycleArgs", "StopArgs",
+    "cells",
+    "alpha",
+    "method",
+    "backend",
+    "source",
+    "exact",
+    "results",
+    "shard",
+    "KernelArgs",
+    "DeviceArgs",
+    "CycleArgs",
+    "StopArgs",
 ];
 
 #[derive(clap::Args)]
@@ -80,8 +90,10 @@ struct SweepArgs {
 pub(super) fn run(Args { sweep, merge, output }: &Args) -> Result<Exit> {
     output.check_paths()?;
     let results = if merge.is_empty() { sweep.run(output)? } else { Results::merge(merge)? };
-    if results.resumed > 0 {
-        output.console.note(format_args!("rows taken from the results file: {}", results.resumed));
+    if results.resumed() > 0 {
+        output
+            .console
+            .note(format_args!("rows taken from the results file: {}", results.resumed()));
     }
     if results.missing() > 0 && !merge.is_empty() {
         output.console.note(format_args!(
@@ -92,7 +104,9 @@ pub(super) fn run(Args { sweep, merge, output }: &Args) -> Result<Exit> {
     let rows = results.rows();
     let reference = rows.iter().filter_map(|row| row.reference_cells).max();
     let notes = reference.map(|cells| {
-        format!("Errors are against the finest mesh ({cells} cells), which inflates the last orders.")
+        format!(
+            "Errors are against the finest mesh ({cells} cells), which inflates the last orders."
+        )
     });
     let json = json!({ "settings": results.settings, "missing": results.missing(), "rows": rows });
     output.print(json, |format| results.table(format), &results.caption(), notes.as_slice())?;
@@ -158,6 +172,7 @@ fn describe(case: &Case) -> String {
 }
 
 fn shard(text: &str) -> std::result::Result<(usize, usize), &'static str> {
-    let parts = text.split_once('/').and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()));
+    let parts =
+        text.split_once('/').and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()));
     parts.ok_or("expected two whole numbers and a slash, such as 1/4")
 }

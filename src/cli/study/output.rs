@@ -2,12 +2,12 @@
 
 use std::path::PathBuf;
 
+use crate::Result;
 use crate::analysis::Row;
 use crate::analysis::study::require_no_results_at;
 use crate::cli::Exit;
 use crate::cli::console::{self, Console};
 use crate::io::{Plot, Table, TableFormat, check_plot_path, check_table_path};
-use crate::Result;
 
 /// More failures than this are left to the table.
 const MAX_FAILURES_SHOWN: usize = 10;
@@ -67,15 +67,20 @@ impl OutputArgs {
     /// Says which cases failed, and whether any ran on a software adapter.
     pub fn conclude<'a>(&self, rows: impl Iterator<Item = &'a Row> + Clone) -> Exit {
         if rows.clone().any(|row| row.software_adapter) {
-            self.console.note("rows from a software adapter ran on the CPU; their times are not a GPU's");
+            self.console
+                .note("rows from a software adapter ran on the CPU; their times are not a GPU's");
         }
-        let failures: Vec<_> = rows.filter_map(|row| Some((row.case, row.message.as_ref()?))).collect();
+        let failures: Vec<_> =
+            rows.filter_map(|row| Some((row.case, row.message.as_ref()?))).collect();
         for (case, message) in failures.iter().take(MAX_FAILURES_SHOWN) {
             let message = message.replace(char::is_control, " ");
             console::to_stderr(format_args!("failed: {}: {message}", super::describe(case)));
         }
         if failures.len() > MAX_FAILURES_SHOWN {
-            console::to_stderr(format_args!("failed: {} more", failures.len() - MAX_FAILURES_SHOWN));
+            console::to_stderr(format_args!(
+                "failed: {} more",
+                failures.len() - MAX_FAILURES_SHOWN
+            ));
         }
         if failures.is_empty() { Exit::Success } else { Exit::NoAnswer }
     }
