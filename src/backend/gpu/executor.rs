@@ -43,9 +43,8 @@ impl GpuExecutor {
     pub(super) fn load(device: Device, plan: &Plan, float: Float) -> Result<Self> {
         let (outline, limits) = (Outline::of(plan), device.info.limits);
         let schedule = Schedule::new(&outline, float, &limits, 1)?;
-        if !device.info.discrete {
-            memory::require_available(schedule.bytes(), "the GPU back end")?;
-        }
+        let shared = if device.info.discrete { 0 } else { schedule.bytes() };
+        memory::require_available(shared + tables::working_bytes(plan), "the GPU back end")?;
         let affordable = (BATCH_BYTES / schedule.state_bytes().max(1)) as usize;
         let mut executor = Self {
             most_columns: schedule.room(&limits).min(affordable).max(1),

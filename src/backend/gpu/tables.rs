@@ -5,10 +5,24 @@ use std::f64::consts::{FRAC_PI_2, PI};
 use rayon::prelude::*;
 
 use super::schedule::Blocks;
+use crate::backend::plan::{Matrix, Plan};
 use crate::memory::zeros;
 
 /// As in shaders/transform/butterflies.wgsl, which also defines W.
 const COARSE_ROOTS: usize = 1024;
+
+/// The host memory that computing a plan's tables takes, one after another.
+pub(super) fn working_bytes(plan: &Plan) -> u64 {
+    let bytes = |matrix: &Matrix| {
+        let per_frequency = match matrix {
+            Matrix::Full(_) => 48,
+            Matrix::Sine { .. } => 96,
+            Matrix::Banded { .. } | Matrix::Dense { .. } => 0,
+        };
+        per_frequency * matrix.order().next_power_of_two() as u64
+    };
+    plan.matrices.iter().map(bytes).max().unwrap_or(0)
+}
 
 /// The angle of W(`node`), in units of 2⁻³² turns.
 fn angle(node: usize) -> u32 {

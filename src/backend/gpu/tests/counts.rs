@@ -7,13 +7,8 @@ use crate::backend::gpu::cost;
 use crate::backend::plan::{Factor, Vector};
 use crate::backend::reference::Reference;
 use crate::solver::engine::Engine;
-use crate::solver::placement::Placement;
 use crate::solver::recording::Recording;
-use crate::{Backend, Boundary, Kernel, Mesh, Method, Model, Options, Precision};
-
-fn model(kernel: Kernel, cells: usize) -> Model {
-    Model::new(kernel, Boundary::Regional, Mesh::new(cells, 0.0, 2.0).unwrap()).unwrap()
-}
+use crate::{Method, Options};
 
 #[test]
 fn a_sweep_at_a_million_unknowns_is_three_dispatches() {
@@ -55,8 +50,7 @@ fn long_routines_are_split_and_timed() {
 #[test]
 fn a_v_cycle_at_a_million_unknowns_is_one_submission() {
     let Some(device) = device() else { return };
-    let placement =
-        Placement { backend: Backend::Gpu, precision: Precision::F64, device: Some(device) };
+    let placement = placement(device, Precision::F64);
     for kernel in [Kernel::fractional(1.7), Kernel::constant()] {
         let operator = model(kernel, 1 << 20).operator().unwrap();
         for method in [Method::Multigrid, Method::MgCg] {
@@ -110,13 +104,10 @@ impl Executor for Watched {
 
 #[test]
 fn with_f64_only_scalars_cross_the_bus_while_iterating() {
-    if !device().is_some_and(|device| device.info.f64) {
-        return;
-    }
+    let Some(device) = device().filter(|device| device.info.f64) else { return };
     let model = model(Kernel::fractional(1.7), 1 << 12);
     let (operator, rhs) = (model.operator().unwrap(), model.test_load().unwrap());
-    let options = Options { backend: Backend::Gpu, ..Options::default() };
-    let placement = Placement::choose(&options, rhs.len(), 0).unwrap();
+    let (options, placement) = (Options::default(), placement(device, Precision::F64));
     for method in [Method::Multigrid, Method::MgCg, Method::TauCg] {
         let mut engine = Engine::new(&operator, &options, method, &placement).unwrap();
         let (sender, receiver) = channel();
@@ -131,7 +122,7 @@ fn with_f64_only_scalars_cross_the_bus_while_iterating() {
             panic!("{method}: {crossings:?}");
         };
         assert!(between.iter().all(|&crossing| crossing == Crossing::Scalars), "{crossings:?}");
-        // One for each iteration, one before the first, and one to confirm the last.
-        assert!(between.len() <= outcome.iterations() + 2, "{method}: {crossings:?}");
+        // One for each iteration, and one before the first.
+        assert!(between.len() <= outcome.iterations() + 1, "{method}: {crossings:?}");
     }
 }

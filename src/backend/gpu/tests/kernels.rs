@@ -2,6 +2,8 @@
 
 use super::*;
 use crate::backend::conformance::{compare, compare_transforms};
+use crate::solver::engine::Engine;
+use crate::{Method, Options};
 
 #[test]
 fn every_kernel_conforms_at_awkward_sizes() {
@@ -86,4 +88,18 @@ fn threads_share_a_device() {
             scope.spawn(move || assert_conforms(device, compare, order, 2));
         }
     });
+}
+
+/// Random data cannot show that smooth vectors keep their digits under a symbol that spans 10¹⁰.
+#[test]
+fn the_schedule_of_a_gpu_solves_a_million_unknowns_accurately() {
+    let Some(device) = both_schedules().next().filter(|device| device.info.f64) else { return };
+    let model = model(Kernel::fractional(1.7), 1 << 20);
+    let (operator, rhs) = (model.operator().unwrap(), model.test_load().unwrap());
+    let placement = placement(device, Precision::F64);
+    let mut engine = Engine::new(&operator, &Options::default(), Method::MgCg, &placement).unwrap();
+    let mut values = vec![0.0; rhs.len()];
+    engine.solve(&rhs, &mut values, false, &mut |_| {}).unwrap();
+    let error = model.mesh().errors(&values, |x| model.test_solution(x)).unwrap().max;
+    assert!(error <= 1e-11, "{error:e}");
 }

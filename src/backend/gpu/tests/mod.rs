@@ -9,7 +9,8 @@ use super::{Device, Limits, adapter};
 use crate::backend::conformance::{Deviation, Loader};
 use crate::backend::plan::{Finish, Matrix, Op, Plan, Routine};
 use crate::backend::{Executor, Float};
-use crate::{Operator, Result};
+use crate::solver::placement::Placement;
+use crate::{Backend, Boundary, Kernel, Mesh, Model, Operator, Precision, Result};
 
 type Comparison = fn(Loader, Float, usize, usize) -> Result<Vec<Deviation>>;
 
@@ -61,4 +62,12 @@ fn sweep_plan(order: usize) -> (Plan, Routine) {
     let finish = Finish::Sweep { rhs, omega: 1.0 };
     let routine = plan.routine(vec![Op::Product { matrix, x, finish, out }]);
     (plan, routine)
+}
+
+fn model(kernel: Kernel, cells: usize) -> Model {
+    Model::new(kernel, Boundary::Regional, Mesh::new(cells, 0.0, 2.0).unwrap()).unwrap()
+}
+
+fn placement(device: Device, precision: Precision) -> Placement {
+    Placement { backend: Backend::Gpu, precision, device: Some(device) }
 }

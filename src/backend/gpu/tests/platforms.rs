@@ -53,21 +53,22 @@ mod drivers {
 
     #[test]
     fn the_vulkan_validation_layer_is_silent() {
-        const LAYER: &str = "VK_LAYER_KHRONOS_validation";
-        // Switched on through the loader, the layer prints its findings itself.
+        // Switched on through the loader, the layer prints its findings itself, and that it is on.
+        let settings = tempfile::NamedTempFile::new().unwrap();
+        let lines = "khronos_validation.debug_action = VK_DBG_LAYER_ACTION_LOG_MSG\n\
+            khronos_validation.report_flags = error,warn,info\n\
+            khronos_validation.enables = VK_VALIDATION_FEATURE_ENABLE_SYNCHRONIZATION_VALIDATION_EXT\n";
+        std::fs::write(&settings, lines).unwrap();
         let variables = [
             ("WGPU_BACKEND", "vulkan"),
-            ("VK_INSTANCE_LAYERS", LAYER),
-            ("VK_LAYER_ENABLES", "VK_VALIDATION_FEATURE_ENABLE_SYNCHRONIZATION_VALIDATION_EXT"),
-            ("VK_LOADER_DEBUG", "layer"),
+            ("VK_INSTANCE_LAYERS", "VK_LAYER_KHRONOS_validation"),
+            ("VK_LAYER_SETTINGS_PATH", settings.path().to_str().unwrap()),
         ];
-        let Some(text) = small_suite_with(&variables, "mesa-vulkan-drivers") else { return };
-        let loaded = |line: &str| line.contains("Insert") && line.contains(LAYER);
-        assert!(text.lines().any(loaded), "this test needs Debian's vulkan-validationlayers");
-        assert!(
-            !text.contains("Validation Error") && !text.contains("Validation Warning"),
-            "{text}"
-        );
+        let package = "vulkan-validationlayers";
+        let Some(text) = small_suite_with(&variables, package) else { return };
+        assert!(text.contains("Validation Information"), "this test needs Debian's {package}");
+        let findings = ["Validation Error", "Validation Warning"];
+        assert!(!findings.iter().any(|finding| text.contains(finding)), "{text}");
     }
 }
 
