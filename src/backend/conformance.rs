@@ -46,8 +46,7 @@ pub(crate) fn compare(
     columns: usize,
 ) -> Result<Vec<Deviation>> {
     let mut suite = Suite::new(order);
-    let operator = suite.operator()?;
-    suite.transforms(&operator);
+    let operator = suite.transforms()?;
     suite.bands(&operator);
     suite.dense();
     suite.transfers();
@@ -63,8 +62,7 @@ pub(crate) fn compare_transforms(
     columns: usize,
 ) -> Result<Vec<Deviation>> {
     let mut suite = Suite::new(order);
-    let operator = suite.operator()?;
-    suite.transforms(&operator);
+    suite.transforms()?;
     suite.cases.retain(|case| matches!(case.name, "full sweep" | "sine product"));
     suite.run(load, float, columns)
 }
@@ -130,14 +128,16 @@ impl Suite {
         self.case(names[3], STENCIL_LIMIT, Outcome::Overwrites(out), &[sweep]);
     }
 
-    fn transforms(&mut self, operator: &Operator) {
-        let out = self.plan.vector(self.order);
+    /// Returns the operator, whose tridiagonal part the banded matrices share.
+    fn transforms(&mut self) -> Result<Operator> {
+        let (operator, out) = (self.operator()?, self.plan.vector(self.order));
         let names = ["full product", "full residual", "full sweep", "full first sweep"];
         self.products(names, TRANSFORM_LIMIT, Matrix::Full(operator.clone()), out);
         let eigenvalues = self.random.values(self.order, 1.0);
         let matrix = self.plan.matrix(Matrix::Sine { eigenvalues });
         let product = Op::Product { matrix, x: self.x, finish: Finish::Plain, out };
         self.case("sine product", TRANSFORM_LIMIT, Outcome::Overwrites(out), &[product]);
+        Ok(operator)
     }
 
     fn bands(&mut self, operator: &Operator) {

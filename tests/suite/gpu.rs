@@ -5,6 +5,8 @@ use std::process::Output;
 
 use serde_json::Value;
 
+use crate::common::gpu_is_skipped;
+
 /// Runs `nlmg` as on a machine with no desktop.
 fn nlmg(arguments: &[&str], variables: &[(&str, &str)]) -> Output {
     let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_nlmg"));
@@ -15,10 +17,6 @@ fn nlmg(arguments: &[&str], variables: &[(&str, &str)]) -> Output {
 fn json(output: &Output) -> Value {
     assert!(output.status.success() && output.stderr.is_empty(), "{output:?}");
     serde_json::from_slice(&output.stdout).unwrap()
-}
-
-fn skipped() -> bool {
-    std::env::var_os("NLMG_SKIP_GPU_TESTS").is_some_and(|value| value == "1")
 }
 
 fn assert_check_passes(variables: &[(&str, &str)]) -> Value {
@@ -38,7 +36,7 @@ fn assert_check_passes(variables: &[(&str, &str)]) -> Value {
 
 #[test]
 fn devices_lists_limits_and_names_that_select_an_adapter() {
-    if skipped() {
+    if gpu_is_skipped() {
         return;
     }
     let listing = json(&nlmg(&["devices", "--json"], &[]));
@@ -58,7 +56,7 @@ fn devices_lists_limits_and_names_that_select_an_adapter() {
 
 #[test]
 fn check_passes() {
-    if !skipped() {
+    if !gpu_is_skipped() {
         assert_check_passes(&[]);
     }
 }
@@ -66,7 +64,7 @@ fn check_passes() {
 #[test]
 #[cfg(target_os = "linux")]
 fn check_passes_on_gl() {
-    if !skipped() {
+    if !gpu_is_skipped() {
         assert_eq!(assert_check_passes(&[("WGPU_BACKEND", "gl")])["adapter"]["api"], "GL");
     }
 }
