@@ -130,7 +130,7 @@ fn counts_note(rows: &[Comparison]) -> Option<String> {
     Some(format!("with the paper's stated settings, our counts differ from its own by up to {gap}"))
 }
 
-/// Where the two errors differ most, the default method tells what the discretisation's own is.
+/// Where the two errors differ most, a solve to rounding shows which is nearer the truth.
 fn errors_note(rows: &[Comparison], placed: &Options) -> Option<String> {
     let gap = |row: &Comparison| {
         Some(((row.printed.max_error / row.ours.max_error? - 1.0).abs(), row.ours.case))
@@ -139,7 +139,7 @@ fn errors_note(rows: &[Comparison], placed: &Options) -> Option<String> {
     let (gap, Case { alpha, cells, .. }) = widest.filter(|&(gap, _)| gap > SAME_ERROR)?;
     let accurate = solve(alpha, [cells], placed).ok().and_then(|rows| rows[0].max_error);
     let accurate =
-        accurate.map(|error| format!("; solved to full accuracy, the error is {error:.3e}"));
+        accurate.map(|error| format!("; the default method and stopping rule give {error:.3e}"));
     Some(format!(
         "the errors differ by {:.1}% on {cells} cells{}",
         100.0 * gap,
