@@ -9,7 +9,7 @@ use super::Mesh;
 use super::mesh::CHUNK;
 use crate::Operator;
 use crate::memory::zeros;
-use crate::operator::{Toeplitz, Tridiagonal};
+use crate::operator::{SoftMode, Toeplitz, Tridiagonal};
 
 /// h² times the Toeplitz matrix with the column (2N/3 − 1, N/6 − 1, −1, −1, …).
 pub(super) fn operator(mesh: Mesh) -> Operator {
@@ -22,7 +22,19 @@ pub(super) fn operator(mesh: Mesh) -> Operator {
         *second = area * (cells - 6.0) / 6.0;
         row_sum = area * (3.0 - cells);
     }
-    Operator::from_parts(Toeplitz { column, row_sum }, Tridiagonal::zero(mesh.unknowns()))
+    let entries =
+        Operator::from_parts(Toeplitz { column, row_sum }, Tridiagonal::zero(mesh.unknowns()));
+    Operator { soft_mode: Some(soft_mode(mesh).into()), ..entries }
+}
+
+/// The vector v that the mass matrix takes to a constant. So does the rank-one part.
+fn soft_mode(mesh: Mesh) -> SoftMode {
+    const LAYER: usize = 32;
+    let decay = 3f64.sqrt() - 2.0;
+    let both_ends = 1.0 + decay.powi(mesh.cells() as i32);
+    let layer: Vec<f64> =
+        (1..).take(mesh.unknowns().min(LAYER)).map(|i| decay.powi(i) / both_ends).collect();
+    SoftMode { image: mesh.width().powi(2) * (1.0 + 2.0 * layer.iter().sum::<f64>()), layer }
 }
 
 /// The hat integrals of f = ℓu − ℓ⁵/30, on a domain of length ℓ.

@@ -1,6 +1,7 @@
 //! Symmetric Toeplitz-plus-tridiagonal matrices on the host, in f64.
 
 mod reduce;
+mod soft_mode;
 pub(crate) mod symbol;
 mod toeplitz;
 mod tridiagonal;
@@ -8,6 +9,7 @@ mod tridiagonal;
 use std::sync::Arc;
 
 pub(crate) use reduce::{compensated_sum, largest};
+pub(crate) use soft_mode::SoftMode;
 pub(crate) use toeplitz::Toeplitz;
 pub(crate) use tridiagonal::Tridiagonal;
 
@@ -31,6 +33,7 @@ pub struct Operator {
     pub(crate) tridiagonal: Arc<Tridiagonal>,
     /// A model's stiffness matrix is positive definite and suits multigrid; of others nothing is known.
     pub(crate) from_model: bool,
+    pub(crate) soft_mode: Option<Arc<SoftMode>>,
 }
 
 impl Operator {
@@ -48,14 +51,14 @@ impl Operator {
     /// Adds n values to the diagonal.
     pub fn plus_diagonal(mut self, values: &[f64]) -> Result<Self> {
         add_checked("the diagonal", &mut Arc::make_mut(&mut self.tridiagonal).diagonal, values)?;
-        Ok(Self { from_model: false, ..self })
+        Ok(Self { from_model: false, soft_mode: None, ..self })
     }
 
     /// Adds n − 1 values to the diagonals just above and just below the main one.
     pub fn plus_off_diagonal(mut self, values: &[f64]) -> Result<Self> {
         let off_diagonal = Arc::make_mut(&mut self.tridiagonal).off_diagonal_mut();
         add_checked("the off-diagonal", off_diagonal, values)?;
-        Ok(Self { from_model: false, ..self })
+        Ok(Self { from_model: false, soft_mode: None, ..self })
     }
 
     /// The order n of the matrix.
@@ -81,7 +84,12 @@ impl Operator {
     /// A model's stiffness matrix.
     pub(crate) fn from_parts(toeplitz: Toeplitz, tridiagonal: Tridiagonal) -> Self {
         debug_assert_eq!(toeplitz.column.len(), tridiagonal.diagonal.len());
-        Self { toeplitz: Arc::new(toeplitz), tridiagonal: Arc::new(tridiagonal), from_model: true }
+        Self {
+            toeplitz: Arc::new(toeplitz),
+            tridiagonal: Arc::new(tridiagonal),
+            from_model: true,
+            soft_mode: None,
+        }
     }
 
     /// The Galerkin operator R A P, or `None` below three unknowns.
@@ -150,5 +158,71 @@ fn add_checked(what: &str, target: &mut [f64], values: &[f64]) -> Result<()> {
 impl std::fmt::Debug for Operator {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Operator").field("unknowns", &self.unknowns()).finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use faer::Mat;
+
+    use super::*;
+    use crate::{Boundary, Kernel, Mesh, Model};
+
+    fn dense(operator: &Operator) -> Mat<f64> {
+        Mat::from_fn(operator.unknowns(), operator.unknowns(), |i, j| operator.entry(i, j))
+    }
+
+    fn assembled(kernel: Kernel, cells: usize) -> Operator {
+        Model::new(kernel, Boundary::Regional, Mesh::new(cells, 0.0, 2.0).unwrap())
+            .unwrap()
+            .operator()
+            .unwrap()
+    }
+
+    #[test]
+    fn each_coarse_operator_is_the_dense_galerkin_product() {
+        for cells in [4, 5, 7, 32, 45, 63, 64] {
+            let wave = |len: usize, rate: f64| {
+                (0..len).map(|i| (rate * (i * i) as f64).cos()).collect::<Vec<_>>()
+            };
+            let arbitrary = Operator::toeplitz(wave(cells - 1, 0.7))
+                .unwrap()
+                .plus_diagonal(&wave(cells - 1, 1.1))
+                .unwrap();
+            let arbitrary = arbitrary.plus_off_diagonal(&wave(cells - 2, 2.3)).unwrap();
+            for mut fine in [
+                assembled(Kernel::fractional(1.3), cells),
+                assembled(Kernel::constant(), cells),
+                arbitrary,
+            ] {
+                while let Some(coarse) = fine.coarsened() {
+                    let hat =
+                        |i: usize, j: usize| (1.0 - i.abs_diff(2 * j + 1) as f64 / 2.0).max(0.0);
+                    let p = Mat::from_fn(fine.unknowns(), coarse.unknowns(), hat);
+                    let expected = 0.5 * p.transpose() * dense(&fine) * &p;
+                    assert!(
+                        (dense(&coarse) - expected).norm_max() < 1e-14 * dense(&fine).norm_max(),
+                        "{cells} cells"
+                    );
+                    fine = coarse;
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn sixteen_coarsenings_lose_no_accuracy() {
+        for alpha in [1.05, 1.95] {
+            let levels = std::iter::successors(
+                Some(assembled(Kernel::fractional(alpha), 1 << 20)),
+                Operator::coarsened,
+            );
+            let coarse = levels.into_iter().nth(16).unwrap().scaled(65536.0);
+            let expected = dense(&assembled(Kernel::fractional(alpha), 16));
+            assert!(
+                (dense(&coarse) - &expected).norm_max() < 1e-13 * expected.norm_max(),
+                "α = {alpha}"
+            );
+        }
     }
 }

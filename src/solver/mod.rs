@@ -202,6 +202,9 @@ impl System {
 
         let mut values = memory::zeros(rhs.len());
         let outcome = self.try_candidates(&rhs, guess.as_deref(), &mut values, observer)?;
+        if let Some(mode) = &self.operator.soft_mode {
+            rhs.chunks(n).zip(values.chunks_mut(n)).for_each(|(rhs, x)| mode.correct(rhs, x));
+        }
         factors.iter_mut().for_each(|factor| *factor = factor.recip());
         let values = scaling.transformed(values, &factors).into_owned();
         require!(

@@ -1,1 +1,123 @@
-//! cli
+//! `nlmg solve` as a script sees it: JSON keys, files, messages and exit codes.
+
+use std::fs;
+
+use nlmg::io::{read_array, read_vector};
+use tempfile::tempdir;
+
+use crate::common::*;
+
+#[test]
+fn the_json_object_has_its_promised_keys() {
+    let folder = tempdir().unwrap();
+    let report =
+        json(folder.path(), "solve --cells 2^9 --alpha 1.3 --verify --levels --output u.csv", 0);
+    let keys = "format_version status unknowns right_hand_sides backend adapter software_adapter method precision iterations \
+        host_residuals relative_residual error_estimate setup_seconds solve_seconds history error_history max_error l2_error \
+        reference_difference levels";
+    for key in keys.split_whitespace() {
+        assert!(report.get(key).is_some(), "{key} is missing");
+    }
+    assert_eq!(
+        (&report["status"], &report["unknowns"], &report["backend"]),
+        (&"converged".into(), &511.into(), &"cpu".into())
+    );
+    assert!((report["max_error"].as_f64().unwrap() / 1.629e-5 - 1.0).abs() < 1e-3);
+    assert_eq!(
+        report["history"].as_array().unwrap().len() as u64,
+        report["iterations"].as_u64().unwrap() + 1
+    );
+    assert!((read_vector(folder.path().join("u.csv")).unwrap()[255] - 1.0).abs() < 2e-5);
+    assert!(json(folder.path(), "solve --cells 1e2 --source 1", 0)["max_error"].is_null());
+}
+
+#[test]
+fn a_users_matrix_is_solved_for_each_column() {
+    let folder = tempdir().unwrap();
+    for (name, text) in
+        [("t", "2 -1 0"), ("d", "1\n2\n3"), ("e", "0.5 0"), ("b", "2.5 3\n2.5 0.5\n4 -5")]
+    {
+        fs::write(folder.path().join(name), text).unwrap();
+    }
+    nlmg(
+        folder.path(),
+        "solve --toeplitz t --diagonal d --off-diagonal e --rhs b --output x.npy --plot x.svg",
+    )
+    .assert()
+    .success();
+    let solution = read_array(folder.path().join("x.npy")).unwrap();
+    assert_eq!(solution.columns(), 2);
+    assert!(relative_difference(solution.values(), &[1.0, 1.0, 1.0, 1.0, 0.0, -1.0]) < 1e-14);
+}
+
+#[test]
+fn bad_input_is_named_and_leaves_the_old_output() {
+    let folder = tempdir().unwrap();
+    fs::write(folder.path().join("u.npy"), "old").unwrap();
+    fs::write(folder.path().join("t"), "1 2 3").unwrap();
+    let cases = [
+        ("--alpha 2", 2, "α"),
+        ("--alpha NaN", 2, "NaN"),
+        ("--alpha -1", 2, "α"),
+        ("--cells 1", 2, "cells"),
+        ("--cells 2.5", 2, "whole number"),
+        ("--cells 2^40", 2, "cells"),
+        ("--cells 2^30 --backend reference --method tau-cg", 2, "memory"),
+        ("--cells 2^14 --method cholesky", 2, "at most"),
+        ("--domain 1,-1", 2, "domain"),
+        ("--tol 0", 2, "tolerance"),
+        ("--pre 0 --post 0", 2, "sweeps"),
+        ("--omega-pre nan", 2, "omega-pre"),
+        ("--threads 0", 2, "threads"),
+        ("--source sin(x", 2, "--source"),
+        ("--kernel constant --alpha 1.5", 2, "--alpha"),
+        ("--plot missing/u.svg", 2, "missing"),
+        ("--toeplitz t", 2, "--rhs"),
+        ("--toeplitz t --rhs t", 3, "not positive definite"),
+        ("--max-iterations 1", 3, "--max-iterations"),
+        ("--max-iterations 1 --precision mixed", 3, "--max-iterations"),
+        ("--backend gpu --adapter no-such-card", 4, "no-such-card"),
+    ];
+    for (flags, code, cause) in cases {
+        let message = complaint(folder.path(), &format!("solve --output u.npy {flags}"), code);
+        assert!(message.contains(cause) && !message.contains("panicked"), "{flags}: {message}");
+    }
+    assert_eq!(fs::read_to_string(folder.path().join("u.npy")).unwrap(), "old");
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 2);
+}
+
+#[test]
+fn a_failed_iteration_still_prints_its_json() {
+    let report = json(
+        tempdir().unwrap().path(),
+        "solve --cells 512 --kernel constant --method multigrid --coarse-weight 1",
+        3,
+    );
+    assert_eq!(report["status"], "max-iterations");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn without_a_driver_auto_solves_and_gpu_refuses() {
+    let folder = tempdir().unwrap();
+    for (backend, code) in [("auto", 0), ("gpu", 4)] {
+        let mut command = nlmg(folder.path(), &format!("solve --backend {backend}"));
+        command
+            .env("WGPU_BACKEND", "vulkan")
+            .envs(["VK_ICD_FILENAMES", "VK_DRIVER_FILES"].map(|name| (name, "none.json")));
+        command.assert().code(code);
+    }
+}
+
+#[test]
+fn completions_cover_the_flags() {
+    for shell in ["bash", "zsh", "fish", "powershell"] {
+        let script = nlmg(tempdir().unwrap().path(), &format!("completions {shell}"))
+            .assert()
+            .success()
+            .get_output()
+            .stdout
+            .clone();
+        assert!(String::from_utf8(script).unwrap().contains("coarse-weight"));
+    }
+}

@@ -178,3 +178,33 @@ fn writing<T>(vectors: &mut [Vec<T>], target: Vector, write: impl FnOnce(&[Vec<T
     write(vectors, &mut values);
     vectors[target.0] = values;
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::backend::{Float, conformance};
+
+    #[test]
+    fn every_operation_agrees_with_the_reference() {
+        let around_powers =
+            (1..=17).flat_map(|power| [(1 << power) - 1, 1 << power, (1 << power) + 1]);
+        for order in around_powers.chain([6, 510, 1000, 24_578]) {
+            let columns = if order < 600 { 3 } else { 1 };
+            let in_f64 = conformance::compare(
+                &|plan| Ok(Box::new(Cpu::<f64>::load(plan))),
+                Float::F64,
+                order,
+                columns,
+            );
+            let in_f32 = conformance::compare(
+                &|plan| Ok(Box::new(Cpu::<f32>::load(plan))),
+                Float::F32,
+                order,
+                columns,
+            );
+            for deviation in in_f64.unwrap().into_iter().chain(in_f32.unwrap()) {
+                assert!(deviation.passed(), "{order} unknowns: {deviation:?}");
+            }
+        }
+    }
+}
