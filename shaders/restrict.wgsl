@@ -5,6 +5,7 @@ fn main(id: Invocation) {
     let e = own_entry(id);
     if e.column < p.columns {
         let at = entry(e.column, 2u * e.i).at;
-        store_restricted(e.column, e.i, vec3(x[at], x[at + 1u], x[at + 2u]));
+        let after = min(at + 2u, arrayLength(&x) - 1u);
+        store_restricted(e.column, e.i, vec3(x[at], x[at + 1u], x[after]));
     }
 }

@@ -22,6 +22,7 @@ struct Params {
     high: u32,
     pending: u32,
     run_bits: u32,
+    @size(8) coarse_len: u32,
     origin: Real,
     omega: Real,
     keep: Real,

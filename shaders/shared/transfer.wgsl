@@ -1,12 +1,8 @@
 // Between levels: coarse row i sits on fine row 2i + 1. Entries are those of the fine level.
 
-fn coarse_len() -> u32 {
-    return (p.len - 1u) / 2u;
-}
-
 fn coarse_or_zero(column: u32, i: u32) -> Real {
-    if i < coarse_len() {
-        return coarse[column * coarse_len() + i];
+    if i < p.coarse_len {
+        return coarse[column * p.coarse_len + i];
     }
     return Real(0);
 }
@@ -17,7 +13,8 @@ fn prolonged(e: Entry) -> Real {
     return p.weight * 0.5 * (before + coarse_or_zero(e.column, e.i / 2u));
 }
 
-// Writes coarse row i from fine rows 2i, 2i + 1 and 2i + 2.
+// Writes coarse row i from fine rows 2i, 2i + 1 and 2i + 2, the last of which may not exist.
 fn store_restricted(column: u32, i: u32, fine: vec3<Real>) {
-    result[column * coarse_len() + i] = 0.25 * (fine.x + 2.0 * fine.y + fine.z);
+    let after = select(Real(0), fine.z, 2u * i + 2u < p.len);
+    result[column * p.coarse_len + i] = 0.25 * (fine.x + 2.0 * fine.y + after);
 }

@@ -6,7 +6,6 @@ use serde::Serialize;
 use super::plan::{Factor, Finish, MAX_BANDWIDTH, Matrix, Op, Plan, Routine, Vector};
 use super::reference::Reference;
 use super::{Executor, Float};
-use crate::operator::coarse_unknowns;
 use crate::{Operator, Result};
 
 /// The error allowed, in units of ε, where a result is a sum of a few terms,
@@ -92,6 +91,11 @@ enum Outcome {
     Overwrites(Vector),
     Updates(Vector),
     Scalars,
+}
+
+/// Even orders take turns at the two sizes that the next level may have.
+fn coarse_unknowns(order: usize) -> usize {
+    (order - order.count_ones() as usize / 2 % 2) / 2
 }
 
 impl Suite {

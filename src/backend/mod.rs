@@ -35,6 +35,11 @@ pub(crate) trait Executor: Send {
     /// Waits for the routines started so far, and reads a vector as `upload` lays it out.
     fn download(&mut self, vector: Vector, values: &mut [f64]) -> Result<()>;
 
+    /// As `download`, but the vector is unspecified afterwards, which can save the copy.
+    fn take(&mut self, vector: Vector, values: &mut Vec<f64>) -> Result<()> {
+        self.download(vector, values)
+    }
+
     /// Starts a routine on every column. It may return before the work is done.
     fn run(&mut self, routine: Routine) -> Result<()>;
 

@@ -92,8 +92,8 @@ pub(crate) struct Reduction {
     pub y_max: Scalar,
 }
 
-/// R = ¼[1 2 1] and P = 2Rᵀ, with coarse unknown i on fine unknown 2i + 1 and (n − 1) / 2 coarse
-/// unknowns, rounded down.
+/// R = ¼[1 2 1] and P = 2Rᵀ, with coarse unknown i on fine unknown 2i + 1 and (n − 1) / 2 or n / 2
+/// coarse unknowns, rounded down. Fine rows past the end count as zero.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Op {
     Product {

@@ -1,5 +1,6 @@
 //! Symmetric Toeplitz-plus-tridiagonal matrices on the host, in f64.
 
+mod coarsening;
 mod reduce;
 mod soft_mode;
 pub(crate) mod symbol;
@@ -92,15 +93,6 @@ impl Operator {
         }
     }
 
-    /// The Galerkin operator R A P, or `None` below three unknowns.
-    pub(crate) fn coarsened(&self) -> Option<Self> {
-        (self.unknowns() >= 3).then(|| {
-            let (toeplitz, tridiagonal) =
-                rayon::join(|| self.toeplitz.coarsened(), || self.tridiagonal.coarsened());
-            self.with_parts(toeplitz, tridiagonal)
-        })
-    }
-
     pub(crate) fn scaled(&self, factor: f64) -> Self {
         self.with_parts(self.toeplitz.scaled(factor), self.tridiagonal.scaled(factor))
     }
@@ -138,12 +130,6 @@ impl Operator {
     }
 }
 
-/// Unknowns on the next coarser level. Coarse unknown i sits on fine unknown 2i + 1; with an even
-/// count the last fine unknown stays out of the coarse space, which keeps the structure.
-pub(crate) fn coarse_unknowns(fine: usize) -> usize {
-    (fine - 1) / 2
-}
-
 fn add_checked(what: &str, target: &mut [f64], values: &[f64]) -> Result<()> {
     require!(
         values.len() == target.len(),
@@ -158,71 +144,5 @@ fn add_checked(what: &str, target: &mut [f64], values: &[f64]) -> Result<()> {
 impl std::fmt::Debug for Operator {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Operator").field("unknowns", &self.unknowns()).finish_non_exhaustive()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use faer::Mat;
-
-    use super::*;
-    use crate::{Boundary, Kernel, Mesh, Model};
-
-    fn dense(operator: &Operator) -> Mat<f64> {
-        Mat::from_fn(operator.unknowns(), operator.unknowns(), |i, j| operator.entry(i, j))
-    }
-
-    fn assembled(kernel: Kernel, cells: usize) -> Operator {
-        Model::new(kernel, Boundary::Regional, Mesh::new(cells, 0.0, 2.0).unwrap())
-            .unwrap()
-            .operator()
-            .unwrap()
-    }
-
-    #[test]
-    fn each_coarse_operator_is_the_dense_galerkin_product() {
-        for cells in [4, 5, 7, 32, 45, 63, 64] {
-            let wave = |len: usize, rate: f64| {
-                (0..len).map(|i| (rate * (i * i) as f64).cos()).collect::<Vec<_>>()
-            };
-            let arbitrary = Operator::toeplitz(wave(cells - 1, 0.7))
-                .unwrap()
-                .plus_diagonal(&wave(cells - 1, 1.1))
-                .unwrap();
-            let arbitrary = arbitrary.plus_off_diagonal(&wave(cells - 2, 2.3)).unwrap();
-            for mut fine in [
-                assembled(Kernel::fractional(1.3), cells),
-                assembled(Kernel::constant(), cells),
-                arbitrary,
-            ] {
-                while let Some(coarse) = fine.coarsened() {
-                    let hat =
-                        |i: usize, j: usize| (1.0 - i.abs_diff(2 * j + 1) as f64 / 2.0).max(0.0);
-                    let p = Mat::from_fn(fine.unknowns(), coarse.unknowns(), hat);
-                    let expected = 0.5 * p.transpose() * dense(&fine) * &p;
-                    assert!(
-                        (dense(&coarse) - expected).norm_max() < 1e-14 * dense(&fine).norm_max(),
-                        "{cells} cells"
-                    );
-                    fine = coarse;
-                }
-            }
-        }
-    }
-
-    #[test]
-    fn sixteen_coarsenings_lose_no_accuracy() {
-        for alpha in [1.05, 1.95] {
-            let levels = std::iter::successors(
-                Some(assembled(Kernel::fractional(alpha), 1 << 20)),
-                Operator::coarsened,
-            );
-            let coarse = levels.into_iter().nth(16).unwrap().scaled(65536.0);
-            let expected = dense(&assembled(Kernel::fractional(alpha), 16));
-            assert!(
-                (dense(&coarse) - &expected).norm_max() < 1e-13 * expected.norm_max(),
-                "α = {alpha}"
-            );
-        }
     }
 }

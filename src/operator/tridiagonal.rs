@@ -1,6 +1,5 @@
 //! The tridiagonal part.
 
-use super::coarse_unknowns;
 use crate::memory::zeros;
 
 #[derive(Clone)]
@@ -22,20 +21,6 @@ impl Tridiagonal {
 
     pub fn scaled(&self, factor: f64) -> Self {
         Self { diagonal: scaled(&self.diagonal, factor), coupling: scaled(&self.coupling, factor) }
-    }
-
-    /// R E P (Lemma 4.2 of the paper, divided by 8).
-    pub fn coarsened(&self) -> Self {
-        let mut coarse = Self::zero(coarse_unknowns(self.diagonal.len()));
-        let (d, c) = (&self.diagonal, &self.coupling);
-        for (i, entry) in coarse.diagonal.iter_mut().enumerate() {
-            let centre = d[2 * i + 1] + c[2 * i + 1] + c[2 * i + 2];
-            *entry = (d[2 * i] + d[2 * i + 2] + 4.0 * centre) / 8.0;
-        }
-        for (i, entry) in coarse.off_diagonal_mut().iter_mut().enumerate() {
-            *entry = (d[2 * i + 2] + 2.0 * (c[2 * i + 2] + c[2 * i + 3])) / 8.0;
-        }
-        coarse
     }
 }
 

@@ -5,16 +5,21 @@ use super::steps::Steps;
 use super::{Cycle, Options, dense};
 use crate::backend::Executor;
 use crate::backend::cpu::Cpu;
-use crate::backend::plan::{Factor, Finish, Matrix, MatrixId, Op, Plan, Routine, Vector};
+use crate::backend::plan::{Finish, Matrix, MatrixId, Op, Plan, Routine, Vector};
 
 /// Conjugate-gradient steps that solve the coarse level of a two-grid cycle to rounding. The
 /// number is fixed so that a cycle needs no readback.
 const TWO_GRID_STEPS: usize = 24;
-/// Nested iteration only interpolates through the levels above this one: cycles there would cost
-/// more than the iteration on the finest level that they save.
-const FIRST_NESTED_LEVEL: usize = 2;
-/// Cycles on each level of nested iteration.
-const NESTED_CYCLES: usize = 2;
+
+/// Conjugate-gradient steps of nested iteration on a level. It only interpolates through every
+/// second one: solving there too would cost more than the iteration that it saves on the finest.
+fn nested_steps(level: usize) -> usize {
+    match level {
+        2 => 2,
+        4.. if level.is_multiple_of(2) => 3,
+        _ => 0,
+    }
+}
 
 /// A routine that sets `out` to roughly A⁻¹ `rhs` on one level.
 #[derive(Clone, Copy)]
@@ -84,11 +89,11 @@ impl<'a> Recorder<'a> {
     pub fn nested(&mut self, rhs: Vector, x: Vector) -> Option<Routine> {
         let stages: Vec<Stage> = self.stages.iter().map_while(|stage| *stage).collect();
         let bottom = stages.len().checked_sub(1).filter(|&bottom| bottom > 0)?;
-        let iterated = FIRST_NESTED_LEVEL..bottom;
+        let count = |index: usize| if index == bottom { 0 } else { nested_steps(index) };
         let mut systems = vec![(rhs, x)];
         let mut ops = Vec::new();
         for (index, stage) in stages.iter().enumerate().skip(1) {
-            let own = iterated.contains(&index);
+            let own = count(index) > 0;
             systems.push(if own {
                 (self.vector(index), self.vector(index))
             } else {
@@ -105,23 +110,16 @@ impl<'a> Recorder<'a> {
                 add: false,
                 fine: x,
             });
-            if iterated.contains(&index) {
-                let improve = [
-                    Op::Product {
-                        matrix: self.exact(index),
-                        x,
-                        finish: Finish::Residual { rhs },
-                        out: stage.rhs,
-                    },
-                    Op::Call(stage.routine),
-                    Op::Combine {
-                        target: x,
-                        keep: Factor::ONE,
-                        add: Factor::ONE,
-                        source: stage.out,
-                    },
-                ];
-                ops.extend(improve.repeat(NESTED_CYCLES));
+            if count(index) > 0 {
+                let matrix = self.exact(index);
+                let steps =
+                    Steps::record(self.plan, matrix, (rhs, x), (stage.rhs, stage.out), false);
+                ops.push(Op::Call(steps.fixed_count(
+                    self.plan,
+                    steps.refresh,
+                    stage.routine,
+                    count(index),
+                )));
             }
         }
         Some(self.plan.routine(ops))
@@ -153,10 +151,15 @@ impl<'a> Recorder<'a> {
             return self.stage(index, shape, rhs, out, visits(shape.cycle));
         }
         let matrix = self.exact(index);
-        let steps = Steps::record(self.plan, matrix, (rhs, out), true);
+        let work = (self.vector(index), self.vector(index));
+        let steps = Steps::record(self.plan, matrix, (rhs, out), work, true);
         let inner = Shape { cycle: Cycle::V, pre: 1, post: 1, cycle_to_the_bottom: false, ..shape };
         let cycle = self.stage(index, inner, steps.residual, steps.correction, 1)?.routine;
-        Some(Stage { rhs, out, routine: steps.fixed_count(self.plan, cycle, TWO_GRID_STEPS) })
+        Some(Stage {
+            rhs,
+            out,
+            routine: steps.fixed_count(self.plan, steps.start_from_zero, cycle, TWO_GRID_STEPS),
+        })
     }
 
     fn visits(

@@ -112,7 +112,7 @@ impl Engine {
     pub fn solve(
         &mut self,
         rhs: &[f64],
-        values: &mut [f64],
+        values: &mut Vec<f64>,
         mut guessed: bool,
         observer: Observer,
     ) -> Result<Outcome> {
@@ -127,11 +127,14 @@ impl Engine {
         let mut worst: Option<Outcome> = None;
         let mut done = 0;
         while done < rhs.len() && worst.as_ref().is_none_or(|outcome| outcome.status.is_answer()) {
-            let batch = self.upload_batch(done, rhs, guessed.then_some(values))?;
+            let batch = self.upload_batch(done, rhs, guessed.then_some(&values[..]))?;
             let outcome = self.iterate(guessed, observer)?;
-            self.machine
-                .executor
-                .download(self.machine.steps.solution, &mut values[batch.clone()])?;
+            let Machine { executor, steps, .. } = &mut self.machine;
+            if batch.len() == values.len() {
+                executor.take(steps.solution, values)?;
+            } else {
+                executor.download(steps.solution, &mut values[batch.clone()])?;
+            }
             worst = worst.into_iter().chain([outcome]).reduce(Outcome::worst);
             done = batch.end;
         }
@@ -157,9 +160,7 @@ impl Engine {
             }
             None => self.iterate_to(goal, guessed, observer)?,
         };
-        if (outcome.status.is_answer() || outcome.status == Status::Stalled)
-            && self.looks_singular()
-        {
+        if outcome.status.is_answer() && self.looks_singular() {
             outcome.status = Status::NotPositiveDefinite;
         }
         if !matches!(self.corrector, Corrector::Mixed { .. }) {

@@ -18,8 +18,9 @@ pub(crate) struct Level {
 /// The levels from `operator` down to one or two unknowns, or `None` if a diagonal entry shows
 /// that it is not positive definite.
 pub(crate) fn build(operator: &Operator, options: &Options, banded: bool) -> Option<Vec<Level>> {
-    let operators: Vec<_> =
-        std::iter::successors(Some(operator.clone()), Operator::coarsened).collect();
+    let is_diffusion = banded && Tail::of(operator).decays_from_below && tuning::has_band(operator);
+    let coarsen = if is_diffusion { Operator::coarsened_to_the_end } else { Operator::coarsened };
+    let operators: Vec<_> = std::iter::successors(Some(operator.clone()), coarsen).collect();
     let weights = options
         .coarse_weight
         .map_or_else(|| tuning::coarse_weights(&operators), |weight| vec![weight; operators.len()]);

@@ -225,7 +225,7 @@ impl System {
         &mut self,
         rhs: &[f64],
         guess: Option<&[f64]>,
-        values: &mut [f64],
+        values: &mut Vec<f64>,
         observer: Observer,
     ) -> Result<Outcome> {
         let n = self.operator.unknowns();

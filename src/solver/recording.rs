@@ -35,8 +35,8 @@ impl Recording {
     pub fn steps_only(operator: &Operator, flexible: bool) -> Self {
         let mut plan = Plan::default();
         let matrix = plan.matrix(Matrix::Full(operator.clone()));
-        let system = (plan.vector(operator.unknowns()), plan.vector(operator.unknowns()));
-        let steps = Steps::record(&mut plan, matrix, system, flexible);
+        let [b, x, r, z] = [(); 4].map(|()| plan.vector(operator.unknowns()));
+        let steps = Steps::record(&mut plan, matrix, (b, x), (r, z), flexible);
         Self { plan, steps, matrix, preconditioner: None, nested: None, levels: Vec::new() }
     }
 
@@ -57,11 +57,9 @@ impl Recording {
             return Some(recording);
         }
 
-        let levels = hierarchy::build(
-            operator,
-            options,
-            method == Method::MgCg && options.cycle != Cycle::TwoGrid,
-        )?;
+        // A second visit would converge to the solution of the banded matrix, which is another.
+        let banded = method == Method::MgCg && options.cycle == Cycle::V;
+        let levels = hierarchy::build(operator, options, banded)?;
         let shape = Shape::new(options, dense_order, method == Method::Multigrid);
         let mut recorder = Recorder::new(plan, &levels, shape, Some(recording.matrix));
         recording.preconditioner = Some(recorder.cycle(steps.residual, steps.correction)?);

@@ -125,7 +125,10 @@ impl Report {
                 "use --method mg-cg, or raise --max-iterations; on the constant kernel the V-cycle needs --coarse-weight 2"
             }
             (_, Status::MaxIterations) => {
-                "raise --max-iterations or --tol, or try another --method"
+                "raise --max-iterations or try another --method; if the residual does not fall, the matrix may be singular"
+            }
+            _ if self.precision == Precision::Mixed => {
+                "the matrix is singular or too ill-conditioned for f32 work; use --precision f64, on --backend cpu if need be"
             }
             _ => {
                 "leave --method, --precision and the weights at their defaults; if they are, the matrix is singular or too \

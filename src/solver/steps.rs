@@ -44,9 +44,10 @@ impl Steps {
         plan: &mut Plan,
         matrix: MatrixId,
         (b, x): (Vector, Vector),
+        (r, z): (Vector, Vector),
         flexible: bool,
     ) -> Self {
-        let [r, z, p] = [(); 3].map(|()| plan.vector(plan.vectors[b.0]));
+        let p = plan.vector(plan.vectors[b.0]);
         let q = if flexible { plan.vector(plan.vectors[b.0]) } else { z };
         let [progress, size, load, curvature, overlap] = [(); 5].map(|()| plan.reduction());
         let earlier = plan.scalar();
@@ -106,10 +107,11 @@ impl Steps {
         }
     }
 
-    /// Conjugate gradients from zero for a fixed number of steps, with no decision on the host.
+    /// `start`, then a fixed number of conjugate-gradient steps, with no decision on the host.
     pub(super) fn fixed_count(
         &self,
         plan: &mut Plan,
+        start: Routine,
         preconditioner: Routine,
         count: usize,
     ) -> Routine {
@@ -120,12 +122,6 @@ impl Steps {
                 if index == 0 { self.first_step } else { self.next_step },
             ]
         };
-        plan.routine(
-            [self.start_from_zero]
-                .into_iter()
-                .chain((0..count).flat_map(step))
-                .map(Op::Call)
-                .collect(),
-        )
+        plan.routine([start].into_iter().chain((0..count).flat_map(step)).map(Op::Call).collect())
     }
 }

@@ -56,9 +56,9 @@ fn bad_input_is_named_and_leaves_the_old_output() {
     fs::write(folder.path().join("u.npy"), "old").unwrap();
     fs::write(folder.path().join("t"), "1 2 3").unwrap();
     let cases = [
-        ("--alpha 2", 2, "α"),
+        ("--alpha 2", 2, "alpha"),
         ("--alpha NaN", 2, "NaN"),
-        ("--alpha -1", 2, "α"),
+        ("--alpha -1", 2, "alpha"),
         ("--cells 1", 2, "cells"),
         ("--cells 2.5", 2, "whole number"),
         ("--cells 2^40", 2, "cells"),

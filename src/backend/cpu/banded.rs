@@ -76,14 +76,14 @@ impl<T: Real> Banded<T> {
                 let mut window = Window::new();
                 for (index, coarse) in coarse.chunks_mut(COARSE_TILE).enumerate() {
                     let first_row = 2 * (start + index * COARSE_TILE);
-                    let tile = first_row..first_row + 2 * coarse.len() + 1;
+                    let tile = first_row..rhs.len().min(first_row + 2 * coarse.len() + 1);
                     let (first, values) = window.move_to(tile.clone(), rhs.len());
                     self.rows.first_sweep(omega, rhs, first, values);
                     self.multiply(&mut window, tile.clone());
-                    for (product, &b) in window.product.iter_mut().zip(&rhs[tile]) {
+                    for (product, &b) in window.product.iter_mut().zip(&rhs[tile.clone()]) {
                         *product = b - *product;
                     }
-                    restrict_into(&window.product, coarse);
+                    restrict_into(&window.product[..tile.len()], coarse);
                 }
             });
         });

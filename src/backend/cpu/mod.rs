@@ -78,6 +78,15 @@ impl<T: Real> Executor for Cpu<T> {
         Ok(())
     }
 
+    fn take(&mut self, vector: Vector, values: &mut Vec<f64>) -> Result<()> {
+        let own: &mut dyn std::any::Any = &mut self.columns[0].vectors[vector.0];
+        match own.downcast_mut::<Vec<f64>>().filter(|own| own.len() == values.len()) {
+            Some(own) => std::mem::swap(own, values),
+            None => self.download(vector, values)?,
+        }
+        Ok(())
+    }
+
     fn run(&mut self, routine: Routine) -> Result<()> {
         let run = |column: &mut Column<T>| column.execute(Op::Call(routine), &self.program);
         match &mut self.columns[..] {

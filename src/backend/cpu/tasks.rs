@@ -15,13 +15,19 @@ pub(super) const CHUNK: usize = 1 << 13;
 /// into it benefits, hence `#[inline(always)]` on everything it calls.
 macro_rules! vectorized {
     ($body:expr) => {
-        pulp::Arch::new().dispatch(
+        $crate::backend::cpu::tasks::dispatch(
             #[inline(always)]
             || $body,
         )
     };
 }
 pub(crate) use vectorized;
+
+/// The bound matters: any other kind of closure is called through a shim that is not inlined.
+#[inline(always)]
+pub(crate) fn dispatch<R>(body: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(body)
+}
 
 /// Calls `task(start, chunk)` for each chunk of `out`, on all threads if `out` is long.
 pub(crate) fn for_chunks<T: Send>(

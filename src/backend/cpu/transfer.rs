@@ -25,6 +25,9 @@ pub(super) fn restrict_into<T: Real>(fine: &[T], coarse: &mut [T]) {
     for ((out, &[before, at]), &[_, after]) in coarse.iter_mut().zip(pairs).zip(shifted) {
         *out = quarter * (before + after) + half * at;
     }
+    if let (Some(out), Some(&[before, at])) = (coarse.get_mut(shifted.len()), pairs.last()) {
+        *out = quarter * before + half * at;
+    }
 }
 
 /// Adds weight · P `coarse` to the fine rows from `start`, which is even.

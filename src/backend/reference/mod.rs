@@ -7,7 +7,7 @@ use matrix::LoadedMatrix;
 use super::Executor;
 use super::plan::{Finish, Op, Plan, Routine, Vector};
 use crate::Result;
-use crate::operator::{coarse_unknowns, compensated_sum};
+use crate::operator::compensated_sum;
 
 pub(crate) struct Reference {
     matrices: Vec<LoadedMatrix>,
@@ -83,14 +83,14 @@ impl Column {
             Op::FirstSweep { matrix, omega, rhs, out } => {
                 v[out.0] = matrices[matrix.0].first_sweep(omega, &v[rhs.0]);
             }
-            Op::Restrict { fine, coarse } => v[coarse.0] = restrict(&v[fine.0]),
+            Op::Restrict { fine, coarse } => v[coarse.0] = restrict(&v[fine.0], v[coarse.0].len()),
             Op::Prolong { coarse, weight, add, fine } => {
                 let start = if add { v[fine.0].clone() } else { vec![0.0; v[fine.0].len()] };
                 v[fine.0] = plus_prolonged(start, weight, &v[coarse.0]);
             }
             Op::Descend { matrix, omega, rhs, coarse } => {
                 let (a, b) = (&matrices[matrix.0], &v[rhs.0]);
-                v[coarse.0] = restrict(&a.residual(b, &a.first_sweep(omega, b)));
+                v[coarse.0] = restrict(&a.residual(b, &a.first_sweep(omega, b)), v[coarse.0].len());
             }
             Op::Ascend { matrix, omega, rhs, coarse, weight, out } => {
                 let (a, b) = (&matrices[matrix.0], &v[rhs.0]);
@@ -117,17 +117,20 @@ impl Column {
     }
 }
 
-fn restrict(fine: &[f64]) -> Vec<f64> {
+fn restrict(fine: &[f64], len: usize) -> Vec<f64> {
+    let fine = [fine, &[0.0]].concat();
     let entry = |i: usize| (fine[2 * i] + 2.0 * fine[2 * i + 1] + fine[2 * i + 2]) / 4.0;
-    (0..coarse_unknowns(fine.len())).map(entry).collect()
+    (0..len).map(entry).collect()
 }
 
 fn plus_prolonged(mut fine: Vec<f64>, weight: f64, coarse: &[f64]) -> Vec<f64> {
+    fine.push(0.0);
     for (i, value) in coarse.iter().enumerate() {
         fine[2 * i] += weight * value / 2.0;
         fine[2 * i + 1] += weight * value;
         fine[2 * i + 2] += weight * value / 2.0;
     }
+    fine.pop();
     fine
 }
 

@@ -72,6 +72,8 @@ pub(super) struct Params {
     pub columns: usize,
     /// The rows of each column that are bound. A kernel takes them for the whole vector.
     pub len: usize,
+    /// The same on the next coarser level.
+    pub coarse_len: usize,
     /// The rows to write.
     pub start: usize,
     pub end: usize,
@@ -166,7 +168,9 @@ impl Dispatch {
         let counts = rows.into_iter().chain(p.slots).chain([p.first_partial, p.partials]);
         let Pass { low, high, pending, run_bits } = p.pass;
         let transform = [p.size_bits, p.node as u32, low, high, pending, run_bits];
-        let words = [grid_width].into_iter().chain(counts.map(|n| n as u32)).chain(transform);
+        let coarse = [p.coarse_len as u32, 0];
+        let words =
+            [grid_width].into_iter().chain(counts.map(|n| n as u32)).chain(transform).chain(coarse);
         let mut bytes: Vec<u8> = words.flat_map(u32::to_ne_bytes).collect();
         for real in [p.origin, p.omega, p.keep, p.weight, p.twiddle[0], p.twiddle[1]] {
             match float {

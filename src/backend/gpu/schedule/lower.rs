@@ -10,7 +10,6 @@ use crate::backend::Float;
 use crate::backend::gpu::Limits;
 use crate::backend::gpu::kernel::{BAND_ROWS, Kernel, REDUCE_ROWS};
 use crate::backend::plan::{Factor, Finish, MatrixId, Op, Reduction, Vector};
-use crate::operator::coarse_unknowns;
 
 pub(super) struct Lowering<'a> {
     pub outline: &'a Outline,
@@ -43,26 +42,28 @@ impl Lowering<'_> {
             }),
             Op::Restrict { fine, coarse } => self.each_window(fine, |w| {
                 let rows = w.params();
-                let end = rows.end.div_ceil(2).min(coarse_unknowns(rows.len));
-                Dispatch::by_row(Kernel::Restrict, Params { start: rows.start / 2, end, ..rows })
-                    .bind(Slot::X, w.of(fine))
-                    .bind(Slot::Result, w.of_coarse(coarse))
+                let end = rows.end.div_ceil(2).min(w.coarse_len(self.outline.vectors[coarse.0]));
+                let dispatch = Dispatch::by_row(
+                    Kernel::Restrict,
+                    Params { start: rows.start / 2, end, ..rows },
+                );
+                self.with_coarse(dispatch, Slot::Result, coarse, w).bind(Slot::X, w.of(fine))
             }),
             Op::Prolong { coarse, weight, add, fine } => self.each_window(fine, |w| {
-                Dispatch::by_row(Kernel::Prolong, Params { weight, keep: add.into(), ..w.params() })
-                    .bind(Slot::Coarse, w.of_coarse(coarse))
+                let params = Params { weight, keep: add.into(), ..w.params() };
+                self.with_coarse(Dispatch::by_row(Kernel::Prolong, params), Slot::Coarse, coarse, w)
                     .update(Slot::Result, w.of(fine))
             }),
             Op::Descend { matrix, omega, rhs, coarse } => self.each_window(rhs, |w| {
                 let mut dispatch = self.band(Kernel::Descend, matrix, Finish::Residual { rhs }, w);
                 dispatch.params.omega = omega;
-                dispatch.bind(Slot::Result, w.of_coarse(coarse))
+                self.with_coarse(dispatch, Slot::Result, coarse, w)
             }),
             Op::Ascend { matrix, omega, rhs, coarse, weight, out } => self.each_window(rhs, |w| {
                 let finish = Finish::Sweep { rhs, omega };
                 let mut dispatch = self.band(Kernel::Ascend, matrix, finish, w);
                 dispatch.params.weight = weight;
-                dispatch.bind(Slot::Coarse, w.of_coarse(coarse)).bind(Slot::Result, w.of(out))
+                self.with_coarse(dispatch, Slot::Coarse, coarse, w).bind(Slot::Result, w.of(out))
             }),
             Op::Combine { target, keep, add, source } => self.each_window(target, |w| {
                 let ((keep, [a, b]), (weight, [c, d])) =
@@ -119,6 +120,18 @@ impl Lowering<'_> {
             Some(operand) => dispatch.bind(slot, operand),
             None => dispatch.bind_crossing(slot, filler.clone(), 0),
         })
+    }
+
+    fn with_coarse(
+        &self,
+        mut dispatch: Dispatch,
+        slot: Slot,
+        coarse: Vector,
+        window: &Window,
+    ) -> Dispatch {
+        let rows = window.coarse_len(self.outline.vectors[coarse.0]);
+        dispatch.params.coarse_len = rows;
+        dispatch.bind(slot, window.of_coarse(coarse, rows))
     }
 
     fn product(&self, product: Product) -> Vec<Dispatch> {

@@ -7,7 +7,6 @@ use std::ops::Range;
 
 use super::dispatch::{Fixed, Params, Storage};
 use crate::backend::plan::Vector;
-use crate::operator::coarse_unknowns;
 
 /// Wider than any stencil, and half of it in f32 is the strictest alignment of a binding.
 const OVERLAP: usize = 128;
@@ -44,9 +43,14 @@ impl Window {
         self.rows(vector, self.bound.start, self.bound.len())
     }
 
-    /// The matching window of a vector on the next coarser level.
-    pub fn of_coarse(&self, vector: Vector) -> (Storage, Range<usize>) {
-        self.rows(vector, self.bound.start / 2, coarse_unknowns(self.bound.len()))
+    /// The rows of the matching window of a vector of `len` rows on the next coarser level.
+    pub fn coarse_len(&self, len: usize) -> usize {
+        len.min(self.bound.end / 2) - self.bound.start / 2
+    }
+
+    /// That window, given its rows.
+    pub fn of_coarse(&self, vector: Vector, rows: usize) -> (Storage, Range<usize>) {
+        self.rows(vector, self.bound.start / 2, rows)
     }
 
     pub fn diagonal(&self, matrix: usize) -> (Storage, Range<usize>) {

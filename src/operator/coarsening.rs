@@ -1,0 +1,156 @@
+//! Coarse operators R A P, with R = ¼[1 2 1], P = 2Rᵀ and coarse unknown i on fine unknown 2i + 1.
+
+use super::{Operator, Toeplitz, Tridiagonal, compensated_sum};
+use crate::memory::zeros;
+
+impl Operator {
+    /// R A P, or `None` below three unknowns. Of an even number, the last unknown stays out of the
+    /// coarse space, which keeps the structure.
+    pub(crate) fn coarsened(&self) -> Option<Self> {
+        let (toeplitz, tridiagonal) = self.coarse_parts((self.unknowns() - 1) / 2)?;
+        Some(self.with_parts(toeplitz, tridiagonal))
+    }
+
+    /// As [`Self::coarsened`], but of an even number the last unknown is a coarse one too, with a
+    /// hat that is cut off at the boundary. The gaps that `coarsened` leaves add up from level to
+    /// level and can treble the iterations. The price: the cut changes a whole row and column,
+    /// and what lies outside the tridiagonal is moved to the corner.
+    pub(crate) fn coarsened_to_the_end(&self) -> Option<Self> {
+        let (toeplitz, mut tridiagonal) = self.coarse_parts(self.unknowns() / 2)?;
+        if self.unknowns().is_multiple_of(2) {
+            let (c, last) = (|k| self.toeplitz.at(k), tridiagonal.diagonal.len() - 1);
+            let corner = -(c(0) + 4.0 * c(1) + 2.0 * c(2)) / 8.0;
+            let beyond: f64 = self.toeplitz.column.iter().skip(5).sum();
+            tridiagonal.coupling[last] -= (c(2) + 2.0 * c(3) + c(4)) / 8.0;
+            tridiagonal.diagonal[last] += corner - (c(4) / 4.0 + beyond / 2.0);
+        }
+        Some(self.with_parts(toeplitz, tridiagonal))
+    }
+
+    fn coarse_parts(&self, unknowns: usize) -> Option<(Toeplitz, Tridiagonal)> {
+        (self.unknowns() >= 3).then(|| {
+            rayon::join(
+                || coarse_toeplitz(&self.toeplitz, unknowns),
+                || coarse_tridiagonal(&self.tridiagonal, unknowns),
+            )
+        })
+    }
+}
+
+/// The stencil [1 4 6 4 1] / 8, then every second entry.
+fn coarse_toeplitz(fine: &Toeplitz, unknowns: usize) -> Toeplitz {
+    let stencil = |c: &[f64]| ((c[0] + c[4]) + 4.0 * (c[1] + c[3]) + 6.0 * c[2]) / 8.0;
+    let entry = |k: usize| stencil(&[0, 1, 2, 3, 4].map(|i| fine.at((2 * k + i).abs_diff(2))));
+    let mut column = zeros(unknowns);
+    for (coarse, near) in column[1..].iter_mut().zip(fine.column.windows(5).step_by(2)) {
+        *coarse = stencil(near);
+    }
+    column[unknowns - 1] = entry(unknowns - 1);
+    // The stencil conserves the row sum, but for the entries that fall off the end.
+    let row_sum = fine.row_sum - 2.0 * (entry(unknowns) + entry(unknowns + 1));
+    // By the stencil, the error in c₀ would stay while the entries shrink level by level.
+    column[0] = row_sum - 2.0 * compensated_sum(column[1..].iter().copied());
+    Toeplitz { column, row_sum }
+}
+
+/// Lemma 4.2 of the paper, divided by 8.
+fn coarse_tridiagonal(fine: &Tridiagonal, unknowns: usize) -> Tridiagonal {
+    let mut coarse = Tridiagonal::zero(unknowns);
+    let (d, c) = (&fine.diagonal, &fine.coupling);
+    for (i, entry) in coarse.diagonal.iter_mut().enumerate() {
+        let centre = d[2 * i + 1] + c[2 * i + 1] + c[2 * i + 2];
+        *entry = (d[2 * i] + d.get(2 * i + 2).unwrap_or(&0.0) + 4.0 * centre) / 8.0;
+    }
+    for (i, entry) in coarse.off_diagonal_mut().iter_mut().enumerate() {
+        *entry = (d[2 * i + 2] + 2.0 * (c[2 * i + 2] + c[2 * i + 3])) / 8.0;
+    }
+    coarse
+}
+
+#[cfg(test)]
+mod tests {
+    use faer::Mat;
+
+    use super::*;
+    use crate::{Boundary, Kernel, Mesh, Model};
+
+    fn dense(operator: &Operator) -> Mat<f64> {
+        Mat::from_fn(operator.unknowns(), operator.unknowns(), |i, j| operator.entry(i, j))
+    }
+
+    fn galerkin(fine: &Operator, unknowns: usize) -> Mat<f64> {
+        let hat = |i: usize, j: usize| (1.0 - i.abs_diff(2 * j + 1) as f64 / 2.0).max(0.0);
+        let p = Mat::from_fn(fine.unknowns(), unknowns, hat);
+        0.5 * p.transpose() * dense(fine) * &p
+    }
+
+    fn assembled(kernel: Kernel, cells: usize) -> Operator {
+        Model::new(kernel, Boundary::Regional, Mesh::new(cells, 0.0, 2.0).unwrap())
+            .unwrap()
+            .operator()
+            .unwrap()
+    }
+
+    #[test]
+    fn each_coarse_operator_is_the_dense_galerkin_product() {
+        for cells in [4, 5, 7, 32, 45, 63, 64] {
+            let wave = |len: usize, rate: f64| {
+                (0..len).map(|i| (rate * (i * i) as f64).cos()).collect::<Vec<_>>()
+            };
+            let arbitrary = Operator::toeplitz(wave(cells - 1, 0.7))
+                .unwrap()
+                .plus_diagonal(&wave(cells - 1, 1.1))
+                .unwrap();
+            let arbitrary = arbitrary.plus_off_diagonal(&wave(cells - 2, 2.3)).unwrap();
+            for mut fine in [
+                assembled(Kernel::fractional(1.3), cells),
+                assembled(Kernel::constant(), cells),
+                arbitrary,
+            ] {
+                while let Some(coarse) = fine.coarsened() {
+                    let hat =
+                        |i: usize, j: usize| (1.0 - i.abs_diff(2 * j + 1) as f64 / 2.0).max(0.0);
+                    let p = Mat::from_fn(fine.unknowns(), coarse.unknowns(), hat);
+                    let expected = 0.5 * p.transpose() * dense(&fine) * &p;
+                    assert!(
+                        (dense(&coarse) - expected).norm_max() < 1e-14 * dense(&fine).norm_max(),
+                        "{cells} cells"
+                    );
+                    fine = coarse;
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn sixteen_coarsenings_lose_no_accuracy() {
+        for alpha in [1.05, 1.95] {
+            let levels = std::iter::successors(
+                Some(assembled(Kernel::fractional(alpha), 1 << 20)),
+                Operator::coarsened,
+            );
+            let coarse = levels.into_iter().nth(16).unwrap().scaled(65536.0);
+            let expected = dense(&assembled(Kernel::fractional(alpha), 16));
+            assert!(
+                (dense(&coarse) - &expected).norm_max() < 1e-13 * expected.norm_max(),
+                "α = {alpha}"
+            );
+        }
+    }
+
+    #[test]
+    fn an_overhanging_hat_keeps_the_band_and_the_energy_of_the_ones() {
+        let fine = assembled(Kernel::fractional(1.3), 41);
+        let coarse = fine.coarsened_to_the_end().unwrap();
+        let (found, expected) = (dense(&coarse), galerkin(&fine, 20));
+        let difference = Mat::from_fn(20, 20, |i, j| {
+            if i.max(j) == 19 && i.abs_diff(j) != 1 {
+                0.0
+            } else {
+                found[(i, j)] - expected[(i, j)]
+            }
+        });
+        assert!(difference.norm_max() < 1e-14 * expected.norm_max());
+        assert!((found.sum() - expected.sum()).abs() < 1e-13 * expected.norm_max());
+    }
+}
