@@ -7,7 +7,6 @@ use super::parts::Parts;
 use super::problem::test_model;
 use super::timing::{Timing, clocked};
 use crate::backend::gpu::Device;
-use crate::operator::largest;
 use crate::solver::placement::Placement;
 use crate::solver::threads::Threads;
 use crate::{Backend, Method, Options, Precision, Result, Solution, Solver};
@@ -102,12 +101,8 @@ impl Case {
 
     /// Notes how far this case's solution is from the CPU's, and returns whether they agree.
     pub(super) fn compare(&mut self, own: &Solution, cpu: &Solution) -> bool {
-        let n = cpu.values.len();
-        let difference = largest(n, |i| (own.values[i] - cpu.values[i]).abs())
-            / largest(n, |i| cpu.values[i].abs());
+        let (difference, agrees) = own.compare(cpu);
         self.difference_from_cpu = Some(difference);
-        // The estimates do not see the rounding of the matrix itself, which can add n·ε.
-        let estimates = own.report.error_estimate + cpu.report.error_estimate;
-        difference <= 100.0 * (estimates + n as f64 * f64::EPSILON)
+        agrees
     }
 }

@@ -9,12 +9,10 @@ use crate::backend::gpu::{Limits, cost};
 use crate::backend::plan::{Finish, Matrix, Op, Plan, Routine, Vector};
 use crate::backend::{Executor, Float};
 use crate::solver::engine::Engine;
-use crate::solver::placement::Placement;
+use crate::solver::placement::{GPU_DENSE_ORDER, Placement};
 use crate::{Backend, Method, Operator, Options, Precision, Result, Solver};
 
 const CELLS: usize = 1 << 20;
-/// What `Placement::dense_order` gives with a device.
-const GPU_DENSE_ORDER: usize = 255;
 
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Counts {

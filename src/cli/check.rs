@@ -60,7 +60,6 @@ struct Check {
 }
 
 pub(super) fn run(args: &Args) -> Result<Exit> {
-    gpu::quiet_drivers();
     let (device, console) = (Device::open(args.adapter.as_deref())?, args.console);
     let info = device.info();
     let modes = [(Float::F64, Precision::F64), (Float::F32, Precision::Mixed)];

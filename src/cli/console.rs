@@ -77,16 +77,19 @@ pub(super) fn print(text: impl Display) -> Result<()> {
     }
 }
 
-/// Prints the fields of `value` after `format_version`.
 pub(super) fn print_json(value: impl Serialize) -> Result<()> {
+    print(serde_json::to_string(&versioned(value)).expect("reports are objects with text keys"))
+}
+
+/// The fields of `value` after `format_version`.
+pub(super) fn versioned(value: impl Serialize) -> impl Serialize {
     #[derive(Serialize)]
     struct Versioned<T> {
         format_version: u32,
         #[serde(flatten)]
         value: T,
     }
-    let versioned = Versioned { format_version: FORMAT_VERSION, value };
-    print(serde_json::to_string(&versioned).expect("reports are objects with text keys"))
+    Versioned { format_version: FORMAT_VERSION, value }
 }
 
 pub(super) fn to_stderr(text: impl Display) {

@@ -37,7 +37,6 @@ struct Entry {
 }
 
 pub(super) fn run(args: &Args) -> Result<Exit> {
-    gpu::quiet_drivers();
     let adapters: Vec<Entry> = gpu::adapters().into_iter().map(Entry::new).collect();
     if args.json {
         console::print_json(Listing { adapters: &adapters })?;

@@ -61,6 +61,7 @@ enum Exit {
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
+    crate::backend::gpu::quiet_drivers();
     ExitCode::from(match run(Cli::parse().command) {
         Ok(exit) => exit as u8,
         Err(error) => {

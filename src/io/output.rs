@@ -23,7 +23,7 @@ pub(super) fn format_by_extension<F: Copy>(path: &Path, formats: &[(&str, F)]) -
 }
 
 /// Checks that [`write_atomically`] would be allowed to write to `path`, and changes nothing.
-pub(super) fn check_writable(path: &Path) -> Result<()> {
+pub(crate) fn check_writable(path: &Path) -> Result<()> {
     if is_stream(path) {
         return Ok(());
     }

@@ -11,6 +11,9 @@ use crate::{Error, Result, memory};
 
 /// Below this many unknowns the CPU is done before a GPU has compiled its shaders.
 const GPU_PAYS_FROM: usize = 1 << 22;
+const CPU_DENSE_ORDER: usize = 63;
+/// On a GPU, dispatches cost more than arithmetic.
+pub(crate) const GPU_DENSE_ORDER: usize = 255;
 
 #[derive(Clone)]
 pub(crate) struct Placement {
@@ -127,9 +130,9 @@ impl Placement {
         })
     }
 
-    /// Levels up to this order are one dense product: on a GPU, dispatches cost more than arithmetic.
+    /// Levels up to this order are one dense product.
     pub fn dense_order(&self) -> usize {
-        if self.device.is_some() { 255 } else { 63 }
+        if self.device.is_some() { GPU_DENSE_ORDER } else { CPU_DENSE_ORDER }
     }
 
     /// How many systems of this order to work on at once.

@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::options::choice;
 use super::placement::Placement;
 use super::{Backend, Method, Precision};
+use crate::operator::largest;
 use crate::{Error, Result};
 
 choice! {
@@ -162,6 +163,22 @@ pub struct Solution {
     pub values: Vec<f64>,
     /// How the solve went.
     pub report: Report,
+}
+
+impl Solution {
+    /// The largest relative difference from another solution, and whether their errors explain it.
+    pub(crate) fn compare(&self, other: &Self) -> (f64, bool) {
+        let n = self.report.unknowns;
+        let relative = |(ours, theirs): (&[f64], &[f64])| {
+            largest(n, |i| (ours[i] - theirs[i]).abs()) / largest(n, |i| theirs[i].abs())
+        };
+        let difference =
+            self.values.chunks(n).zip(other.values.chunks(n)).map(relative).fold(0.0, f64::max);
+        // The estimates do not see the rounding of the matrix itself, which can add n·ε.
+        let expected =
+            self.report.error_estimate + other.report.error_estimate + n as f64 * f64::EPSILON;
+        (difference, difference <= 100.0 * expected)
+    }
 }
 
 /// The distance from the solution at one moment.

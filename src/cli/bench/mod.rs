@@ -10,7 +10,6 @@ use std::path::PathBuf;
 use super::Exit;
 use super::args::{Counts, DeviceArgs, choice, counts};
 use super::console::{self, Console};
-use crate::backend::gpu::quiet_drivers;
 use crate::benchmark::{self, Request};
 use crate::io::check_plot_path;
 use crate::{Backend, Method, Options, Result};
@@ -55,7 +54,6 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> Result<Exit> {
-    quiet_drivers();
     let options = Options { backend: args.backend, method: args.method, ..Options::default() };
     let default_cells = || DEFAULT_POWERS.map(|power| 1 << power).collect();
     let request = Request {

@@ -14,7 +14,6 @@ use super::Exit;
 use super::args::SolverArgs;
 use super::console::{self, Console};
 use crate::io::{Cell, Notation, Table, TableFormat, check_array_path, write_array};
-use crate::operator::largest;
 use crate::solver::recording::LevelSummary;
 use crate::{Backend, Error, Options, Precision, Report, Result, Solution, Solver};
 
@@ -93,9 +92,12 @@ fn solve(args: &Args) -> Result<Exit> {
     let errors = exact
         .map(|(exact, model)| model.mesh().errors(values, |x| exact.at(model, x)))
         .transpose()?;
-    let comparison =
-        args.verify.then(|| compare(&problem, &options, &solution, args.console)).transpose()?;
-    let agrees = comparison.is_none_or(|(difference, allowed)| difference <= allowed);
+    let on_reference =
+        Options { backend: Backend::Reference, precision: Precision::F64, ..options };
+    let reference =
+        args.verify.then(|| solve_with(&problem, &on_reference, args.console)).transpose()?;
+    let comparison = reference.map(|(reference, _)| solution.compare(&reference));
+    let agrees = comparison.is_none_or(|(_, agrees)| agrees);
     if agrees {
         args.output
             .iter()
@@ -140,28 +142,6 @@ fn solve_with(
             spinner.tick();
         })?;
     Ok((solution, solver.levels().to_vec()))
-}
-
-/// The largest relative difference from the reference back end, and how large it may be.
-fn compare(
-    problem: &Problem,
-    options: &Options,
-    solution: &Solution,
-    console: Console,
-) -> Result<(f64, f64)> {
-    let options =
-        Options { backend: Backend::Reference, precision: Precision::F64, ..options.clone() };
-    let (reference, _) = solve_with(problem, &options, console)?;
-    let n = solution.report.unknowns;
-    let relative = |(ours, theirs): (&[f64], &[f64])| {
-        largest(n, |i| (ours[i] - theirs[i]).abs()) / largest(n, |i| theirs[i].abs())
-    };
-    let difference =
-        solution.values.chunks(n).zip(reference.values.chunks(n)).map(relative).fold(0.0, f64::max);
-    // The estimates do not see the rounding of the matrix itself, which can add n·ε.
-    let expected =
-        solution.report.error_estimate + reference.report.error_estimate + n as f64 * f64::EPSILON;
-    Ok((difference, 100.0 * expected))
 }
 
 impl Summary<'_> {
