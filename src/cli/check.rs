@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::Exit;
 use super::console::{self, Console};
 use crate::backend::conformance::{Deviation, compare, compare_transforms};
-use crate::backend::gpu::{self, AdapterInfo, Device};
+use crate::backend::gpu::{AdapterInfo, Device};
 use crate::backend::plan::Plan;
 use crate::backend::{Executor, Float};
 use crate::io::{Cell, Notation, Table, TableFormat};

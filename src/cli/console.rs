@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
+use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
@@ -52,6 +53,13 @@ impl Console {
             None => (ProgressBar::new_spinner(), "{spinner} {elapsed}  {wide_msg}"),
         };
         bar.with_style(ProgressStyle::with_template(template).expect("the template is valid"))
+    }
+
+    /// Shows a spinner during `work` that reports no progress of its own.
+    pub fn while_spinning<T>(&self, message: &'static str, work: impl FnOnce() -> T) -> T {
+        let spinner = self.progress(None).with_message(message);
+        spinner.enable_steady_tick(Duration::from_millis(100));
+        work()
     }
 
     /// Prints `value` if JSON was asked for, otherwise the labelled `lines` unless quiet.

@@ -25,7 +25,7 @@ pub(super) struct Args {
 pub(super) fn run(Args { backend, device, output }: &Args) -> Result<Exit> {
     let options = device.apply(Options { backend: *backend, ..Options::default() })?;
     output.check_paths()?;
-    let tables = super::analyze::while_spinning(output.console, "solving", || reproduce(&options))?;
+    let tables = output.console.while_spinning("solving", || reproduce(&options))?;
 
     let first = &tables.rows[0].ours;
     let caption = format!(

@@ -1,7 +1,6 @@
 //! The error propagators of multigrid, with the inner product of the matrix.
 
 use crate::analysis::krylov::{Direction, Map, require_bounded, subtract};
-use crate::operator::coarse_unknowns;
 use crate::{Result, Solver};
 
 /// I − B A, for one cycle B.
@@ -60,7 +59,7 @@ impl Map for Corrected<'_> {
         let product = self.fine.apply(&x)?;
         let restrict =
             |i: usize| (product[2 * i] + product[2 * i + 2]) / 4.0 + product[2 * i + 1] / 2.0;
-        let restricted: Vec<f64> = (0..coarse_unknowns(x.len())).map(restrict).collect();
+        let restricted: Vec<f64> = (0..(x.len() - 1) / 2).map(restrict).collect();
         for (i, &value) in self.coarse.solve(&restricted)?.values.iter().enumerate() {
             subtract(&mut x[2 * i..], value, &[0.5, 1.0, 0.5]);
         }

@@ -3,7 +3,6 @@
 mod report;
 
 use std::path::PathBuf;
-use std::time::Duration;
 
 use super::Exit;
 use super::args::{CycleArgs, DeviceArgs, MatrixArgs, ModelArgs, choice, count};
@@ -50,7 +49,7 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
     let options = args.device.apply(args.cycle.apply(options))?;
     args.plot.iter().try_for_each(check_plot_path)?;
     let analyzer = Analyzer::new(&options).max_steps(args.max_steps);
-    let analysed = while_spinning(console, "analysing", || match args.matrix.read()? {
+    let analysed = console.while_spinning("analysing", || match args.matrix.read()? {
         Some(operator) => Ok(("your own matrix".to_owned(), analyzer.matrix(&operator)?)),
         None => {
             let settings = args.model.settings()?;
@@ -73,15 +72,4 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
         );
     }
     Ok(Exit::Success)
-}
-
-/// Shows a spinner during `work` that reports no progress of its own.
-pub(super) fn while_spinning<T>(
-    console: Console,
-    message: &'static str,
-    work: impl FnOnce() -> T,
-) -> T {
-    let spinner = console.progress(None).with_message(message);
-    spinner.enable_steady_tick(Duration::from_millis(100));
-    work()
 }
