@@ -27,6 +27,8 @@ mod operator;
 
 mod solver;
 
+mod tasks;
+
 pub use error::{Error, Result};
 pub use evolution::{Evolution, Scheme};
 pub use model::*;

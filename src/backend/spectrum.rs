@@ -13,10 +13,10 @@
 use std::f64::consts::PI;
 
 use super::cpu::fft::{Aligned, Transform};
-use super::cpu::tasks::{for_chunks, vectorized};
 use crate::memory::zeros;
 use crate::operator::Toeplitz;
 use crate::operator::symbol::{Symbol, cosine_transform};
+use crate::tasks::{for_chunks, vectorized};
 
 /// Positions in one task. It is a power of two, so that every task has the same frequency offsets.
 const CHUNK: usize = 1 << 11;

@@ -1,7 +1,8 @@
 //! Coarse operators R A P, with R = ¼[1 2 1], P = 2Rᵀ and coarse unknown i on fine unknown 2i + 1.
 
-use super::{Operator, Toeplitz, Tridiagonal, compensated_sum};
+use super::{Operator, Toeplitz, Tridiagonal, compensated_total};
 use crate::memory::zeros;
+use crate::tasks::{CHUNK, for_chunks};
 
 impl Operator {
     /// R A P, or `None` below three unknowns. Of an even number, the last unknown stays out of the
@@ -20,7 +21,7 @@ impl Operator {
         if self.unknowns().is_multiple_of(2) {
             let (c, last) = (|k| self.toeplitz.at(k), tridiagonal.diagonal.len() - 1);
             let corner = -(c(0) + 4.0 * c(1) + 2.0 * c(2)) / 8.0;
-            let beyond: f64 = self.toeplitz.column.iter().skip(5).sum();
+            let beyond = self.toeplitz.sum_beyond(4);
             tridiagonal.coupling[last] -= (c(2) + 2.0 * c(3) + c(4)) / 8.0;
             tridiagonal.diagonal[last] += corner - (c(4) / 4.0 + beyond / 2.0);
         }
@@ -42,14 +43,17 @@ fn coarse_toeplitz(fine: &Toeplitz, unknowns: usize) -> Toeplitz {
     let stencil = |c: &[f64]| ((c[0] + c[4]) + 4.0 * (c[1] + c[3]) + 6.0 * c[2]) / 8.0;
     let entry = |k: usize| stencil(&[0, 1, 2, 3, 4].map(|i| fine.at((2 * k + i).abs_diff(2))));
     let mut column = zeros(unknowns);
-    for (coarse, near) in column[1..].iter_mut().zip(fine.column.windows(5).step_by(2)) {
-        *coarse = stencil(near);
-    }
+    for_chunks(&mut column[1..], CHUNK, |start, entries| {
+        for (coarse, near) in entries.iter_mut().zip(fine.column[2 * start..].windows(5).step_by(2))
+        {
+            *coarse = stencil(near);
+        }
+    });
     column[unknowns - 1] = entry(unknowns - 1);
     // The stencil conserves the row sum, but for the entries that fall off the end.
     let row_sum = fine.row_sum - 2.0 * (entry(unknowns) + entry(unknowns + 1));
     // By the stencil, the error in c₀ would stay while the entries shrink level by level.
-    column[0] = row_sum - 2.0 * compensated_sum(column[1..].iter().copied());
+    column[0] = row_sum - 2.0 * compensated_total(&column[1..], []);
     Toeplitz { column, row_sum }
 }
 
@@ -57,13 +61,17 @@ fn coarse_toeplitz(fine: &Toeplitz, unknowns: usize) -> Toeplitz {
 fn coarse_tridiagonal(fine: &Tridiagonal, unknowns: usize) -> Tridiagonal {
     let mut coarse = Tridiagonal::zero(unknowns);
     let (d, c) = (&fine.diagonal, &fine.coupling);
-    for (i, entry) in coarse.diagonal.iter_mut().enumerate() {
-        let centre = d[2 * i + 1] + c[2 * i + 1] + c[2 * i + 2];
-        *entry = (d[2 * i] + d.get(2 * i + 2).unwrap_or(&0.0) + 4.0 * centre) / 8.0;
-    }
-    for (i, entry) in coarse.off_diagonal_mut().iter_mut().enumerate() {
-        *entry = (d[2 * i + 2] + 2.0 * (c[2 * i + 2] + c[2 * i + 3])) / 8.0;
-    }
+    for_chunks(&mut coarse.diagonal, CHUNK, |start, entries| {
+        for (i, entry) in (start..).zip(entries) {
+            let centre = d[2 * i + 1] + c[2 * i + 1] + c[2 * i + 2];
+            *entry = (d[2 * i] + d.get(2 * i + 2).unwrap_or(&0.0) + 4.0 * centre) / 8.0;
+        }
+    });
+    for_chunks(coarse.off_diagonal_mut(), CHUNK, |start, entries| {
+        for (i, entry) in (start..).zip(entries) {
+            *entry = (d[2 * i + 2] + 2.0 * (c[2 * i + 2] + c[2 * i + 3])) / 8.0;
+        }
+    });
     coarse
 }
 

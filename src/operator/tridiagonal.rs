@@ -1,6 +1,7 @@
 //! The tridiagonal part.
 
 use crate::memory::zeros;
+use crate::tasks::{CHUNK, for_chunks};
 
 #[derive(Clone)]
 pub(crate) struct Tridiagonal<T = f64> {
@@ -26,6 +27,8 @@ impl Tridiagonal {
 
 pub(super) fn scaled(values: &[f64], factor: f64) -> Vec<f64> {
     let mut scaled = zeros(values.len());
-    scaled.iter_mut().zip(values).for_each(|(out, value)| *out = factor * value);
+    for_chunks(&mut scaled, CHUNK, |start, out| {
+        out.iter_mut().zip(&values[start..]).for_each(|(out, value)| *out = factor * value);
+    });
     scaled
 }

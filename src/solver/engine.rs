@@ -90,7 +90,7 @@ impl Engine {
             _ => placement.load(&recording.plan)?,
         };
         let (stop, tolerance, max_iterations) =
-            (options.stop, options.tolerance(), options.max_iterations(method));
+            (options.stop, options.tolerance(order), options.max_iterations(method));
         let engine = Self {
             machine: recording.machine(executor),
             method,

@@ -18,7 +18,10 @@ pub(crate) struct Level {
 /// The levels from `operator` down to one or two unknowns, or `None` if a diagonal entry shows
 /// that it is not positive definite.
 pub(crate) fn build(operator: &Operator, options: &Options, banded: bool) -> Option<Vec<Level>> {
-    let is_diffusion = banded && Tail::of(operator).decays_from_below && tuning::has_band(operator);
+    let is_diffusion = banded && {
+        let tail = Tail::of(operator);
+        tail.decays_from_below && tuning::band(operator, &tail).is_some()
+    };
     let coarsen = if is_diffusion { Operator::coarsened_to_the_end } else { Operator::coarsened };
     let operators: Vec<_> = std::iter::successors(Some(operator.clone()), coarsen).collect();
     let weights = options

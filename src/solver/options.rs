@@ -157,7 +157,7 @@ pub struct Options {
     pub start: Start,
     /// What the tolerance bounds.
     pub stop: Stop,
-    /// By default 1e-12 for the error and 1e-10 for the residual.
+    /// By default 1e-10 for the residual, and for the error 1/n², kept between 1e-14 and 1e-12.
     pub tolerance: Option<f64>,
     /// By default 300 cycles of `Multigrid`, or 5000 steps of conjugate gradients.
     pub max_iterations: Option<usize>,
@@ -205,7 +205,7 @@ impl Options {
                 "{name} is {weight}; use a positive number, or leave it out"
             );
         }
-        let tolerance = self.tolerance();
+        let tolerance = self.tolerance(1);
         require!(
             tolerance > 0.0 && tolerance < 1.0,
             "the tolerance is {tolerance}; use a number between 0 and 1, such as 1e-10"
@@ -223,8 +223,10 @@ impl Options {
         Ok(())
     }
 
-    pub(crate) fn tolerance(&self) -> f64 {
-        self.tolerance.unwrap_or(if self.stop == Stop::Error { 1e-12 } else { 1e-10 })
+    pub(super) fn tolerance(&self, unknowns: usize) -> f64 {
+        // The solver's error stays under that of the discretisation, while rounding allows.
+        let for_error = (unknowns as f64).powi(-2).clamp(1e-14, 1e-12);
+        self.tolerance.unwrap_or(if self.stop == Stop::Error { for_error } else { 1e-10 })
     }
 
     pub(super) fn max_iterations(&self, method: Method) -> usize {

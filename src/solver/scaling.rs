@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use super::tuning::Tail;
 use crate::Operator;
 use crate::operator::largest;
+use crate::tasks::{CHUNK, for_chunks};
 
 /// Magnitudes within this factor of 1 cannot overflow a sum of squares, so they are left alone.
 const MODERATE: f64 = 1e40;
@@ -20,7 +21,7 @@ pub(crate) fn normalizer(values: &[f64]) -> f64 {
 }
 
 pub(crate) fn rescale(values: &mut [f64], factor: f64) {
-    values.iter_mut().for_each(|value| *value *= factor);
+    for_chunks(values, CHUNK, |_, values| values.iter_mut().for_each(|value| *value *= factor));
 }
 
 /// `factor`, or 1 if it is too mild to be worth applying.

@@ -2,6 +2,8 @@
 
 use std::f64::consts::PI;
 
+use rayon::prelude::*;
+
 use crate::Operator;
 use crate::backend::plan::MAX_BANDWIDTH;
 use crate::operator::{compensated_sum, largest};
@@ -25,18 +27,12 @@ impl Tail {
                 && largest(tail.len() - 1, |k| tail[k] - tail[k + 1]) <= 1e-9 * tail[0].abs()
         });
         let magnitude = if decays_from_below {
-            -sum_beyond(operator, HEAD - 1)
+            -operator.toeplitz.sum_beyond(HEAD - 1)
         } else {
             tail.iter().map(|c| c.abs()).sum()
         };
         Self { magnitude, decays_from_below }
     }
-}
-
-/// Σ cₖ over k > `width`.
-fn sum_beyond(operator: &Operator, width: usize) -> f64 {
-    let toeplitz = &operator.toeplitz;
-    (toeplitz.row_sum - toeplitz.column[0]) / 2.0 - (1..=width).map(|k| toeplitz.at(k)).sum::<f64>()
 }
 
 /// 2 / (1 + λ) for an upper estimate λ of λmax(D⁻¹A): it damps the eigenvalues 1 and λ alike.
@@ -69,7 +65,7 @@ pub(super) fn band(operator: &Operator, tail: &Tail) -> Option<Vec<f64>> {
     let (width, _) =
         widths.into_iter().find(|&(width, share)| dropped(width) <= share * toeplitz.column[0])?;
     let mut taps: Vec<f64> = (0..=width).map(|k| toeplitz.at(k)).collect();
-    taps[width] += sum_beyond(operator, width);
+    taps[width] += toeplitz.sum_beyond(width);
     Some(taps)
 }
 
@@ -91,7 +87,7 @@ pub(super) fn coarse_weights(levels: &[Operator]) -> Vec<f64> {
     if !sweeps_damp_slopes(probed) {
         return vec![1.0; levels.len() - 1];
     }
-    let energies: Vec<f64> = levels.iter().map(energy_of_ones).collect();
+    let energies: Vec<f64> = levels.par_iter().map(energy_of_ones).collect();
     // The energy of an interpolated vector is twice that of the coarse one.
     let weight = |pair: &[f64]| {
         Some(2.0 * pair[1] / pair[0])

@@ -38,7 +38,7 @@ impl Settings {
             ("coarse_weight", json!(options.coarse_weight)),
             ("start", json!(options.start)),
             ("stop", json!(options.stop)),
-            ("tolerance", json!(options.tolerance())),
+            ("tolerance", json!(options.tolerance)),
             ("max_iterations", json!(options.max_iterations)),
         ];
         let given = problem.into_iter().chain(solver).filter(|(_, value)| !value.is_null());

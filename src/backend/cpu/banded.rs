@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use super::Real;
 use super::rows::{Finish, Rows};
-use super::tasks::{CHUNK, for_chunks, vectorized};
 use super::transfer::{add_prolonged, restrict_into};
 use crate::backend::plan::MAX_BANDWIDTH;
+use crate::tasks::{CHUNK, for_chunks, prefetch, vectorized};
 
 /// Rows worked on at a time, in the first-level cache.
 const TILE: usize = 512;
@@ -21,7 +21,7 @@ pub(super) struct Banded<T> {
 }
 
 /// A tile of x with its neighbours on both sides, and of A x.
-#[repr(align(64))]
+#[repr(C, align(64))]
 struct Window<T> {
     x: [T; TILE + 2 * HALO],
     product: [T; TILE],
@@ -52,6 +52,7 @@ impl<T: Real> Banded<T> {
         self.smooth(
             #[inline(always)]
             |first, values| values.copy_from_slice(&x[first..][..values.len()]),
+            (x, &[]),
             finish,
             out,
         );
@@ -64,13 +65,15 @@ impl<T: Real> Banded<T> {
                 self.rows.first_sweep(omega, rhs, first, values);
                 add_prolonged(coarse, weight, first, values);
             },
+            (rhs, coarse),
             Finish::Sweep { rhs, omega },
             out,
         );
     }
 
     pub fn descend(&self, omega: T, rhs: &[T], coarse: &mut [T]) {
-        const COARSE_TILE: usize = TILE / 2 - 1;
+        // Whole groups of fine rows, with room for the one more that restriction reads.
+        const COARSE_TILE: usize = (TILE - GROUP) / 2;
         for_chunks(coarse, CHUNK / 2, |start, coarse| {
             vectorized!({
                 let mut window = Window::new();
@@ -79,7 +82,7 @@ impl<T: Real> Banded<T> {
                     let tile = first_row..rhs.len().min(first_row + 2 * coarse.len() + 1);
                     let (first, values) = window.move_to(tile.clone(), rhs.len());
                     self.rows.first_sweep(omega, rhs, first, values);
-                    self.multiply(&mut window, tile.clone());
+                    self.multiply(&mut window, tile.clone(), (rhs, &[]));
                     for (product, &b) in window.product.iter_mut().zip(&rhs[tile.clone()]) {
                         *product = b - *product;
                     }
@@ -91,7 +94,13 @@ impl<T: Real> Banded<T> {
 
     /// Finishes the product with the x that `fill(first row, values)` gives piece by piece.
     #[inline(always)]
-    fn smooth(&self, fill: impl Fn(usize, &mut [T]) + Sync, finish: Finish<T>, out: &mut [T]) {
+    fn smooth(
+        &self,
+        fill: impl Fn(usize, &mut [T]) + Sync,
+        sources: (&[T], &[T]),
+        finish: Finish<T>,
+        out: &mut [T],
+    ) {
         let order = out.len();
         for_chunks(out, CHUNK, |start, out| {
             vectorized!({
@@ -100,18 +109,28 @@ impl<T: Real> Banded<T> {
                     let row = start + index * TILE;
                     let (first, values) = window.move_to(row..row + out.len(), order);
                     fill(first, values);
-                    self.multiply(&mut window, row..row + out.len());
+                    self.multiply(&mut window, row..row + out.len(), sources);
                     self.rows.finish(finish, row, &window.x[HALO..], &window.product, out);
                 }
             });
         });
     }
 
+    /// A x on a tile. Meanwhile it fetches the next tile of the vectors that x comes from, one on
+    /// this level and one on the coarser.
     #[inline(always)]
-    fn multiply(&self, window: &mut Window<T>, tile: Range<usize>) {
+    fn multiply(&self, window: &mut Window<T>, tile: Range<usize>, (fine, coarse): (&[T], &[T])) {
+        let tridiagonal = &*self.rows.tridiagonal;
         let groups = window.product.as_chunks_mut::<GROUP>().0.iter_mut();
         for (index, product) in groups.enumerate().take(tile.len().div_ceil(GROUP)) {
-            let near = &window.x[index * GROUP..][..GROUP + 2 * HALO];
+            let (row, near) =
+                (tile.start + index * GROUP, &window.x[index * GROUP..][..GROUP + 2 * HALO]);
+            for values in [fine, &tridiagonal.diagonal, &tridiagonal.coupling] {
+                prefetch(values, row + TILE + HALO, GROUP);
+            }
+            if !coarse.is_empty() {
+                prefetch(coarse, (row + TILE + HALO) / 2, GROUP / 2);
+            }
             let mut sums = [T::zero(); GROUP];
             for i in 0..GROUP {
                 sums[i] = self.taps[0] * near[HALO + i];

@@ -5,10 +5,10 @@ use super::banded::Banded;
 use super::fft::{Aligned, Multiplier, Scratch, Transform};
 use super::real::rounded;
 use super::rows::{Finish, Rows};
-use super::tasks::{CHUNK, for_chunks, vectorized};
 use crate::Operator;
 use crate::backend::plan::Matrix;
 use crate::backend::spectrum;
+use crate::tasks::{CHUNK, for_chunks, vectorized};
 
 pub(super) enum LoadedMatrix<T> {
     /// With no `rows` for a sine matrix.

@@ -5,15 +5,14 @@ pub(super) mod fft;
 mod matrix;
 mod real;
 mod rows;
-pub(crate) mod tasks;
 mod transfer;
 mod vectors;
 
+use crate::tasks::THREADED_FROM;
 use fft::Scratch;
 use matrix::LoadedMatrix;
 use rayon::prelude::*;
 pub(crate) use real::Real;
-use tasks::THREADED_FROM;
 
 use super::Executor;
 use super::plan::{Finish, Op, Plan, Routine, Vector};

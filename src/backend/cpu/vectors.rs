@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::Real;
-use super::tasks::{CHUNK, THREADED_FROM, for_chunks, vectorized};
+use crate::tasks::{CHUNK, THREADED_FROM, for_chunks, vectorized};
 
 pub(super) fn combine<T: Real>(target: &mut [T], keep: T, add: T, source: &[T]) {
     for_chunks(target, CHUNK, |start, target| {

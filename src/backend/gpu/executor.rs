@@ -9,8 +9,8 @@ use super::limits::bytes_of;
 use super::schedule::{
     Blocks, Dispatch, Fixed, Outline, Schedule, Storage, Submission, operator_of,
 };
-use super::transfer::Bus;
-use super::{Cost, Device, Traffic, tables};
+use super::transfer::{Bus, Traffic};
+use super::{Cost, Device, tables};
 use crate::backend::plan::{Matrix, Plan, Routine, Vector};
 use crate::backend::{Executor, Float, spectrum};
 use crate::{Error, Result, memory};
@@ -61,6 +61,7 @@ impl GpuExecutor {
         Ok(executor)
     }
 
+    #[cfg(test)]
     pub fn traffic(&self) -> Traffic {
         self.bus.traffic
     }

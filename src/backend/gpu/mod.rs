@@ -19,4 +19,3 @@ pub(crate) use device::Device;
 pub(crate) use executor::GpuExecutor;
 pub(crate) use limits::Limits;
 pub(crate) use schedule::{Cost, cost};
-pub(crate) use transfer::Traffic;

@@ -65,7 +65,7 @@ pub(in crate::cli) struct StopArgs {
     /// Stop on the estimated relative error, or on the relative residual
     #[arg(long, default_value = "error", value_parser = choice::<Stop>())]
     stop: Stop,
-    /// Tolerance [default: 1e-12 for the error, 1e-10 for the residual]
+    /// Tolerance [default: 1e-12 to 1e-14 for the error, by size; 1e-10 for the residual]
     #[arg(long, allow_negative_numbers = true)]
     tol: Option<f64>,
     /// Iteration limit [default: 300 for multigrid, otherwise 5000]

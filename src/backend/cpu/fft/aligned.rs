@@ -5,8 +5,7 @@ use std::ops::{Deref, DerefMut};
 use bytemuck::Pod;
 
 use crate::memory::zeros;
-
-const LINE: usize = 64;
+use crate::tasks::CACHE_LINE;
 
 pub(crate) struct Aligned<T> {
     storage: Vec<T>,
@@ -15,8 +14,8 @@ pub(crate) struct Aligned<T> {
 
 impl<T: Pod> Aligned<T> {
     pub fn zeros(len: usize) -> Self {
-        let mut storage = zeros::<T>(len + LINE / size_of::<T>());
-        let start = storage.as_ptr().addr().wrapping_neg() % LINE / size_of::<T>();
+        let mut storage = zeros::<T>(len + CACHE_LINE / size_of::<T>());
+        let start = storage.as_ptr().addr().wrapping_neg() % CACHE_LINE / size_of::<T>();
         storage.truncate(start + len);
         Self { storage, start }
     }

@@ -18,12 +18,12 @@ use pulp::Arch;
 use roots::{Roots, reversed};
 
 use super::Real;
-use super::tasks::{Interleaved, THREADED_FROM, for_chunks, for_indices};
+use crate::tasks::{Interleaved, THREADED_FROM, for_chunks, for_indices};
 
 /// Bytes in a tile, and in a block of a transform of moderate size: half a second-level cache.
-const CACHED_BYTES: usize = 256 << 10;
+const CACHED_BYTES: usize = 512 << 10;
 /// More blocks would make the rows of a tile too short to stream from memory.
-const MAX_BLOCKS: usize = 256;
+const MAX_BLOCKS: usize = 64;
 /// Two registers of the widest kind.
 const VECTORIZED_FROM: usize = 32;
 
@@ -119,12 +119,13 @@ impl<T: Real> Transform<T> {
                 );
             }
             self.run(tile, Pass::MergeTile);
-            for (row, result) in tile.chunks_exact_mut(width).take(self.blocks).enumerate() {
+            for (row, result) in tile.chunks_exact_mut(2 * width).enumerate() {
                 let start = row * self.block_len() + first;
                 // SAFETY: each tile has its own columns.
                 #[allow(unsafe_code)]
                 let out = unsafe { out.piece(start, width) };
                 if !out.is_empty() {
+                    self.run(result, Pass::KeepReal);
                     finish(start, &mut result[..out.len()], out);
                 }
             }

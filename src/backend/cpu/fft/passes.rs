@@ -14,11 +14,18 @@ const PART_BYTES: usize = 16 << 10;
 
 pub(super) enum Pass<'a, T> {
     /// Fills a tile with columns of a real series, from column `first` on, and splits it to blocks.
-    SplitTile { series: &'a [T], first: usize },
-    /// Merges a tile, and moves its real parts to its first half.
+    SplitTile {
+        series: &'a [T],
+        first: usize,
+    },
     MergeTile,
+    /// Moves the real parts to the first half.
+    KeepReal,
     /// Splits block `index` to single values; with a multiplier, applies it and merges them again.
-    Block { index: usize, multiplier: Option<&'a Multiplier<T>> },
+    Block {
+        index: usize,
+        multiplier: Option<&'a Multiplier<T>>,
+    },
 }
 
 pub(super) struct Job<'a, T> {
@@ -50,8 +57,8 @@ impl<T: Real> WithSimd for Job<'_, T> {
                 }
                 tree.split(data, roots, 1, transform.blocks.ilog2());
             }
-            Pass::MergeTile => {
-                tree.merge(data, roots, 1, transform.blocks.ilog2());
+            Pass::MergeTile => tree.merge(data, roots, 1, transform.blocks.ilog2()),
+            Pass::KeepReal => {
                 let registers = data.as_flattened_mut();
                 for index in 0..registers.len() / 2 {
                     registers[index] = registers[2 * index];
@@ -91,27 +98,46 @@ fn block<T: Real, S: Simd>(
     let node = transform.blocks + index;
     let lanes: &[Pack<T, S>] = &cast_slice(&roots.lanes)[..steps];
 
-    tree.split(data, &roots.nodes, node, outer);
-    for (offset, part) in data.chunks_exact_mut(part_len).enumerate() {
-        let (part_node, first_pair) =
-            ((node << outer) + offset, ((index << outer) + offset) * part_len / 2);
+    // Depth first, two levels at a time: a node is split before its first part and merged after
+    // its last, so it is in whichever cache can hold it.
+    let ancestors = (1..outer + 1).rev().step_by(2).map(|height| (height, height.min(2)));
+    for offset in 0..1 << outer {
+        let part_node = (node << outer) + offset;
+        for (height, levels) in ancestors.clone().filter(|(height, _)| offset % (1 << height) == 0)
+        {
+            tree.split(
+                &mut data[offset * part_len..][..part_len << height],
+                &roots.nodes,
+                part_node >> height,
+                levels,
+            );
+        }
+        let part = &mut data[offset * part_len..][..part_len];
+        let first_pair = ((index << outer) + offset) * part_len / 2;
         tree.split(part, &roots.nodes, part_node, inner);
         for (pair, values) in (first_pair..).zip(part.as_chunks_mut::<2>().0) {
             let twiddles = tree.leaf_twiddles(&roots.pairs[pair * steps..][..steps], lanes);
-            let spectrum = tree.split_leaves(*values, &twiddles);
-            *values = match multiplier {
-                Some(multiplier) => {
-                    tree.merge_leaves(multiplied(tree.0, multiplier, pair, spectrum), &twiddles)
-                }
-                None => spectrum,
-            };
+            *values = tree.split_leaves(*values, &twiddles);
+            if let Some(multiplier) = multiplier {
+                *values =
+                    tree.merge_leaves(multiplied(tree.0, multiplier, pair, *values), &twiddles);
+            }
         }
-        if multiplier.is_some() {
-            tree.merge(part, &roots.nodes, part_node, inner);
+        if multiplier.is_none() {
+            continue;
         }
-    }
-    if multiplier.is_some() {
-        tree.merge(data, &roots.nodes, node, outer);
+        tree.merge(part, &roots.nodes, part_node, inner);
+        let done = offset + 1;
+        for (height, levels) in
+            ancestors.clone().rev().filter(|(height, _)| done % (1 << height) == 0)
+        {
+            tree.merge(
+                &mut data[(done - (1 << height)) * part_len..done * part_len],
+                &roots.nodes,
+                part_node >> height,
+                levels,
+            );
+        }
     }
 }
 

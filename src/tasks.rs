@@ -8,14 +8,16 @@ use rayon::prelude::*;
 /// Below this length, waking a thread costs more than it saves.
 pub(crate) const THREADED_FROM: usize = 1 << 15;
 
+pub(crate) const CACHE_LINE: usize = 64;
+
 /// Entries in one task.
-pub(super) const CHUNK: usize = 1 << 13;
+pub(crate) const CHUNK: usize = 1 << 13;
 
 /// Runs `body` compiled for the best instruction set of this processor. Only what is inlined
 /// into it benefits, hence `#[inline(always)]` on everything it calls.
 macro_rules! vectorized {
     ($body:expr) => {
-        $crate::backend::cpu::tasks::dispatch(
+        $crate::tasks::dispatch(
             #[inline(always)]
             || $body,
         )
@@ -27,6 +29,21 @@ pub(crate) use vectorized;
 #[inline(always)]
 pub(crate) fn dispatch<R>(body: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(body)
+}
+
+/// Starts to load `len` values from `start` into the cache. They may lie past the end.
+#[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
+pub(crate) fn prefetch<T>(values: &[T], start: usize, len: usize) {
+    #[cfg(target_arch = "x86_64")]
+    for line in (0..len).step_by(CACHE_LINE / size_of::<T>()) {
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        // SAFETY: every x86-64 processor has this instruction, and it never faults.
+        #[allow(unsafe_code)]
+        unsafe {
+            _mm_prefetch::<_MM_HINT_T1>(values.as_ptr().wrapping_add(start + line).cast())
+        };
+    }
 }
 
 /// Calls `task(start, chunk)` for each chunk of `out`, on all threads if `out` is long.
@@ -44,7 +61,7 @@ pub(crate) fn for_chunks<T: Send>(
 }
 
 /// Calls `task(worker, index)` for each index below `count`, one thread for each worker.
-pub(super) fn for_indices<W: Send>(
+pub(crate) fn for_indices<W: Send>(
     workers: &mut [W],
     count: usize,
     task: impl Fn(&mut W, usize) + Sync,
@@ -61,7 +78,7 @@ pub(super) fn for_indices<W: Send>(
 }
 
 /// A slice that threads write in interleaved pieces, which `split_at_mut` cannot express.
-pub(super) struct Interleaved<'a, T> {
+pub(crate) struct Interleaved<'a, T> {
     start: *mut T,
     len: usize,
     borrow: PhantomData<&'a mut [T]>,
