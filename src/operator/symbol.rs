@@ -11,6 +11,7 @@ use realfft::RealFftPlanner;
 
 use super::Toeplitz;
 use crate::memory::zeros;
+use crate::tasks::{CHUNK, for_chunks};
 
 /// A symbol as a function of the cosine transform s₀ + 2 Σ sₖ cos kθ of `series`.
 pub(crate) struct Symbol<'a> {
@@ -46,10 +47,10 @@ impl<'a> Symbol<'a> {
     /// f(πk / `intervals`) for k = 0…`intervals`, which must be at least n.
     pub fn sampled(&self, intervals: usize) -> Vec<f64> {
         let mut values = cosine_transform(&self.series, intervals);
-        for (k, value) in values.iter_mut().enumerate() {
+        for_chunks(&mut values, CHUNK, |start, values| { for (k, value) in (start..).zip(values) {
             *value = self.value(*value, (PI * k as f64 / (2 * intervals) as f64).sin());
-        }
-        values
+}});
+values
     }
 }
 

@@ -148,7 +148,8 @@ impl Engine {
             earlier = Some(mixed.refine(&mut self.machine, goal, guessed, observer)?);
         }
         let mut outcome = match earlier {
-            Some(outcome) if outcome.status.is_answer() => outcome,
+            // Its floor can be that of f32's noise in a residual, which conjugate gradients get under.
+Some(outcome) if outcome.status == Status::Converged => outcome,
             Some(outcome) => {
                 let max_iterations = goal.max_iterations.saturating_sub(outcome.iterations());
                 let rest = self.iterate_to(

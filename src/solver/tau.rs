@@ -6,6 +6,7 @@ use crate::Operator;
 use crate::backend::plan::{Finish, Matrix, Op, Plan, Routine, Vector};
 use crate::operator::symbol::Symbol;
 use crate::operator::{Toeplitz, Tridiagonal, largest};
+use crate::tasks::{CHUNK, for_chunks};
 
 /// A diagonal whose entries differ by more than this factor is scaled out.
 pub(super) const UNEVEN_DIAGONAL: f64 = 4.0;
@@ -43,9 +44,10 @@ fn eigenvalues(operator: &Operator, diagonal: f64) -> Vec<f64> {
         let mut values = Symbol::of(toeplitz).sampled(n + 1);
         values.truncate(n + 1);
         values.remove(0);
-        for (k, value) in (1..).zip(&mut values) {
-            *value += diagonal + 2.0 * coupling * (PI * f64::from(k) / (n + 1) as f64).cos();
-        }
+        for_chunks(&mut values, CHUNK, |start, values| {
+for (k, value) in (start + 1..).zip(values) {
+            *value += diagonal + 2.0 * coupling * (PI * k as f64 / (n + 1) as f64).cos();
+        }});
         values
     };
     let natural = sampled(&operator.toeplitz);
