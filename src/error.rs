@@ -59,8 +59,7 @@ pub(crate) use require;
 
 /// Refuses NaN and infinities, naming the first one.
 pub(crate) fn require_finite(what: &str, values: &[f64]) -> Result<()> {
-    // The branch-free scan vectorises; the search runs only on failure.
-    if values.iter().fold(true, |finite, value| finite & value.is_finite()) {
+    if crate::operator::largest_magnitude(values).is_finite() {
         return Ok(());
     }
     let index = values.iter().position(|value| !value.is_finite()).unwrap_or_default();

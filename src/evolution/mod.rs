@@ -9,7 +9,7 @@ use scheme::{MASS, Stepping};
 
 use crate::backend::plan::Vector;
 use crate::error::{require, require_finite};
-use crate::operator::largest;
+use crate::operator::largest_magnitude;
 use crate::solver::engine::Engine;
 use crate::solver::placement::Placement;
 use crate::solver::scaling::{needed, normalizer, rescale};
@@ -205,7 +205,7 @@ impl Stepper {
         };
         rescale(&mut load, self.load_factor);
         require_finite("the load times the time step", &load)?;
-        let size = largest(load.len(), |i| load[i].abs());
+        let size = largest_magnitude(&load);
         if !self.unit_suits(size) {
             let (state, previous) =
                 (self.fetch(self.stepping.state)?, self.fetch(self.stepping.previous)?);
@@ -220,7 +220,7 @@ impl Stepper {
     }
 
     fn set_states(&mut self, state: &[f64], previous: &[f64], load_size: f64) -> Result<()> {
-        self.state_size = largest(state.len(), |i| state[i].abs());
+        self.state_size = largest_magnitude(state);
         (self.unit, self.load_size) = (needed(normalizer(&[self.state_size, load_size])), None);
         self.send(self.stepping.state, state.to_vec())?;
         self.send(self.stepping.previous, previous.to_vec())

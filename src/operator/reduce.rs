@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use crate::tasks::{CHUNK, THREADED_FROM};
+use crate::tasks::{CHUNK, THREADED_FROM, vectorized};
 
 /// The sum as if accumulated in twice the precision.
 pub(crate) fn compensated_sum(values: impl IntoIterator<Item = f64>) -> f64 {
@@ -22,6 +22,15 @@ fn two_sum((sum, lost): (f64, f64), value: f64) -> (f64, f64) {
     let next = sum + value;
     let taken = next - sum;
     (next, lost + ((sum - (next - taken)) + (value - taken)))
+}
+
+/// max |value|, or NaN if there is one.
+pub(crate) fn largest_magnitude(values: &[f64]) -> f64 {
+    // Magnitudes are ordered as their bits are, and a maximum of integers vectorises.
+    let of_chunk = |values: &[f64]| {
+        vectorized!(values.iter().fold(0, |max, value| value.abs().to_bits().max(max)))
+    };
+    f64::from_bits(values.par_chunks(THREADED_FROM).map(of_chunk).max().unwrap_or(0))
 }
 
 /// The largest `term(i)` for i below `count`; NaN terms are passed over.

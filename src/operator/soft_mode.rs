@@ -3,7 +3,7 @@
 //! Along such a vector the rounding of any product is amplified n times. Its own equation has no
 //! cancellation, so the host can put that one component right afterwards.
 
-use super::{compensated_total, largest};
+use super::{compensated_total, largest_magnitude};
 
 pub(crate) struct SoftMode {
     /// 1 − vᵢ from the first unknown on, for as long as it is not negligible. The same is missing
@@ -23,7 +23,7 @@ impl SoftMode {
         let load = compensated_total(rhs, ends().map(|(i, missing)| -missing * rhs[i]));
         let total = n as f64 - ends().map(|(_, missing)| missing).sum::<f64>();
         let shift = (load / self.image - compensated_total(x, [])) / total;
-        if shift.abs() <= 64.0 * f64::EPSILON * n as f64 * largest(n, |i| x[i].abs()) {
+        if shift.abs() <= 64.0 * f64::EPSILON * n as f64 * largest_magnitude(x) {
             x.iter_mut().for_each(|value| *value += shift);
             ends().for_each(|(i, missing)| x[i] -= shift * missing);
         }

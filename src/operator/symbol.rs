@@ -47,10 +47,12 @@ impl<'a> Symbol<'a> {
     /// f(πk / `intervals`) for k = 0…`intervals`, which must be at least n.
     pub fn sampled(&self, intervals: usize) -> Vec<f64> {
         let mut values = cosine_transform(&self.series, intervals);
-        for_chunks(&mut values, CHUNK, |start, values| { for (k, value) in (start..).zip(values) {
-            *value = self.value(*value, (PI * k as f64 / (2 * intervals) as f64).sin());
-}});
-values
+        for_chunks(&mut values, CHUNK, |start, values| {
+            for (k, value) in (start..).zip(values) {
+                *value = self.value(*value, (PI * k as f64 / (2 * intervals) as f64).sin());
+            }
+        });
+        values
     }
 }
 

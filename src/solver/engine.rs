@@ -117,8 +117,7 @@ impl Engine {
         observer: Observer,
     ) -> Result<Outcome> {
         if let Corrector::Dense(factor) = &self.corrector {
-            values.copy_from_slice(rhs);
-            factor.solve(values);
+            factor.solve(rhs, values);
             if let Some(outcome) = self.checked_direct(rhs, values)? {
                 return Ok(outcome);
             }
@@ -149,7 +148,7 @@ impl Engine {
         }
         let mut outcome = match earlier {
             // Its floor can be that of f32's noise in a residual, which conjugate gradients get under.
-Some(outcome) if outcome.status == Status::Converged => outcome,
+            Some(outcome) if outcome.status == Status::Converged => outcome,
             Some(outcome) => {
                 let max_iterations = goal.max_iterations.saturating_sub(outcome.iterations());
                 let rest = self.iterate_to(
@@ -274,7 +273,7 @@ impl Corrector {
             Self::Dense(factor) => {
                 let mut values = vec![0.0; factor.order() * machine.columns()];
                 machine.executor.download(machine.steps.residual, &mut values)?;
-                factor.solve(&mut values);
+                factor.solve(&values.clone(), &mut values);
                 machine.executor.upload(machine.steps.correction, &values)
             }
         }

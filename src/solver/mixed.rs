@@ -8,8 +8,8 @@ use super::{Status, Stop};
 use crate::Result;
 use crate::memory::zeros;
 
-/// How far each f32 solve is taken: close to its own rounding.
-const INNER_TOLERANCE: f64 = 1e-6;
+/// How far each f32 solve is taken. Going on to f32's rounding saves no round at large sizes.
+const INNER_TOLERANCE: f64 = 3e-4;
 const INNER_ITERATIONS: usize = 40;
 
 pub(super) struct Mixed {

@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::options::choice;
 use super::placement::Placement;
 use super::{Backend, Method, Precision};
-use crate::operator::largest;
+use crate::operator::{largest, largest_magnitude};
 use crate::{Error, Result};
 
 choice! {
@@ -170,7 +170,7 @@ impl Solution {
     pub(crate) fn compare(&self, other: &Self) -> (f64, bool) {
         let n = self.report.unknowns;
         let relative = |(ours, theirs): (&[f64], &[f64])| {
-            largest(n, |i| (ours[i] - theirs[i]).abs()) / largest(n, |i| theirs[i].abs())
+            largest(n, |i| (ours[i] - theirs[i]).abs()) / largest_magnitude(theirs)
         };
         let difference =
             self.values.chunks(n).zip(other.values.chunks(n)).map(relative).fold(0.0, f64::max);

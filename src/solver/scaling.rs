@@ -2,9 +2,11 @@
 
 use std::borrow::Cow;
 
+use rayon::prelude::*;
+
 use super::tuning::Tail;
 use crate::Operator;
-use crate::operator::largest;
+use crate::operator::largest_magnitude;
 use crate::tasks::{CHUNK, for_chunks};
 
 /// Magnitudes within this factor of 1 cannot overflow a sum of squares, so they are left alone.
@@ -12,7 +14,7 @@ const MODERATE: f64 = 1e40;
 
 /// The power of two that brings the largest of `values` near 1.
 pub(crate) fn normalizer(values: &[f64]) -> f64 {
-    let size = largest(values.len(), |i| values[i].abs());
+    let size = largest_magnitude(values);
     if size > 0.0 && size.is_finite() {
         libm::scalbn(1.0, -libm::ilogb(size).clamp(-1000, 1000))
     } else {
@@ -60,7 +62,7 @@ impl Scaling {
 
     /// The factor that each column of `values` needs to be of moderate size.
     pub fn column_factors(values: &[f64], order: usize) -> Vec<f64> {
-        values.chunks(order).map(|column| needed(normalizer(column))).collect()
+        values.par_chunks(order).map(|column| needed(normalizer(column))).collect()
     }
 
     /// S `values`, with each column times its factor; borrowed if that changes nothing.

@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use crate::Operator;
 use crate::backend::plan::{Finish, Matrix, Op, Plan, Routine, Vector};
 use crate::operator::symbol::Symbol;
-use crate::operator::{Toeplitz, Tridiagonal, largest};
+use crate::operator::{Toeplitz, Tridiagonal, largest_magnitude};
 use crate::tasks::{CHUNK, for_chunks};
 
 /// A diagonal whose entries differ by more than this factor is scaled out.
@@ -45,9 +45,10 @@ fn eigenvalues(operator: &Operator, diagonal: f64) -> Vec<f64> {
         values.truncate(n + 1);
         values.remove(0);
         for_chunks(&mut values, CHUNK, |start, values| {
-for (k, value) in (start + 1..).zip(values) {
-            *value += diagonal + 2.0 * coupling * (PI * k as f64 / (n + 1) as f64).cos();
-        }});
+            for (k, value) in (start + 1..).zip(values) {
+                *value += diagonal + 2.0 * coupling * (PI * k as f64 / (n + 1) as f64).cos();
+            }
+        });
         values
     };
     let natural = sampled(&operator.toeplitz);
@@ -63,7 +64,7 @@ for (k, value) in (start + 1..).zip(values) {
         .enumerate()
         .map(|(k, entry)| entry * (n - k) as f64 / n as f64);
     let smoothed = sampled(&Toeplitz::new(tapered.collect()));
-    let floor = f64::EPSILON * largest(n, |k| smoothed[k].abs());
+    let floor = f64::EPSILON * largest_magnitude(&smoothed);
     smoothed.iter().map(|value| value.abs().max(floor)).collect()
 }
 

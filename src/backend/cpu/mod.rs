@@ -19,8 +19,8 @@ use super::plan::{Finish, Op, Plan, Routine, Vector};
 use crate::Result;
 use crate::memory::zeros;
 
-/// Short columns are batched up to this many entries, to give every thread its own.
-const BATCH_ENTRIES: usize = 1 << 15;
+/// Each thread gets short columns of its own, with this many entries in all to stay in its cache.
+const BATCH_ENTRIES: usize = 1 << 13;
 
 pub(crate) struct Cpu<T> {
     program: Program<T>,
@@ -60,11 +60,10 @@ impl<T: Real> Executor for Cpu<T> {
     }
 
     fn upload(&mut self, vector: Vector, values: &[f64]) -> Result<()> {
-        for (column, values) in
-            self.columns.iter_mut().zip(values.chunks(self.program.lengths[vector.0]))
-        {
-            vectors::convert(values, &mut column.vectors[vector.0]);
-        }
+        let columns =
+            self.columns.par_iter_mut().zip(values.par_chunks(self.program.lengths[vector.0]));
+        columns
+            .for_each(|(column, values)| vectors::convert(values, &mut column.vectors[vector.0]));
         Ok(())
     }
 

@@ -4,7 +4,6 @@ mod plots;
 mod problem;
 
 use std::path::PathBuf;
-use std::time::Instant;
 
 use plots::PlotArgs;
 use problem::{Problem, ProblemArgs};
@@ -75,16 +74,14 @@ fn solve(args: &Args) -> Result<Exit> {
     args.output.iter().try_for_each(check_array_path)?;
     args.plots.check_paths()?;
 
-    let started = Instant::now();
     let problem = args.problem.assemble(&options, args.console)?;
-    let assembly_seconds = started.elapsed().as_secs_f64();
     args.plots.check_problem(&problem)?;
     let solved = solve_with(&problem, &options, args.console);
     if let Err(Error::NoAnswer { report, .. }) = &solved {
         args.plots.save_history(&problem, report)?;
     }
     let (mut solution, levels) = solved?;
-    solution.report.setup_seconds += assembly_seconds;
+    solution.report.setup_seconds += problem.assembly_seconds;
     let Solution { values, report } = &solution;
     args.console.note_caveats(report);
 

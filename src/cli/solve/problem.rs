@@ -1,11 +1,12 @@
 //! The system that `solve`'s flags describe.
 
 use std::path::PathBuf;
+use std::time::Instant;
 
 use crate::cli::args::{MatrixArgs, ModelArgs, formula, sampled_load};
 use crate::cli::console::Console;
 use crate::error::require;
-use crate::io::read_columns;
+use crate::io::{Array, read_columns};
 use crate::solver::placement::Placement;
 use crate::{Error, Formula, Model, Operator, Options, Result};
 
@@ -49,6 +50,8 @@ pub(super) struct Problem {
     /// `None` for a user's own matrix.
     pub model: Option<Model>,
     pub exact: Option<Exact>,
+    /// Time spent on the model's matrix and load. Reading files does not count.
+    pub assembly_seconds: f64,
 }
 
 pub(super) enum Exact {
@@ -81,6 +84,7 @@ impl ProblemArgs {
                     guess: None,
                     model: None,
                     exact: None,
+                    assembly_seconds: 0.0,
                 }
             }
             None => self.assemble_model(options, console)?,
@@ -99,13 +103,15 @@ impl ProblemArgs {
         let mesh = model.mesh();
         Placement::choose(options, mesh.unknowns(), ASSEMBLED_BYTES * mesh.unknowns() as u64)?;
 
-        let own_load = match (source, &self.source_file, &self.rhs) {
-            (Some(source), ..) => Some(mesh.load(|x| source.eval(&[x]))?),
-            (_, Some(path), _) => Some(sampled_load(mesh, path)?),
-            (.., Some(path)) => Some(read_columns(path, mesh.unknowns())?.into_values()),
-            _ => None,
+        let given =
+            self.rhs.as_ref().map(|path| read_columns(path, mesh.unknowns())).transpose()?;
+        let started = Instant::now();
+        let own_load = match (source, &self.source_file) {
+            (Some(source), _) => Some(mesh.load(|x| source.eval(&[x]))?),
+            (_, Some(path)) => Some(sampled_load(mesh, path)?),
+            _ => given.map(Array::into_values),
         };
-        if own_load.as_deref().is_some_and(has_mean) && !model.pins_boundary_values() {
+        if !model.pins_boundary_values() && own_load.as_deref().is_some_and(has_mean) {
             console.note(
                 "this kernel is too mild to hold u at zero on the boundary, so with a source of nonzero mean the \
                  solution grows with --cells; consider --boundary exterior",
@@ -127,6 +133,7 @@ impl ProblemArgs {
             guess: None,
             model: Some(model),
             exact,
+            assembly_seconds: started.elapsed().as_secs_f64(),
         })
     }
 }
