@@ -1,38 +1,62 @@
-//! Multigrid for nonlocal diffusion and Toeplitz-plus-tridiagonal systems.
+//! Solves nonlocal diffusion problems, and any symmetric positive definite
+//! Toeplitz-plus-tridiagonal system, by multigrid on the GPU or the CPU.
+//!
+//! A [`Model`] gives an [`Operator`] and a load; a [`Solver`] is built once and solves many times.
+//!
+//! ```
+//! use nlmg::{Boundary, Kernel, Mesh, Model, Options, Solver};
+//!
+//! let mesh = Mesh::new(4096, 0.0, 2.0)?;
+//! let model = Model::new(Kernel::fractional(1.7), Boundary::Regional, mesh)?;
+//! let mut solver = Solver::new(&model.operator()?, &Options::default())?;
+//!
+//! let solution = solver.solve(&model.test_load()?)?;
+//! let errors = mesh.errors(&solution.values, |x| model.test_solution(x))?;
+//! assert!(errors.max < 3e-7);
+//!
+//! let solution = solver.solve(&mesh.load(|x| x.sin())?)?;
+//! println!("{} iterations on {}", solution.report.iterations, solution.report.backend);
+//! # Ok::<(), nlmg::Error>(())
+//! ```
+//!
+//! [`Operator::toeplitz`] makes a matrix from your own vectors, and [`Evolution`] steps in time.
+//! [`analysis`] runs experiments; [`io`] reads and writes arrays and draws plots. The default
+//! feature `cli` adds the `nlmg` command.
+
+// Parts of the crate serve the command line alone.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 pub mod analysis;
-
 mod backend;
-
 #[cfg(feature = "cli")]
 mod benchmark;
-
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
-
 mod error;
-
 mod evolution;
-
 mod hardware;
-
 pub mod io;
-
 mod memory;
-
 mod model;
-
 mod operator;
-
 mod solver;
-
 mod tasks;
 
 pub use error::{Error, Result};
 pub use evolution::{Evolution, Scheme};
-pub use model::*;
+pub use model::{Boundary, ErrorNorms, Formula, Kernel, Mesh, Model};
 pub use operator::Operator;
 pub use solver::{
     Backend, Cycle, Method, Options, Precision, Report, Solution, Solver, Start, Status, Stop,
 };
+
+/// Runs the Rust examples of the manual.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/experiments.md")]
+#[doc = include_str!("../docs/files.md")]
+#[doc = include_str!("../docs/models.md")]
+#[doc = include_str!("../docs/solving.md")]
+#[doc = include_str!("../docs/time-stepping.md")]
+struct Manual;

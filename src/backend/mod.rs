@@ -1,15 +1,10 @@
 //! Where a plan runs: plainly, on the tuned CPU code, or on a GPU.
 
 pub(crate) mod conformance;
-
 pub(crate) mod cpu;
-
 pub(crate) mod gpu;
-
 pub(crate) mod plan;
-
 pub(crate) mod reference;
-
 pub(crate) mod spectrum;
 
 use plan::{Routine, Vector};

@@ -94,16 +94,21 @@ impl Machine {
         })
     }
 
-    /// The largest of some figure over the columns.
+    /// The largest of some figure over the columns; infinite if one is NaN.
     pub(super) fn worst(&self, figure: impl Fn(Reading) -> f64) -> f64 {
-        self.readings().map(figure).fold(0.0, f64::max)
+        self.readings().map(|reading| figure(reading).min(f64::INFINITY)).fold(0.0, f64::max)
     }
 
     /// Where the worst column stands, if the error is `amplification` times the correction.
     pub(super) fn progress(&self, amplification: f64) -> Progress {
+        let error = if self.overflowed() {
+            1.0
+        } else {
+            amplification * self.worst(Reading::relative_correction)
+        };
         Progress {
             residual: self.worst(|reading| ratio(reading.residual_norm, reading.rhs_norm)),
-            error: (amplification * self.worst(Reading::relative_correction)).min(1.0),
+            error: error.min(1.0),
         }
     }
 

@@ -29,7 +29,6 @@ macro_rules! choice {
 pub(crate) use choice;
 
 /// An enum made by [`choice`].
-#[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub(crate) trait Choice: Copy + Send + Sync + 'static {
     const NAMES: &[(&str, Self)];
 }

@@ -1,5 +1,4 @@
 //! `nlmg devices` and `nlmg check`. The kernels' own tests are in src/backend/gpu/tests.
-#![cfg(feature = "cli")]
 
 use std::process::Output;
 

@@ -68,19 +68,13 @@ impl<T: Real> LoadedMatrix<T> {
     pub fn product(&self, x: &[T], finish: Finish<T>, scratch: &mut Scratch<T>, out: &mut [T]) {
         match self {
             Self::Convolution { transform, multiplier, rows } => {
-                transform.convolve(
-                    x,
-                    multiplier,
-                    scratch,
-                    out,
-                    &|start, product, out| match rows {
-                        Some(rows) => vectorized!({
-                            rows.add_tridiagonal_of(x, start, product);
-                            rows.finish(finish, start, &x[start..], product, out);
-                        }),
-                        None => out.copy_from_slice(product),
-                    },
-                );
+                transform.convolve(x, multiplier, scratch, out, |start, product, out| match rows {
+                    Some(rows) => vectorized!({
+                        rows.add_tridiagonal_of(x, start, product);
+                        rows.finish(finish, start, &x[start..], product, out);
+                    }),
+                    None => out.copy_from_slice(product),
+                });
             }
             Self::Banded(banded) => banded.product(x, finish, out),
             Self::Dense(entries) => vectorized!({

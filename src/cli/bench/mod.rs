@@ -23,8 +23,8 @@ const DEFAULT_SECONDS: f64 = 60.0;
 Examples:
   nlmg bench
   nlmg bench --seconds 10 --output bench.csv --plot bench.svg
-  nlmg bench --cells 2^16..2^22 --precision mixed --adapter nvidia
-  nlmg bench --cells 1e6 --backend cpu --threads 1 --method tau-cg --json")]
+  nlmg bench --cells 2^10..2^16 --backend gpu --precision mixed
+  nlmg bench --cells 1e5 --backend cpu --threads 1 --method tau-cg --json")]
 pub(super) struct Args {
     /// Sizes: a list, or a range that doubles [default: 2^10..2^24, as far as time and memory go]
     #[arg(long, value_name = "LIST", value_parser = counts, help_heading = "Problem")]

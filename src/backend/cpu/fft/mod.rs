@@ -108,7 +108,7 @@ impl<T: Real> Transform<T> {
         multiplier: &Multiplier<T>,
         scratch: &mut Scratch<T>,
         out: &mut [T],
-        finish: &(dyn Fn(usize, &mut [T], &mut [T]) + Sync),
+        finish: impl Fn(usize, &mut [T], &mut [T]) + Sync,
     ) {
         self.split(x, Some(multiplier), scratch);
         let (spectrum, out) = (&scratch.spectrum, Interleaved::new(out));

@@ -46,6 +46,9 @@ mod drivers {
     fn swiftshader() {
         let driver = std::env::var("NLMG_SWIFTSHADER_ICD");
         let driver = driver.as_deref().unwrap_or("/usr/lib/chromium/vk_swiftshader_icd.json");
+        if driver == "skip" {
+            return;
+        }
         let variables = [("WGPU_BACKEND", "vulkan"), ("VK_ICD_FILENAMES", driver)];
         let output = small_suite_with(&variables, "chromium-common");
         assert!(output.as_ref().is_none_or(|text| text.contains("SwiftShader")), "{output:?}");
