@@ -22,7 +22,9 @@ struct Params {
     high: u32,
     pending: u32,
     run_bits: u32,
-    @size(8) coarse_len: u32,
+    coarse_len: u32,
+    // Aligns the reals. `@size` would not survive the translation to GLSL.
+    padding: u32,
     origin: Real,
     omega: Real,
     keep: Real,

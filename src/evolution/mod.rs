@@ -13,8 +13,9 @@ use crate::operator::largest_magnitude;
 use crate::solver::engine::Engine;
 use crate::solver::placement::Placement;
 use crate::solver::scaling::{needed, normalizer, rescale};
+use crate::solver::strategy::candidates;
 use crate::solver::threads::Threads;
-use crate::{Mesh, Method, Model, Options, Report, Result, Start, memory};
+use crate::{Mesh, Model, Options, Report, Result, Start, memory};
 
 /// Memory for each unknown beyond a steady solve's: two matrices and the states.
 const EXTRA_BYTES: u64 = 96;
@@ -81,7 +82,6 @@ impl Evolution {
             "the time step is {time_step}; it must be a positive number"
         );
         let placement = Self::placement(mesh, options)?;
-        let method = if options.method == Method::Auto { Method::MgCg } else { options.method };
         let load_factor = scheme.theta() * time_step / mesh.width();
         // Every solve has a guess, so nested iteration is not recorded.
         let options = Options { start: Start::Zero, ..options.clone() };
@@ -92,6 +92,7 @@ impl Evolution {
                 operator.diagonal_range().1 < 1e60,
                 "the time step {time_step} is too long for this mesh; take more steps"
             );
+            let method = candidates(&operator, &options, &placement)[0];
             Engine::extended(&operator, &options, method, &placement, |plan, steps| {
                 Stepping::record(plan, steps, scheme)
             })

@@ -14,7 +14,7 @@ pub(crate) mod report;
 mod ritz;
 pub(crate) mod scaling;
 pub(crate) mod steps;
-mod strategy;
+pub(crate) mod strategy;
 mod system;
 mod tau;
 pub(crate) mod threads;

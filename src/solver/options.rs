@@ -232,6 +232,13 @@ impl Options {
         self.max_iterations.unwrap_or(if method == Method::Multigrid { 300 } else { 5000 })
     }
 
+    /// Whether any setting that only multigrid has was changed.
+    pub(super) fn asks_for_a_cycle(&self) -> bool {
+        let weights = [self.omega_pre, self.omega_post, self.coarse_weight];
+        (self.cycle, self.pre, self.post, weights) != (Cycle::V, 1, 1, [None; 3])
+            || self.start == Start::Nested
+    }
+
     /// Whether the cycle is a symmetric linear operator, as plain conjugate gradients need.
     pub(super) fn symmetric_cycle(&self) -> bool {
         self.pre == self.post && self.omega_pre == self.omega_post && self.cycle != Cycle::TwoGrid

@@ -2,19 +2,21 @@
 
 use super::placement::Placement;
 use super::tau::UNEVEN_DIAGONAL;
-use super::tuning::Tail;
-use super::{Backend, Method, Options, Precision, Start};
+use super::tuning::{Tail, has_band};
+use super::{Backend, Method, Options, Precision};
 use crate::Operator;
 
 /// A method that suits a matrix is done well within this many iterations.
 pub(super) const TRIAL_ITERATIONS: usize = 60;
+/// From here on τ repays its dearer set-up, against a cycle that needs transforms on every level.
+const TAU_PAYS_FROM: usize = 1 << 16;
 /// Up to here a dense factorisation takes under a second, and never fails on a definite matrix.
 const DENSE_RESORT_ORDER: usize = 4096;
 /// Up to here a dense solve of one more column is faster than iterating on it.
 const DENSE_BATCH_ORDER: usize = 1024;
 
 /// The methods to try, the likeliest first.
-pub(super) fn candidates(
+pub(crate) fn candidates(
     operator: &Operator,
     options: &Options,
     placement: &Placement,
@@ -23,7 +25,7 @@ pub(super) fn candidates(
         return vec![options.method];
     }
     let mut methods = vec![Method::MgCg, Method::TauCg];
-    if options.start != Start::Nested && !suits_multigrid(operator) {
+    if !options.asks_for_a_cycle() && !suits_multigrid(operator) {
         methods.reverse();
     }
     if allows_dense(placement) && operator.unknowns() <= DENSE_RESORT_ORDER {
@@ -52,7 +54,7 @@ fn allows_dense(placement: &Placement) -> bool {
 /// Diffusion, whose entries off the diagonal are negative, or a diagonal that τ cannot follow.
 fn suits_multigrid(operator: &Operator) -> bool {
     if operator.from_model {
-        return true;
+        return operator.unknowns() < TAU_PAYS_FROM || has_band(operator);
     }
     let (least, greatest) = operator.diagonal_range();
     let near_entries_negative =

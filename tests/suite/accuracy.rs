@@ -49,6 +49,16 @@ fn a_million_unknowns_are_right_to_eleven_digits() {
 }
 
 #[test]
+fn mg_cg_solves_the_constant_kernel_as_accurately() {
+    for mut options in tuned_back_ends() {
+        options.method = Method::MgCg;
+        let (error, _) = solved(&paper_model(None, 1 << 17), &options);
+        // A quarter of the tabulated error at 2^16 cells.
+        assert!((error / 2.33e-10 - 1.0).abs() < 0.01, "{error:e} with {options:?}");
+    }
+}
+
+#[test]
 fn tau_cg_is_as_accurate() {
     for options in all_back_ends() {
         let model = paper_model(Some(1.7), 1 << 14);
@@ -85,11 +95,11 @@ fn any_size_costs_at_most_twice_the_iterations_of_a_power_of_two() {
     let sizes = [
         (1024, &[1000, 1023, 1025][..]),
         (1 << 15, &[(1 << 15) - 1, (1 << 15) + 1, 40_009]),
-        (1 << 20, &[1_000_003]),
+        (1 << 20, &[(1 << 20) - 1, 1_000_003]),
     ];
     for (alpha, method) in [Some(1.3), Some(1.7), None]
         .into_iter()
-        .flat_map(|alpha| [(alpha, Method::Auto), (alpha, Method::TauCg)])
+        .flat_map(|alpha| [(alpha, Method::MgCg), (alpha, Method::TauCg)])
     {
         let options = options(|o| (o.backend, o.method) = (Backend::Cpu, method));
         for (power, others) in sizes {
