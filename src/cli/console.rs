@@ -37,7 +37,7 @@ impl Console {
         }
         if report.status == Status::RoundingFloor {
             self.note(format_args!(
-                "rounding keeps the tolerance out of reach; the solution is as accurate as f64 allows, to about {:.0e}",
+                "rounding keeps the tolerance out of reach; the solution is as accurate as f64 allows, within about {:.0e}",
                 report.error_estimate
             ));
         }

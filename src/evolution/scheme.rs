@@ -14,6 +14,7 @@ pub(super) const MASS: [f64; 2] = [2.0 / 3.0, 1.0 / 6.0];
 
 choice! {
     /// How to step in time. All are stable for any step.
+    #[derive(Default)]
     Scheme {
         /// First order; never oscillates.
         BackwardEuler = "backward-euler",

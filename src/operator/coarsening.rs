@@ -14,7 +14,7 @@ impl Operator {
 
     /// As [`Self::coarsened`], but of an even number the last unknown is a coarse one too, with a
     /// hat that is cut off at the boundary. The gaps that `coarsened` leaves add up from level to
-    /// level and can treble the iterations. The price: the cut changes a whole row and column,
+    /// level and can cost twenty times the cycles. The price: the cut changes a whole row and column,
     /// and what lies outside the tridiagonal is moved to the corner.
     pub(crate) fn coarsened_to_the_end(&self) -> Option<Self> {
         let (toeplitz, mut tridiagonal) = self.coarse_parts(self.unknowns() / 2)?;

@@ -2,8 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::Options;
 use super::tuning::{self, Tail};
+use super::{Cycle, Options};
 use crate::Operator;
 
 pub(crate) struct Level {
@@ -18,11 +18,9 @@ pub(crate) struct Level {
 /// The levels from `operator` down to one or two unknowns, or `None` if a diagonal entry shows
 /// that it is not positive definite.
 pub(crate) fn build(operator: &Operator, options: &Options, banded: bool) -> Option<Vec<Level>> {
-    let is_diffusion = banded && {
-        let tail = Tail::of(operator);
-        tail.decays_from_below && tuning::band(operator, &tail).is_some()
-    };
-    let coarsen = if is_diffusion { Operator::coarsened_to_the_end } else { Operator::coarsened };
+    // One gap does no harm, so two grids keep R A P as it is.
+    let to_the_end = options.cycle != Cycle::TwoGrid && Tail::of(operator).is_light(operator);
+    let coarsen = if to_the_end { Operator::coarsened_to_the_end } else { Operator::coarsened };
     let operators: Vec<_> = std::iter::successors(Some(operator.clone()), coarsen).collect();
     let weights = options
         .coarse_weight

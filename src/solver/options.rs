@@ -1,7 +1,5 @@
 //! How to solve: where, by which method, and when to stop.
 
-use serde::Serialize;
-
 use crate::Result;
 use crate::error::require;
 
@@ -9,7 +7,7 @@ use crate::error::require;
 macro_rules! choice {
     ($(#[$about:meta])* $name:ident { $($(#[$doc:meta])* $variant:ident = $text:literal,)+ }) => {
         $(#[$about])*
-        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, serde::Serialize)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize)]
         #[non_exhaustive]
         pub enum $name {
             $($(#[$doc])* #[serde(rename = $text)] $variant,)+
@@ -35,6 +33,7 @@ pub(crate) trait Choice: Copy + Send + Sync + 'static {
 
 choice! {
     /// Where the work is done.
+    #[derive(Default)]
     Backend {
         /// A hardware GPU where that should be faster, otherwise the CPU.
         #[default]
@@ -50,6 +49,7 @@ choice! {
 
 choice! {
     /// The arithmetic. Both kinds reach the same accuracy.
+    #[derive(Default)]
     Precision {
         /// `F64` wherever the back end has it.
         #[default]
@@ -63,6 +63,7 @@ choice! {
 
 choice! {
     /// The algorithm.
+    #[derive(Default)]
     Method {
         /// The fastest that suits the matrix, and the next if that fails.
         #[default]
@@ -80,6 +81,7 @@ choice! {
 
 choice! {
     /// How a level uses the next coarser one.
+    #[derive(Default)]
     Cycle {
         /// One visit.
         #[default]
@@ -93,6 +95,7 @@ choice! {
 
 choice! {
     /// The first iterate, when no guess is given.
+    #[derive(Default)]
     Start {
         /// `Nested` for `MgCg` on a model's matrix, otherwise `Zero`.
         #[default]
@@ -106,6 +109,7 @@ choice! {
 
 choice! {
     /// What the tolerance bounds.
+    #[derive(Default)]
     Stop {
         /// The estimated error, relative to the solution, in the maximum norm.
         #[default]
@@ -127,7 +131,7 @@ const MAX_THREADS: usize = 1024;
 /// options.method = nlmg::Method::TauCg;
 /// options.tolerance = Some(1e-8);
 /// ```
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Options {
     /// Where the work is done.
@@ -158,7 +162,7 @@ pub struct Options {
     pub stop: Stop,
     /// By default 1e-10 for the residual, and for the error 1/n², kept between 1e-14 and 1e-12.
     pub tolerance: Option<f64>,
-    /// By default 300 cycles of `Multigrid`, or 5000 steps of conjugate gradients.
+    /// By default 500 cycles of `Multigrid`, or 5000 steps of conjugate gradients.
     pub max_iterations: Option<usize>,
 }
 
@@ -229,7 +233,7 @@ impl Options {
     }
 
     pub(super) fn max_iterations(&self, method: Method) -> usize {
-        self.max_iterations.unwrap_or(if method == Method::Multigrid { 300 } else { 5000 })
+        self.max_iterations.unwrap_or(if method == Method::Multigrid { 500 } else { 5000 })
     }
 
     /// Whether any setting that only multigrid has was changed.

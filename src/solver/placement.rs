@@ -98,12 +98,11 @@ impl Placement {
         // Bytes for each unknown, and for each point of the padded transform, rounded up from runs.
         let (vectors, transforms) = match (self.backend, self.precision) {
             (Backend::Reference, _) => (140, 170),
-            (_, Precision::Mixed) => (160, 60),
+            (_, Precision::Mixed) => (130, 40),
             (Backend::Gpu, _) => (40, 50),
-            _ => (90, 40),
+            _ => (100, 40),
         };
         let for_method = match method {
-            Method::TauCg => 90,
             Method::Multigrid => 20,
             Method::Cholesky => 8 * unknowns,
             _ => 0,

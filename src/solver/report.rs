@@ -12,7 +12,6 @@ choice! {
     /// Why the iteration stopped. Only the first two come with a solution.
     Status {
         /// The tolerance was met.
-        #[default]
         Converged = "converged",
         /// The tolerance is out of reach, and the solution is as accurate as f64 allows.
         RoundingFloor = "rounding-floor",

@@ -33,6 +33,12 @@ impl Tail {
         };
         Self { magnitude, decays_from_below }
     }
+
+    /// Whether the diagonal can take up the tail, which is not so for the constant kernel.
+    pub fn is_light(&self, operator: &Operator) -> bool {
+        let head = (2..HEAD).map(|k| operator.toeplitz.at(k).abs()).sum::<f64>();
+        self.decays_from_below && 2.0 * (head + self.magnitude) < operator.toeplitz.column[0]
+    }
 }
 
 /// 2 / (1 + λ) for an upper estimate λ of λmax(D⁻¹A): it damps the eigenvalues 1 and λ alike.

@@ -155,7 +155,7 @@ fn the_cycle_factor_is_the_spectral_radius_of_any_cycle() {
         cycle(Cycle::V, (2, 1), (2.5, 1.9), 1.0),
     ];
     let mut diverging = 0;
-    for (alpha, cells) in [(Some(1.3), 64), (None, 64), (Some(1.7), 150), (None, 5)] {
+    for (alpha, cells) in [(Some(1.3), 64), (None, 64), (Some(1.7), 192), (None, 150), (None, 5)] {
         let model = paper_model(alpha, cells);
         for options in &cycles {
             let expected = radius(&propagator(&dense(&model.operator().unwrap()), options));

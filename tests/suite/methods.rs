@@ -71,7 +71,7 @@ fn propagator(a: &Mat<f64>, options: &Options) -> Mat<f64> {
 
 #[test]
 fn every_cycle_follows_its_dense_propagator() {
-    let model = paper_model(Some(1.6), 300);
+    let model = paper_model(Some(1.6), 384);
     let (a, b) = (dense(&model.operator().unwrap()), model.test_load().unwrap());
     let exact = dense_solve(&a, &b);
     for cycle in [Cycle::V, Cycle::W, Cycle::TwoGrid] {
@@ -91,7 +91,7 @@ fn every_cycle_follows_its_dense_propagator() {
                 .into_iter()
                 .filter(|options| options.precision != nlmg::Precision::Mixed)
             {
-                let (report, _) = attempt(Some(1.6), 300, &configured(options));
+                let (report, _) = attempt(Some(1.6), 384, &configured(options));
                 let allowed = if report.precision == nlmg::Precision::F64 { 1e-8 } else { 1e-2 };
                 assert_eq!((report.status, report.history.len()), (Status::MaxIterations, 3));
                 assert!(
@@ -125,6 +125,18 @@ fn every_method_solves_every_small_size() {
                 );
             }
         }
+    }
+}
+
+#[test]
+fn the_cycle_alone_copes_with_a_size_that_is_even_on_every_level() {
+    let options = options(|o| o.method = Method::Multigrid);
+    for alpha in [Some(1.05), Some(1.5), Some(1.95), None] {
+        let [power, awkward] = [4096, 4095].map(|cells| attempt(alpha, cells, &options).0);
+        assert!(
+            awkward.status == Status::Converged && awkward.iterations <= 2 * power.iterations,
+            "α = {alpha:?}: {awkward:?}"
+        );
     }
 }
 

@@ -68,7 +68,7 @@ pub(in crate::cli) struct StopArgs {
     /// Tolerance [default: 1e-12 to 1e-14 for the error, by size; 1e-10 for the residual]
     #[arg(long, allow_negative_numbers = true)]
     tol: Option<f64>,
-    /// Iteration limit [default: 300 for multigrid, otherwise 5000]
+    /// Iteration limit [default: 500 for multigrid, otherwise 5000]
     #[arg(long, value_name = "N", value_parser = count)]
     max_iterations: Option<usize>,
 }

@@ -51,6 +51,11 @@ impl DataArgs {
         }
     }
 
+    /// The formula of the initial state, which a continued run need not repeat.
+    pub fn initial_setting(&self) -> Option<Value> {
+        self.initial.as_ref().map(|formula| json!(formula))
+    }
+
     pub fn initial_state(&self, model: &Model) -> Result<Vec<f64>> {
         let mesh = model.mesh();
         if let Some(path) = &self.initial_file {

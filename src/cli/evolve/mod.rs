@@ -112,6 +112,7 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
         ("scheme".into(), json!(args.scheme)),
         ("source".into(), args.data.source_setting()),
     ]);
+    identity.extend(args.data.initial_setting().map(|initial| ("initial".into(), initial)));
     let mut snapshots = args
         .snapshots
         .as_ref()

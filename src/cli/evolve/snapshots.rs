@@ -52,13 +52,14 @@ impl Snapshots {
     ) -> Result<Self> {
         let mut snapshots = Self { folder: folder.to_owned(), time_step, settings, last: None };
         let path = folder.join(CHECKPOINT);
+        require!(
+            resume || !(path.exists() || snapshots.file("step", 0).exists()),
+            "{} holds an earlier run; add --resume to continue it, or choose another folder",
+            folder.display()
+        );
         if path.exists() {
-            require!(
-                resume,
-                "{} holds an earlier run; add --resume to continue it, or choose another folder",
-                folder.display()
-            );
-            snapshots.last = Some(snapshots.matching_step(&path)?);
+            let checkpoint = snapshots.matching_checkpoint(&path)?;
+            (snapshots.last, snapshots.settings) = (Some(checkpoint.step), checkpoint.settings);
         }
         fs::create_dir_all(folder).map_err(Error::on_file(folder))?;
         Ok(snapshots)
@@ -86,10 +87,10 @@ impl Snapshots {
         outdated.map_or(Ok(()), |path| fs::remove_file(&path).map_err(Error::on_file(path)))
     }
 
-    fn matching_step(&self, path: &Path) -> Result<usize> {
+    fn matching_checkpoint(&self, path: &Path) -> Result<Checkpoint> {
         let unusable = |cause: &dyn std::fmt::Display| {
             Error::Input(format!(
-                "{}: {cause}; start anew from a snapshot with --initial-file",
+                "{}: {cause}; give a snapshot as --initial-file to a run in another folder",
                 path.display()
             ))
         };
@@ -121,7 +122,7 @@ impl Snapshots {
                 self.folder.display()
             );
         }
-        Ok(checkpoint.step)
+        Ok(checkpoint)
     }
 
     fn file(&self, kind: &str, step: usize) -> PathBuf {
