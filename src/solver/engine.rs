@@ -64,6 +64,7 @@ impl Engine {
         if least <= 0.0 {
             return Err(indefinite());
         }
+        let options = &Options { precision: placement.precision, ..options.clone() };
         let record = |operator: &Operator| {
             Recording::new(operator, options, method, placement.dense_order())
                 .ok_or_else(indefinite)

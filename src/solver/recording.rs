@@ -4,10 +4,10 @@ use super::cycle::{Recorder, Shape};
 use super::hierarchy;
 use super::machine::Machine;
 use super::steps::Steps;
-use super::{Cycle, Method, Options, Start, tau};
+use super::{Cycle, Method, Options, Precision, Start, tau};
 use crate::Operator;
-use crate::backend::Executor;
 use crate::backend::plan::{Matrix, MatrixId, Plan, Routine};
+use crate::backend::{Executor, Float};
 
 pub(crate) struct Recording {
     pub plan: Plan,
@@ -52,8 +52,9 @@ impl Recording {
             Self::steps_only(operator, method == Method::MgCg && !options.symmetric_cycle());
         let (plan, steps) = (&mut recording.plan, recording.steps);
         if method == Method::TauCg {
+            let float = if options.precision == Precision::Mixed { Float::F32 } else { Float::F64 };
             recording.preconditioner =
-                Some(tau::record(plan, operator, steps.residual, steps.correction));
+                Some(tau::record(plan, operator, float, steps.residual, steps.correction));
             return Some(recording);
         }
 

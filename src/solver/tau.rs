@@ -3,6 +3,7 @@
 use std::f64::consts::PI;
 
 use crate::Operator;
+use crate::backend::Float;
 use crate::backend::plan::{Finish, Matrix, Op, Plan, Routine, Vector};
 use crate::operator::symbol::Symbol;
 use crate::operator::{Toeplitz, Tridiagonal, largest_magnitude};
@@ -11,10 +12,22 @@ use crate::tasks::{CHUNK, for_chunks};
 /// A diagonal whose entries differ by more than this factor is scaled out.
 pub(super) const UNEVEN_DIAGONAL: f64 = 4.0;
 
-pub(super) fn record(plan: &mut Plan, operator: &Operator, rhs: Vector, out: Vector) -> Routine {
+/// The ratio of eigenvalues that f32 can invert with a few digits to spare.
+const F32_RANGE: f64 = 1e5;
+
+pub(super) fn record(
+    plan: &mut Plan,
+    operator: &Operator,
+    float: Float,
+    rhs: Vector,
+    out: Vector,
+) -> Routine {
     let typical = median(&operator.tridiagonal.diagonal);
     let mut eigenvalues = eigenvalues(operator, typical);
-    eigenvalues.iter_mut().for_each(|value| *value = value.recip());
+    // Where most eigenvalues are tiny, as of a smooth covariance, their noise would drown the rest.
+    let least = largest_magnitude(&eigenvalues) / F32_RANGE;
+    let floor = if float == Float::F32 && median(&eigenvalues) < least { least } else { 0.0 };
+    eigenvalues.iter_mut().for_each(|value| *value = value.max(floor).recip());
     let inverse = plan.matrix(Matrix::Sine { eigenvalues });
     let product = |matrix, x, out| Op::Product { matrix, x, finish: Finish::Plain, out };
 

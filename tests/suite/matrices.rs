@@ -34,6 +34,11 @@ fn awkward(n: usize) -> Vec<(&'static str, Operator, f64)> {
             toeplitz(n, |k| (-(k / 10.0).powi(2)).exp()).plus_diagonal(&vec![1e-4; n]).unwrap(),
             1e-8,
         ),
+        (
+            "nearly singular covariance",
+            toeplitz(n, |k| (-(k / 30.0).powi(2)).exp()).plus_diagonal(&vec![1e-6; n]).unwrap(),
+            1e-6,
+        ),
         ("long memory", toeplitz(n, noise_increments), 1e-9),
         ("dominant diagonal", banded(&[1e8, -1.0], n), 1e-11),
         ("wild diagonal", banded(&[2.0, -1.0], n).plus_diagonal(&wild).unwrap(), 1e-10),
