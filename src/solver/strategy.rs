@@ -6,8 +6,8 @@ use super::tuning::{Tail, has_band};
 use super::{Backend, Method, Options, Precision};
 use crate::Operator;
 
-/// A method that suits a matrix is done well within this many iterations.
-pub(super) const TRIAL_ITERATIONS: usize = 60;
+/// The iterations of each round of trials. A method that suits a matrix is done in the first.
+pub(super) const TRIALS: [usize; 2] = [60, 800];
 /// From here on τ repays its dearer set-up, against a cycle that needs transforms on every level.
 const TAU_PAYS_FROM: usize = 1 << 16;
 /// Up to here a dense factorisation takes under a second, and never fails on a definite matrix.

@@ -73,7 +73,7 @@ impl System {
         Ok(Solution { values, report: report.into_result()? })
     }
 
-    /// Gives each candidate a short trial, and then the most promising all the iterations left.
+    /// Gives each candidate a short trial and a longer one, and then the most promising all the iterations left.
     fn try_candidates(
         &mut self,
         rhs: &[f64],
@@ -102,9 +102,11 @@ impl System {
         }
         let mut best = (f64::INFINITY, 0);
         let trials = if self.candidates.len() > 1 { self.candidates.len() } else { 0 };
-        for index in 0..trials {
-            let outcome =
-                attempt(self, self.candidates[index], budget.min(strategy::TRIAL_ITERATIONS))?;
+        for (limit, index) in strategy::TRIALS
+            .into_iter()
+            .flat_map(|limit| (0..trials).map(move |index| (limit, index)))
+        {
+            let outcome = attempt(self, self.candidates[index], budget.min(limit))?;
             budget = budget.saturating_sub(outcome.iterations());
             if outcome.status.is_answer()
                 || outcome.status == Status::NotPositiveDefinite

@@ -12,8 +12,8 @@ use crate::tasks::{CHUNK, for_chunks};
 /// A diagonal whose entries differ by more than this factor is scaled out.
 pub(super) const UNEVEN_DIAGONAL: f64 = 4.0;
 
-/// The ratio of eigenvalues that f32 can invert with a few digits to spare.
-const F32_RANGE: f64 = 1e5;
+/// The ratio of eigenvalues that f32 can invert with a digit to spare.
+const F32_RANGE: f64 = 1e6;
 
 pub(super) fn record(
     plan: &mut Plan,
