@@ -9,9 +9,10 @@ use assert_cmd::Command;
 use crate::common::{gpu_is_skipped, nlmg};
 
 /// `cargo run` becomes the binary under test. The commands that install it and start these very
-/// tests are passed over, and a benchmark is kept short.
+/// tests are passed over, a benchmark is kept short, and a job array runs its first task.
 const PRELUDE: &str = r#"
 set -euo pipefail
+SLURM_ARRAY_TASK_ID=1
 cargo() { if [[ $1 == run ]]; then shift 3; nlmg "$@"; fi; }
 tests/run() { :; }
 nlmg() { if [[ $1 == bench && $* != *--seconds* ]]; then command nlmg "$@" --seconds 1; else command nlmg "$@"; fi; }
