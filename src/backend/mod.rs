@@ -18,6 +18,16 @@ pub(crate) enum Float {
     F64,
 }
 
+impl Float {
+    /// The size of one real.
+    pub fn bytes(self) -> usize {
+        match self {
+            Self::F32 => size_of::<f32>(),
+            Self::F64 => size_of::<f64>(),
+        }
+    }
+}
+
 /// A loaded plan with its storage. It starts with one column, and all values zero.
 pub(crate) trait Executor: Send {
     /// Makes room for up to `wanted` columns and returns how many there now are, at least one.

@@ -4,7 +4,7 @@ use std::sync::mpsc::{Sender, channel};
 
 use serde::Serialize;
 
-use super::problem::{real_bytes, record, test_model};
+use super::problem::{record, test_model};
 use crate::backend::gpu::{Limits, cost};
 use crate::backend::plan::{Finish, Matrix, Op, Plan, Routine, Vector};
 use crate::backend::{Executor, Float};
@@ -117,7 +117,7 @@ fn busiest_iteration(
         let reals: usize = crossings.clone().map(|crossing| crossing.reals).sum();
         (
             readbacks.max(crossings.filter(|crossing| crossing.is_readback).count()),
-            bytes.max(reals * real_bytes(Float::F64)),
+            bytes.max(reals * Float::F64.bytes()),
         )
     }))
 }

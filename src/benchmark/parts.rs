@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::problem::{real_bytes, record};
+use super::problem::record;
 use super::timing::{Timing, clocked};
 use crate::backend::Executor;
 use crate::backend::gpu::GpuExecutor;
@@ -64,7 +64,7 @@ impl Parts {
         let routines = [Op::Call(steps.multiply), Op::Call(cycle), copy]
             .map(|op| plan.routine(vec![op; repeats]));
         let probes = Probes { routines, repeats: repeats as f64, scalars: plan.scalars, allowance };
-        let vector_bytes = real_bytes(placement.float()) * vector.len();
+        let vector_bytes = placement.float().bytes() * vector.len();
         let rate = |reals: usize, seconds: f64| (reals * vector_bytes) as f64 / seconds;
         let on_host_clock = |executor: &mut dyn Executor| -> Result<Self> {
             executor.upload(source, &vector)?;

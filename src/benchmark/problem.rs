@@ -1,13 +1,12 @@
 //! The problem that is measured: the paper's, with the fractional kernel.
 
-use crate::backend::Float;
 use crate::backend::plan::{Plan, Routine};
 use crate::solver::recording::Recording;
 use crate::solver::steps::Steps;
-use crate::{Boundary, Error, Kernel, Mesh, Method, Model, Operator, Options, Result};
+use crate::{Error, Kernel, Method, Model, Operator, Options, Result};
 
 pub(super) fn test_model(alpha: f64, cells: usize) -> Result<Model> {
-    Model::new(Kernel::fractional(alpha), Boundary::Regional, Mesh::new(cells, 0.0, 2.0)?)
+    Model::as_in_paper(Kernel::fractional(alpha), cells)
 }
 
 /// A method's plan with default settings, its steps, and its preconditioner.
@@ -21,11 +20,4 @@ pub(super) fn record(
         .ok_or_else(|| {
             Error::Input("the matrix is singular in f64; use an α further from 1".into())
         })
-}
-
-pub(super) fn real_bytes(float: Float) -> usize {
-    match float {
-        Float::F32 => size_of::<f32>(),
-        Float::F64 => size_of::<f64>(),
-    }
 }

@@ -9,10 +9,8 @@ use crate::backend::gpu::{AdapterInfo, Device};
 use crate::backend::plan::Plan;
 use crate::backend::{Executor, Float};
 use crate::io::{Cell, Notation, Table, TableFormat};
-use crate::operator::largest;
-use crate::{
-    Backend, Boundary, Error, Kernel, Mesh, Method, Model, Options, Precision, Result, Solver,
-};
+use crate::operator::{largest, largest_magnitude};
+use crate::{Backend, Error, Kernel, Method, Model, Options, Precision, Result, Solver};
 
 /// Unknowns and columns for all operations: a transform of one pass, and one of several.
 const SIZES: [(usize, usize); 3] = [(3, 2), (1000, 3), (8191, 2)];
@@ -120,12 +118,11 @@ fn kernels(device: &Device, float: Float) -> Result<Vec<Check>> {
 
 /// The test problem by each method.
 fn solves(adapter: Option<String>, precision: Precision) -> Result<Vec<Check>> {
-    let mesh = Mesh::new(SOLVE_CELLS, 0.0, 2.0)?;
-    let model = Model::new(Kernel::fractional(1.7), Boundary::Regional, mesh)?;
+    let model = Model::as_in_paper(Kernel::fractional(1.7), SOLVE_CELLS)?;
     let (operator, rhs) = (model.operator()?, model.test_load()?);
     let solve = |options| Ok(Solver::new(&operator, &options)?.solve(&rhs)?.values);
     let expected = solve(Options { backend: Backend::Reference, ..Options::default() })?;
-    let size = largest(rhs.len(), |i| expected[i].abs());
+    let size = largest_magnitude(&expected);
 
     let check = |method: Method| {
         let (backend, adapter) = (Backend::Gpu, adapter.clone());

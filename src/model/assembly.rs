@@ -6,11 +6,10 @@
 
 use super::mesh::add_mirror_image;
 use super::moments::{near_origin, second_moment, sweep_inward};
-use super::quadrature::RunningSum;
 use super::{Boundary, Kernel, Model};
 use crate::error::require_finite;
 use crate::memory::zeros;
-use crate::operator::{Toeplitz, Tridiagonal};
+use crate::operator::{RunningSum, Toeplitz, Tridiagonal};
 use crate::{Operator, Result};
 
 /// A matrix whose tridiagonal part is that of the left end alone.

@@ -3,19 +3,18 @@
 //! Its smallest eigenvalue is 1/N of the largest, so a rounding error common to all entries is
 //! amplified N times. Each number here is therefore an exact integer times one shared factor.
 
-use rayon::prelude::*;
-
 use super::Mesh;
 use super::mesh::CHUNK;
 use crate::Operator;
 use crate::memory::zeros;
 use crate::operator::{SoftMode, Toeplitz, Tridiagonal};
+use crate::tasks::for_chunks;
 
 /// h² times the Toeplitz matrix with the column (2N/3 − 1, N/6 − 1, −1, −1, …).
 pub(super) fn operator(mesh: Mesh) -> Operator {
     let (cells, area) = (mesh.cells() as f64, mesh.width().powi(2));
     let mut column = zeros(mesh.unknowns());
-    column.par_chunks_mut(CHUNK).for_each(|entries| entries.fill(-area));
+    for_chunks(&mut column, CHUNK, |_, entries| entries.fill(-area));
     column[0] = area * (2.0 * cells - 3.0) / 3.0;
     let mut row_sum = column[0];
     if let Some(second) = column.get_mut(1) {
@@ -43,8 +42,8 @@ pub(super) fn test_load(mesh: Mesh) -> Vec<f64> {
     let scale = mesh.length() * mesh.width().powi(5) / 30.0;
     let constant = 2 + 5 * cells.pow(2) - cells.pow(4);
     let mut load = zeros(mesh.unknowns());
-    load.par_chunks_mut(CHUNK).enumerate().for_each(|(chunk, entries)| {
-        for (node, entry) in (chunk * CHUNK + 1..).zip(entries) {
+    for_chunks(&mut load, CHUNK, |start, entries| {
+        for (node, entry) in (start + 1..).zip(entries) {
             let product = node as i64 * (mesh.cells() - node) as i64;
             *entry =
                 scale * to_f64(30 * (i128::from(product) * i128::from(product - 1)) + constant);

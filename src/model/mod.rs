@@ -120,6 +120,11 @@ impl Model {
         ((x - a) * (b - x)).max(0.0).powi(2)
     }
 
+    /// A kernel in the paper's setting: regional, on (0, 2).
+    pub(crate) fn as_in_paper(kernel: Kernel, cells: usize) -> Result<Self> {
+        Self::new(kernel, Boundary::Regional, Mesh::new(cells, 0.0, 2.0)?)
+    }
+
     pub(crate) fn paper_problem(&self) -> Option<PaperProblem> {
         if self.boundary != Boundary::Regional || self.feels_horizon() {
             return None;

@@ -2,9 +2,8 @@
 
 use std::array::from_fn;
 
-use rayon::prelude::*;
-
 use super::mesh::CHUNK;
+use crate::tasks::for_chunks;
 
 /// From here on, [`TERMS`] terms reach rounding for a weight that extends 2 to each side.
 pub(super) const FIRST_POINT: usize = 32;
@@ -48,8 +47,8 @@ impl PowerSeries {
     pub fn fill(&self, values: &mut [f64], first: f64, near: &[f64]) {
         let (head, tail) = values.split_at_mut(near.len());
         head.copy_from_slice(near);
-        tail.par_chunks_mut(CHUNK).enumerate().for_each(|(chunk, values)| {
-            self.fill_by_blocks(values, first + (near.len() + chunk * CHUNK) as f64);
+        for_chunks(tail, CHUNK, |start, values| {
+            self.fill_by_blocks(values, first + (near.len() + start) as f64);
         });
     }
 

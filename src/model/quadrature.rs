@@ -7,6 +7,7 @@ use std::array::from_fn;
 use std::collections::VecDeque;
 
 use super::lobatto::{HIGH, LOW, MIDDLE, Rule};
+use crate::operator::RunningSum;
 
 /// However coarse the mesh, a function is sampled this often, so that narrow features are seen.
 pub(super) const LEAST_POINTS: usize = 1 << 13;
@@ -54,27 +55,6 @@ impl Doubt {
     pub fn merged(self, other: Self) -> Self {
         let worse = if other.worst > self.worst { other } else { self };
         Self { total: self.total + other.total, ..worse }
-    }
-}
-
-/// A sum that keeps what rounding drops from it.
-#[derive(Clone, Copy, Default)]
-pub(super) struct RunningSum {
-    sum: f64,
-    lost: f64,
-}
-
-impl RunningSum {
-    pub fn add(&mut self, value: f64) {
-        let next = self.sum + value;
-        let (large, small) =
-            if self.sum.abs() > value.abs() { (self.sum, value) } else { (value, self.sum) };
-        self.lost += (large - next) + small;
-        self.sum = next;
-    }
-
-    pub fn value(&self) -> f64 {
-        self.sum + self.lost
     }
 }
 

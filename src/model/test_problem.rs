@@ -11,10 +11,10 @@ use std::array::from_fn;
 
 use super::mesh::add_mirror_image;
 use super::moments::{near_origin, second_moment, sweep_inward};
-use super::quadrature::RunningSum;
 use super::{Boundary, Model};
 use crate::Result;
 use crate::memory::zeros;
+use crate::operator::RunningSum;
 
 pub(super) fn load(model: &Model) -> Result<Vec<f64>> {
     let Model { kernel, mesh, boundary, .. } = model;

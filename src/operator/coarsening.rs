@@ -80,7 +80,7 @@ mod tests {
     use faer::Mat;
 
     use super::*;
-    use crate::{Boundary, Kernel, Mesh, Model};
+    use crate::{Kernel, Model};
 
     fn dense(operator: &Operator) -> Mat<f64> {
         Mat::from_fn(operator.unknowns(), operator.unknowns(), |i, j| operator.entry(i, j))
@@ -93,10 +93,7 @@ mod tests {
     }
 
     fn assembled(kernel: Kernel, cells: usize) -> Operator {
-        Model::new(kernel, Boundary::Regional, Mesh::new(cells, 0.0, 2.0).unwrap())
-            .unwrap()
-            .operator()
-            .unwrap()
+        Model::as_in_paper(kernel, cells).unwrap().operator().unwrap()
     }
 
     #[test]
@@ -116,10 +113,7 @@ mod tests {
                 arbitrary,
             ] {
                 while let Some(coarse) = fine.coarsened() {
-                    let hat =
-                        |i: usize, j: usize| (1.0 - i.abs_diff(2 * j + 1) as f64 / 2.0).max(0.0);
-                    let p = Mat::from_fn(fine.unknowns(), coarse.unknowns(), hat);
-                    let expected = 0.5 * p.transpose() * dense(&fine) * &p;
+                    let expected = galerkin(&fine, coarse.unknowns());
                     assert!(
                         (dense(&coarse) - expected).norm_max() < 1e-14 * dense(&fine).norm_max(),
                         "{cells} cells"

@@ -9,7 +9,9 @@ mod tridiagonal;
 
 use std::sync::Arc;
 
-pub(crate) use reduce::{compensated_sum, compensated_total, largest, largest_magnitude};
+pub(crate) use reduce::{
+    RunningSum, compensated_sum, compensated_total, largest, largest_magnitude,
+};
 pub(crate) use soft_mode::SoftMode;
 pub(crate) use toeplitz::Toeplitz;
 pub(crate) use tridiagonal::Tridiagonal;

@@ -4,24 +4,42 @@ use rayon::prelude::*;
 
 use crate::tasks::{CHUNK, THREADED_FROM, vectorized};
 
+/// A sum that keeps what rounding drops from it (Knuth's two-sum).
+#[derive(Clone, Copy, Default)]
+pub(crate) struct RunningSum {
+    sum: f64,
+    lost: f64,
+}
+
+impl RunningSum {
+    fn of(values: impl IntoIterator<Item = f64>) -> Self {
+        let mut total = Self::default();
+        values.into_iter().for_each(|value| total.add(value));
+        total
+    }
+
+    pub fn add(&mut self, value: f64) {
+        let next = self.sum + value;
+        let taken = next - self.sum;
+        self.lost += (self.sum - (next - taken)) + (value - taken);
+        self.sum = next;
+    }
+
+    pub fn value(&self) -> f64 {
+        self.sum + self.lost
+    }
+}
+
 /// The sum as if accumulated in twice the precision.
 pub(crate) fn compensated_sum(values: impl IntoIterator<Item = f64>) -> f64 {
-    let (sum, lost) = values.into_iter().fold((0.0, 0.0), two_sum);
-    sum + lost
+    RunningSum::of(values).value()
 }
 
 /// [`compensated_sum`] of a long slice and a few more terms, on all threads.
 pub(crate) fn compensated_total(values: &[f64], more: impl IntoIterator<Item = f64>) -> f64 {
-    let part = |values: &[f64]| <[f64; 2]>::from(values.iter().copied().fold((0.0, 0.0), two_sum));
-    let parts: Vec<[f64; 2]> = values.par_chunks(THREADED_FROM).map(part).collect();
-    compensated_sum(parts.into_iter().flatten().chain(more))
-}
-
-/// Adds to a sum, and the rounding error of that to what was lost before (Knuth).
-fn two_sum((sum, lost): (f64, f64), value: f64) -> (f64, f64) {
-    let next = sum + value;
-    let taken = next - sum;
-    (next, lost + ((sum - (next - taken)) + (value - taken)))
+    let part = |values: &[f64]| RunningSum::of(values.iter().copied());
+    let parts: Vec<RunningSum> = values.par_chunks(THREADED_FROM).map(part).collect();
+    compensated_sum(parts.into_iter().flat_map(|part| [part.sum, part.lost]).chain(more))
 }
 
 /// max |value|, or NaN if there is one.

@@ -7,7 +7,7 @@ use super::{Status, Stop};
 use crate::Result;
 
 /// Rounding that leaves a larger error than this is reported as a stall, not as an answer.
-pub(super) const WORST_FLOOR: f64 = 1e-4;
+const WORST_FLOOR: f64 = 1e-4;
 
 #[derive(Clone, Copy)]
 pub(super) struct Goal {
@@ -27,7 +27,7 @@ impl Goal {
 }
 
 /// The status of an iteration that rounding keeps from going further.
-pub(super) fn at_floor(progress: Progress) -> Status {
+fn at_floor(progress: Progress) -> Status {
     if progress.error <= WORST_FLOOR { Status::RoundingFloor } else { Status::Stalled }
 }
 

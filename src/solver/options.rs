@@ -29,6 +29,10 @@ pub(crate) use choice;
 /// An enum made by [`choice`].
 pub(crate) trait Choice: Copy + Send + Sync + 'static {
     const NAMES: &[(&str, Self)];
+
+    fn named(given: &str) -> Option<Self> {
+        Self::NAMES.iter().find(|(name, _)| *name == given).map(|&(_, value)| value)
+    }
 }
 
 choice! {

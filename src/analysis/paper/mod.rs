@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::{Case, Row, Study};
 use crate::solver::placement::Placement;
-use crate::{Boundary, Kernel, Mesh, Method, Model, Options, Result, Start, Stop};
+use crate::{Kernel, Method, Model, Options, Result, Start, Stop};
 
 /// The factor on the coarse correction that makes the V-cycle work for the constant kernel.
 const DOUBLED: f64 = 2.0;
@@ -117,8 +117,7 @@ fn solve(
     options: &Options,
 ) -> Result<Vec<Row>> {
     let kernel = alpha.map_or(Kernel::constant(), Kernel::fractional);
-    let model =
-        |cells, _| Model::new(kernel.clone(), Boundary::Regional, Mesh::new(cells, 0.0, 2.0)?);
+    let model = |cells, _| Model::as_in_paper(kernel.clone(), cells);
     Ok(Study::new(cells, model).alphas(alpha).options(options).run()?.rows().to_vec())
 }
 

@@ -151,6 +151,6 @@ impl Row {
 
 fn by_name<'de, D: Deserializer<'de>, T: Choice>(deserializer: D) -> Result<T, D::Error> {
     let given = String::deserialize(deserializer)?;
-    let known = T::NAMES.iter().find(|(name, _)| *name == given).map(|&(_, value)| value);
-    known.ok_or_else(|| serde::de::Error::custom(format!("unknown method or back end {given:?}")))
+    T::named(&given)
+        .ok_or_else(|| serde::de::Error::custom(format!("unknown method or back end {given:?}")))
 }

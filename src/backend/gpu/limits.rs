@@ -57,8 +57,5 @@ impl Limits {
 
 /// The size of `len` reals on the device.
 pub(super) fn bytes_of(float: Float, len: usize) -> u64 {
-    match float {
-        Float::F32 => 4 * len as u64,
-        Float::F64 => 8 * len as u64,
-    }
+    float.bytes() as u64 * len as u64
 }

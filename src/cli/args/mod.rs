@@ -17,13 +17,8 @@ use crate::{Error, Formula, Mesh, Result};
 
 /// Parses one of a library enum's names.
 pub(super) fn choice<T: Choice>() -> impl TypedValueParser<Value = T> {
-    PossibleValuesParser::new(T::NAMES.iter().map(|(name, _)| name)).try_map(|given| {
-        T::NAMES
-            .iter()
-            .find(|(name, _)| *name == given)
-            .map(|&(_, value)| value)
-            .ok_or("unknown name")
-    })
+    PossibleValuesParser::new(T::NAMES.iter().map(|(name, _)| name))
+        .try_map(|given| T::named(&given).ok_or("unknown name"))
 }
 
 /// Parses a whole number, also as `2^20`, `2^20+1` or `1e6`.

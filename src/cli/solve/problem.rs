@@ -7,6 +7,7 @@ use crate::cli::args::{MatrixArgs, ModelArgs, formula, sampled_load};
 use crate::cli::console::Console;
 use crate::error::require;
 use crate::io::{Array, read_columns};
+use crate::operator::largest_magnitude;
 use crate::solver::placement::Placement;
 use crate::{Error, Formula, Model, Operator, Options, Result};
 
@@ -140,5 +141,5 @@ impl ProblemArgs {
 
 /// Whether the entries add up to more than the two boundary cells could account for.
 fn has_mean(load: &[f64]) -> bool {
-    load.iter().sum::<f64>().abs() > 4.0 * load.iter().fold(0.0, |max, entry| entry.abs().max(max))
+    load.iter().sum::<f64>().abs() > 4.0 * largest_magnitude(load)
 }

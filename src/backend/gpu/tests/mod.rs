@@ -10,7 +10,7 @@ use crate::backend::conformance::{Deviation, Loader};
 use crate::backend::plan::{Finish, Matrix, Op, Plan, Routine};
 use crate::backend::{Executor, Float};
 use crate::solver::placement::Placement;
-use crate::{Backend, Boundary, Kernel, Mesh, Model, Operator, Precision, Result};
+use crate::{Backend, Kernel, Model, Operator, Precision, Result};
 
 type Comparison = fn(Loader, Float, usize, usize) -> Result<Vec<Deviation>>;
 
@@ -65,7 +65,7 @@ fn sweep_plan(order: usize) -> (Plan, Routine) {
 }
 
 fn model(kernel: Kernel, cells: usize) -> Model {
-    Model::new(kernel, Boundary::Regional, Mesh::new(cells, 0.0, 2.0).unwrap()).unwrap()
+    Model::as_in_paper(kernel, cells).unwrap()
 }
 
 fn placement(device: Device, precision: Precision) -> Placement {
