@@ -89,7 +89,24 @@ pub struct Report {
     pub notes: Vec<String>,
 }
 
+const BACKWARD_STABLE: &str = "this answer is only backward stable: it solves a nearby system, and may be far \
+    from the exact solution of yours";
+const ROUNDING_FLOOR: &str = "rounding keeps the tolerance out of reach";
+
 impl Report {
+    /// Says what the status means for the answer, in place of what was said of an earlier status.
+    pub(crate) fn note_status(&mut self) {
+        self.notes.retain(|note| note != BACKWARD_STABLE && !note.starts_with(ROUNDING_FLOOR));
+        match self.status {
+            Status::BackwardStable => self.notes.push(BACKWARD_STABLE.into()),
+            Status::RoundingFloor => self.notes.push(format!(
+                "{ROUNDING_FLOOR}; the solution is as accurate as f64 allows, within about {:.0e}",
+                self.error_estimate
+            )),
+            _ => {}
+        }
+    }
+
     /// Takes in an earlier solve of the same run. Counts and times add up, other figures are the
     /// worse of the two, and the histories stay this one's.
     pub(crate) fn add_earlier(&mut self, earlier: &Self) {
@@ -109,7 +126,9 @@ impl Report {
     pub(crate) fn following(mut self, earlier: Option<&Self>) -> Self {
         let error_estimate = self.error_estimate;
         earlier.iter().for_each(|earlier| self.add_earlier(earlier));
-        Self { error_estimate, ..self }
+        self.error_estimate = error_estimate;
+        self.note_status();
+        self
     }
 
     pub(crate) fn note_device_failure(&mut self, message: &str) {
@@ -162,6 +181,17 @@ impl Report {
     }
 }
 
+/// Adds a note unless an earlier one is the same up to its first digit, where a place or a time begins.
+pub(crate) fn add_note(notes: &mut Vec<String>, note: &str) {
+    fn subject(note: &str) -> &str {
+        let start = note.split(|symbol: char| symbol.is_ascii_digit()).next();
+        start.unwrap_or_default().trim_end_matches('-')
+    }
+    if !notes.iter().any(|earlier| subject(earlier) == subject(note)) {
+        notes.push(note.into());
+    }
+}
+
 /// An answer, and how it was reached.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -173,6 +203,11 @@ pub struct Solution {
 }
 
 impl Solution {
+    pub(crate) fn with_status_noted(mut self) -> Self {
+        self.report.note_status();
+        self
+    }
+
     /// The largest relative difference from another solution, and whether their errors explain it.
     #[cfg(feature = "cli")]
     pub(crate) fn compare(&self, other: &Self) -> (f64, bool) {

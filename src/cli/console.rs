@@ -7,9 +7,10 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
+use serde_json::Value;
 
 use super::flags::with_flags;
-use crate::{Error, Monitor, Options, Report, Result, Status};
+use crate::{Error, Monitor, Options, Report, Result};
 
 /// The version of every JSON object that a command prints.
 const FORMAT_VERSION: u32 = 1;
@@ -28,26 +29,32 @@ pub(super) struct Console {
 }
 
 impl Console {
+    /// Prints one of the `notes` of a report.
     pub fn note(&self, message: impl Display) {
         if !self.quiet {
             to_stderr(format_args!("note: {message}"));
         }
     }
 
+    /// Points out what another key of the JSON tells, or what concerns the command and not its result.
+    pub fn remark(&self, message: impl Display) {
+        if !self.quiet {
+            to_stderr(format_args!("info: {message}"));
+        }
+    }
+
     /// Says what a reader of this report should not overlook.
     pub fn note_caveats(&self, report: &Report) {
         if report.software_adapter {
-            self.note("this is a software adapter: the shaders ran on the CPU, and the times are not a GPU's");
+            self.remark("this is a software adapter: the shaders ran on the CPU, and the times are not a GPU's");
         }
         report.notes.iter().for_each(|note| self.note(note));
-        if report.status == Status::BackwardStable {
-            self.note("this answer is only backward stable: it solves a nearby system, and may be far from the exact solution of yours");
-        }
-        if report.status == Status::RoundingFloor {
-            self.note(format_args!(
-                "rounding keeps the tolerance out of reach; the solution is as accurate as f64 allows, within about {:.0e}",
-                report.error_estimate
-            ));
+    }
+
+    /// The notes of a solve that gave no answer may tell why.
+    pub fn note_failure(&self, error: &Error) {
+        if let Error::NoAnswer { report, .. } = error {
+            report.notes.iter().for_each(|note| self.note(note));
         }
     }
 
@@ -123,7 +130,22 @@ pub(super) fn to_stdout(write: impl FnOnce(&mut dyn Write) -> std::io::Result<()
 }
 
 pub(super) fn print_json(value: impl Serialize) -> Result<()> {
-    print(serde_json::to_string(&versioned(value)).expect("reports are objects with text keys"))
+    let mut json =
+        serde_json::to_value(versioned(value)).expect("reports are objects with text keys");
+    reword_notes(&mut json, false);
+    print(json)
+}
+
+/// Makes all `notes` name flags, as they do on standard error.
+fn reword_notes(json: &mut Value, is_note: bool) {
+    match json {
+        Value::String(text) if is_note => *text = with_flags(text),
+        Value::Array(items) => items.iter_mut().for_each(|item| reword_notes(item, is_note)),
+        Value::Object(fields) => {
+            fields.iter_mut().for_each(|(key, field)| reword_notes(field, key == "notes"))
+        }
+        _ => {}
+    }
 }
 
 /// The fields of `value` after `format_version`.

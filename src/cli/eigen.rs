@@ -89,7 +89,7 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
     if let (Err(Error::NoAnswer { report, .. }), true) = (&found, console.json) {
         console::print_json(Summary { eigenvalues: None, residuals: None, report })?;
     }
-    let pairs = found?;
+    let pairs = found.inspect_err(|error| console.note_failure(error))?;
     console.note_caveats(&pairs.report);
     args.output.iter().try_for_each(|path| {
         save_array(path, &pairs.vectors, Layout { is_stack: true, ..layout })

@@ -12,6 +12,8 @@ mod states;
 mod stepper;
 
 use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use loads::Load;
 use scheme::Rule;
@@ -21,6 +23,8 @@ use snapshots::{Saved, Snapshots};
 use stepper::{Stepper, TOO_MANY_STEPS};
 
 use crate::error::{require, require_finite};
+use crate::model::field::Role;
+use crate::model::{Purpose, ZERO_LOAD};
 use crate::placement::Placement;
 use crate::threads::Threads;
 use crate::{Error, Field, Mesh, Model, Options, Report, Result};
@@ -59,6 +63,8 @@ pub struct Evolution {
     model: Model,
     snapshots: Option<Snapshots>,
     report: Option<Report>,
+    /// Whether a source that varies in time has given only loads of zero since t = 0.
+    has_idle_source: Arc<AtomicBool>,
 }
 
 impl Evolution {
@@ -82,12 +88,13 @@ impl Evolution {
         options: &Options,
         placement: Placement,
     ) -> Result<Self> {
-        let mesh = model.mesh();
+        let (model, mesh) = (&model.with_blank_notes(), model.mesh());
         require!(
             time_step > 0.0 && time_step.is_finite(),
             "the time step is {time_step:?}; it must be a positive number"
         );
         require_nodal(mesh, "the initial state", initial)?;
+        model.take_up(Purpose::State, initial);
         let rule = Rule { scheme, time_step, order: model.terms().time_order.unwrap_or(1.0) };
         require!(
             rule.order == 1.0 || scheme != Scheme::CrankNicolson,
@@ -98,7 +105,14 @@ impl Evolution {
         let mut initial = initial.to_vec();
         model.clear_outside(&mut initial);
         stepper.continue_from(Saved::new(0, initial.clone(), initial))?;
-        Ok(Self { threads, stepper, model: model.clone(), snapshots: None, report: None })
+        Ok(Self {
+            threads,
+            stepper,
+            model: model.clone(),
+            snapshots: None,
+            report: None,
+            has_idle_source: Arc::default(),
+        })
     }
 
     /// Sets the source f(x, t), which is integrated anew in each step.
@@ -111,19 +125,28 @@ impl Evolution {
         self,
         source: impl Fn(&[f64], f64) -> f64 + Send + Sync + 'static,
     ) -> Self {
-        let model = self.model.clone();
-        self.with_varying_load(move |t| model.load(|point| source(point, t)))
+        self.with_varying_source(Field::new(source))
     }
 
     /// Sets the source from a field, which is integrated only once if it does not change in time.
     pub fn with_source_field(self, source: &Field) -> Result<Self> {
-        if !source.varies_in_time() {
-            let load = source.load(&self.model, 0.0)?;
-            return self.with_steady_load(load);
+        if source.varies_in_time() {
+            let source = source.bound(&self.model, Role::SOURCE)?;
+            return Ok(self.with_varying_source(source));
         }
-        let (source, model) =
-            (source.bound(&self.model, crate::model::field::Role::SOURCE)?, self.model.clone());
-        Ok(self.with_varying_load(move |t| source.load(&model, t)))
+        let load = source.load(&self.model, 0.0)?;
+        self.with_steady_load(load)
+    }
+
+    fn with_varying_source(self, source: Field) -> Self {
+        let (model, is_idle) = (self.model.clone(), Arc::new(AtomicBool::new(true)));
+        let has_idle_source = is_idle.clone();
+        let load = move |t| {
+            let load = source.load_with_notes(&model, t)?;
+            is_idle.fetch_and(load.iter().all(|&entry| entry == 0.0), Ordering::Relaxed);
+            Ok(load)
+        };
+        Self { has_idle_source, ..self.with_varying_load(load) }
     }
 
     /// Sets the source for which the solution is the steady test problem's times [`Self::test_amplitude`].
@@ -160,7 +183,9 @@ impl Evolution {
         amplitude: fn(f64) -> f64,
     ) -> Result<Self> {
         require_nodal(self.model.mesh(), "the load", &load)?;
+        self.model.take_up(Purpose::Load, &load);
         self.model.clear_outside(&mut load);
+        self.has_idle_source = Arc::default();
         self.stepper.set_load(Load::Separable(load, amplitude));
         Ok(self)
     }
@@ -222,8 +247,20 @@ impl Evolution {
     /// Takes one step, and reports on its solves. The error estimate is that of the state, from all
     /// solves since t = 0, and so is what a tolerance in the options bounds. After an error the state is unchanged.
     pub fn step(&mut self) -> Result<Report> {
-        let report = self.threads.run(|| self.stepper.step())?;
-        self.report = Some(report.clone().following(self.report.as_ref()));
+        if self.report.is_none() && self.steps_taken() > 0 {
+            // The source may have acted before the run was resumed.
+            self.has_idle_source.store(false, Ordering::Relaxed);
+        }
+        let stepped = self.threads.run(|| self.stepper.step());
+        let report = self.model.noted(stepped, |report| report)?;
+        let mut of_run = report.clone().following(self.report.as_ref());
+        // A source may well be switched on later, so this holds only for the steps so far.
+        if !report.notes.iter().any(|note| note == ZERO_LOAD) {
+            of_run.notes.retain(|note| note != ZERO_LOAD);
+            let is_idle = self.has_idle_source.load(Ordering::Relaxed);
+            of_run.notes.extend(is_idle.then(|| ZERO_LOAD.into()));
+        }
+        self.report = Some(of_run);
         Ok(report)
     }
 
@@ -254,10 +291,11 @@ impl Evolution {
         Ok(Self { snapshots: Some(snapshots), ..self })
     }
 
-    pub(crate) fn with_varying_load(
+    fn with_varying_load(
         mut self,
         load: impl Fn(f64) -> Result<Vec<f64>> + Send + 'static,
     ) -> Self {
+        self.has_idle_source = Arc::default();
         self.stepper.set_load(Load::Varying(Box::new(load)));
         self
     }

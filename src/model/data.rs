@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::field::{Field, Role};
 use super::function::Function;
 use super::sampling::sample;
-use super::{ErrorNorms, Mesh, Model, boxes};
+use super::{ErrorNorms, Mesh, Model, Purpose, boxes};
 use crate::Result;
 use crate::error::{require, require_finite};
 use crate::grid::{AxisMap, Tensor};
@@ -14,6 +14,9 @@ use crate::sums::{largest, largest_magnitude};
 
 /// R′ is a difference over this share of u.
 const DIFFERENCE_SHARE: f64 = 1e-6;
+
+pub(crate) const ZERO_LOAD: &str = "the source gives a load that is all zero; check that it is nonzero inside \
+    Model::domain, and raise Model::cells if it is a narrow spike";
 
 /// An exact solution, less the part of the computed one that the boundary data give.
 struct Lowered<'a, F> {
@@ -27,7 +30,22 @@ impl Field {
     /// Its integrals against a model's hat functions at the time `t`, as a source.
     pub fn load(&self, model: &Model, t: f64) -> Result<Vec<f64>> {
         let source = self.bound(model, Role::SOURCE)?;
-        let Some(samples) = source.nodal_values() else { return model.load_of(&source.at(t)) };
+        model.keeping_notes(Purpose::Load, |model| {
+            let load = source.load_with_notes(model, t)?;
+            if source.nodal_values().is_some() {
+                return Ok((load, None));
+            }
+            if !source.is_zero() && load.iter().all(|&entry| entry == 0.0) {
+                model.note(ZERO_LOAD);
+            }
+            let has_mean = model.mean_of(&source.at(t), &load);
+            Ok((load, has_mean))
+        })
+    }
+
+    /// The same for a field that is bound to the model of a run, which gets the notes.
+    pub(crate) fn load_with_notes(&self, model: &Model, t: f64) -> Result<Vec<f64>> {
+        let Some(samples) = self.nodal_values() else { return model.load_of(&self.at(t)) };
         let mut load = model.mesh.load_from_samples(samples)?;
         model.clear_outside(&mut load);
         Ok(load)

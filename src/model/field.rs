@@ -200,6 +200,11 @@ impl Field {
         self.as_formula().is_some_and(|formula| formula.depends_on(ALPHA))
     }
 
+    /// Whether it is just the number zero.
+    pub(crate) fn is_zero(&self) -> bool {
+        self.as_formula().is_some_and(Formula::is_zero)
+    }
+
     pub(crate) fn as_formula(&self) -> Option<&Formula> {
         if let Form::Formula(formula) = &self.0 { Some(formula) } else { None }
     }

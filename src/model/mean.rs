@@ -2,21 +2,25 @@
 //!
 //! The entries of a load add up to ∫ f, less the integrals against the half hats at both ends.
 
-use super::Mesh;
-use super::quadrature::ACCEPTED_DOUBT;
+use super::function::Function;
+use super::quadrature::{ACCEPTED_DOUBT, Integrator};
+use super::source::SPARE_FORKS;
+use super::{Mesh, Model};
 use crate::grid::Tensor;
 use crate::sums::{compensated_sum, largest_magnitude};
 
-impl Mesh {
-    /// Whether ∫ f is certainly not zero, given f and its `load`.
-    #[cfg(any(test, feature = "cli"))]
-    pub(crate) fn source_has_mean(&self, source: &impl super::Function, load: &[f64]) -> bool {
-        use super::quadrature::Integrator;
-        use super::source::SPARE_FORKS;
+impl Model {
+    /// Whether a source has a nonzero mean, if that matters and it tells more than its `load` does.
+    pub(super) fn mean_of(&self, source: &impl Function, load: &[f64]) -> Option<bool> {
+        let tells_more = self.mesh.dim() == 1 && !source.wants_few_calls();
+        (tells_more && !self.pins_boundary_values())
+            .then(|| self.mesh.source_has_mean(source, load))
+    }
+}
 
-        if self.dim() > 1 {
-            return self.load_has_mean(load);
-        }
+impl Mesh {
+    /// Whether ∫ f over an interval is certainly not zero, given f and its `load`.
+    fn source_has_mean(&self, source: &impl Function, load: &[f64]) -> bool {
         let scale = self.typical_size(source);
         let mut integrator = Integrator::new(source, scale, SPARE_FORKS);
         let left = integrator.integrate(self.span(0), |s, f| [(1.0 - s) * f]);

@@ -20,6 +20,7 @@ mod mean;
 mod mesh;
 mod moments;
 mod norms;
+mod notes;
 mod potential;
 mod power_series;
 mod quadrature;
@@ -34,6 +35,7 @@ mod well_posed;
 use std::sync::Arc;
 
 pub(crate) use boundary::BoundaryTerms;
+pub(crate) use data::ZERO_LOAD;
 pub(crate) use equation::Assembly;
 pub use field::{Arguments, Field};
 pub use formula::Formula;
@@ -43,6 +45,7 @@ pub use kernel::Kernel;
 #[cfg(test)]
 pub(crate) use kernel::fractional_factor;
 pub use mesh::Mesh;
+pub(crate) use notes::Purpose;
 
 use crate::choice::choice;
 use crate::error::{require, require_finite};
@@ -52,6 +55,7 @@ use crate::{Operator, Result};
 use boxes::{Bump, Region};
 use equation::Terms;
 use kernel::Shape;
+use notes::Notebook;
 
 choice! {
     /// Which points y the integral −Lu(x) = ∫ (u(x) − u(y)) J(|x − y|) dy runs over.
@@ -88,6 +92,7 @@ pub struct Model {
     region: Option<Arc<Region>>,
     pins_boundary_values: bool,
     terms: Terms,
+    notebook: Notebook,
 }
 
 /// The error of a piecewise linear function.
@@ -120,6 +125,7 @@ impl Model {
             region: None,
             pins_boundary_values,
             terms: Terms::default(),
+            notebook: Notebook::default(),
         };
         if mesh.dim() > 1 {
             boxes::require_supported(&model)?;
@@ -185,7 +191,12 @@ impl Model {
     /// On an interval this is [`Mesh::load`]. On a box every cell gets the same Gauss rule, of at
     /// least two points along each axis. The source may be undefined outside a shape.
     pub fn load(&self, source: impl Fn(&[f64]) -> f64 + Sync) -> Result<Vec<f64>> {
-        self.load_of(&AtPoints(source))
+        let source = AtPoints(source);
+        self.keeping_notes(Purpose::Load, |model| {
+            let load = model.load_of(&source)?;
+            let has_mean = model.mean_of(&source, &load);
+            Ok((load, has_mean))
+        })
     }
 
     /// As [`Mesh::errors`], for an `exact` that takes a point. Only the inside of a shape counts.
@@ -203,10 +214,12 @@ impl Model {
             self.has_test_problem(),
             "a model with boundary data or a reaction has no test problem; give a source"
         );
-        let mut load = self.nonlocal_test_load()?;
-        self.add_local_test_load(&mut load)?;
-        self.clear_outside(&mut load);
-        Ok(load)
+        self.keeping_notes(Purpose::Load, |model| {
+            let mut load = model.nonlocal_test_load()?;
+            model.add_local_test_load(&mut load)?;
+            model.clear_outside(&mut load);
+            Ok((load, (!model.pins_boundary_values()).then_some(false)))
+        })
     }
 
     fn nonlocal_test_load(&self) -> Result<Vec<f64>> {
@@ -287,7 +300,7 @@ impl Model {
         Ok(Self {
             mesh: self.mesh.with_cells(|side| cells.min(side.cells()))?,
             region: None,
-            ..self.clone()
+            ..self.with_blank_notes()
         })
     }
 

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::{newton, on_any_back_end};
 use crate::error::{require, require_finite};
-use crate::model::{Assembly, BoundaryTerms};
+use crate::model::{Assembly, BoundaryTerms, Purpose};
 use crate::placement::Placement;
 use crate::sums::add_multiple;
 use crate::{Error, Level, Model, Operator, Options, Result, Solution, Solver, Status, memory};
@@ -41,18 +41,12 @@ impl Model {
         options: &Options,
     ) -> Result<Solution> {
         self.require_room(options)?;
-        let (started, n) = (Instant::now(), self.mesh().unknowns());
+        let started = Instant::now();
         let steady =
             crate::threads::Threads::new(options.threads)?.run(|| Steady::new(self, load))?;
         let assembly_seconds = started.elapsed().as_secs_f64();
         let (mut solution, _) = steady.solve(guess, options)?;
         solution.report.setup_seconds += assembly_seconds;
-        if !self.pins_boundary_values()
-            && self.has_test_problem()
-            && steady.rhs.chunks(n).any(|load| self.mesh().load_has_mean(load))
-        {
-            solution.report.notes.push(NEEDS_MEAN_ZERO.into());
-        }
         Ok(solution)
     }
 
@@ -69,11 +63,12 @@ impl Model {
     }
 }
 
-pub(crate) const NEEDS_MEAN_ZERO: &str = "this kernel is too mild to hold u at zero on the boundary, so with a source \
+const NEEDS_MEAN_ZERO: &str = "this kernel is too mild to hold u at zero on the boundary, so with a source \
     of nonzero mean the solution grows with Model::cells; consider Model::boundary = exterior";
 
 impl Steady {
     pub fn new(model: &Model, mut rhs: Vec<f64>) -> Result<Self> {
+        let model = &model.with_blank_notes();
         let (n, has_reaction) = (model.mesh().unknowns(), model.terms().reaction.is_some());
         require!(
             !rhs.is_empty() && rhs.len().is_multiple_of(n),
@@ -84,6 +79,14 @@ impl Steady {
             !has_reaction || rhs.len() == n,
             "a problem with a reaction takes one load at a time; give one column"
         );
+        for load in rhs.chunks(n) {
+            let has_mean = model.take_up(Purpose::Load, load);
+            if !model.pins_boundary_values()
+                && has_mean.unwrap_or_else(|| model.mesh().load_has_mean(load))
+            {
+                model.note(NEEDS_MEAN_ZERO);
+            }
+        }
         if !model.has_test_problem() {
             let added = model.boundary_load(0.0)?;
             rhs.chunks_mut(n).for_each(|load| add_multiple(load, 1.0, &added));
@@ -103,6 +106,18 @@ impl Steady {
     }
 
     pub fn solve(
+        &self,
+        guess: Option<&[f64]>,
+        options: &Options,
+    ) -> Result<(Solution, Vec<Level>)> {
+        let solved = self.solve_without_notes(guess, options);
+        match &self.model {
+            Some(model) => model.noted(solved, |(solution, _)| &mut solution.report),
+            None => solved.map(|(solution, levels)| (solution.with_status_noted(), levels)),
+        }
+    }
+
+    fn solve_without_notes(
         &self,
         guess: Option<&[f64]>,
         options: &Options,

@@ -127,12 +127,12 @@ impl Solver {
 
     /// Solves for k right-hand sides, given one after another in k·n values.
     pub fn solve_many(&mut self, rhs: &[f64]) -> Result<Solution> {
-        self.solve_columns(rhs, None)
+        self.solve_columns(rhs, None).map(Solution::with_status_noted)
     }
 
     /// As [`Self::solve_many`], starting from `guess`, which is laid out like `rhs`.
     pub fn solve_from(&mut self, rhs: &[f64], guess: &[f64]) -> Result<Solution> {
-        self.solve_columns(rhs, Some(guess))
+        self.solve_columns(rhs, Some(guess)).map(Solution::with_status_noted)
     }
 
     /// The product A x, in f64, for one vector or for several one after another.

@@ -150,6 +150,25 @@ fn a_small_mean_gets_a_note_where_the_kernel_needs_none() {
 }
 
 #[test]
+fn notes_are_the_same_on_standard_error_and_in_json() {
+    let folder = tempdir().unwrap();
+    for command in [
+        "solve --kernel constant --source 1 --cells 64",
+        "solve --source x>3 --cells 8",
+        "solve --cells 64 --tol 1e-17",
+        "study --kernel constant --source 1 --exact 1 --cells 8..32",
+        "evolve --source t*(x>3) --cells 8 --steps 3",
+    ] {
+        let printed = complaint(folder.path(), command, 0);
+        let printed: Vec<_> =
+            printed.lines().filter_map(|line| line.strip_prefix("note: ")).collect();
+        assert_eq!(printed.len(), 1, "{command}");
+        let report = json(folder.path(), &format!("{command} --quiet"), 0);
+        assert_eq!(report["notes"], serde_json::json!(printed), "{command}");
+    }
+}
+
+#[test]
 fn a_formula_that_gives_no_load_gets_a_note() {
     let folder = tempdir().unwrap();
     let notes = |command: &str, source: &str| {

@@ -35,6 +35,18 @@ impl Results {
             .fold(plot, |plot, slope| plot.reference_slope(format!("slope {slope}"), slope))
     }
 
+    /// The notes of the rows, each subject once, from the finest mesh that has it.
+    #[cfg(feature = "cli")]
+    pub(crate) fn notes(&self) -> Vec<String> {
+        let mut rows: Vec<&Row> = self.rows().iter().collect();
+        rows.sort_by_key(|row| std::cmp::Reverse(row.case.cells));
+        let mut notes = Vec::new();
+        for note in rows.iter().flat_map(|row| &row.notes) {
+            crate::report::add_note(&mut notes, note);
+        }
+        notes
+    }
+
     pub(crate) fn caption(&self) -> String {
         self.settings.as_ref().map(|settings| settings.caption()).unwrap_or_default()
     }
@@ -83,6 +95,7 @@ impl Results {
         let problem = self.caption();
         let fields = |row: &Row| {
             let mut fields = serde_json::json!(row);
+            fields["notes"] = row.notes.join(". ").into();
             fields["problem"] = problem.as_str().into();
             fields
         };

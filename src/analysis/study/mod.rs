@@ -45,7 +45,7 @@ pub struct Study<'a> {
     path: Option<PathBuf>,
     /// An object with the settings that the closures hide.
     pub(crate) problem: Value,
-    /// Applied to the message of a case that fails.
+    /// Applied to the notes of a case, and to its message if it fails.
     pub(crate) reword: fn(&str) -> String,
 }
 
@@ -109,10 +109,7 @@ impl<'a> Study<'a> {
     }
 
     /// Sets the source by its load for a model and α.
-    pub(crate) fn load(
-        self,
-        load: impl Fn(&Model, Option<f64>) -> Result<Vec<f64>> + Sync + 'a,
-    ) -> Self {
+    fn load(self, load: impl Fn(&Model, Option<f64>) -> Result<Vec<f64>> + Sync + 'a) -> Self {
         Self { load: Some(Box::new(load)), ..self }
     }
 

@@ -87,6 +87,9 @@ pub struct Row {
     pub threads: usize,
     /// The version of nlmg that made the row.
     pub version: String,
+    /// Those of the [`Report`].
+    #[serde(default)]
+    pub notes: Vec<String>,
 }
 
 impl Row {
@@ -114,11 +117,13 @@ impl Row {
             cpu: cpu.into(),
             threads,
             version: env!("CARGO_PKG_VERSION").into(),
+            notes: Vec::new(),
         }
     }
 
     pub(super) fn record(&mut self, report: &Report) {
         self.status = report.status.to_string();
+        self.notes = report.notes.clone();
         self.iterations = Some(report.iterations);
         self.relative_residual = Some(report.relative_residual).filter(|value| value.is_finite());
         self.setup_seconds = Some(self.setup_seconds.unwrap_or(0.0) + report.setup_seconds);

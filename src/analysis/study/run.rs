@@ -30,6 +30,7 @@ impl<'a> Runner<'a> {
             Err(Error::Cancelled) => return Err(Error::Cancelled),
             Err(error) => row.record_failure(&error, (self.study.reword)(&error.to_string())),
         }
+        row.notes.iter_mut().for_each(|note| *note = (self.study.reword)(note));
         Ok(row)
     }
 

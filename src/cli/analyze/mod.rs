@@ -70,7 +70,7 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
         console::print(format_args!("\n{}", report::levels(&spectra).render(TableFormat::Text)))?;
     }
     if !report::is_converged(&spectra) {
-        console.note(
+        console.remark(
             "some figures have fewer than six digits, as their ± shows; --max-steps buys more",
         );
     }

@@ -5,7 +5,6 @@ use std::path::PathBuf;
 use serde_json::{Value, json};
 
 use crate::cli::args::{EquationArgs, field, sampled_field};
-use crate::cli::loads::LoadNotes;
 use crate::{ErrorNorms, Evolution, Field, Model, Result};
 
 #[derive(clap::Args)]
@@ -109,17 +108,11 @@ impl Data<'_> {
         self.initial.values(self.model, 0.0)
     }
 
-    pub fn with_source(&self, evolution: Evolution, notes: &LoadNotes) -> Result<Evolution> {
+    pub fn with_source(&self, evolution: Evolution) -> Result<Evolution> {
         match &self.source {
             None => evolution.with_test_source(),
-            Some(source) if source.varies_in_time() => {
-                let (model, source, notes) = (self.model.clone(), source.clone(), notes.clone());
-                Ok(evolution.with_varying_load(move |t| notes.load(&model, &source, t)))
-            }
-            Some(source) if source.as_formula().is_some_and(|formula| formula.is_zero()) => {
-                Ok(evolution)
-            }
-            Some(source) => evolution.with_steady_load(notes.load(self.model, source, 0.0)?),
+            Some(source) if source.is_zero() => Ok(evolution),
+            Some(source) => evolution.with_source_field(source),
         }
     }
 

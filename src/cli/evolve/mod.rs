@@ -14,7 +14,6 @@ use super::Exit;
 use super::args::{ModelArgs, SolverArgs, choice, count};
 use super::canvas::Canvas;
 use super::console::{self, Console, rounded};
-use super::loads::LoadNotes;
 use super::outputs::{Outputs, check_array, require_not_a_snapshot, save_array};
 use crate::error::require;
 use crate::evolution::snapshots::Snapshots;
@@ -162,8 +161,7 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
     };
     let evolution = Evolution::new(&model, &initial, args.scheme, time_step, &options)?;
     let evolution = snapshots.into_iter().try_fold(evolution, Evolution::with_snapshots)?;
-    let notes = LoadNotes::default();
-    let mut evolution = data.with_source(evolution, &notes)?;
+    let mut evolution = data.with_source(evolution)?;
     let setup_seconds = started.elapsed().as_secs_f64();
 
     let description = if args.data.is_test_problem() {
@@ -196,14 +194,13 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
         summary.solves = Solves::Some(Report::clone(report).following(evolution.report()).into());
         console::print_json(&summary)?;
     }
-    stepped?;
+    stepped.inspect_err(|error| args.console.note_failure(error))?;
     if let Some(report) = evolution.report() {
         summary.solves = Solves::Some(report.clone().into());
     }
-    notes.print_if_always_zero(args.console);
 
     if summary.interrupted {
-        args.console.note(format_args!(
+        args.console.remark(format_args!(
             "interrupted after step {}; add --resume to continue",
             summary.steps
         ));

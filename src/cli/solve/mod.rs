@@ -78,13 +78,13 @@ fn solve(args: &Args) -> Result<Exit> {
         .check_paths(Outputs::default().with("--output", &args.output))?
         .claim(args.console)?;
 
-    let problem = args.problem.assemble(&options, args.console)?;
+    let problem = args.problem.assemble(&options)?;
     args.plots.check_problem(&problem)?;
     let solved = problem.system.solve(problem.guess.as_deref(), &args.console.watching(&options));
     if let Err(Error::NoAnswer { report, .. }) = &solved {
         args.plots.save_history(&problem, report)?;
     }
-    let (mut solution, levels) = solved?;
+    let (mut solution, levels) = solved.inspect_err(|error| args.console.note_failure(error))?;
     solution.report.setup_seconds += problem.assembly_seconds;
     let Solution { values, report } = &solution;
     args.console.note_caveats(report);

@@ -4,8 +4,6 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use crate::cli::args::{EquationArgs, MatrixArgs, ModelArgs, field, sampled_field};
-use crate::cli::console::Console;
-use crate::cli::loads::LoadNotes;
 use crate::error::require;
 use crate::io::{Layout, read_grid};
 use crate::problem::steady::Steady;
@@ -65,7 +63,7 @@ impl Problem {
 }
 
 impl ProblemArgs {
-    pub fn assemble(&self, options: &Options, console: Console) -> Result<Problem> {
+    pub fn assemble(&self, options: &Options) -> Result<Problem> {
         let mut problem = match self.matrix.read(&self.model)? {
             Some(operator) => {
                 require!(
@@ -84,13 +82,13 @@ impl ProblemArgs {
                     assembly_seconds: 0.0,
                 }
             }
-            None => self.assemble_model(options, console)?,
+            None => self.assemble_model(options)?,
         };
         problem.guess = self.guess.as_ref().map(|given| guess(given, &problem)).transpose()?;
         Ok(problem)
     }
 
-    fn assemble_model(&self, options: &Options, console: Console) -> Result<Problem> {
+    fn assemble_model(&self, options: &Options) -> Result<Problem> {
         let settings = self.model.settings(DEFAULT_CELLS)?.with_equation(&self.equation);
         let started = Instant::now();
         let model = settings.model()?;
@@ -106,12 +104,10 @@ impl ProblemArgs {
         let source =
             source.or(sampled.transpose()?).or(self.equation.is_driven().then(|| 0.0.into()));
         let started = Instant::now();
-        let notes = LoadNotes::default();
         let own_load = match given {
-            Some(loads) => Some(loads).inspect(|loads| notes.inspect(&model, loads)),
-            None => source.map(|source| notes.steady_load(&model, &source)).transpose()?,
+            Some(loads) => Some(loads),
+            None => source.map(|source| source.load(&model, 0.0)).transpose()?,
         };
-        notes.print(console);
         let (description, exact) = match own_load {
             Some(_) => (settings.to_string(), exact),
             None => {

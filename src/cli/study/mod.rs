@@ -14,7 +14,6 @@ use super::args::{
     Counts, CycleArgs, DeviceArgs, EquationArgs, KernelArgs, StopArgs, choice, counts, field,
     for_each_axis,
 };
-use super::loads::LoadNotes;
 use crate::analysis::{Case, Results, Study};
 use crate::error::require;
 use crate::{Backend, Field, Method, Options, Result};
@@ -105,23 +104,33 @@ pub(super) fn run(Args { sweep, merge, output }: &Args) -> Result<Exit> {
     if results.resumed() > 0 {
         output
             .console
-            .note(format_args!("rows taken from the results file: {}", results.resumed()));
+            .remark(format_args!("rows taken from the results file: {}", results.resumed()));
     }
     if results.missing() > 0 && !merge.is_empty() {
-        output.console.note(format_args!(
+        output.console.remark(format_args!(
             "cases without a row: {}; a shard is unfinished, or its file was left out",
             results.missing()
         ));
     }
     let rows = results.rows();
     let reference = rows.iter().filter_map(|row| row.reference_cells).max();
-    let notes = reference.map(|cells| {
+    let on_reference = reference.map(|cells| {
         format!(
             "Errors are against the finest mesh ({cells} cells), which inflates the last orders."
         )
     });
-    let json = json!({ "settings": results.settings, "missing": results.missing(), "rows": rows });
-    output.print(json, |format| results.table(format), &results.caption(), notes.as_slice())?;
+    let on_rows = results.notes();
+    on_rows.iter().for_each(|note| output.console.note(note));
+    let notes = [&on_rows[..], on_reference.as_slice()].concat();
+    let json = json!({
+        "settings": results.settings, "missing": results.missing(), "notes": notes, "rows": rows
+    });
+    output.print(
+        json,
+        |format| results.table(format),
+        &results.caption(),
+        on_reference.as_slice(),
+    )?;
     output.file().iter().try_for_each(|path| results.save_table(path))?;
     output.save_plot(|| results.plot())?;
     Ok(output.conclude(rows.iter()))
@@ -129,8 +138,7 @@ pub(super) fn run(Args { sweep, merge, output }: &Args) -> Result<Exit> {
 
 impl SweepArgs {
     fn run(&self, output: &OutputArgs) -> Result<Results> {
-        let notes = LoadNotes::default();
-        let study = self.study(notes.clone())?;
+        let study = self.study()?;
         let bar = output.console.progress(Some(0));
         let results = study.run_watched(|case, done, all| {
             bar.set_length(all as u64);
@@ -138,11 +146,10 @@ impl SweepArgs {
             bar.set_message(describe(&case));
         });
         bar.finish_and_clear();
-        notes.print(output.console);
         results
     }
 
-    fn study(&self, notes: LoadNotes) -> Result<Study<'_>> {
+    fn study(&self) -> Result<Study<'_>> {
         let options = self.device.apply(self.stop.apply(self.cycle.apply(Options::default())))?;
         let given = self.alpha.as_ref().map(|alphas| alphas.0.clone());
         let dim = self
@@ -184,7 +191,7 @@ impl SweepArgs {
             .options(&options)
             .shard(index, count);
         if let Some(source) = source {
-            study = study.load(move |model, _| notes.steady_load(model, &source));
+            study = study.source_field(source);
         }
         study =
             guess.into_iter().fold(exact.into_iter().fold(study, Study::exact_field), Study::guess);

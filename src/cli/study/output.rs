@@ -87,7 +87,7 @@ impl OutputArgs {
     pub fn conclude<'a>(&self, rows: impl Iterator<Item = &'a Row> + Clone) -> Exit {
         if rows.clone().any(|row| row.software_adapter) {
             self.console
-                .note("rows from a software adapter ran on the CPU; their times are not a GPU's");
+                .remark("rows from a software adapter ran on the CPU; their times are not a GPU's");
         }
         let failures: Vec<_> =
             rows.filter_map(|row| Some((row.case, row.message.as_ref()?))).collect();

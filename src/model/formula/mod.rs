@@ -83,7 +83,6 @@ impl Formula {
     }
 
     /// Whether it is just the number zero.
-    #[cfg(feature = "cli")]
     pub(crate) fn is_zero(&self) -> bool {
         self.used.is_empty() && self.eval(&[]) == 0.0
     }
