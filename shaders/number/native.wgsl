@@ -14,6 +14,11 @@ fn is_zero(a: Real) -> bool { return a == 0.0; }
 fn from_f32(a: f32) -> Real { return Real(a); }
 fn to_f32(a: Real) -> f32 { return f32(a); }
 
+// a · 2^exponent, for a power within the range of f32. Below that range it is zero.
+fn shifted(a: Real, exponent: i32) -> Real {
+    return a * Real(bitcast<f32>(u32(clamp(exponent + 127, 0, 254)) << 23u));
+}
+
 alias Complex = vec2<Real>;
 
 fn re(z: Complex) -> Real { return z.x; }

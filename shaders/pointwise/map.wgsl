@@ -16,20 +16,30 @@ const LOG = 11u;
 const LOG1P = 12u;
 const SIN = 13u;
 const COS = 14u;
+const ATAN = 15u;
 
-fn applied(kind: u32, a: Real, b: Real) -> Real {
-    var value = Real();
+// The bits that describe x, y and the result in `p.slots`, as src/backend/gpu/schedule/lower.rs sets them.
+const FULL_RANGE = 1u;
+const ONE_ENTRY = 2u;
+
+fn applied(kind: u32, a: Parts, b: Parts) -> Parts {
+    if kind != WHERE && (is_undefined(a) || (kind < WHERE && is_undefined(b))) {
+        return undefined_value();
+    }
+    if is_tiny(a) && (kind == EXPM1 || kind == LOG1P || kind == SIN || kind == ATAN) {
+        return a;
+    }
+    var value = a;
     switch kind {
-        case SUM: { value = plus(a, b); }
-        case DIFFERENCE: { value = minus(a, b); }
-        case PRODUCT: { value = times(a, b); }
-        case QUOTIENT: { value = quotient(a, b); }
+        case SUM, DIFFERENCE: { value = total(a, either(b, negated(b), kind == DIFFERENCE)); }
+        case PRODUCT: { value = multiplied(a, b); }
+        case QUOTIENT: { value = divided(a, b); }
         case POWER: { value = power(a, b); }
-        case LARGER: { value = larger(a, b); }
-        case LESS: { value = select(Real(), ONE, is_negative(minus(a, b))); }
-        case WHERE: { value = select(a, Real(), is_zero(b)); }
+        case LARGER: { value = either(a, b, is_less(a, b)); }
+        case LESS: { value = either(nought(), unity(), is_less(a, b)); }
+        case WHERE: { value = either(a, nought(), is_nought(b)); }
         case SQRT: { value = square_root(a); }
-        case EXP, EXPM1: { value = exponential(a, kind == EXPM1); }
+        case EXP, EXPM1: { value = exponential(moderate(a), kind == EXPM1); }
         case LOG, LOG1P: { value = logarithm(a, kind == LOG1P); }
         case SIN, COS: { value = sine(a, i32(kind == COS)); }
         default: { value = arc_tangent(a); }
@@ -41,13 +51,9 @@ fn applied(kind: u32, a: Real, b: Real) -> Real {
 fn main(id: Invocation) {
     let e = own_entry(id);
     if e.column < p.columns {
-        let kind = p.slots.x;
-        let a = x[e.at];
-        let b = rhs[e.at];
-        if kind != WHERE && (is_nan(a) || (kind < WHERE && is_nan(b))) {
-            result[e.at] = not_a_number();
-        } else {
-            result[e.at] = applied(kind, a, b);
-        }
+        let is_packed = (p.slots.yzw & vec3(FULL_RANGE)) != vec3(0u);
+        let at = select(vec2(e.at), vec2(e.column), (p.slots.yz & vec2(ONE_ENTRY)) != vec2(0u));
+        let value = applied(p.slots.x, loaded(x[at.x], is_packed.x), loaded(rhs[at.y], is_packed.y));
+        result[e.at] = stored(value, is_packed.z);
     }
 }

@@ -64,6 +64,7 @@ pub(crate) fn compare(
     suite.maps();
     if number > Number::F32 {
         suite.extremes();
+        suite.maps_in_full_range();
         suite.narrow_work(&operator);
     }
     suite.run(load, columns)
@@ -368,6 +369,26 @@ impl Suite {
         let where_defined =
             [a.set(0.0 * x), b.set(Less.at(a, x)), a.set(Sqrt.at(x, x)), out.set(Where.at(a, b))];
         self.case("where", SUM_LIMIT, Outcome::Overwrites(out), &where_defined);
+    }
+
+    /// Maps whose intermediate values are far outside the range of f32.
+    fn maps_in_full_range(&mut self) {
+        use Pointwise::*;
+        let [a, b, out] = [self.order; 3].map(|len| self.vector(len));
+        let [single, power, huge] = [(); 3].map(|()| self.vector(1));
+        self.inputs.push(single);
+        self.plan.full_range.extend([a, b, huge]);
+        let scale = [
+            power.set(2f64.powi(100) * single),
+            huge.set(Product.at(power, power)),
+            a.set(Product.at(self.x, huge)),
+            b.set(Product.at(a, a)),
+        ];
+        let root = [&scale[..], &[a.set(Sqrt.at(b, b)), out.set(Quotient.at(a, huge))]].concat();
+        self.case("root of a huge square", SUM_LIMIT, Outcome::Overwrites(out), &root);
+        let step = [b.set(Exp.at(a, a)), a.set(Sum.at(b, huge)), out.set(Quotient.at(huge, a))];
+        let ops = [&scale[..3], &step].concat();
+        self.case("overflow on the way", SUM_LIMIT, Outcome::Overwrites(out), &ops);
     }
 
     /// A narrow vector and back. It holds a power of two times an f32, so rounding changes nothing.

@@ -334,6 +334,7 @@ impl Stepper {
             settings.push((dial, amplitude));
         }
         let amplitude = settings.iter().map(|setting| setting.1.abs()).fold(0.0, f64::max);
+        let amplitude = amplitude.max(self.push_from_rest());
         if let Some(exponent) = self.better_exponent(amplitude) {
             let bits = exponent.saturating_sub(self.exponent);
             self.states.shift(bits)?;
@@ -344,6 +345,17 @@ impl Stepper {
             .into_iter()
             .map(|(dial, amplitude)| (dial, libm::scalbn(amplitude, self.exponent)))
             .collect())
+    }
+
+    /// A reaction acts on a state of zero as a load does, so it has a say in the unit.
+    fn push_from_rest(&self) -> f64 {
+        if self.reaction.is_none() || self.state_size > 0.0 {
+            return 0.0;
+        }
+        let rest = memory::zeros(self.model.mesh().unknowns());
+        let rates = self.model.reaction_of(&rest, self.moment().t);
+        let push = self.rule.weight() * largest_magnitude(&rates);
+        if push.is_finite() { push } else { 0.0 }
     }
 
     /// The exponent that brings the larger of the state and this load near 1, unless they are near.

@@ -20,7 +20,8 @@ use crate::operator::{Band, Operator, Rows};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Number {
     F32,
-    /// The sum of two f32, on a GPU. It has the range of f32, except in scalars and factors.
+    /// The sum of two f32, on a GPU. It has the range of f32, except in scalars, factors and
+    /// [`Plan::full_range`].
     DoubleSingle,
     F64,
 }
@@ -101,6 +102,9 @@ pub(crate) struct Plan {
     pub vectors: Vec<Space>,
     /// The vectors that only routines touch, and that hold nothing from one run to the next.
     pub temporaries: Vec<Vector>,
+    /// The vectors that have the range of f64 even in double-single. Of the operations, only maps
+    /// may touch them.
+    pub full_range: Vec<Vector>,
     /// How many scalars there are. They have the widest of the plan's number types.
     pub scalars: usize,
     /// Each with the number type of the vectors that it multiplies.
@@ -124,6 +128,11 @@ impl Plan {
     pub fn vector_like(&mut self, other: Vector) -> Vector {
         let space = self.space(other);
         if self.temporaries.contains(&other) { self.temporary(space) } else { self.vector(space) }
+    }
+
+    pub fn with_full_range(&mut self, vector: Vector) -> Vector {
+        self.full_range.push(vector);
+        vector
     }
 
     pub fn scalar(&mut self) -> Scalar {

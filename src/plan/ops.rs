@@ -121,7 +121,8 @@ pub(crate) enum Op {
         add: Factor,
         source: Vector,
     },
-    /// outᵢ = function(xᵢ, yᵢ). `x` and `y` may be the same vector.
+    /// outᵢ = function(xᵢ, yᵢ). `x` and `y` may be the same vector. If either has a single entry, that
+    /// stands for all.
     Map {
         function: Pointwise,
         x: Vector,

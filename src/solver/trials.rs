@@ -177,7 +177,7 @@ impl Trials {
             let mut next = Loaded::new(base, operator, method, options, placement)?;
             if let (Some(old), Some(new)) = (current.iteration(), next.iteration()) {
                 for &vector in kept.iter() {
-                    let mut values = memory::zeros(operator.unknowns());
+                    let mut values = memory::zeros(base.plan.space(vector).grid.points());
                     old.workspace.executor.download(vector, &mut values)?;
                     new.workspace.executor.upload(vector, &values)?;
                 }

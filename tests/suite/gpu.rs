@@ -1,10 +1,11 @@
-//! `nlmg devices` and `nlmg check`. The kernels' own tests are in src/backend/gpu/tests.
+//! `nlmg devices`, `nlmg check` and the range of double-single. The kernels' own tests are in
+//! src/backend/gpu/tests.
 
 use std::process::Output;
 
 use serde_json::Value;
 
-use crate::common::gpu_is_skipped;
+use crate::common::{gpu_is_skipped, options, relative_difference};
 
 /// Runs `nlmg` as on a machine with no desktop.
 fn nlmg(arguments: &[&str], variables: &[(&str, &str)]) -> Output {
@@ -90,4 +91,46 @@ fn no_adapter_is_exit_code_4_with_a_remedy() {
         let message = String::from_utf8(output.stderr).unwrap();
         assert!(message.contains("no GPU adapter") && message.contains("driver"), "{message}");
     }
+}
+
+/// The same problem in other units of the state and of time has the same solution.
+#[test]
+fn a_reaction_in_double_single_takes_any_units() {
+    use nlmg::{Backend, Boundary, Evolution, Field, Kernel, Mesh, Model, Precision, Scheme};
+    if gpu_is_skipped() {
+        return;
+    }
+    let mesh = Mesh::new(24, 0.0, 2.0).unwrap();
+    let model = Model::new(Kernel::fractional(1.5), Boundary::Exterior, mesh).unwrap();
+    let run = |(reaction, start): (&str, f64), [unit, tick]: [f64; 2], place| {
+        let reaction = reaction.replace('U', &format!("{unit:e}"));
+        let reaction = Field::formula(&format!("({reaction}) / {tick:e}")).unwrap();
+        let model = model.clone().with_reaction(reaction).unwrap();
+        let initial: Vec<f64> =
+            (1..24).map(|i| start * unit * (0.13 * f64::from(i)).sin()).collect();
+        let options = options(|o| (o.backend, o.precision) = place);
+        let mut run =
+            Evolution::new(&model, &initial, Scheme::Bdf2, 0.01 * tick, &options).unwrap();
+        for _ in 0..3 {
+            assert!(run.step().unwrap().notes.iter().all(|note| !note.contains("host")));
+        }
+        run.state().unwrap().iter().map(|u| u / unit).collect::<Vec<_>>()
+    };
+    let [cpu, gpu] = [(Backend::Cpu, Precision::Auto), (Backend::Gpu, Precision::DoubleSingle)];
+    let uptake = ("-u^2 / (U^2 * (1 + x) + u^2) * U * (1 + t)", 1.0);
+    let sigmoid = ("U / (1 + exp(-2000 * (u / U - 0.5))) - u", 1.0);
+    let from_rest = ("U - u * sqrt(abs(u) / U)", 0.0);
+    for (problem, units) in
+        [(uptake, [1e-140, 1e25]), (sigmoid, [1e-300, 1e300]), (from_rest, [1e-60, 1e60])]
+    {
+        let expected = run(problem, [1.0; 2], cpu);
+        for unit in units {
+            let difference = relative_difference(&run(problem, [unit, 1.0], gpu), &expected);
+            assert!(difference < 1e-8, "{} at {unit:e}: {difference:e}", problem.0);
+        }
+    }
+    let brief = ("u * (1 - u)", 1.0);
+    assert!(
+        relative_difference(&run(brief, [1.0, 1e-50], gpu), &run(brief, [1.0, 1e-50], cpu)) < 1e-8
+    );
 }

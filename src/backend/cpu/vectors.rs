@@ -42,12 +42,16 @@ pub(super) fn convert<A: Real, B: Real>(from: &[A], to: &mut [B]) {
 pub(super) fn map<T: Real>(function: Pointwise, x: &[T], y: &[T], out: &mut [T]) {
     #[inline(always)]
     fn each<T: Real>(function: Pointwise, x: &[T], y: &[T], out: &mut [T]) {
-        for (out, (x, y)) in out.iter_mut().zip(x.iter().zip(y)) {
-            *out = T::rounded(function.of(x.widened(), y.widened()));
+        let of = |x: &T, y: &T| T::rounded(function.of(x.widened(), y.widened()));
+        match (x, y) {
+            ([x], [y]) => out.fill(of(x, y)),
+            ([x], _) => out.iter_mut().zip(y).for_each(|(out, y)| *out = of(x, y)),
+            (_, [y]) => out.iter_mut().zip(x).for_each(|(out, x)| *out = of(x, y)),
+            _ => out.iter_mut().zip(x.iter().zip(y)).for_each(|(out, (x, y))| *out = of(x, y)),
         }
     }
     for_chunks(out, CHUNK, |start, out| {
-        let (x, y) = (&x[start..], &y[start..]);
+        let [x, y] = [x, y].map(|values| if values.len() == 1 { values } else { &values[start..] });
         // A function that is known here gets a loop of its own, which vectorises.
         vectorized!(match function {
             Pointwise::Sum => each(Pointwise::Sum, x, y, out),

@@ -120,13 +120,13 @@ impl Executor for GpuExecutor {
 
     fn upload(&mut self, vector: Vector, values: &[f64]) -> Result<()> {
         let buffer = &self.buffer(Storage::Vector(vector.0))?;
-        self.uploader.write(buffer, self.outline.number(vector), 0, values)?;
+        self.uploader.write(buffer, self.outline.encoding(vector), 0, values)?;
         self.uploader.flush()
     }
 
     fn download(&mut self, vector: Vector, values: &mut [f64]) -> Result<()> {
         let buffer = &self.buffer(Storage::Vector(vector.0))?;
-        self.downloader.read(buffer, self.outline.number(vector), values)
+        self.downloader.read(buffer, self.outline.encoding(vector), values)
     }
 
     fn run(&mut self, routine: Routine) -> Result<()> {

@@ -121,7 +121,6 @@ impl Kernel {
             Self::Prolong => files!("prolong"),
             Self::CopyScalar => files!("copy_scalar"),
             Self::Dense => files!("dense"),
-            Self::Map => files!("pointwise/elementary", "pointwise/map"),
             Self::Banded => files!("shared/band", "banded"),
             Self::Descend => files!("shared/band", "descend"),
             Self::Ascend => files!("shared/band", "ascend"),
@@ -145,6 +144,10 @@ impl Kernel {
                 return [common, rows, steps, ends, role.files()].concat();
             }
             // These may convert their vectors, which the code for rows does not.
+            Self::Map => {
+                let own = files!("pointwise/parts", "pointwise/elementary", "pointwise/map");
+                return [common, own].concat();
+            }
             Self::Combine => return [common, files!("combine")].concat(),
             Self::Reduce => return [common, files!("shared/tree", "reduce")].concat(),
             Self::Symbol => {

@@ -118,7 +118,12 @@ impl Shader {
         let sizes =
             format!("const LANES = {lanes}u;\nconst TILED = {tiled};\nconst CENTRED = {centred};");
         let (source, target) = (stored("Source", narrow.source), stored("Target", narrow.target));
-        let parts = [arithmetic.definitions(), vec![&sizes, &source, &target], kernel.files()];
+        let entries: &[&str] = match kernel {
+            Kernel::Map if arithmetic.is_native() => files!("pointwise/native"),
+            Kernel::Map => files!("pointwise/packed"),
+            _ => &[&source, &target],
+        };
+        let parts = [arithmetic.definitions(), vec![&sizes], entries.to_vec(), kernel.files()];
         let lines: Vec<&str> = parts.into_iter().flatten().flat_map(str::lines).collect();
         arithmetic.expanded(&lines)
     }

@@ -121,7 +121,9 @@ impl Column {
                     zip_with(&v[target.0], &v[source.0], |old, new| kept(old) + add * new);
             }
             Op::Map { function, x, y, out } => {
-                v[out.0] = zip_with(&v[x.0], &v[y.0], |x, y| function.of(x, y));
+                let entry = |vector: Vector, i: usize| v[vector.0][i % v[vector.0].len()];
+                let values = (0..v[out.0].len()).map(|i| function.of(entry(x, i), entry(y, i)));
+                v[out.0] = values.collect();
             }
             Op::Reduce { x, y, into } => {
                 let (x, y) = (&v[x.0], &v[y.0]);

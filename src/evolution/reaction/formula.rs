@@ -1,12 +1,13 @@
 //! A reaction's formula as operations of a plan.
 //!
 //! Only what depends on u runs on the back end. The rest are *coefficients*, which the host evaluates.
+//! All that is in the user's units has the range of f64, in double-single too.
 
 use crate::Formula;
-use crate::evolution::dial::Dial;
+use crate::grid::Grid;
 use crate::model::Term;
-use crate::model::field::{STATE, TIME};
-use crate::plan::{Op, Plan, Pointwise, Vector};
+use crate::model::field::STATE;
+use crate::plan::{Op, Plan, Pointwise, Space, Vector};
 
 /// A longer formula, or one that needs more vectors, is evaluated on the host.
 const MOST_OPERATIONS: usize = 400;
@@ -61,21 +62,24 @@ pub(super) struct Program {
     pub ops: Vec<Op>,
     /// Coefficients that depend on the position,
     pub fields: Vec<(Formula, Vector)>,
-    /// and on the time alone.
-    pub amplitudes: Vec<(Formula, Dial)>,
+    /// and the others, in vectors of one entry.
+    pub numbers: Vec<(Formula, Vector)>,
+    /// Three more of those: the unit of the argument, and two factors on the result.
+    pub scales: [Vector; 3],
 }
 
-struct Recorder<'a> {
-    plan: &'a mut Plan,
+struct Recorder {
+    plan: Plan,
     program: Program,
-    argument: Vector,
-    ones: Vector,
+    space: Space,
+    /// u, in the user's units.
+    state: Vector,
     /// The vectors for intermediate results, each with whether it is in use.
     pool: Vec<(Vector, bool)>,
 }
 
-/// Operations that set `out` to R(`argument`) wherever `ones` is not zero. `None` if the formula has no
-/// such form; the plan is then unchanged.
+/// Operations that set `out` to a multiple of R(unit · `argument`) wherever `ones` is not zero. `None` if
+/// the formula has no such form; the plan is then unchanged.
 pub(super) fn record(
     plan: &mut Plan,
     formula: &Formula,
@@ -83,17 +87,22 @@ pub(super) fn record(
 ) -> Option<Program> {
     let mut terms = vec![None; STATE + 1];
     terms[STATE] = Some(Term::Argument);
-    let (mut extended, program) =
-        (plan.clone(), Program { ops: Vec::new(), fields: Vec::new(), amplitudes: Vec::new() });
-    let mut recorder = Recorder { plan: &mut extended, program, argument, ones, pool: Vec::new() };
-    let value = recorder.value(&formula.with_terms(&terms))?;
-    let mut program = recorder.program;
-    program.ops.push(out.set(Pointwise::Where.at(value, ones)));
-    *plan = extended;
-    Some(program)
+    let (mut extended, space) = (plan.clone(), plan.space(ones));
+    let scales @ [unit, first, second] = [(); 3].map(|()| single_entry(&mut extended, space));
+    let state = extended.temporary(space);
+    let ops = vec![extended.with_full_range(state).set(Pointwise::Product.at(argument, unit))];
+    let program = Program { ops, fields: Vec::new(), numbers: Vec::new(), scales };
+    let mut recorder = Recorder { plan: extended, program, space, state, pool: Vec::new() };
+    let mut value = recorder.value(&formula.with_terms(&terms))?;
+    for factor in [first, second] {
+        value = recorder.applied(Pointwise::Product, &[value, factor]);
+    }
+    recorder.program.ops.push(out.set(Pointwise::Where.at(value, ones)));
+    *plan = recorder.plan;
+    Some(recorder.program)
 }
 
-impl Recorder<'_> {
+impl Recorder {
     fn value(&mut self, term: &Term) -> Option<Vector> {
         if self.program.ops.len() > MOST_OPERATIONS
             || self.pool.len() + self.program.fields.len() > MOST_VECTORS
@@ -101,52 +110,55 @@ impl Recorder<'_> {
             return None;
         }
         match term {
-            Term::Argument => Some(self.argument),
+            Term::Argument => Some(self.state),
             Term::Coefficient(formula) => Some(self.coefficient(formula)),
             Term::Call(name, arguments) => match PRIMITIVES.iter().find(|entry| entry.0 == *name) {
                 Some(&(_, function)) => {
                     let inputs: Vec<Vector> =
                         arguments.iter().map(|term| self.value(term)).collect::<Option<_>>()?;
-                    let out = self.free_vector();
-                    self.program
-                        .ops
-                        .push(out.set(function.at(inputs[0], inputs[inputs.len() - 1])));
-                    self.pool
-                        .iter_mut()
-                        .filter(|entry| inputs.contains(&entry.0))
-                        .for_each(|entry| entry.1 = false);
-                    Some(out)
+                    Some(self.applied(function, &inputs))
                 }
                 None => self.value(&defined(name, arguments)?),
             },
         }
     }
 
+    /// Frees the one or two inputs.
+    fn applied(&mut self, function: Pointwise, inputs: &[Vector]) -> Vector {
+        let out = self.free_vector();
+        self.program.ops.push(out.set(function.at(inputs[0], inputs[inputs.len() - 1])));
+        self.pool
+            .iter_mut()
+            .filter(|entry| inputs.contains(&entry.0))
+            .for_each(|entry| entry.1 = false);
+        out
+    }
+
     fn coefficient(&mut self, formula: &Formula) -> Vector {
         if (0..STATE).any(|axis| formula.depends_on(axis)) {
-            let vector = self.plan.vector_like(self.ones);
+            let vector = self.plan.vector(self.space);
             self.program.fields.push((formula.clone(), vector));
-            return vector;
+            return self.plan.with_full_range(vector);
         }
-        let out = self.free_vector();
-        if formula.depends_on(TIME) {
-            let dial = Dial::new(self.plan, self.plan.space(out).number);
-            self.program.amplitudes.push((formula.clone(), dial));
-            self.program.ops.extend([dial.read(), out.set(dial.factor() * self.ones)]);
-        } else {
-            self.program.ops.push(out.set(formula.eval(&[]) * self.ones));
-        }
-        out
+        let vector = single_entry(&mut self.plan, self.space);
+        self.program.numbers.push((formula.clone(), vector));
+        vector
     }
 
     fn free_vector(&mut self) -> Vector {
         let index = self.pool.iter().position(|entry| !entry.1).unwrap_or_else(|| {
-            self.pool.push((self.plan.temporary(self.plan.space(self.ones)), true));
+            let vector = self.plan.temporary(self.space);
+            self.pool.push((self.plan.with_full_range(vector), true));
             self.pool.len() - 1
         });
         self.pool[index].1 = true;
         self.pool[index].0
     }
+}
+
+fn single_entry(plan: &mut Plan, space: Space) -> Vector {
+    let vector = plan.vector(Space { grid: Grid::line(1), ..space });
+    plan.with_full_range(vector)
 }
 
 fn defined(name: &str, arguments: &[Term]) -> Option<Term> {

@@ -3,16 +3,16 @@
 //! A fixed-point iteration solves that with the run's one matrix, on the back end.
 
 mod formula;
+mod rate;
 mod relaxation;
 
-use formula::Program;
+use rate::Rate;
 use relaxation::{Defect, Move, Relaxation};
 
 use super::dial::{Dial, Setting};
 use super::scheme::Stepping;
 use super::states::States;
-use crate::model::field::TIME;
-use crate::plan::{Number, Pointwise, Reduction, Routine, Vector};
+use crate::plan::{Pointwise, Reduction, Routine, Vector};
 use crate::solver::outcome::Outcome;
 use crate::solver::stopping::Goal;
 use crate::solver::workspace::BasePlan;
@@ -39,29 +39,25 @@ pub(super) struct Reaction {
     model: Model,
     /// θτ
     weight: f64,
-    /// `None` if the host evaluates the reaction.
-    program: Option<(Program, Routine)>,
-    /// The iterate in the user's units, and R of it.
-    argument: Vector,
-    rate: Vector,
+    rate: Rate,
     /// 1 at the unknowns.
     ones: Vector,
     /// A positive vector that the linearised equation carries along, to show how errors grow.
     shadow: Vector,
-    /// The user's unit of the state, and two numbers that each routine explains.
-    dials: [Dial; 3],
+    /// Two numbers that each routine explains.
+    dials: [Dial; 2],
     routines: Routines,
     /// Of θτR or the defect, of the defect with the last one, and of the iterate.
     sums: [Reduction; 3],
-    /// The time of the coefficients on the back end, once it has any.
-    loaded_at: Option<f64>,
+    /// Whether the back end has `ones` and the shadow.
+    is_loaded: bool,
 }
 
 struct Routines {
     /// Keeps b, and takes the guess, or else the state, for the iterate.
     begin: [Routine; 2],
     to_argument: Routine,
-    /// Brings R into the back end's units, and measures it.
+    /// Measures θτR.
     from_rate: Routine,
     system: Routine,
     /// Leaves the defect in x, and measures it.
@@ -99,26 +95,16 @@ impl Reaction {
         let mut kept = [x; 7].map(|x| plan.vector_like(x)).to_vec();
         let [fixed, iterate, defect, argument, rate, ones, shadow] =
             std::array::from_fn(|index| kept[index]);
-        let dials @ [unit, first, second] = [(); 3].map(|()| Dial::new(plan, plan.space(x).number));
+        let dials @ [first, second] = [(); 2].map(|()| Dial::new(plan, plan.space(x).number));
         let sums @ [own, with_last, of_iterate] = [(); 3].map(|()| plan.reduction());
-        let formula = model.terms().reaction.as_ref().and_then(Field::as_formula);
-        let program =
-            formula.and_then(|formula| formula::record(plan, formula, [argument, ones, rate]));
-        kept.extend(program.iter().flat_map(|program| &program.fields).map(|field| field.1));
+        let evaluation = Rate::record(plan, model, weight, [argument, ones, rate]);
+        kept.extend(evaluation.kept());
         let routines = Routines {
             begin: [x, stepping.state]
                 .map(|start| plan.routine([fixed.set(b), iterate.set(start)])),
-            to_argument: plan.routine([unit.read(), argument.set(unit.factor() * iterate)]),
-            from_rate: plan.routine([
-                rate.set(unit.inverse() * rate + 0.0 * ones),
-                own.of(rate, rate),
-                of_iterate.of(iterate, iterate),
-            ]),
-            system: plan.routine([
-                b.set(mass * rate),
-                b.set(weight * b + 1.0 * fixed),
-                x.set(iterate),
-            ]),
+            to_argument: plan.routine([argument.set(iterate)]),
+            from_rate: plan.routine([own.of(rate, rate), of_iterate.of(iterate, iterate)]),
+            system: plan.routine([b.set(mass * rate), b.set(b + fixed), x.set(iterate)]),
             compare: plan.routine([
                 of_iterate.of(x, x),
                 x.set(x - 1.0 * iterate),
@@ -139,8 +125,8 @@ impl Reaction {
             // (1 + θτR′) times the shadow, but not below zero.
             shadow_system: plan.routine([
                 first.read(),
-                argument.set(weight * rate),
-                argument.set(argument - weight * defect),
+                argument.set(rate),
+                argument.set(argument - 1.0 * defect),
                 argument.set(first.inverse() * argument + 1.0 * shadow),
                 fixed.set(0.0 * ones),
                 x.set(Pointwise::Larger.at(argument, fixed)),
@@ -155,35 +141,30 @@ impl Reaction {
                 shadow.set(shadow + second.factor() * ones),
             ]),
         };
-        let program = program.map(|mut program| {
-            let routine = plan.routine(std::mem::take(&mut program.ops));
-            (program, routine)
-        });
         let model = model.clone();
         (
             Self {
                 model,
                 weight,
-                program,
-                argument,
-                rate,
+                rate: evaluation,
                 ones,
                 shadow,
                 dials,
                 routines,
                 sums,
-                loaded_at: None,
+                is_loaded: false,
             },
             kept,
         )
     }
 
     pub fn is_on_host(&self) -> bool {
-        self.program.is_none()
+        self.rate.is_on_host()
     }
 
     pub fn forget_uploads(&mut self) {
-        self.loaded_at = None;
+        self.is_loaded = false;
+        self.rate.forget_uploads();
     }
 
     /// As [`States::solve`], with the reaction. The history has an entry for each linear iteration.
@@ -231,7 +212,7 @@ impl Reaction {
                 let host_residuals = whole.host_residuals + outcome.host_residuals;
                 whole = Outcome { host_residuals, ..whole.followed_by(outcome) };
             }
-            let (Routines { accept, advance, .. }, omega) = (&self.routines, self.dials[1]);
+            let (Routines { accept, advance, .. }, omega) = (&self.routines, self.dials[0]);
             match relaxation.next(defect) {
                 Move::Forward(share) => states.run(&[*accept, *advance], &[(omega, share)])?,
                 Move::Back(share) => states.run(&[*advance], &[(omega, share)])?,
@@ -255,7 +236,7 @@ impl Reaction {
         size: f64,
         fresh: f64,
     ) -> Result<f64> {
-        let [_, first, second] = self.dials;
+        let [first, second] = self.dials;
         let disturbance = (first, SHADOW_SHARE * if size > 0.0 { size } else { 1.0 });
         states.run(&[self.routines.begin[1]], &[])?;
         let is_defined = self.evaluate(states, moment)?;
@@ -307,50 +288,19 @@ impl Reaction {
     }
 
     /// Sets the rate from the iterate, and returns whether it is usable.
-    fn evaluate(
-        &mut self,
-        states: &mut States,
-        Moment { t, exponent, .. }: Moment,
-    ) -> Result<bool> {
-        self.load_coefficients(states, t)?;
-        // A state that has decayed out of the number type's range sees only the linear part of R.
-        let range =
-            if states.solver.trials.placement.wide_number() == Number::F64 { 900 } else { 70 };
-        let mut settings =
-            vec![(self.dials[0], libm::scalbn(1.0, exponent.min(range).saturating_neg()))];
-        if let Some((program, routine)) = &self.program {
-            settings.extend(
-                program
-                    .amplitudes
-                    .iter()
-                    .map(|(formula, dial)| (*dial, formula.fixing(TIME, t).eval(&[]))),
-            );
-            states.run(&[self.routines.to_argument, *routine], &settings)?;
-        } else {
-            states.run(&[self.routines.to_argument], &settings)?;
-            let rates = self.model.reaction_of(&states.download(self.argument)?, t);
-            states.upload(self.rate, &rates)?;
-        }
-        let scalars = states.measure(self.routines.from_rate)?;
-        let (push, size) =
-            (self.weight * scalars[self.sums[0].x_squares.0].sqrt(), scalars[self.sums[2].y_max.0]);
-        Ok(push.is_finite() && (push <= LARGEST_PUSH * size.max(1.0) || size == 0.0))
-    }
-
-    fn load_coefficients(&mut self, states: &mut States, t: f64) -> Result<()> {
-        let earlier = self.loaded_at.take();
-        if earlier.is_none() {
-            let ones = Field::from(1.0).values(&self.model, t)?;
+    fn evaluate(&mut self, states: &mut States, moment: Moment) -> Result<bool> {
+        if !self.is_loaded {
+            let ones = Field::from(1.0).values(&self.model, moment.t)?;
             [self.ones, self.shadow]
                 .into_iter()
                 .try_for_each(|vector| states.upload(vector, &ones))?;
+            self.is_loaded = true;
         }
-        for (formula, vector) in self.program.iter().flat_map(|(program, _)| &program.fields) {
-            if earlier.is_none_or(|earlier| earlier != t && formula.depends_on(TIME)) {
-                states.upload(*vector, &self.model.at_nodes(&formula.fixing(TIME, t)))?;
-            }
-        }
-        self.loaded_at = Some(t);
-        Ok(())
+        states.run(&[self.routines.to_argument], &[])?;
+        self.rate.evaluate(states, moment)?;
+        let scalars = states.measure(self.routines.from_rate)?;
+        let (push, size) =
+            (scalars[self.sums[0].x_squares.0].sqrt(), scalars[self.sums[2].y_max.0]);
+        Ok(push.is_finite() && (push <= LARGEST_PUSH * size.max(1.0) || size == 0.0))
     }
 }

@@ -89,7 +89,8 @@ pub(super) struct Params {
     pub end: usize,
     pub mode: Mode,
     pub taps: usize,
-    /// Scalars in each column, and those that the kernel uses. A map has its function there.
+    /// Scalars in each column, and those that the kernel uses. A map has its function there,
+    /// and the layouts of its vectors.
     pub scalars: usize,
     pub slots: [usize; 4],
     /// Where this dispatch's partial reductions go, and how many a column has in all.

@@ -11,6 +11,10 @@ use crate::backend::gpu::encoding::scalar_bytes;
 use crate::backend::gpu::kernel::{BAND_ROWS, Kernel, REDUCE_ROWS};
 use crate::plan::{Factor, Finish, MatrixId, Number, Op, Reduction, Vector};
 
+/// The bits that describe a vector to shaders/pointwise/map.wgsl.
+const FULL_RANGE: usize = 1;
+const ONE_ENTRY: usize = 2;
+
 pub(super) struct Lowering<'a> {
     pub outline: &'a Outline,
     /// The widest type among the operation's vectors.
@@ -102,9 +106,19 @@ impl Lowering<'_> {
                     .update(Slot::Result, w.of(target))
             }),
             Op::Map { function, x, y, out } => self.each_window(out, |w| {
-                Draft::by_row(Kernel::Map, Params { slots: [function as usize; 4], ..w.params() })
-                    .bind(Slot::X, w.of(x))
-                    .bind_crossing(Slot::Rhs, w.of(y), (x != y).into())
+                let is_single = |vector| self.outline.len(vector) == 1;
+                let layout = |vector| {
+                    FULL_RANGE * usize::from(self.outline.is_packed(vector))
+                        + ONE_ENTRY * usize::from(is_single(vector))
+                };
+                let operand = |vector: Vector| match is_single(vector) {
+                    true => (Storage::Vector(vector.0), 0..self.columns),
+                    false => w.of(vector),
+                };
+                let slots = [function as usize, layout(x), layout(y), layout(out)];
+                Draft::by_row(Kernel::Map, Params { slots, ..w.params() })
+                    .bind(Slot::X, operand(x))
+                    .bind_crossing(Slot::Rhs, operand(y), (x != y).into())
                     .bind(Slot::Result, w.of(out))
             }),
             Op::Reduce { x, y, into } => self.reduce(x, y, into),

@@ -13,6 +13,7 @@ pub(in crate::backend::gpu) struct Outline {
     pub wide: Number,
     pub grids: Vec<Grid>,
     numbers: Vec<Number>,
+    full_range: Vec<Vector>,
     pub scalars: usize,
     pub(super) matrices: Vec<MatrixOutline>,
     pub(super) routines: Vec<Vec<Op>>,
@@ -111,6 +112,7 @@ impl Outline {
             wide,
             grids: plan.vectors.iter().map(|space| space.grid).collect(),
             numbers: plan.vectors.iter().map(|space| held(space.number)).collect(),
+            full_range: plan.full_range.clone(),
             scalars: plan.scalars,
             matrices,
             routines: plan.routines.clone(),
@@ -124,6 +126,16 @@ impl Outline {
 
     pub fn number(&self, vector: Vector) -> Number {
         self.numbers[vector.0]
+    }
+
+    /// Whether its entries have the bits of an f64, although maps compute on them in double-single.
+    pub fn is_packed(&self, vector: Vector) -> bool {
+        self.number(vector) == Number::DoubleSingle && self.full_range.contains(&vector)
+    }
+
+    /// How its entries lie in the device's memory.
+    pub fn encoding(&self, vector: Vector) -> Number {
+        if self.is_packed(vector) { Number::F64 } else { self.number(vector) }
     }
 
     pub fn fixed_number(&self, fixed: Fixed) -> Number {

@@ -5,6 +5,7 @@ mod counts;
 mod double_single;
 mod failures;
 mod kernels;
+mod maps;
 mod platforms;
 mod solves;
 

@@ -53,8 +53,11 @@ mod drivers {
 
     #[test]
     fn gl() {
-        let output =
-            output_of(&[SMALL_SUITE], &[("WGPU_BACKEND", "gl")], "libegl1 and libgl1-mesa-dri");
+        let output = output_of(
+            &[SMALL_SUITE, "maps::"],
+            &[("WGPU_BACKEND", "gl")],
+            "libegl1 and libgl1-mesa-dri",
+        );
         assert!(output.as_ref().is_none_or(|text| text.contains("[GL]")), "{output:?}");
     }
 
@@ -66,8 +69,11 @@ mod drivers {
             return;
         }
         let variables = [("WGPU_BACKEND", "vulkan"), ("VK_ICD_FILENAMES", driver)];
-        let output =
-            output_of(&[SMALL_SUITE, "the_floating_form_conforms"], &variables, "chromium-common");
+        let output = output_of(
+            &[SMALL_SUITE, "the_floating_form_conforms", "maps::"],
+            &variables,
+            "chromium-common",
+        );
         assert!(output.as_ref().is_none_or(|text| text.contains("SwiftShader")), "{output:?}");
     }
 

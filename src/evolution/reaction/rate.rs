@@ -1,0 +1,91 @@
+//! θτR of a vector, in the back end's units. A formula is evaluated there, and anything else on the host.
+
+use super::Moment;
+use super::formula::{self, Program};
+use crate::evolution::states::States;
+use crate::model::field::TIME;
+use crate::plan::{Plan, Routine, Vector};
+use crate::{Field, Formula, Model, Result};
+
+/// A state that has decayed below 2 to minus this power sees only the linear part of R.
+const LARGEST_EXPONENT: i32 = 1000;
+
+pub(super) struct Rate {
+    model: Model,
+    /// θτ
+    weight: f64,
+    argument: Vector,
+    out: Vector,
+    /// `None` if the host evaluates the reaction.
+    program: Option<(Program, Routine)>,
+    /// The time and the unit of the coefficients on the back end, once it has any.
+    loaded: Option<(f64, f64)>,
+}
+
+impl Rate {
+    /// `ones` is 1 at the unknowns, and 0 elsewhere.
+    pub fn record(
+        plan: &mut Plan,
+        model: &Model,
+        weight: f64,
+        vectors @ [argument, _ones, out]: [Vector; 3],
+    ) -> Self {
+        let formula = model.terms().reaction.as_ref().and_then(Field::as_formula);
+        let program = formula.and_then(|formula| formula::record(plan, formula, vectors));
+        let program = program.map(|mut program| {
+            let routine = plan.routine(std::mem::take(&mut program.ops));
+            (program, routine)
+        });
+        Self { model: model.clone(), weight, argument, out, program, loaded: None }
+    }
+
+    /// The vectors of its own that must outlast a solve.
+    pub fn kept(&self) -> impl Iterator<Item = Vector> {
+        self.program.iter().flat_map(|(program, _)| {
+            let coefficients = program.fields.iter().chain(&program.numbers);
+            coefficients.map(|coefficient| coefficient.1).chain(program.scales)
+        })
+    }
+
+    pub fn is_on_host(&self) -> bool {
+        self.program.is_none()
+    }
+
+    pub fn forget_uploads(&mut self) {
+        self.loaded = None;
+    }
+
+    /// Sets the output to θτR of the argument, which it leaves as it is.
+    pub fn evaluate(
+        &mut self,
+        states: &mut States,
+        Moment { t, exponent, .. }: Moment,
+    ) -> Result<()> {
+        let unit = libm::scalbn(1.0, exponent.min(LARGEST_EXPONENT).saturating_neg());
+        let (inverse, weight) = (unit.recip(), self.weight);
+        let Some((program, routine)) = &self.program else {
+            let mut state = states.download(self.argument)?;
+            state.iter_mut().for_each(|value| *value *= unit);
+            let mut rates = self.model.reaction_of(&state, t);
+            rates.iter_mut().for_each(|rate| *rate = *rate * inverse * weight);
+            return states.upload(self.out, &rates);
+        };
+        let (earlier_t, earlier_unit) = self.loaded.take().unzip();
+        let is_stale = |(formula, _): &&(Formula, Vector)| {
+            earlier_t.is_none_or(|earlier| earlier != t && formula.depends_on(TIME))
+        };
+        for (formula, vector) in program.fields.iter().filter(is_stale) {
+            states.upload(*vector, &self.model.at_nodes(&formula.fixing(TIME, t)))?;
+        }
+        for (formula, vector) in program.numbers.iter().filter(is_stale) {
+            states.upload(*vector, &[formula.fixing(TIME, t).eval(&[])])?;
+        }
+        if earlier_unit != Some(unit) {
+            for (vector, scale) in program.scales.into_iter().zip([unit, inverse, weight]) {
+                states.upload(vector, &[scale])?;
+            }
+        }
+        self.loaded = Some((t, unit));
+        states.run(&[*routine], &[])
+    }
+}
