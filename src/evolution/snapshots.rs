@@ -14,12 +14,16 @@ use super::extrapolation::TERMS;
 use crate::error::require;
 use crate::grid::Grid;
 use crate::io::{
-    read_columns, read_field, read_vector, write_array, write_atomically, write_fields,
+    NPY_MAGIC, read_columns, read_field, read_vector, remove_abandoned_drafts, write_array,
+    write_atomically, write_fields,
 };
 use crate::{Error, Result};
 
 const FORMAT_VERSION: u32 = 1;
 const CHECKPOINT: &str = "checkpoint.json";
+const CHECKPOINT_START: &[u8] = b"{\n  \"format_version\"";
+/// The files that only the last snapshot has.
+const COMPANIONS: [&str; 3] = ["previous", "differences", "history"];
 /// A checkpoint holds a few formulas and numbers.
 const MAX_CHECKPOINT_BYTES: u64 = 1 << 20;
 
@@ -115,7 +119,25 @@ impl Snapshots {
             (snapshots.settings, snapshots.contents) = (checkpoint.settings, checkpoint.contents);
         }
         fs::create_dir_all(&folder).map_err(Error::on_file(folder))?;
+        snapshots.remove_leftovers();
         Ok(snapshots)
+    }
+
+    /// A kill within a save leaves drafts, and companions of another snapshot than the checkpoint's.
+    /// A folder that may only be read keeps them.
+    fn remove_leftovers(&self) {
+        remove_abandoned_drafts(&self.folder, &[NPY_MAGIC, CHECKPOINT_START]);
+        let is_stale = |path: &PathBuf| {
+            let (kind, digits) = path.file_stem()?.to_str()?.split_once('-')?;
+            let step = digits.parse().ok().filter(|&step| Some(step) != self.last)?;
+            // The snapshot is written first, so without it this is a user's file.
+            let is_ours = COMPANIONS.contains(&kind) && self.file("step", step).exists();
+            Some(is_ours && *path == self.file(kind, step))
+        };
+        let paths = fs::read_dir(&self.folder).into_iter().flatten().flatten().map(|e| e.path());
+        paths
+            .filter(|path| is_stale(path) == Some(true))
+            .for_each(|path| drop(fs::remove_file(path)));
     }
 
     pub(super) fn load(&self, grid: Grid) -> Result<Option<Saved>> {
@@ -165,7 +187,7 @@ impl Snapshots {
             Ok(serde_json::to_writer_pretty(file, &checkpoint)?)
         })?;
         let Some(last) = self.last.replace(step) else { return Ok(()) };
-        let outdated = ["previous", "differences", "history"].map(|kind| self.file(kind, last));
+        let outdated = COMPANIONS.map(|kind| self.file(kind, last));
         outdated
             .iter()
             .filter(|path| path.exists())

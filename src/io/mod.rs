@@ -23,7 +23,8 @@ pub use array::Array;
 pub use array_file::{read_array, read_columns, read_vector, write_array};
 pub(crate) use fields::{read_field, write_fields};
 pub use fields::{read_grid, write_grid};
-pub(crate) use output::write_atomically;
+pub(crate) use npy::MAGIC as NPY_MAGIC;
+pub(crate) use output::{remove_abandoned_drafts, write_atomically};
 pub use plot::{Axis, MapPlot, Plot, SpaceTimePlot};
 pub(crate) use table::{Cell, Notation, Table, TableFormat};
 #[cfg(feature = "cli")]

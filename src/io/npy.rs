@@ -11,7 +11,7 @@ use crate::error::{require, require_finite};
 use crate::grid::Grid;
 use crate::{Error, Result, memory};
 
-pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
+pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
 
 /// NumPy's own limit.
 const MAX_HEADER_BYTES: usize = 10_000;

@@ -1,12 +1,17 @@
 //! Writing a file so that a failure never harms the old one.
 
-use std::fs::{self, File};
-use std::io::{self, BufWriter, ErrorKind, Write};
+use std::fs::{self, File, TryLockError};
+use std::io::{self, BufWriter, ErrorKind, Read, Write};
 use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
 use crate::{Error, Result};
+
+/// A draft's name has random letters and digits between these.
+const DRAFT_PREFIX: &str = ".nlmg-";
+const DRAFT_SUFFIX: &str = ".draft";
+const DRAFT_LETTERS: usize = 6;
 
 /// The format that goes with the extension of `path`, in either case.
 pub(super) fn format_by_extension<F: Copy>(path: &Path, formats: &[(&str, F)]) -> Result<F> {
@@ -98,12 +103,49 @@ fn draft_for(target: &Path) -> io::Result<NamedTempFile> {
     };
     let folder = target.parent().unwrap_or(Path::new("."));
     // Opening it ourselves gives ordinary permissions, where a temporary file's are private.
-    let draft =
-        tempfile::Builder::new().prefix(".nlmg-").make_in(folder, |path| File::create_new(path))?;
+    let draft = tempfile::Builder::new()
+        .prefix(DRAFT_PREFIX)
+        .rand_bytes(DRAFT_LETTERS)
+        .suffix(DRAFT_SUFFIX)
+        .make_in(folder, create_locked)?;
     if let Some(permissions) = old_permissions {
         draft.as_file().set_permissions(permissions)?;
     }
     Ok(draft)
+}
+
+/// The lock tells a draft that is being written from one whose process was killed.
+fn create_locked(path: &Path) -> io::Result<File> {
+    let file = File::create_new(path)?;
+    // Some file systems have no locks.
+    let _ = file.lock();
+    // If it was taken for abandoned before it was locked, this error asks for another name.
+    if path.exists() { Ok(file) } else { Err(ErrorKind::AlreadyExists.into()) }
+}
+
+/// Removes the drafts that killed processes have left in `folder`, as far as it may.
+///
+/// Version 0.1.0 names a draft without the suffix, as a user might name a file. Such a file counts only
+/// if it begins as one of `beginnings` does.
+pub(crate) fn remove_abandoned_drafts(folder: &Path, beginnings: &[&[u8]]) {
+    let remove = |entry: fs::DirEntry| {
+        let name = entry.file_name().into_string().ok()?;
+        let (letters, suffix) = name.strip_prefix(DRAFT_PREFIX)?.split_at_checked(DRAFT_LETTERS)?;
+        let is_named = letters.bytes().all(|byte| byte.is_ascii_alphanumeric())
+            && ["", DRAFT_SUFFIX].contains(&suffix);
+        (is_named && entry.file_type().ok()?.is_file()).then_some(())?;
+        // Over NFS, only a file that is open for writing can be locked.
+        let file = File::options().read(true).write(true).open(entry.path()).ok()?;
+        (!matches!(file.try_lock(), Err(TryLockError::WouldBlock))).then_some(())?;
+        let mut start = Vec::new();
+        (&file).take(64).read_to_end(&mut start).ok()?;
+        let agrees = |known: &&[u8]| known.iter().zip(&start).all(|(a, b)| a == b);
+        (suffix == DRAFT_SUFFIX || beginnings.iter().any(agrees)).then_some(())?;
+        fs::remove_file(entry.path()).ok()
+    };
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+        remove(entry);
+    }
 }
 
 #[cfg(test)]

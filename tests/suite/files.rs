@@ -1,5 +1,7 @@
 //! Arrays in files: what is read, what is refused, and what is written.
 
+mod stored;
+
 use std::fs;
 
 use nlmg::io::{Array, read_array, read_columns, read_vector, write_array};
@@ -426,5 +428,46 @@ proptest! {
         if let Ok(array) = read_array(file(&bytes)) {
             prop_assert_eq!(array.values().len(), 6);
         }
+    }
+}
+
+#[test]
+fn a_mask_of_words_reads_the_same_however_it_was_saved() {
+    let texts = [
+        "True,False\nTrue,True\nFalse,True\n",
+        "0,1\nTrue,False\nTrue,True\nFalse,True\n",
+        ",0,1\n0,True,False\n1,True,True\n2,False,True\n",
+        "x,0.5,1.0\n0.25,True,False\n0.5,True,True\n0.75,False,True\n",
+        ",0.5,1.0\n0.25,True,False\n0.5,True,True\n0.75,False,True\n",
+        "       0      1\n0   True  False\n1   True   True\n2  False   True\n",
+        "\"\",\"V1\",\"V2\"\n\"1\",TRUE,FALSE\n\"2\",TRUE,TRUE\n\"3\",FALSE,TRUE\n",
+        "\"V1\" \"V2\"\n\"a b\" TRUE FALSE\n\"c\" TRUE TRUE\n\"d\" FALSE TRUE\n",
+        "      [,1]  [,2]\n[1,]  TRUE FALSE\n[2,]  TRUE  TRUE\n[3,] FALSE  TRUE\n",
+        "[[ True False]\n [ True  True]\n [False  True]]\n",
+        " T F\n T T\n F T\n",
+        "V1\tV2\nT\tF\nT\tT\nF\tT\n",
+        ",E,F\nF,true,false\nG,true,true\nT,false,true\n",
+        ",E,F\nE,T,F\nF,T,T\nG,F,T\n",
+        "\u{feff}sep=;\r\nThe plate;;\r\n;;\r\n;WAHR;FALSCH;\r\n;WAHR;WAHR;\r\n;FALSCH;WAHR;\r\n",
+        "# inside\n\"TRUE\", \"FALSE\"\n\"TRUE\", \"TRUE\"\n\n\"FALSE\", \"TRUE\"",
+    ];
+    for text in texts {
+        let mask =
+            nlmg::io::read_grid(file(text), &[3, 2]).unwrap_or_else(|e| panic!("{text}: {e}"));
+        assert_eq!(mask, [1.0, 0.0, 1.0, 1.0, 0.0, 1.0], "{text}");
+    }
+    for text in ["0\nTrue\nFalse\n", "T\nTRUE\nFALSE\n", "T\n1\n0\n", "inside\nT\nF\n"] {
+        assert_eq!(read_vector(file(text)).unwrap(), [1.0, 0.0], "{text}");
+    }
+    for (text, cause) in [
+        ("True,False\nTrue,NA\n", "line 2: `NA` is neither true nor false"),
+        ("Ture,False\nTrue,True\n", "line 1: `Ture` is neither"),
+        ("True,Flase\nTrue,True\n", "line 1: `Flase` is neither"),
+        ("True,False\nTrue,0\n", "line 2: `0` is neither"),
+        ("True,False,True\nTrue,,True\n", "line 2: column 2 is empty"),
+        ("True,False\nTrue\n", "line 2: the number of values is 1"),
+        ("2\n3\nT\n", "line 3: `T` is not a number"),
+    ] {
+        assert_refused(read_array(file(text)), cause);
     }
 }

@@ -10,6 +10,7 @@ mod lines;
 mod number;
 mod reading;
 mod row_names;
+mod truth;
 
 use std::io::Read;
 use std::path::Path;
@@ -30,9 +31,13 @@ pub(super) fn read(
     expected: Expected,
 ) -> Result<Array> {
     let text = decode::load(path, start, source, size)?;
-    let (reading, rows) = interpret(&text, expected).map_err(|fault| fault.into_error(path))?;
+    let (values, columns) = truth::read(&text)
+        .unwrap_or_else(|| interpret(&text, expected).map(|found| (found.values, found.columns)))
+        .map_err(|fault| fault.into_error(path))?;
     drop(text);
-    let Reading { values, columns, .. } = reading;
+    let rows = expected
+        .rows_for(values.len() / columns, columns)
+        .map_err(|cause| Fault::in_file(cause).into_error(path))?;
     if columns == 1 || columns == values.len() {
         return Ok(Array::new(values, rows));
     }
@@ -44,8 +49,8 @@ pub(super) fn read(
     Ok(Array::new(transposed, rows))
 }
 
-/// The one sound reading of `text`, and the number of rows it gives the result.
-fn interpret(text: &str, expected: Expected) -> std::result::Result<(Reading, usize), Fault> {
+/// The one sound reading of `text`.
+fn interpret(text: &str, expected: Expected) -> std::result::Result<Reading, Fault> {
     let document = Document::new(text)?;
     let mut readings: Vec<Reading> = Vec::new();
     let mut furthest_fault: Option<Fault> = None;
@@ -84,10 +89,7 @@ fn interpret(text: &str, expected: Expected) -> std::result::Result<(Reading, us
         prefer(&mut readings, |reading| reading.dialect.decimal_comma);
     }
     match readings.pop() {
-        Some(reading) if readings.is_empty() && !reading.parser.guessed_thousands() => {
-            let rows = rows_for(&reading).map_err(Fault::in_file)?;
-            Ok((reading, rows))
-        }
+        Some(reading) if readings.is_empty() && !reading.parser.guessed_thousands() => Ok(reading),
         _ => Err(ambiguity(&document)),
     }
 }

@@ -1,0 +1,105 @@
+//! Runs and studies that version 0.1.0 stored go on, and so does a run that was killed.
+//!
+//! Each line of `runs.txt` and `studies.txt` has a name and the flags that made that sample. A run took 4
+//! steps to t = 0.2. Of a study on 8, 16 and 32 cells, shard 1 of 2 ran.
+
+use std::fs::{self, File};
+use std::path::Path;
+
+use tempfile::{TempDir, tempdir};
+
+use crate::common::{json, nlmg, relative_difference};
+
+fn copy_folder(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        let (from, to) = (entry.path(), to.join(entry.file_name()));
+        if from.is_dir() { copy_folder(&from, &to) } else { _ = fs::copy(from, to).unwrap() }
+    }
+}
+
+/// A copy of all samples, with the names and the flags in `list`.
+fn samples(list: &str) -> (TempDir, Vec<(String, String)>) {
+    let folder = tempdir().unwrap();
+    let stored = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/stored-1/command");
+    copy_folder(stored.as_ref(), folder.path());
+    let text = fs::read_to_string(folder.path().join(list)).unwrap();
+    let cases = text.lines().map(|line| line.split_once(' ').unwrap());
+    (folder, cases.map(|(name, flags)| (name.into(), flags.into())).collect())
+}
+
+#[test]
+fn stored_runs_go_on() {
+    let (folder, runs) = samples("runs.txt");
+    let folder = folder.path();
+    for (name, flags) in runs {
+        let state = |more: &str| {
+            let run = format!("evolve {flags} --steps 6 --t-end 0.3 --output u.csv {more}");
+            nlmg(folder, &run).assert().success();
+            nlmg::io::read_array(folder.join("u.csv")).unwrap().into_values()
+        };
+        let resumed = state(&format!("--snapshots {name} --snapshot-every 1 --resume"));
+        let has_step = |step: usize| folder.join(format!("{name}/step-{step:08}.npy")).exists();
+        assert!(has_step(5) && !has_step(3), "{name} started again");
+        let difference = relative_difference(&resumed, &state(""));
+        assert!(difference < 0.02, "{name}: {difference}");
+    }
+}
+
+#[test]
+fn stored_studies_go_on() {
+    let (folder, studies) = samples("studies.txt");
+    for (name, flags) in studies {
+        let text = || fs::read_to_string(folder.path().join(format!("{name}.jsonl"))).unwrap();
+        let run =
+            |more: &str| json(folder.path(), &format!("study {flags} --cells 8,16,32 {more}"), 0);
+        let (stored, resumed, fresh) = (text(), run(&format!("--results {name}.jsonl")), run(""));
+        assert!(text().starts_with(&stored) && text().lines().count() == 3, "{name}");
+        for row in 0..2 {
+            let [found, expected] =
+                [&resumed, &fresh].map(|study| study["rows"][row]["l2_error"].as_f64().unwrap());
+            assert!((found / expected - 1.0).abs() < 0.5, "{name}: {found}, {expected}");
+        }
+    }
+}
+
+#[test]
+fn a_resumed_run_removes_what_a_kill_left_and_nothing_else() {
+    let folder = tempdir().unwrap();
+    let (folder, run) =
+        (folder.path(), "evolve --cells 8 --steps 4 --snapshot-every 2 --snapshots .");
+    nlmg(folder, run).assert().success();
+    let names = || {
+        let mut names: Vec<_> =
+            fs::read_dir(folder).unwrap().map(|e| e.unwrap().file_name()).collect();
+        names.sort();
+        names
+    };
+    let array = fs::read(folder.join("step-00000002.npy")).unwrap();
+    let checkpoint = fs::read(folder.join("checkpoint.json")).unwrap();
+    let write = |(name, content): (&str, &[u8])| fs::write(folder.join(name), content).unwrap();
+    let others: [(&str, &[u8]); _] = [
+        (".nlmg-config", b"alpha = 1.5"),
+        (".nlmg-best.npy", &array),
+        (".nlmg-inUse1.draft", &array),
+        ("history-20240101.npy", &array),
+        ("previous-2.npy", &array),
+        ("previous-00000002.csv", b"1"),
+    ];
+    others.into_iter().for_each(write);
+    let being_written = File::open(folder.join(".nlmg-inUse1.draft")).unwrap();
+    being_written.lock().unwrap();
+    let before = names();
+    let leftovers: [(&str, &[u8]); _] = [
+        (".nlmg-a1B2c3.draft", b"1.5,2"),
+        (".nlmg-Zz09aa", &array[..100]),
+        (".nlmg-Zz09ab", &checkpoint[..30]),
+        (".nlmg-Zz09ac", b""),
+        ("previous-00000002.npy", &array),
+        ("differences-00000002.npy", &array),
+        ("history-00000000.npy", &array),
+    ];
+    leftovers.into_iter().for_each(write);
+    nlmg(folder, run).arg("--resume").assert().success();
+    assert_eq!(names(), before);
+}
