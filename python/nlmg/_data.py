@@ -1,7 +1,6 @@
 """Users' data: numbers, formulas, arrays and functions, as the library's fields."""
 
 import hashlib
-import inspect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -12,8 +11,8 @@ import numpy as np
 from . import _native
 from ._arrays import Array, flat, of_shape, real_array
 from ._errors import InputError
+from ._parameters import COORDINATES, variables
 
-_COORDINATES = ("x", "y", "z")
 _TIMELESS = ("inside", "potential")
 
 
@@ -93,7 +92,7 @@ class Space:
         return _Function(
             name,
             function,
-            _variables(name, function, state, _COORDINATES[: len(self.domain)], time),
+            variables(name, function, state, COORDINATES[: len(self.domain)], time),
         )
 
 
@@ -108,7 +107,7 @@ class _Function:
     ) -> Array:
         if "alpha" in self.variables and alpha is None:
             raise InputError(f"{self.name} takes alpha, which this kernel does not have")
-        known = dict(zip(_COORDINATES, coordinates, strict=False), t=t, u=u, alpha=alpha)
+        known = dict(zip(COORDINATES, coordinates, strict=False), t=t, u=u, alpha=alpha)
         arguments = [known[variable] for variable in self.variables]
         return _returned(self.name, self.function, arguments, len(coordinates[0]))
 
@@ -140,45 +139,3 @@ def _returned(name: str, function: Callable[..., object], arguments: list[Any], 
             f"{name} returned the shape {values.shape} for {size} points, not a value for each"
         )
     return flat(np.broadcast_to(values, size))
-
-
-def _variables(
-    name: str,
-    function: Callable[..., object],
-    state: tuple[str, ...],
-    space: tuple[str, ...],
-    time: tuple[str, ...],
-) -> tuple[str, ...]:
-    """What to pass: by the names of its parameters if those are ours, or else by their number."""
-    usual = state + space + time
-    names = _parameters(function, usual)
-    if names is None:
-        return state or usual
-    if set(names) <= {*usual, "alpha"} and set(state) <= set(names):
-        return names
-    if len(names) not in (len(state or space), len(state + space), len(usual)) or "t" in set(
-        names
-    ) - set(time):
-        raise InputError(
-            f"{name} takes ({', '.join(names)}); here it can take ({', '.join(usual)})"
-        )
-    return usual[: len(names)]
-
-
-def _parameters(function: Callable[..., object], usual: tuple[str, ...]) -> tuple[str, ...] | None:
-    """The positional ones that need a value or have a usual name. None if any number do."""
-    if isinstance(function, np.ufunc):
-        return tuple(f"argument {index + 1}" for index in range(function.nin))
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return None
-    names: list[str] = []
-    for each in parameters:
-        if each.kind is each.VAR_POSITIONAL and not names:
-            return None
-        is_positional = each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD)
-        if not is_positional or (each.default is not each.empty and each.name not in usual):
-            break
-        names.append(each.name)
-    return tuple(names)

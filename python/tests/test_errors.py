@@ -74,3 +74,49 @@ def test_a_note_is_a_warning_at_the_callers_line():
     with pytest.warns(nlmg.NoteWarning, match="grows with cells") as caught:
         nlmg.solve(kernel="constant", cells=64, source=1)
     assert caught[0].filename == __file__
+
+
+def taking(parameters):
+    """A function with these parameters, which weighs its arguments by their positions."""
+    names = parameters.split(", ")
+    terms = " + ".join(f"{name} / {weight}" for weight, name in enumerate(names, 2))
+    return eval(f"lambda {parameters}: {terms}")
+
+
+@pytest.mark.parametrize(
+    "dim, name, signatures",
+    [
+        (1, "reaction", "t, y; y, t; u, v; v, u; t; c, t; x, c; _, y; u, T; u, x, y; u1, u2"),
+        (2, "reaction", "t, x, y; u, v, w; c, y, x; u, x, time"),
+        (1, "source", "time, x; T, X; x, y; y, x; u; u, t; t, s; xx, alpha"),
+        (2, "source", "Y, X; t, a, b; u, x; z, x; x, y, z; x, time"),
+        (1, "initial", "ts, xs"),
+        (2, "boundary_value", "time, x, y"),
+        (1, "potential", "time"),
+    ],
+)
+def test_parameters_whose_names_contradict_their_order_are_refused(dim, name, signatures):
+    for signature in signatures.split("; "):
+        with pytest.raises(nlmg.InputError, match=f"{name} takes"):
+            nlmg.evolve(cells=4, dim=dim, boundary="exterior", **{name: taking(signature)})
+
+
+@pytest.mark.parametrize(
+    "dim, name, formula, signatures",
+    [
+        (1, "reaction", "u/2", "u; y; x; T; c"),
+        (1, "reaction", "u/2 + x/3", "c, x; u, s; T, z; y, x"),
+        (1, "reaction", "t/2 + u/3", "t, u"),
+        (1, "reaction", "x/2 + u/3", "x, u"),
+        (1, "source", "x/2 + t/3", "X, T; z, t; s, time; a, b"),
+        (1, "initial", "t/2 + x/3", "t, x"),
+        (2, "source", "x/2 + y/3", "x, z; u, v; x1, x2; xx, yy; r, z"),
+        (2, "source", "y/2 + x/3", "y, x"),
+    ],
+)
+def test_other_parameters_go_by_name_or_by_order(dim, name, formula, signatures):
+    run = dict(cells=6, dim=dim, boundary="exterior", initial=1, steps=2)
+    expected = nlmg.evolve(**run | {name: formula}).u
+    for signature in signatures.split("; "):
+        found = nlmg.evolve(**run | {name: taking(signature)}).u
+        np.testing.assert_allclose(found, expected, rtol=1e-6, err_msg=signature)
