@@ -57,6 +57,7 @@ pub(crate) fn for_chunks<T: Send>(
     chunk: usize,
     task: impl Fn(usize, &mut [T]) + Sync,
 ) {
+    crate::memory::checkpoint();
     let task = |(index, values): (usize, &mut [T])| task(index * chunk, values);
     if out.len() < THREADED_FROM {
         out.chunks_mut(chunk).enumerate().for_each(task);
@@ -88,6 +89,7 @@ pub(crate) fn for_indices<W: Send>(
     count: usize,
     task: impl Fn(&mut W, usize) + Sync,
 ) {
+    crate::memory::checkpoint();
     let next = AtomicUsize::new(0);
     let work = |worker: &mut W| {
         let claims = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));

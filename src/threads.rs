@@ -13,26 +13,14 @@ impl Threads {
     /// A pool of its own, unless the current one has the right size.
     pub fn new(count: Option<usize>) -> Result<Self> {
         let own = count.filter(|&count| count != rayon::current_num_threads());
-        let pool = own.map(|count| builder(count)?.build().map_err(cannot_start));
+        let pool = own.map(|count| builder(Some(count))?.build().map_err(cannot_start));
         pool.transpose().map(Self)
     }
 
-    /// Starts rayon's global pool, which would panic if it could not start when first used. By
-    /// default it has a thread for each core, as far as a cap on memory allows.
+    /// Starts rayon's global pool, which would panic if it could not start when first used.
     #[cfg(feature = "cli")]
     pub fn start_global(count: Option<usize>) -> Result<()> {
-        let pool = match (count, memory::mappable()) {
-            (Some(count), _) => builder(count)?,
-            (None, None) => ThreadPoolBuilder::new(),
-            (None, Some(left)) => {
-                let asked =
-                    std::env::var("RAYON_NUM_THREADS").ok().and_then(|text| text.parse().ok());
-                let wanted =
-                    asked.or(std::thread::available_parallelism().ok()).map_or(1, usize::from);
-                builder(wanted.min((left / 4 / THREAD_BYTES) as usize).max(1))?
-            }
-        };
-        match pool.build_global() {
+        match builder(count)?.build_global() {
             // An error with no source only says that the pool exists already.
             Err(cause) if std::error::Error::source(&cause).is_some() => Err(cannot_start(cause)),
             _ => Ok(()),
@@ -48,14 +36,24 @@ impl Threads {
     }
 }
 
-/// A thread that gets its stack but nothing more aborts the process, so the room is checked first.
-fn builder(count: usize) -> Result<ThreadPoolBuilder> {
+/// By default a pool has a thread for each core, as far as a cap on memory allows. A thread that gets
+/// its stack but nothing more aborts the process, so the room is checked first.
+pub(crate) fn builder(count: Option<usize>) -> Result<ThreadPoolBuilder> {
+    let count = match (count, memory::mappable()) {
+        (Some(count), _) => count,
+        (None, None) => return Ok(ThreadPoolBuilder::new()),
+        (None, Some(left)) => {
+            let asked = std::env::var("RAYON_NUM_THREADS").ok().and_then(|text| text.parse().ok());
+            let wanted = asked.or(std::thread::available_parallelism().ok()).map_or(1, usize::from);
+            wanted.min((left / 4 / THREAD_BYTES) as usize).max(1)
+        }
+    };
     let task = if count == 1 { "a thread".into() } else { format!("starting {count} threads") };
     let remedy = "raise the limit, or lower Options::threads";
     memory::require_mappable(count as u64 * THREAD_BYTES, &task, remedy)?;
     Ok(ThreadPoolBuilder::new().num_threads(count))
 }
 
-fn cannot_start(cause: ThreadPoolBuildError) -> Error {
+pub(crate) fn cannot_start(cause: ThreadPoolBuildError) -> Error {
     Error::Limit(format!("cannot start the threads ({cause}); lower Options::threads"))
 }

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 from . import _native
 from ._arrays import whole
+from ._errors import within_memory
 from ._keywords import Problem, checked, options
 from ._model import Model
 from ._operator import Operator
@@ -85,6 +86,7 @@ class Adapter:
     timestamps: bool
 
 
+@within_memory
 def analyze(
     problem: Model | Operator | None = None,
     /,

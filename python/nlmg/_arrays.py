@@ -108,10 +108,24 @@ class Layout:
         rows = rows if self.mask is None else rows[:, self.mask.ravel()]
         return rows.T if several else rows.reshape(-1)
 
-    def read(self, name: str, value: object) -> tuple[Array, Callable[[Array], Array]]:
-        """The library's vectors, and what gives its results the form that `value` has."""
+    def is_block(self, array: Array) -> bool:
+        """Whether it has a row for each unknown. Under a mask, so may one vector on a 2D grid."""
+        return array.ndim == 2 and len(array) == self.unknowns < self.points
+
+    def read_guess(self, guess: object, systems: int) -> Array:
+        """Its number of systems tells which form it has."""
+        return self.read("guess", guess, prefers_grid=systems == 1)[0]
+
+    def read(
+        self, name: str, value: object, prefers_grid: bool = False
+    ) -> tuple[Array, Callable[[Array], Array]]:
+        """The library's vectors, and what gives its results the form that `value` has.
+
+        An array that fits both forms is a block, as for any matrix, unless `prefers_grid`.
+        """
         array, dim = real_array(name, value), len(self.shape)
-        if array.shape[:dim] == self.shape and array.ndim <= dim + 1:
+        fits_grid = array.shape[:dim] == self.shape and array.ndim <= dim + 1
+        if fits_grid and (prefers_grid or not self.is_block(array)):
             several = array.ndim > dim
             stack = np.moveaxis(array, -1, 0) if several else array
             return flat(stack), lambda vectors: self.on_grid(vectors, several)

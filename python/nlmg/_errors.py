@@ -1,12 +1,18 @@
 """The exceptions, and the one warning."""
 
+import functools
 import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+from typing import ParamSpec, TypeVar
 
 import numpy as np
 
 from ._report import Report, with_keywords
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 class Error(Exception):
@@ -55,6 +61,7 @@ class NoteWarning(UserWarning):
     """Something about a result that its reader should not overlook."""
 
 
+_OUT_OF_MEMORY = "out of memory; use a smaller size, or raise the limit on memory"
 _KINDS = {"input": InputError, "limit": LimitError, "file": FileError, "device": DeviceError}
 _STATUSES = {"not-positive-definite": NotPositiveDefiniteError, "blow-up": BlowUpError}
 
@@ -67,6 +74,26 @@ def from_native(kind: str, message: str, report_json: str | None) -> Error:
     error = _STATUSES.get(report.status, NoAnswerError)(with_keywords(message))
     error.report = report
     return error
+
+
+def within_memory(function: Callable[P, T]) -> Callable[P, T]:
+    """Makes an array that NumPy cannot allocate a `LimitError`, as one of the library's is."""
+
+    @functools.wraps(function)
+    def guarded(*arguments: P.args, **keywords: P.kwargs) -> T:
+        try:
+            return function(*arguments, **keywords)
+        except LimitError:
+            raise
+        except MemoryError as cause:
+            raise LimitError(_OUT_OF_MEMORY) from cause
+        except TypeError as error:
+            # pyo3 reports any failure to convert a part of an argument as a TypeError.
+            if "LimitError" in f"{error} {error.__cause__!r}":
+                raise LimitError(_OUT_OF_MEMORY) from error
+            raise
+
+    return guarded
 
 
 def warn_of_notes(report: Report | None) -> None:

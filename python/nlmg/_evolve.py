@@ -7,7 +7,7 @@ from typing import Any, Unpack
 
 from . import _native
 from ._arrays import number, whole
-from ._errors import BlowUpError, InputError, warn_of_notes
+from ._errors import BlowUpError, InputError, warn_of_notes, within_memory
 from ._keywords import ModelKeywords, Run, among, checked, options, text
 from ._model import Model
 from ._recipe import is_driven
@@ -72,6 +72,7 @@ def _next_multiple(step: int, stride: int) -> int:
 
 
 class _Run:
+    @within_memory
     def __init__(self, model: Model | None, keywords: Mapping[str, Any]) -> None:
         if model is not None and not isinstance(model, Model):
             raise TypeError("the first argument must be a Model; give all else as keywords")
@@ -128,6 +129,7 @@ class _Run:
         self.save_every = whole("snapshot_every", keywords.get("snapshot_every", default), least=1)
         return folder, self.model._space.identity({**self.model._keywords, **data})
 
+    @within_memory
     def advance_to(self, last: int) -> None:
         try:
             while self.step < last:
@@ -143,6 +145,7 @@ class _Run:
                 self.native.save()
             raise
 
+    @within_memory
     def state(self) -> State:
         (values, text), t = self.native.state(), self._time(self.step)
         report = None if text is None else Report._from_json(text)

@@ -8,6 +8,7 @@ from typing import Any, Self, Unpack
 from . import _native, _recipe
 from ._arrays import Array, Layout, Mask, number
 from ._data import Space
+from ._errors import within_memory
 from ._keywords import Data, ModelKeywords, among, checked, options
 from ._operator import Operator
 from ._results import Grid
@@ -56,6 +57,7 @@ class Model:
         model._build(keywords, default_cells, has_time)
         return model
 
+    @within_memory
     def _build(
         self, keywords: Mapping[str, Any], default_cells: tuple[int, ...], has_time: bool
     ) -> None:
@@ -108,6 +110,7 @@ class Model:
         keywords = {key: value for key, value in self._keywords.items() if key not in unused}
         return Operator._wrapping(native, self._grid, partial(_matrix_of, keywords, name))
 
+    @within_memory
     def load(self, source: Data = 0.0, t: float = 0.0) -> Array:
         """The right-hand side b of `stiffness @ u = b`, with what the boundary data add to it."""
         load = self._native.load(self._space.field("source", source), number("t", t))
@@ -115,6 +118,7 @@ class Model:
             load += self._native.boundary_load(number("t", t))
         return self._grid.layout.at_unknowns(load)
 
+    @within_memory
     def on_grid(self, vector: Data) -> Array:
         """A vector with an entry for each unknown, as `u[ix, iy, iz]`, zero outside a shape."""
         values, _ = self._grid.layout.read("vector", vector)

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import Array, Layout, flat, mask_of_shape, of_shape, real_array
-from ._errors import InputError, LimitError
+from ._errors import InputError, LimitError, within_memory
 from ._results import Grid
 
 _MOST_DENSE = 2**14
 
+R = TypeVar("R")
 T = TypeVar("T")
 
 
@@ -30,12 +31,20 @@ class PerProcess(Generic[T]):
             self._built = os.getpid(), self._build()
         return self._built[1]
 
+    def use(self, work: Callable[[T], R]) -> R:
+        """A lack of memory may leave the value half changed, so it is then built again."""
+        try:
+            return work(self.get())
+        except LimitError:
+            self._built = None
+            raise
+
 
 class LinearMap:
     """A symmetric linear map, which SciPy's iterative methods take as it is.
 
     It acts on a vector with an entry for each unknown, on the columns of a matrix, or on values in
-    the shape of its grid.
+    the shape of its grid. If an array fits the last two, only `matvec` takes it for the grid.
     """
 
     dtype = np.dtype(np.float64)
@@ -56,10 +65,18 @@ class LinearMap:
         return self
 
     def matvec(self, x: ArrayLike) -> Array:
-        vectors, shaped = self._grid.layout.read("the vector", x)
-        return shaped(self._apply(vectors))
+        return self._times(x, prefers_grid=True)
 
-    matmat = rmatvec = rmatmat = dot = __call__ = __matmul__ = matvec
+    def matmat(self, x: ArrayLike) -> Array:
+        return self._times(x, prefers_grid=False)
+
+    rmatvec = matvec
+    rmatmat = dot = __call__ = __matmul__ = matmat
+
+    @within_memory
+    def _times(self, x: ArrayLike, prefers_grid: bool) -> Array:
+        vectors, shaped = self._grid.layout.read("the vector", x, prefers_grid)
+        return shaped(self._apply(vectors))
 
     def __rmatmul__(self, x: ArrayLike) -> Array:
         rows = real_array("the vector", x)
@@ -67,7 +84,7 @@ class LinearMap:
             raise InputError(
                 f"the rows have the shape {rows.shape}; each needs {self.shape[0]} values"
             )
-        return self.matvec(rows.T).T
+        return self.matmat(rows.T).T
 
     def __repr__(self) -> str:
         shape = self._grid.layout.shape
@@ -92,6 +109,7 @@ class Operator(LinearMap):
     array([ 0., -1., 10.])
     """
 
+    @within_memory
     def __init__(
         self,
         column: ArrayLike,
@@ -138,9 +156,10 @@ class Operator(LinearMap):
         self, native: _native.Operator, grid: Grid, rebuild: Callable[[], "Operator"]
     ) -> None:
         product = PerProcess(native.product)
-        super().__init__(grid, lambda vectors: product.get().apply(vectors))
+        super().__init__(grid, lambda vectors: product.use(lambda own: own.apply(vectors)))
         self._native, self._rebuild = native, rebuild
 
+    @within_memory
     def toarray(self) -> Array:
         """The dense matrix, for at most 16384 points."""
         layout = self._grid.layout

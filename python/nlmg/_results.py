@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike
 
 from . import _native, _plots
 from ._arrays import Array, Layout, Mask
+from ._errors import within_memory
 from ._keywords import FilePath
 from ._report import Report, aligned
 
@@ -50,6 +51,8 @@ class Grid:
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class _OnGrid:
     _grid: Grid
+    # Whether the values have a row for each unknown, which their shape may not tell.
+    _is_block: bool = False
 
     @property
     def coordinates(self) -> tuple[Array, ...]:
@@ -83,13 +86,15 @@ class _OnGrid:
 
     def _stack(self, values: Array) -> Array:
         """On the grid, with a last axis."""
-        return self._grid.layout.on_grid(self._grid.layout.read("u", values)[0], several=True)
+        return self._grid.layout.on_grid(self._vectors(values), several=True)
 
+    @within_memory
     def _save(self, path: FilePath, values: Array) -> None:
-        layout = self._grid.layout
-        _native.save(
-            path, [n + 1 for n in layout.shape], self._grid.sides, layout.read("u", values)[0]
-        )
+        cells = [n + 1 for n in self._grid.layout.shape]
+        _native.save(path, cells, self._grid.sides, self._vectors(values))
+
+    def _vectors(self, values: Array) -> Array:
+        return self._grid.layout.read("u", values, prefers_grid=not self._is_block)[0]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import Array, real_array
-from ._errors import InputError
+from ._errors import InputError, within_memory
 from ._keywords import Options, checked, options
 from ._operator import LinearMap, Operator, PerProcess
 from ._report import Report
@@ -46,9 +46,10 @@ class Solver:
         self._native = PerProcess(partial(_native.Solver, operator._native, self._options))
         self._native.get()
 
+    @within_memory
     def solve(self, b: ArrayLike, guess: ArrayLike | None = None) -> Solution:
         """Solves A u = b. `b` has a last axis for several systems, and `u` is shaped like it."""
-        return solution_of(self.operator, self._native.get().solve, ("b", b), guess)
+        return solution_of(self.operator, self._solve, ("b", b), guess)
 
     def aspreconditioner(self) -> LinearMap:
         """An approximate inverse, such as one multigrid cycle: the `M` of SciPy's methods."""
@@ -64,10 +65,13 @@ class Solver:
         return list(json.loads(self._native.get().levels()))
 
     def _precondition(self, vectors: Array) -> Array:
-        return self._native.get().precondition(vectors)
+        return self._native.use(lambda solver: solver.precondition(vectors))
 
     def _invert(self, vectors: Array) -> Array:
-        return self._native.get().solve(vectors, None)[0]
+        return self._solve(vectors, None)[0]
+
+    def _solve(self, vectors: Array, guess: Array | None) -> tuple[Array, str]:
+        return self._native.use(lambda solver: solver.solve(vectors, guess))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Solver, self.operator, **self._options), ()
@@ -79,9 +83,16 @@ class Solver:
 def solution_of(operator: Operator, solve: Any, rhs: tuple[str, object], guess: object) -> Solution:
     """`solve` takes the library's vectors, and returns its values and its report."""
     layout = operator._grid.layout
-    vectors, shaped = layout.read(*rhs)
-    values, report = solve(vectors, None if guess is None else layout.read("guess", guess)[0])
-    return Solution(u=shaped(values), report=Report._from_json(report), _grid=operator._grid)
+    given = real_array(*rhs)
+    vectors, shaped = layout.read(rhs[0], given)
+    start = None if guess is None else layout.read_guess(guess, vectors.size // layout.points)
+    values, report = solve(vectors, start)
+    return Solution(
+        u=shaped(values),
+        report=Report._from_json(report),
+        _grid=operator._grid,
+        _is_block=layout.is_block(given),
+    )
 
 
 def solve_once(
@@ -94,6 +105,7 @@ def solve_once(
     return solution_of(operator, solve, rhs, guess)
 
 
+@within_memory
 def solve_toeplitz(
     c_or_cr: ArrayLike | tuple[ArrayLike, ArrayLike],
     b: ArrayLike,

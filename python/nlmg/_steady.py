@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import Array, real_array, whole
-from ._errors import InputError, warn_of_notes
+from ._errors import InputError, warn_of_notes, within_memory
 from ._keywords import Data, Meshed, Problem, among, checked, options
 from ._model import STEADY_CELLS, Model
 from ._operator import Operator
@@ -54,6 +54,7 @@ def subject_of(
     )
 
 
+@within_memory
 def solve(
     problem: Model | Operator | None = None,
     /,
@@ -108,8 +109,11 @@ def _solve_model(
     known = None if exact is None else space.field("exact", exact)
     load: _native.Field | Array | None = None
     shaped: Any = layout.on_grid
+    systems, is_block = 1, False
     if rhs is not None:
-        load, shaped = layout.read("rhs", rhs)
+        sides = real_array("rhs", rhs)
+        load, shaped = layout.read("rhs", sides)
+        systems, is_block = load.size // layout.points, layout.is_block(sides)
     elif source is not None or is_driven(model._keywords):
         load = space.field("source", 0 if source is None else source)
     else:
@@ -117,13 +121,17 @@ def _solve_model(
     start: _native.Field | Array | None = None
     if guess is not None:
         is_field = callable(guess) or isinstance(guess, str) or real_array("guess", guess).ndim == 0
-        start = space.field("guess", guess) if is_field else layout.read("guess", guess)[0]
+        start = space.field("guess", guess) if is_field else layout.read_guess(guess, systems)
     values, report = model._native.solve(load, start, settings)
     return Solution(
-        u=shaped(values), report=Report._from_json(report), **model._measures(values, known, 0.0)
+        u=shaped(values),
+        report=Report._from_json(report),
+        _is_block=is_block,
+        **model._measures(values, known, 0.0),
     )
 
 
+@within_memory
 def eigen(
     problem: Model | Operator | None = None, /, *, count: int = 6, **keywords: Unpack[Problem]
 ) -> Eigenpairs:

@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 from . import _native, _recipe
 from ._arrays import real_array, whole
 from ._data import Space
-from ._errors import InputError
+from ._errors import InputError, within_memory
 from ._keywords import Data, Equation, FilePath, Sweep, among, checked, options, text
 from ._report import with_keywords
 
 _DEFAULT_POWERS = (range(8, 15), range(4, 10), range(3, 7))
 
 
+@within_memory
 def study(
     *,
     cells: Iterable[Any] | None = None,

@@ -2,6 +2,7 @@
 
 use std::str::FromStr;
 
+use nlmg::cli::embedded::room_for;
 use nlmg::{Error, Options, UnknownName};
 use numpy::{Element, IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -18,16 +19,15 @@ impl<'py, T: Element + Copy> FromPyObject<'_, 'py> for Values<T> {
 
     fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
         let array: PyReadonlyArray1<T> = object.extract()?;
-        let (values, mut copy) = (array.as_slice()?, Vec::new());
-        if copy.try_reserve_exact(values.len()).is_err() {
-            return Err(exception(
-                object.py(),
-                Error::Limit("an array does not fit the memory; use a smaller size".into()),
-            ));
-        }
-        copy.extend_from_slice(values);
-        Ok(Self(copy))
+        copied(object.py(), array.as_slice()?).map(Self)
     }
+}
+
+/// Memory that Python's own thread cannot have must raise, so large arrays are copied with this.
+pub fn copied<T: Copy>(py: Python, values: &[T]) -> PyResult<Vec<T>> {
+    let mut copy = room_for(values.len()).map_err(|error| exception(py, error))?;
+    copy.extend_from_slice(values);
+    Ok(copy)
 }
 
 pub fn array(py: Python, values: Vec<f64>) -> Array {

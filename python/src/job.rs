@@ -1,17 +1,19 @@
 //! Running library code for a Python caller: without the GIL, open to Ctrl-C, and safe across a fork.
 //!
-//! Each job has a pool of threads to itself, so it never waits behind another's work. The caller waits, and
-//! looks for signals. If one raises, it cancels the job and leaves it to end alone.
+//! Each job has a pool of threads to itself, so it never waits behind another's work. The caller waits, looks
+//! for signals, and calls the user's functions for the job. If a signal raises, or the job is stuck for lack
+//! of memory, it cancels the job and leaves it to end alone.
 
+use std::cell::OnceCell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-use std::sync::mpsc::{RecvTimeoutError, sync_channel};
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use nlmg::cli::embedded::{Pool, require_room_for_stack};
 use nlmg::{Error, Monitor};
 use pyo3::prelude::*;
-use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::convert::{exception, internal_error};
 
@@ -20,13 +22,34 @@ const MOST_THREADS: usize = 1024;
 const MOST_IDLE_POOLS: usize = 8;
 
 /// Only a thread that holds the GIL locks this, so a fork never finds it locked.
-static IDLE: Mutex<Idle> = Mutex::new(Idle { process: 0, pools: Vec::new() });
+static IDLE: Mutex<Idle> = Mutex::new(Idle { process: 0, crews: Vec::new() });
 static RUNNING: AtomicUsize = AtomicUsize::new(0);
+
+thread_local! {
+    /// Set on the threads of a pool.
+    static TO_CALLER: OnceCell<SyncSender<Request>> = const { OnceCell::new() };
+}
 
 struct Idle {
     process: u32,
-    /// Each with the count of threads that was asked for.
-    pools: Vec<(Option<usize>, ThreadPool)>,
+    crews: Vec<Crew>,
+}
+
+/// A pool, and the line from its threads to whoever waits for them.
+struct Crew {
+    /// The count of threads that was asked for.
+    threads: Option<usize>,
+    pool: Pool,
+    /// The line holds nothing, so each request is either taken or refused.
+    requests: Receiver<Request>,
+}
+
+type Call<'a> = &'a mut (dyn FnMut(Python) + Send);
+
+enum Request {
+    /// Its thread waits until the sender is dropped.
+    Call(Call<'static>, SyncSender<()>),
+    Finish,
 }
 
 /// How a caller reaches the work that it started.
@@ -67,32 +90,40 @@ pub fn run<T: Send + 'static>(
     threads: Option<usize>,
     work: impl FnOnce(&Job) -> nlmg::Result<T> + Send + 'static,
 ) -> PyResult<T> {
-    let (pool, job) =
-        (take_pool(threads).map_err(|error| exception(py, error))?, Arc::new(Job::default()));
-    let ((sender, mut receiver), shared) = (sync_channel(1), job.clone());
+    let (mut crew, job) = (take_crew(py, threads)?, Arc::new(Job::default()));
+    let ((sender, receiver), shared) = (sync_channel(1), job.clone());
     RUNNING.fetch_add(1, SeqCst);
-    pool.spawn(move || {
-        let outcome = catch_unwind(AssertUnwindSafe(|| work(&shared)));
-        RUNNING.fetch_sub(1, SeqCst);
-        // The caller may have left.
-        let _ = sender.send(outcome);
-    });
-    let outcome = loop {
-        let waiting = &mut receiver;
+    let running = crew.pool.spawn(
+        move || work(&shared),
+        move |outcome| {
+            RUNNING.fetch_sub(1, SeqCst);
+            // The caller may have left.
+            let _ = sender.send(outcome);
+            ask_caller(Request::Finish);
+        },
+    );
+    loop {
+        let waiting = &mut crew.requests;
         match py.detach(move || waiting.recv_timeout(SIGNAL_INTERVAL)) {
-            Ok(outcome) => break outcome,
-            Err(RecvTimeoutError::Timeout) => py.check_signals().inspect_err(|_| job.cancel())?,
-            Err(RecvTimeoutError::Disconnected) => {
-                return Err(internal_error(py, "a thread ended early"));
-            }
+            Ok(Request::Finish) => break,
+            Ok(Request::Call(call, _done)) => call(py),
+            Err(_) => py
+                .check_signals()
+                .and_then(|()| running.require_progress().map_err(|error| exception(py, error)))
+                .inspect_err(|_| job.cancel())?,
         }
-    };
-    let mut idle = lock(&IDLE);
-    if idle.pools.len() == MOST_IDLE_POOLS {
-        idle.pools.remove(0);
     }
-    idle.pools.push((threads, pool));
+    drop(running);
+    let outcome = receiver.recv().map_err(|_| internal_error(py, "a thread ended early"))?;
+    let mut idle = lock(&IDLE);
+    if idle.crews.len() == MOST_IDLE_POOLS {
+        idle.crews.remove(0);
+    }
+    idle.crews.push(crew);
     drop(idle);
+    if matches!(outcome, Ok(Err(Error::Limit(_)))) {
+        close_idle_crews(py);
+    }
     match outcome.map_err(|payload| payload.downcast::<PyErr>()) {
         Ok(result) => result.map_err(|error| exception(py, error)),
         Err(Ok(raised)) => Err(*raised),
@@ -116,13 +147,40 @@ pub fn run_with<T: Send + 'static>(
     run(py, options.threads, move |job| job.watching(&monitor, || work(&options)))
 }
 
-/// Calls Python from within a job. An exception unwinds to [`run`], which raises it again unchanged.
-pub fn call_back<T>(call: impl FnOnce(Python) -> PyResult<T>) -> T {
-    match Python::try_attach(call) {
-        Some(Ok(value)) => value,
-        Some(Err(raised)) => resume_unwind(Box::new(raised)),
-        None => resume_unwind(Box::new("Python is shutting down")),
+/// Calls Python from within a job, on the thread that started the job. So the function has the stack, the
+/// context and the signals that it would have in a direct call. An exception unwinds to [`run`], which
+/// raises it again unchanged.
+pub fn call_back<T: Send>(call: impl FnOnce(Python) -> PyResult<T> + Send) -> T {
+    let (mut call, mut outcome) = (Some(call), None);
+    let mut once = |py: Python| {
+        outcome = call.take().map(|call| {
+            catch_unwind(AssertUnwindSafe(|| {
+                require_room_for_stack().map_err(|error| exception(py, error))?;
+                call(py)
+            }))
+        });
+    };
+    if TO_CALLER.with(|line| line.get().is_some()) {
+        let (done, until_done) = sync_channel(0);
+        // SAFETY: this thread waits below until `done` is dropped, which is after the last use of `once`.
+        #[allow(unsafe_code)]
+        let lent = unsafe { std::mem::transmute::<Call<'_>, Call<'static>>(&mut once) };
+        ask_caller(Request::Call(lent, done));
+        let _ = until_done.recv();
+    } else {
+        Python::try_attach(once);
     }
+    match outcome {
+        Some(Ok(Ok(value))) => value,
+        Some(Ok(Err(raised))) => resume_unwind(Box::new(raised)),
+        Some(Err(panic)) => resume_unwind(panic),
+        None => resume_unwind(Box::new("the caller has left")),
+    }
+}
+
+/// If the caller has left, the request is dropped.
+fn ask_caller(request: Request) {
+    TO_CALLER.with(|line| drop(line.get().map(|line| line.send(request))));
 }
 
 /// What jobs take turns on, with the monitor that its options hold.
@@ -179,7 +237,23 @@ impl<T> Drop for Shared<T> {
     }
 }
 
-fn take_pool(threads: Option<usize>) -> nlmg::Result<ThreadPool> {
+fn take_crew(py: Python, threads: Option<usize>) -> PyResult<Crew> {
+    if let Some(crew) = idle_crew(threads).map_err(|error| exception(py, error))? {
+        return Ok(crew);
+    }
+    let start = || {
+        let (line, requests) = sync_channel(0);
+        let connect = move || TO_CALLER.with(|own| drop(own.set(line.clone())));
+        Pool::new(threads, connect).map(|pool| Crew { threads, pool, requests })
+    };
+    let again = |_| {
+        close_idle_crews(py);
+        start()
+    };
+    start().or_else(again).map_err(|error| exception(py, error))
+}
+
+fn idle_crew(threads: Option<usize>) -> nlmg::Result<Option<Crew>> {
     let mut idle = lock(&IDLE);
     if idle.process != std::process::id() {
         if RUNNING.load(SeqCst) > 0 {
@@ -190,20 +264,22 @@ fn take_pool(threads: Option<usize>) -> nlmg::Result<ThreadPool> {
             ));
         }
         // Their threads stayed in the parent.
-        std::mem::forget(std::mem::take(&mut idle.pools));
+        std::mem::forget(std::mem::take(&mut idle.crews));
         idle.process = std::process::id();
     }
-    if let Some(index) = idle.pools.iter().rposition(|(count, _)| *count == threads) {
-        return Ok(idle.pools.remove(index).1);
-    } else if threads.is_some_and(|count| !(1..=MOST_THREADS).contains(&count)) {
+    if threads.is_some_and(|count| !(1..=MOST_THREADS).contains(&count)) {
         return Err(Error::Input(format!(
             "Options::threads is out of range; use 1 to {MOST_THREADS}"
         )));
     }
-    let pool = ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build();
-    pool.map_err(|cause| {
-        Error::Limit(format!("cannot start the threads ({cause}); lower Options::threads"))
-    })
+    let index = idle.crews.iter().rposition(|crew| crew.threads == threads);
+    Ok(index.map(|index| idle.crews.remove(index)))
+}
+
+/// Their threads hold stacks, and much room for dense algebra.
+fn close_idle_crews(py: Python) {
+    let crews = std::mem::take(&mut lock(&IDLE).crews);
+    py.detach(|| crews.into_iter().for_each(|crew| crew.pool.close()));
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -30,6 +30,12 @@ mod _native {
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 
+    #[pymodule_init]
+    fn prepare(_module: &Bound<PyModule>) -> PyResult<()> {
+        nlmg::cli::embedded::Pool::prepare();
+        Ok(())
+    }
+
     /// Runs the `nlmg` command, and returns its exit code.
     #[pyfunction]
     fn command(py: Python, arguments: Vec<std::ffi::OsString>) -> u8 {

@@ -1,5 +1,6 @@
 //! Operators and their solvers.
 
+use nlmg::cli::embedded::room_for;
 use nlmg::{Eigenpairs, Options, Product, Solution};
 use pyo3::prelude::*;
 
@@ -39,8 +40,11 @@ impl Operator {
     /// Row after row.
     fn dense(&self, py: Python) -> PyResult<Array> {
         let (matrix, n) = (self.matrix.clone(), self.matrix.unknowns());
-        let entries =
-            run(py, None, move |_| Ok((0..n * n).map(|k| matrix.entry(k / n, k % n)).collect()))?;
+        let entries = run(py, None, move |_| {
+            let mut entries = room_for(n * n)?;
+            entries.extend((0..n * n).map(|k| matrix.entry(k / n, k % n)));
+            Ok(entries)
+        })?;
         Ok(array(py, entries))
     }
 

@@ -136,3 +136,23 @@ def test_any_real_array_gives_the_clean_result_and_stays_as_it_is(form):
 def test_other_data_are_refused(b, cause):
     with pytest.raises(nlmg.InputError, match=cause):
         nlmg.Solver(nlmg.Operator([2, 1])).solve(b)
+
+
+def test_a_block_of_the_grids_shape_is_a_block(tmp_path):
+    mask = np.eye(5, 4, dtype=bool)
+    mask[4, 0] = True
+    model = nlmg.Model(cells=(6, 5), boundary="exterior", mask=mask)
+    A, block = model.stiffness, np.random.default_rng(2).normal(size=(5, 4))
+    dense = A.toarray()
+    for product in (A @ block, A.matmat(block), A.dot(block), (block.T @ A).T):
+        np.testing.assert_allclose(product, dense @ block)
+    np.testing.assert_allclose(A.matvec(block)[mask], dense @ block[mask])
+    np.testing.assert_array_equal(model.on_grid(block)[mask], block)
+    for result in (nlmg.Solver(A).solve(block, block), nlmg.solve(model, rhs=block, guess=block)):
+        np.testing.assert_allclose(result.u, np.linalg.solve(dense, block))
+        result.save(tmp_path / "u.npy")
+        np.testing.assert_array_equal(np.load(tmp_path / "u.npy")[mask], result.u)
+    one = nlmg.solve(model, source=1, guess=block)
+    np.testing.assert_allclose(one.u[mask], np.linalg.solve(dense, model.load(1)))
+    one.save(tmp_path / "u.npy")
+    np.testing.assert_array_equal(np.load(tmp_path / "u.npy"), one.u)

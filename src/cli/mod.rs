@@ -10,6 +10,7 @@ mod check;
 mod console;
 mod devices;
 mod eigen;
+pub mod embedded;
 mod evolve;
 mod flags;
 mod loads;

@@ -3,18 +3,31 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
-use super::cgroup::{Group, number};
+use super::cgroup::Group;
 
 /// Bytes that can still be mapped under `ulimit -v` and `ulimit -d`, whether or not they are used.
+#[cfg(target_os = "linux")]
 pub(crate) fn mappable() -> Option<u64> {
-    let left = |(limit, taken)| {
-        let limit = number(Path::new("/proc/self/limits"), limit)?;
-        Some(limit.saturating_sub(1024 * number(Path::new("/proc/self/status"), taken)?))
+    let left = |(resource, taken)| {
+        let mut limit = libc::rlimit64 { rlim_cur: libc::RLIM64_INFINITY, rlim_max: 0 };
+        // SAFETY: it only writes to `limit`. Each call from Python asks, and this is quicker than /proc.
+        #[allow(unsafe_code)]
+        unsafe {
+            libc::getrlimit64(resource, &raw mut limit)
+        };
+        let cap = Some(limit.rlim_cur).filter(|&cap| cap != libc::RLIM64_INFINITY)?;
+        let taken = super::cgroup::number(Path::new("/proc/self/status"), taken)?;
+        Some(cap.saturating_sub(1024 * taken))
     };
-    [("Max address space", "VmSize:"), ("Max data size", "VmData:")]
+    [(libc::RLIMIT_AS, "VmSize:"), (libc::RLIMIT_DATA, "VmData:")]
         .into_iter()
         .filter_map(left)
         .min()
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(crate) fn mappable() -> Option<u64> {
+    None
 }
 
 /// Bytes that can still be used before a control group has the process killed.

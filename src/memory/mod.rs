@@ -2,6 +2,8 @@
 
 mod caps;
 mod cgroup;
+mod scratch;
+mod shortage;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -9,6 +11,12 @@ use bytemuck::Pod;
 #[cfg(all(feature = "cli", target_os = "linux"))]
 pub(crate) use caps::left_in_groups;
 pub(crate) use caps::mappable;
+pub(crate) use scratch::before_dense_algebra;
+#[cfg(all(feature = "cli", target_os = "linux"))]
+pub(crate) use shortage::takes_null;
+#[cfg(feature = "cli")]
+pub(crate) use shortage::{Distress, OutOfMemory, unwind_when};
+pub(crate) use shortage::{checkpoint, fallibly};
 
 use crate::hardware::core_count;
 use crate::{Error, Result};
@@ -34,6 +42,7 @@ static DRIVERS_ARE_LOADED: AtomicBool = AtomicBool::new(false);
 
 /// Refuses `task` unless `bytes` more can be allocated on the host.
 pub(crate) fn require_available(bytes: u64, task: &str) -> Result<()> {
+    checkpoint();
     // Each small plan on a GPU makes its driver grow.
     if bytes <= ALWAYS_GRANTED && !DRIVERS_ARE_LOADED.load(Ordering::Relaxed) {
         return Ok(());
@@ -87,7 +96,11 @@ pub(crate) fn readable(bytes: u64) -> String {
 /// A zeroed array. Use it for anything of the problem's size: it asks for huge pages, without
 /// which page faults cost more than a solve.
 pub(crate) fn zeros<T: Pod>(len: usize) -> Vec<T> {
-    let mut values = bytemuck::zeroed_vec(len);
+    checkpoint();
+    let mut values = fallibly(|| bytemuck::try_zeroed_vec(len)).unwrap_or_else(|()| {
+        shortage::end_job();
+        bytemuck::zeroed_vec(len)
+    });
     os::prefer_huge_pages(bytemuck::cast_slice_mut(&mut values));
     values
 }

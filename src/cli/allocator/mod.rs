@@ -1,16 +1,18 @@
 //! The command's last defence against running out of memory: a message and exit code 2.
 //!
 //! Sizes are checked before work starts, but by estimates. Where one is too low, Rust would abort,
-//! and a control group would kill the process without a word.
+//! and a control group would kill the process without a word. In Python only the job ends: see `rescue`.
 #![allow(unsafe_code)]
 
 mod huge;
+mod rescue;
 
 use std::alloc::{GlobalAlloc, Layout};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use huge::HugePages;
+pub(super) use rescue::Reserves;
 
 use crate::memory::{left_in_groups, mappable};
 
@@ -43,8 +45,12 @@ pub(super) fn configure() {
         BUDGET
             .store(left.saturating_sub(UNCOUNTED_BYTES).try_into().unwrap_or(usize::MAX), Relaxed);
     }
+    share_one_arena();
+}
+
+/// glibc would map 64 MiB for each thread that allocates, which a cap may not have to spare.
+fn share_one_arena() {
     if mappable().is_some() {
-        // glibc would map 64 MiB for each thread that allocates.
         // SAFETY: this only sets a parameter of malloc.
         #[cfg(target_env = "gnu")]
         unsafe {
@@ -89,12 +95,16 @@ fn counted(size: usize, layout: Layout) -> usize {
 }
 
 #[inline]
-fn granted(bytes: usize, allocate: impl FnOnce() -> *mut u8) -> *mut u8 {
+fn granted(bytes: usize, allocate: impl Fn() -> *mut u8) -> *mut u8 {
     let fits = bytes == 0
         || IN_USE.fetch_add(bytes, Relaxed).saturating_add(bytes) <= BUDGET.load(Relaxed);
-    let block = if fits { allocate() } else { std::ptr::null_mut() };
-    if block.is_null() {
+    if !fits {
         give_up();
+    }
+    let mut block = allocate();
+    if block.is_null() {
+        block = rescue::retried(allocate).unwrap_or_else(|| give_up());
+        release(if block.is_null() { bytes } else { 0 });
     }
     block
 }

@@ -89,6 +89,9 @@ fn fold_ends(values: &mut [f64]) {
     }
 }
 
+/// faer factors a matrix of up to this order without products of blocks.
+const UNBLOCKED_ORDER: usize = 64;
+
 /// L, with L Lᵀ the matrix.
 pub(super) struct Triangle(Mat<f64>);
 
@@ -96,6 +99,11 @@ impl Triangle {
     fn new(order: usize, entry: impl Fn(usize, usize) -> f64) -> Factored<Self> {
         let mut lower = Mat::from_fn(order, order, |i, j| if i >= j { entry(i, j) } else { 0.0 });
         let threads = if order <= 1024 { Par::Seq } else { Par::rayon(0) };
+        match threads {
+            Par::Seq if order <= UNBLOCKED_ORDER => {}
+            Par::Seq => crate::memory::before_dense_algebra(),
+            Par::Rayon(_) => drop(rayon::broadcast(|_| crate::memory::before_dense_algebra())),
+        }
         let mut scratch = MemBuffer::new(factor::cholesky_in_place_scratch::<f64>(
             order,
             threads,

@@ -1,0 +1,67 @@
+//! Ending a job that runs out of memory, in a process that must go on.
+//!
+//! An allocator may not unwind, and Rust aborts if it returns null. So a job under a cap holds a margin.
+//! An allocation that fails gets the margin, and the job unwinds from its next [`checkpoint`].
+
+use std::cell::Cell;
+use std::panic::resume_unwind;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+/// What a job unwinds with.
+pub(crate) struct OutOfMemory;
+
+/// How the threads of a job stand with memory.
+#[derive(Default)]
+pub(crate) struct Distress {
+    /// An allocation has failed.
+    pub is_short: AtomicBool,
+    /// Even the margin was too small for it, so its thread waits.
+    #[cfg(feature = "cli")]
+    pub is_stuck: AtomicBool,
+}
+
+thread_local! {
+    /// Set on the threads of a job that may unwind.
+    static DISTRESS: Cell<Option<&'static Distress>> = const { Cell::new(None) };
+    static TAKES_NULL: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Lets this thread unwind, and makes it do so once its job is short of memory.
+#[cfg(feature = "cli")]
+pub(crate) fn unwind_when(distress: &'static Distress) {
+    DISTRESS.set(Some(distress));
+}
+
+/// Call it wherever a job may well end, so that little is allocated from one call to the next.
+#[inline]
+pub(crate) fn checkpoint() {
+    if DISTRESS.get().is_some_and(|job| job.is_short.load(Relaxed)) && !std::thread::panicking() {
+        resume_unwind(Box::new(OutOfMemory));
+    }
+}
+
+pub(super) fn may_unwind() -> bool {
+    DISTRESS.get().is_some()
+}
+
+/// Ends this thread's job, if it is one that may unwind.
+pub(super) fn end_job() {
+    if let Some(job) = DISTRESS.get() {
+        job.is_short.store(true, Relaxed);
+    }
+    checkpoint();
+}
+
+/// Tells the allocator that `allocate` copes with a failure.
+pub(crate) fn fallibly<T>(allocate: impl FnOnce() -> T) -> T {
+    TAKES_NULL.set(true);
+    let result = allocate();
+    TAKES_NULL.set(false);
+    result
+}
+
+#[cfg(all(feature = "cli", target_os = "linux"))]
+pub(crate) fn takes_null() -> bool {
+    TAKES_NULL.get()
+}
