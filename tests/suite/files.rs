@@ -447,7 +447,7 @@ fn a_mask_of_words_reads_the_same_however_it_was_saved() {
         " T F\n T T\n F T\n",
         "V1\tV2\nT\tF\nT\tT\nF\tT\n",
         ",E,F\nF,true,false\nG,true,true\nT,false,true\n",
-        ",E,F\nE,T,F\nF,T,T\nG,F,T\n",
+        ",A,B\nE,T,F\nF,T,T\nG,F,T\n",
         "\u{feff}sep=;\r\nThe plate;;\r\n;;\r\n;WAHR;FALSCH;\r\n;WAHR;WAHR;\r\n;FALSCH;WAHR;\r\n",
         "# inside\n\"TRUE\", \"FALSE\"\n\"TRUE\", \"TRUE\"\n\n\"FALSE\", \"TRUE\"",
     ];
@@ -466,6 +466,8 @@ fn a_mask_of_words_reads_the_same_however_it_was_saved() {
         ("True,False\nTrue,0\n", "line 2: `0` is neither"),
         ("True,False,True\nTrue,,True\n", "line 2: column 2 is empty"),
         ("True,False\nTrue\n", "line 2: the number of values is 1"),
+        // The first line may as well be a row that is named E.
+        (",E,F\nE,T,F\n", "line 2: `E` is neither"),
         ("2\n3\nT\n", "line 3: `T` is not a number"),
     ] {
         assert_refused(read_array(file(text)), cause);
