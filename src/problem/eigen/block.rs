@@ -4,8 +4,8 @@
 use faer::Mat;
 
 use super::pencil::Pencil;
-use super::ritz::{combine, inner_products, ritz_pairs};
-use crate::problem::split::Split;
+use super::ritz::{combine, inner_products, ritz_pairs, subtract_combinations};
+use super::system::System;
 use crate::random::Random;
 use crate::sums::{add_in_parallel, inner_product, largest_magnitude, ratio};
 use crate::{Error, Options, Result, memory};
@@ -14,14 +14,20 @@ use crate::{Error, Options, Result, memory};
 pub(super) const BLOCKS: usize = 4;
 
 /// Eigenvalues that are closer than this, relative to their size, count as one.
-const LEAST_GAP: f64 = 1e-3;
+pub(super) const LEAST_GAP: f64 = 1e-3;
 
 /// The small matrices of P come from those of the step before. They are computed anew once that has
 /// magnified their rounding this much.
 const MOST_MAGNIFICATION: f64 = 1e3;
 
-/// A model's shift follows the least eigenvalue once it is off by this share of that vector's energy.
-const SHIFT_DRIFT: f64 = 0.25;
+/// A little more than the rounding of the small matrices.
+const LEAST_DAMPING: f64 = 1e-13;
+
+/// Ritz values that are this close, relative to their size, belong to one multiple eigenvalue.
+const TIE: f64 = 1e-12;
+
+/// W is made orthogonal to X if more than this share of one of its vectors' squares lies in X.
+const MOST_OVERLAP: f64 = 0.99;
 
 /// What is known of one vector x of X, with x·M x = 1.
 #[derive(Clone, Copy, Default)]
@@ -37,13 +43,17 @@ pub(super) struct Pair {
     gain: f64,
 }
 
+impl Pair {
+    /// What the error of the eigenvalue is relative to. A potential may move the value itself to zero.
+    pub fn size(&self) -> f64 {
+        self.value.abs().max(self.energy)
+    }
+}
+
 pub(super) struct Block<'a> {
-    pencil: &'a Pencil,
-    pub split: Split,
-    shift: f64,
-    /// Whether W comes from solves, whose errors are bounded.
-    pub is_checked: bool,
-    n: usize,
+    pub pencil: &'a Pencil,
+    pub system: System<'a>,
+    pub n: usize,
     pub pairs: Vec<Pair>,
     /// X, P and W.
     basis: Vec<f64>,
@@ -52,15 +62,16 @@ pub(super) struct Block<'a> {
     a: Mat<f64>,
     m: Mat<f64>,
     magnification: f64,
+    /// The Rayleigh–Ritz step adds this share to the energies of P and W. Where Ritz values are equal to
+    /// rounding, it then keeps the vectors of X and does not trade them for less accurate ones.
+    pub damping: f64,
 }
 
 impl<'a> Block<'a> {
     pub fn new(pencil: &'a Pencil, start: Vec<f64>, shift: f64, options: &Options) -> Result<Self> {
         let mut block = Self {
             pencil,
-            split: pencil.split(shift, options)?,
-            shift,
-            is_checked: false,
+            system: System::new(pencil, shift, options)?,
             n: pencil.operator().unknowns(),
             pairs: Vec::new(),
             basis: Vec::new(),
@@ -68,6 +79,7 @@ impl<'a> Block<'a> {
             a: Mat::zeros(0, 0),
             m: Mat::zeros(0, 0),
             magnification: 1.0,
+            damping: LEAST_DAMPING,
         };
         block.start_from(start)?;
         Ok(block)
@@ -82,6 +94,30 @@ impl<'a> Block<'a> {
         self.start_from([&self.basis[..size * self.n], &random].concat())
     }
 
+    /// X
+    pub fn vectors(&self) -> &[f64] {
+        &self.basis[..self.pairs.len() * self.n]
+    }
+
+    /// (A − `level` M) X, in the spare block, which is allocated again when it is next needed.
+    pub fn shifted_images(&mut self, level: f64) -> Result<Vec<f64>> {
+        let mut images = std::mem::take(&mut self.spare);
+        images.resize(self.vectors().len(), 0.0);
+        self.system.shifted_products(&self.basis[..images.len()], level, &mut images)?;
+        Ok(images)
+    }
+
+    /// X becomes the lowest Ritz vectors of itself and one more vector. P is forgotten.
+    pub fn take_in(&mut self, vector: &[f64]) -> Result<()> {
+        let size = self.pairs.len();
+        self.forget_last(self.a.nrows() - size);
+        self.basis[size * self.n..][..self.n].copy_from_slice(vector);
+        self.spare.resize(size * self.n, 0.0);
+        self.damping = LEAST_DAMPING;
+        self.admit(1)?;
+        self.update(&[])
+    }
+
     /// X becomes the Ritz vectors of the space that these span.
     fn start_from(&mut self, vectors: Vec<f64>) -> Result<()> {
         let size = vectors.len() / self.n;
@@ -89,7 +125,7 @@ impl<'a> Block<'a> {
         self.basis[..vectors.len()].copy_from_slice(&vectors);
         self.pencil.operator().clear_outside(&mut self.basis[..vectors.len()]);
         (self.spare, self.pairs) = (vectors, vec![Pair::default(); size]);
-        self.magnification = 1.0;
+        (self.magnification, self.damping) = (1.0, LEAST_DAMPING);
         self.forget_last(self.a.nrows());
         self.admit(size)?;
         self.pairs[size - 1].value =
@@ -117,12 +153,12 @@ impl<'a> Block<'a> {
         let (w, r) = (&mut free[..active.len() * n], &mut self.spare[..active.len() * n]);
         let vectors = || active.iter().map(|&j| &known[j * n..][..n]);
         r.chunks_mut(n).zip(vectors()).for_each(|(r, x)| r.copy_from_slice(x));
-        self.split.solver.apply_in_place(r)?;
+        self.system.split.solver.apply_in_place(r)?;
         for ((&j, x), (ax, mx)) in
             active.iter().zip(vectors()).zip(r.chunks_mut(n).zip(w.chunks_mut(n)))
         {
             self.pairs[j].energy = inner_product(x, ax);
-            self.split.complete_product(x, ax);
+            self.system.split.complete_product(x, ax);
             self.pencil.times_mass(x, mx);
             self.pairs[j].value = inner_product(x, ax) / inner_product(x, mx);
         }
@@ -130,42 +166,39 @@ impl<'a> Block<'a> {
         for (small, images) in [(&mut self.a, &*r), (&mut self.m, &*w)] {
             set_columns(small, active.iter().copied(), &inner_products(known, images, n));
         }
-        for (&j, (r, mx)) in active.iter().zip(r.chunks_mut(n).zip(w.chunks_mut(n))) {
+        for (&j, (r, mx)) in active.iter().zip(r.chunks_mut(n).zip(w.chunks(n))) {
             add_in_parallel(r, -self.pairs[j].value, mx);
-            mx.copy_from_slice(r);
         }
-        if !self.is_checked {
-            self.split.solver.precondition_in_place(w)?;
-        }
-        while self.is_checked {
-            match self.split.solver.solve_many(r) {
-                Ok(solution) => {
-                    w.copy_from_slice(&solution.values);
-                    break;
-                }
-                // The shift has passed an eigenvalue that the block has not found yet.
-                Err(Error::NoAnswer { .. }) if !self.pencil.has_mass() && self.shift > 0.0 => {
-                    let distance = (self.pairs[self.pairs.len() - 1].value - self.shift).abs();
-                    self.shift = (self.shift.min(self.pairs[0].value)
-                        - 8.0 * distance.max(1e-9 * self.shift))
-                    .max(0.0);
-                    self.split = self.pencil.split(self.shift, options).or_else(|_| {
-                        self.shift = 0.0;
-                        self.pencil.split(0.0, options)
-                    })?;
-                }
-                Err(error) => return Err(error),
-            }
-        }
+        self.system.precondition(r, w, &self.pairs, options)?;
         for ((&j, x), (r, w)) in active.iter().zip(vectors()).zip(r.chunks(n).zip(w.chunks(n))) {
-            let (residual, correction) = (
-                (inner_product(r, r) / inner_product(x, x)).sqrt(),
-                largest_magnitude(w) / largest_magnitude(x),
-            );
-            self.pairs[j] =
-                Pair { residual, correction, gain: inner_product(r, w).abs(), ..self.pairs[j] };
+            let residual = (inner_product(r, r) / inner_product(x, x)).sqrt();
+            self.pairs[j] = Pair { residual, gain: inner_product(r, w).abs(), ..self.pairs[j] };
         }
-        self.admit(active.len())
+        self.admit(active.len())?;
+        self.separate_from_x(active.len())?;
+        for (&j, w) in active.iter().zip(self.basis[filled * n..].chunks(n)) {
+            self.pairs[j].correction =
+                largest_magnitude(w) / largest_magnitude(&self.basis[j * n..][..n]);
+        }
+        Ok(())
+    }
+
+    /// Takes from the last `count` vectors what they share with X, if that is most of one. It happens to
+    /// a residual that is only rounding, whose lowest modes the preconditioner magnifies. What is left would
+    /// have few digits in the small matrices, and inside a multiple eigenvalue it would still enter X.
+    fn separate_from_x(&mut self, count: usize) -> Result<()> {
+        let (size, first) = (self.pairs.len(), self.m.nrows() - count);
+        let overlaps = self.m.submatrix(0, first, size, count);
+        let is_in_x = |k: usize| {
+            overlaps.col(k).squared_norm_l2() > MOST_OVERLAP * self.m[(first + k, first + k)]
+        };
+        if !(0..count).any(is_in_x) {
+            return Ok(());
+        }
+        let (known, w) = self.basis.split_at_mut(first * self.n);
+        subtract_combinations(&mut w[..count * self.n], &known[..size * self.n], overlaps);
+        self.forget_last(count);
+        self.admit(count)
     }
 
     /// Extends the small matrices by the next `count` vectors of the basis.
@@ -178,11 +211,7 @@ impl<'a> Block<'a> {
         }
         new.chunks(n).zip(images.chunks_mut(n)).for_each(|(x, out)| self.pencil.times_mass(x, out));
         set_columns(&mut self.m, filled..filled + count, &inner_products(all, images, n));
-        images.copy_from_slice(new);
-        self.split.solver.apply_in_place(images)?;
-        new.chunks(n)
-            .zip(images.chunks_mut(n))
-            .for_each(|(x, out)| self.split.complete_product(x, out));
+        self.system.shifted_products(new, 0.0, images)?;
         set_columns(&mut self.a, filled..filled + count, &inner_products(all, images, n));
         Ok(())
     }
@@ -197,27 +226,29 @@ impl<'a> Block<'a> {
     pub fn update(&mut self, active: &[usize]) -> Result<()> {
         let (size, floor) = (self.pairs.len(), self.pencil.floor());
         let shift = floor - (self.pairs[size - 1].value - floor).abs();
-        let (values, x) = ritz_pairs(self.a.as_ref(), self.m.as_ref(), shift, size)?;
-        // Only an indefinite matrix can lose vectors here, and a solve then says so.
-        if values.len() < size || !values.iter().all(|value| value.is_finite()) {
-            self.split.solver.solve_many(&self.basis[..self.n])?;
-            return Err(Error::Input(
-                "the eigenvalues span too many orders of magnitude; ask for fewer".into(),
-            ));
-        }
-        let weight = |i: usize, k: usize| match k.checked_sub(size) {
-            None => x[(i, k)],
-            Some(_) if i < size => 0.0,
-            Some(k) => x[(i, active[k])],
-        };
-        let weights = Mat::from_fn(x.nrows(), (size + active.len()).min(x.nrows()), weight);
-        combine(&mut self.basis, weights.as_ref(), self.n);
         let lengths = |block: &Self| -> Vec<f64> {
             (0..block.a.nrows())
                 .map(|i| (block.a[(i, i)] - shift * block.m[(i, i)]).abs().sqrt())
                 .collect()
         };
-        let before = lengths(self);
+        let (before, mut damped) = (lengths(self), self.a.clone());
+        (size..before.len()).for_each(|i| damped[(i, i)] += self.damping * before[i].powi(2));
+        let (values, x) = ritz_pairs(damped.as_ref(), self.m.as_ref(), shift, size)?;
+        // Only an indefinite matrix can lose vectors here, and a solve then says so.
+        if values.len() < size || !values.iter().all(|value| value.is_finite()) {
+            self.system.split.solver.solve_many(&self.basis[..self.n])?;
+            return Err(Error::Input(
+                "the eigenvalues span too many orders of magnitude; ask for fewer".into(),
+            ));
+        }
+        // P is the step without its part along the old X, which keeps its digits however short it is.
+        let mut steps = Mat::from_fn(x.nrows(), active.len().min(x.nrows() - size), |i, k| {
+            if i < size { 0.0 } else { x[(i, active[k])] }
+        });
+        // Inside a cluster a step may be most of a new vector, and P would then depend on X.
+        steps -= &x * (x.transpose() * &self.m * &steps);
+        let weights = faer::concat![[x, steps]];
+        combine(&mut self.basis, weights.as_ref(), self.n);
         for small in [&mut self.a, &mut self.m] {
             *small = weights.transpose() * &*small * &weights;
         }
@@ -242,25 +273,11 @@ impl<'a> Block<'a> {
         Ok(())
     }
 
-    /// A shift just below the lowest eigenvalues spreads them out, which those of a covariance or of a
-    /// deep potential need.
-    pub fn move_shift(&mut self, options: &Options) -> Result<()> {
-        let (first, last) = (self.pairs[0], self.pairs[self.pairs.len() - 1]);
-        let margin = (last.value - first.value).max(2.0 * first.residual).max(1e-9 * first.value);
-        let has_drifted = (first.value - self.shift).abs() > SHIFT_DRIFT * first.energy;
-        let shift = if !self.pencil.has_mass() && 4.0 * margin < first.value - self.shift {
-            first.value - margin
-        } else if self.pencil.has_wells() && has_drifted {
-            first.value
-        } else {
-            return Ok(());
-        };
-        match self.pencil.split(shift, options) {
-            Ok(split) => (self.split, self.shift) = (split, shift),
-            Err(Error::NoAnswer { .. }) => {}
-            Err(error) => return Err(error),
-        }
-        Ok(())
+    /// Whether the last of the first `count` eigenvalues is also that of most vectors after it.
+    pub fn ends_in_multiple(&self, count: usize) -> bool {
+        let (last, guards) = (self.pairs[count - 1], &self.pairs[count..]);
+        let is_tied = |guard: &&Pair| (guard.value - last.value).abs() <= TIE * last.size();
+        2 * guards.iter().filter(is_tied).count() > guards.len().max(4)
     }
 
     /// The distance between two eigenvalues, relative to the energy of the `upper`.
@@ -275,8 +292,7 @@ impl<'a> Block<'a> {
         let (pair, size) = (self.pairs[j], self.pairs.len());
         let is_complete = size == self.pencil.operator().active_unknowns();
         let gap = if is_complete { 1.0 } else { self.gap(j, size - 1) };
-        let by_correction =
-            2.0 * pair.correction.max(ratio(pair.gain, pair.value.abs().max(pair.energy))) / gap;
+        let by_correction = 2.0 * pair.correction.max(ratio(pair.gain, pair.size())) / gap;
         // Without a mass matrix the residual bounds the distance to the vectors of near eigenvalues.
         let by_residual = if self.pencil.has_mass() {
             1.0

@@ -7,6 +7,7 @@
 use super::Eigenpairs;
 use super::block::Block;
 use super::pencil::Pencil;
+use super::search::Search;
 use crate::solver::outcome::Outcome;
 use crate::solver::stopping::at_floor;
 use crate::solver::trusts_iteration;
@@ -32,12 +33,20 @@ const GROWTH_INTERVAL: usize = 20;
 /// A block should reach this share past the last eigenvalue that is wanted.
 pub(super) const GOOD_GAP: f64 = 0.2;
 
+/// Near rounding, steps get this [`Block::damping`] after so many iterations without progress. Inside a
+/// multiple eigenvalue they get more, since there is nothing to tell apart.
+const IDLE_BEFORE_DAMPING: usize = 3;
+const DAMPING_IF_IDLE: f64 = 1e-8;
+const DAMPING_IF_MULTIPLE: f64 = 1e-6;
+
 #[derive(Clone, Copy)]
 pub(super) struct Target {
     pub count: usize,
     pub tolerance: f64,
     /// The block grows up to this size while it ends inside a cluster of eigenvalues.
     pub most_vectors: usize,
+    /// Whether the start may lack one of the lowest modes, which must then be searched for.
+    pub may_skip: bool,
 }
 
 /// The best state so far, and its iteration.
@@ -59,53 +68,78 @@ pub(super) fn solve(
     let mut block = Block::new(pencil, start, shift, options)?;
     let monitor = options.monitor.clone().unwrap_or_default();
     let (scale, is_trusted) = (pencil.scale(), trusts_iteration(pencil.operator(), options));
-    let noise = 32.0 * block.split.solver.trials.placement.wide_number().epsilon();
+    let noise = 32.0 * block.system.split.solver.trials.placement.wide_number().epsilon();
     let all = |block: &Block| (0..block.pairs.len()).collect::<Vec<_>>();
     let (mut active, mut history, mut record) = (all(&block), Vec::new(), Record::NONE);
+    let verdict = |now: Progress| {
+        if now.error_estimate <= tolerance { Status::Converged } else { at_floor(now) }
+    };
+    let mut search = Search::new(count, tolerance);
     let status = loop {
         block.correct(&active, options)?;
-        let is_open = |j: usize| match block.pairs[j].correction {
-            correction if j < count => block.error(j) > tolerance && correction > noise,
-            correction => correction > GUARD_TOLERANCE * block.gap(count - 1, j),
-        };
         let residuals = block.pairs[..count].iter().map(|pair| pair.residual / scale(pair.value));
-        let now = Progress {
+        let mut now = Progress {
             relative_residual: residuals.fold(0.0, f64::max),
             error_estimate: (0..count).map(|j| block.error(j)).fold(noise / 8.0, f64::max),
         };
         record.take_in(&block, now, history.len());
-        let is_over =
-            !(0..block.pairs.len()).any(is_open) || history.len() > record.iteration + PATIENCE;
+        let idle = history.len() - record.iteration;
+        // A correction of a few times the noise is put down to rounding once it has stopped falling.
+        let floor = noise * (1 + idle * idle) as f64;
+        let is_open = |block: &Block, j: usize| match block.pairs[j].correction {
+            correction if j < count => block.error(j) > tolerance && correction > floor,
+            correction => correction > GUARD_TOLERANCE * block.gap(count - 1, j),
+        };
+        let is_over = !(0..block.pairs.len()).any(|j| is_open(&block, j)) || idle > PATIENCE;
 
         // A verdict needs every residual to be fresh, and a preconditioner that hides nothing.
-        let needs_check =
-            !is_trusted && !block.is_checked && (is_over || history.len() == UNCHECKED_ITERATIONS);
+        let needs_check = !is_trusted
+            && !block.system.is_checked
+            && (is_over || history.len() == UNCHECKED_ITERATIONS);
         if needs_check || (is_over && active.len() < block.pairs.len()) {
             if needs_check {
-                (block.is_checked, record) = (true, Record::NONE);
+                (block.system.is_checked, record) = (true, Record::NONE);
             }
             block.forget_last(active.len());
             active = all(&block);
             continue;
         }
+        let must_resume = is_over
+            && target.may_skip
+            && verdict(now).is_answer()
+            && !search.confirms(&mut block, &mut now.error_estimate, options)?;
         history.push(now);
         monitor.report(now);
-        if is_over {
-            break if now.error_estimate <= tolerance { Status::Converged } else { at_floor(now) };
+        if is_over && !must_resume {
+            break verdict(now);
         } else if history.len() > options.max_iterations.unwrap_or(DEFAULT_ITERATIONS) {
             break Status::MaxIterations;
+        } else if must_resume {
+            record = Record::NONE;
+            continue;
         }
 
-        active = (0..block.pairs.len()).filter(|&j| j >= count || is_open(j)).collect();
-        block.update(&active)?;
-        if history.len().is_multiple_of(SHIFT_INTERVAL) {
-            block.move_shift(options)?;
+        active = (0..block.pairs.len()).filter(|&j| j >= count || is_open(&block, j)).collect();
+        // No shift spreads a multiple eigenvalue out, and no larger block need reach past it.
+        let is_multiple = block.ends_in_multiple(count);
+        if is_multiple {
+            block.damping = DAMPING_IF_MULTIPLE;
+        } else if idle >= IDLE_BEFORE_DAMPING && at_floor(now).is_answer() {
+            block.damping = block.damping.max(DAMPING_IF_IDLE);
         }
-        if history.len().is_multiple_of(GROWTH_INTERVAL) && grow_past_cluster(&mut block, target)? {
+        block.update(&active)?;
+        if history.len().is_multiple_of(SHIFT_INTERVAL) && !is_multiple {
+            block.system.move_shift(&block.pairs, options)?;
+        }
+        if history.len().is_multiple_of(GROWTH_INTERVAL)
+            && !is_multiple
+            && grow_past_cluster(&mut block, target)?
+        {
             (active, record) = (all(&block), Record::NONE);
         }
     };
-    let report = block.split.report(&Outcome::new(status, history));
+    let mut report = block.system.split.report(&Outcome::new(status, history));
+    report.notes.extend(search.note());
     let (pairs, vectors) = block.into_sorted();
     let (values, residuals) =
         pairs.iter().map(|pair| (pair.value, pair.residual / scale(pair.value))).unzip();

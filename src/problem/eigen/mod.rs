@@ -6,6 +6,8 @@ mod block;
 mod lobpcg;
 mod pencil;
 mod ritz;
+mod search;
+mod system;
 
 use std::time::Instant;
 
@@ -109,7 +111,8 @@ fn lowest(
         let tolerance =
             options.tolerance.unwrap_or((1e-14 * grid.points() as f64).clamp(1e-11, 1e-8));
         let most_vectors = (largest_block + MOST_GROWTH).min(unknowns / UNKNOWNS_PER_VECTOR);
-        let target = Target { count, tolerance, most_vectors };
+        let may_skip = unknowns > ALL_DENSE.max(largest_block) && !pencil.has_ordered_modes();
+        let target = Target { count, tolerance, most_vectors, may_skip };
         let mut pairs = lobpcg::solve(&pencil, (start, least), target, options)?;
         pairs.values.truncate(count);
         pairs.residuals.truncate(count);
@@ -177,7 +180,7 @@ fn start(
         // On a line two levels in three are only passed through.
         if least.is_none() || (index + 2 < levels.len() && (!fine.is_line() || index % 3 == 2)) {
             let tolerance = (0.1 / coarse.longest() as f64).max(options.tolerance.unwrap_or(0.0));
-            let target = Target { count, tolerance, most_vectors: 0 };
+            let target = Target { count, tolerance, most_vectors: 0, may_skip: false };
             let pairs = lobpcg::solve(&pair[1], (vectors, least), target, &on_host)?;
             (vectors, least) = (pairs.vectors, Some(pairs.values[0]));
         }

@@ -36,6 +36,12 @@ impl Pencil {
         means.iter().any(|&mean| mean != means[0])
     }
 
+    /// Whether its lowest modes are known to be the smoothest, so that coarser levels show them all.
+    pub fn has_ordered_modes(&self) -> bool {
+        let operator = self.operator();
+        self.has_mass() && operator.grid().is_line() && operator.is_regular() && !self.has_wells()
+    }
+
     /// No eigenvalue is below this.
     pub fn floor(&self) -> f64 {
         self.assembly.floor()
@@ -66,6 +72,14 @@ impl Pencil {
         out.fill(0.0);
         add_mass_product(self.operator().grid(), volume, x, out);
         self.operator().clear_outside(out);
+    }
+
+    /// `out` += `factor` · M `x`, for one vector. The result is not zero outside a shape.
+    pub fn add_mass_product(&self, factor: f64, x: &[f64], out: &mut [f64]) {
+        match self.volume {
+            Some(volume) => add_mass_product(self.operator().grid(), factor * volume, x, out),
+            None => crate::sums::add_in_parallel(out, factor, x),
+        }
     }
 
     /// With a preconditioner for the eigenvalues just above `shift`. A model's takes the shift only from

@@ -88,3 +88,12 @@ pub(super) fn combine(vectors: &mut [f64], weights: MatRef<f64>, n: usize) {
         },
     );
 }
+
+/// Y −= X `weights`, for vectors one after another.
+pub(super) fn subtract_combinations(y: &mut [f64], x: &[f64], weights: MatRef<f64>) {
+    let n = y.len() / weights.ncols();
+    let x = MatRef::from_column_major_slice(x, n, weights.nrows());
+    let y = MatMut::from_column_major_slice_mut(y, n, weights.ncols());
+    (y.par_row_chunks_mut(ROWS).zip(x.par_row_chunks(ROWS)))
+        .for_each(|(y, x)| matmul(y, Accum::Add, x, weights, -1.0, Par::Seq));
+}

@@ -144,3 +144,98 @@ fn no_mode_is_missed_among_many_wells() {
         }
     }
 }
+
+/// At any tolerance, each eigenvalue is right to ten times the estimate.
+fn assert_none_is_skipped(
+    name: &str,
+    expected: &[f64],
+    find: impl Fn(&Options) -> nlmg::Result<nlmg::Eigenpairs>,
+) {
+    for tolerance in [Some(1e-2), Some(1e-4), None] {
+        let pairs = find(&options(|o| o.tolerance = tolerance))
+            .unwrap_or_else(|error| panic!("{name}: {error}"));
+        let (found, report) = (&pairs.values, &pairs.report);
+        let error = relative_difference(found, &expected[..found.len()]);
+        assert!(error <= 10.0 * report.error_estimate + 1e-10, "{name}: {found:?}, {report:?}");
+        assert!(
+            report.error_estimate <= tolerance.unwrap_or(1e-7) && report.notes.is_empty(),
+            "{name}: {report:?}"
+        );
+    }
+}
+
+/// A plateau with one broad basin, and wells a few points wide whose modes lie about as low as the basin's.
+fn plateau_with_wells(points: usize, height: f64, seed: u64) -> Vec<f64> {
+    let mut values = vec![height; points];
+    values[points / 4..points / 2].fill(height / 19.0);
+    for draws in crate::common::noise(60, seed).chunks(3) {
+        let start = ((draws[0] + 1.0) / 2.0 * (points - 3) as f64) as usize;
+        values[start..][..2 + usize::from(draws[1] > 0.7)].fill(draws[2].abs() * height / 150.0);
+    }
+    values
+}
+
+#[test]
+fn narrow_wells_in_a_plateau_are_found_at_any_tolerance() {
+    for seed in 0..6 {
+        let samples = plateau_with_wells(401, 1.9e5, seed);
+        let model =
+            fractional(1.9, &[400]).with_potential(Field::at_nodes(samples.clone())).unwrap();
+        let (name, count) = (format!("seed {seed}"), 1 + seed as usize % 3);
+        assert_none_is_skipped(&name, &dense_pairs(&model).0, |options| {
+            model.eigenpairs(count, options)
+        });
+    }
+}
+
+#[test]
+fn narrow_wells_in_an_own_matrix_are_found_at_any_tolerance() {
+    for seed in 0..3 {
+        let column = (0..600).map(|k| [2.0, -1.0, 0.0][k.min(2)]).collect();
+        let matrix = Operator::toeplitz(column)
+            .unwrap()
+            .plus_diagonal(&plateau_with_wells(600, 12.0, seed))
+            .unwrap();
+        let expected = dense(&matrix).self_adjoint_eigenvalues(Side::Lower).unwrap();
+        assert_none_is_skipped(&format!("seed {seed}"), &expected, |options| {
+            matrix.eigenpairs(2, options)
+        });
+    }
+}
+
+/// The matrix is the box's volume times M, less a matrix of rank one.
+#[test]
+fn the_constant_kernel_has_one_eigenvalue_below_the_volume() {
+    for cells in [&[1000][..], &[32, 32], &[23, 41], &[10, 11, 9]] {
+        let model =
+            Model::new(Kernel::constant(), nlmg::Boundary::Regional, centred_box(cells)).unwrap();
+        let volume = 2f64.powi(cells.len() as i32);
+        // The lowest mode is the projection of 1, which lacks about 1/√3 of a cell along each axis.
+        let lacking = |cells: usize| {
+            let echo = (3f64.sqrt() - 2.0).powi(cells as i32);
+            (1.0 - echo) / (1.0 + echo) / 3f64.sqrt()
+        };
+        let kept: f64 = cells.iter().map(|&cells| 1.0 - lacking(cells) / cells as f64).product();
+        let mut expected = [volume; 6];
+        expected[0] *= 1.0 - kept;
+        assert_none_is_skipped(&format!("{cells:?}"), &expected, |options| {
+            model.eigenpairs(6, options)
+        });
+    }
+}
+
+/// Their eigenvalues crowd below the integral of the kernel.
+#[test]
+fn bounded_kernels_have_their_eigenvalues() {
+    let models = [
+        exterior(Kernel::radial(|r| (-r * r).exp()), centred_box(&[400])),
+        exterior(Kernel::radial(|r| (-r * r / 9.0).exp()), centred_box(&[19, 20])),
+        exterior(Kernel::constant().with_horizon(3.0), centred_box(&[20, 20])),
+        exterior(Kernel::constant().with_horizon(0.03), centred_box(&[20, 20])),
+    ];
+    for (index, model) in models.iter().enumerate() {
+        assert_none_is_skipped(&format!("model {index}"), &dense_pairs(model).0, |options| {
+            model.eigenpairs(12, options)
+        });
+    }
+}

@@ -1,0 +1,183 @@
+//! The search for an eigenvalue that the block has skipped.
+//!
+//! Small residuals show that the block holds eigenpairs, but not that they are the lowest. Take a level σ
+//! and B = A − σ M. By Sylvester's law of inertia, the block holds all eigenvalues below σ exactly if B is
+//! positive on the vectors that are B-orthogonal to the block.
+//!
+//! Conjugate gradients on those vectors decide that, from a random right-hand side. As long as every
+//! direction p has p·B p > 0, the residual's part along a skipped mode cannot shrink. So either the
+//! residual falls below the size that this part must have, or a direction leads to the mode.
+
+use faer::linalg::solvers::DenseSolveCore;
+use faer::{Mat, MatRef};
+
+use super::block::{Block, LEAST_GAP};
+use super::ritz::{inner_products, subtract_combinations};
+use crate::random::Random;
+use crate::sums::{add_in_parallel, inner_product};
+use crate::{Options, Result, memory};
+
+/// About the chance that a random vector has too little of a skipped mode to show it.
+const CHANCE_TO_MISS: f64 = 1e-4;
+
+const MOST_STEPS: usize = 1000;
+
+/// The level lies at most this many error estimates below the last eigenvalue that is wanted.
+const ESTIMATES_BELOW: f64 = 4.0;
+
+/// These keep rounding from deciding on which side of the level a multiple eigenvalue lies.
+const FINEST_RESOLUTION: f64 = 1e-11;
+const LEAST_WIDTH: f64 = 1e-6;
+
+/// A search that decides nothing is repeated with a resolution that is this much coarser, so many times.
+const COARSENING: f64 = 1e3;
+const RETRIES: i32 = 2;
+
+const UNDECIDED: &str = "the search for a skipped eigenvalue came to no end, as when many crowd together, so \
+    one may be missing; ask for more pairs, or raise Options::tolerance";
+
+/// The searches of one run, for an eigenvalue that belongs among the first `count` of its block.
+pub(super) struct Search {
+    count: usize,
+    /// An eigenvalue may go unnoticed within about this relative distance below the last.
+    resolution: f64,
+    undecided: i32,
+    random: Random,
+}
+
+enum Finding {
+    Nothing,
+    /// A vector whose Rayleigh quotient is below the level.
+    Lower(Vec<f64>),
+    /// The steps ran out.
+    Undecided,
+}
+
+impl Search {
+    pub fn new(count: usize, tolerance: f64) -> Self {
+        Self {
+            count,
+            resolution: tolerance.max(FINEST_RESOLUTION),
+            undecided: 0,
+            random: Random(3),
+        }
+    }
+
+    /// Whether the block may stand. Then its `estimate` is raised to cover what the search cannot see.
+    /// Otherwise it has taken in a new vector, and must converge again.
+    pub fn confirms(
+        &mut self,
+        block: &mut Block,
+        estimate: &mut f64,
+        options: &Options,
+    ) -> Result<bool> {
+        while self.undecided <= RETRIES {
+            let last = block.pairs[self.count - 1];
+            let resolution = self.resolution.max(*estimate) * COARSENING.powi(self.undecided);
+            let level = level(block, self.count, resolution);
+            match look_below(level, block, &mut self.random, options)? {
+                Finding::Nothing => {
+                    *estimate =
+                        estimate.max((last.value - level) / (ESTIMATES_BELOW * last.size()));
+                    break;
+                }
+                Finding::Lower(vector) => {
+                    let below = |block: &Block| {
+                        block.pairs.iter().filter(|pair| pair.value < level).count()
+                    };
+                    let before = below(block);
+                    block.take_in(&vector)?;
+                    // If no further Ritz value fell below the level, the finding was rounding.
+                    self.undecided += i32::from(below(block) <= before);
+                    return Ok(false);
+                }
+                Finding::Undecided => self.undecided += 1,
+            }
+        }
+        Ok(true)
+    }
+
+    pub fn note(&self) -> Option<String> {
+        (self.undecided > RETRIES).then(|| UNDECIDED.into())
+    }
+}
+
+fn look_below(
+    level: f64,
+    block: &mut Block,
+    random: &mut Random,
+    options: &Options,
+) -> Result<Finding> {
+    let (complement, n) = (Complement::new(block, level)?, block.n);
+    // A mode v with v·P v = 1 is at least ‖P‖^(−1/2) long. So v·r is about 1 or more, and it is at most
+    // the root of r·z.
+    let mut r = random.values(n, block.pencil.scale()(level).sqrt());
+    block.pencil.operator().clear_outside(&mut r);
+    let [mut z, mut p, mut bp] = [(); 3].map(|()| memory::zeros::<f64>(n));
+    let mut curvature = 1.0;
+    for _ in 0..MOST_STEPS {
+        complement.project_residual(block, &mut r);
+        block.system.precondition(&r, &mut z, &block.pairs, options)?;
+        if inner_product(&r, &z).abs() <= CHANCE_TO_MISS.powi(2) {
+            return Ok(Finding::Nothing);
+        }
+        complement.project_direction(block, &mut z);
+        // This form of the recurrence also suits a preconditioner that varies.
+        let weight = -inner_product(&z, &bp) / curvature;
+        add_in_parallel(&mut z, weight, &p);
+        std::mem::swap(&mut p, &mut z);
+        block.system.shifted_products(&p, level, &mut bp)?;
+        curvature = inner_product(&p, &bp);
+        if curvature <= 0.0 {
+            return Ok(Finding::Lower(p));
+        }
+        let step = inner_product(&r, &p) / curvature;
+        add_in_parallel(&mut r, -step, &bp);
+    }
+    Ok(Finding::Undecided)
+}
+
+/// A level as far from every Ritz value as may be. It lies just above the last one that is wanted, or
+/// below it if the block ends in the same cluster.
+fn level(block: &Block, count: usize, resolution: f64) -> f64 {
+    let last = block.pairs[count - 1];
+    let width = (LEAST_GAP * last.energy.abs()).max(LEAST_WIDTH * last.size());
+    let bottom = last.value - width.min(ESTIMATES_BELOW * resolution * last.size());
+    let values = block.pairs.iter().map(|pair| pair.value.clamp(bottom, last.value + 2.0 * width));
+    let mut marks: Vec<f64> = values.chain([bottom]).collect();
+    marks.sort_by(f64::total_cmp);
+    let widest = marks.windows(2).max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])));
+    widest.map_or(bottom, |ends| ends[0].midpoint(ends[1]))
+}
+
+/// The vectors that are B-orthogonal to the block's X.
+struct Complement {
+    /// B X
+    images: Vec<f64>,
+    /// (XᵀB X)⁻¹
+    inverse: Mat<f64>,
+}
+
+impl Complement {
+    fn new(block: &mut Block, level: f64) -> Result<Self> {
+        let images = block.shifted_images(level)?;
+        let inverse = inner_products(block.vectors(), &images, block.n).partial_piv_lu().inverse();
+        Ok(Self { images, inverse })
+    }
+
+    /// Makes Xᵀr zero.
+    fn project_residual(&self, block: &Block, r: &mut [f64]) {
+        project(r, block.vectors(), self.inverse.as_ref(), &self.images);
+    }
+
+    /// Makes XᵀB z zero.
+    fn project_direction(&self, block: &Block, z: &mut [f64]) {
+        project(z, &self.images, self.inverse.transpose(), block.vectors());
+    }
+}
+
+/// `vector` −= `along` · `inverse` · `against`ᵀ `vector`
+fn project(vector: &mut [f64], against: &[f64], inverse: MatRef<f64>, along: &[f64]) {
+    let weights = inverse * inner_products(against, vector, vector.len());
+    subtract_combinations(vector, along, weights.as_ref());
+}
