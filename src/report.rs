@@ -6,8 +6,8 @@ use crate::choice::choice;
 use crate::{Backend, Method, Precision};
 
 choice! {
-    /// Why the iteration stopped. `Converged`, `RoundingFloor` and `BackwardStable` come with a
-    /// solution.
+    /// Why the iteration stopped. `Converged`, `RoundingFloor`, `BackwardStable` and `Inaccurate`
+    /// come with a solution.
     Status {
         /// The tolerance was met.
         Converged = "converged",
@@ -28,6 +28,9 @@ choice! {
         BackwardStable = "backward-stable",
         /// A reaction makes the state grow without bound, or faster than the time step can follow.
         BlowUp = "blow-up",
+        /// Every step of a run in time was solved, but the equation has made their errors grow past the
+        /// tolerance, relative to the state. The error estimate says how far.
+        Inaccurate = "inaccurate",
     }
 }
 
@@ -37,7 +40,10 @@ impl Status {
     }
 
     pub(crate) fn is_answer(self) -> bool {
-        matches!(self, Self::Converged | Self::RoundingFloor | Self::BackwardStable)
+        matches!(
+            self,
+            Self::Converged | Self::RoundingFloor | Self::BackwardStable | Self::Inaccurate
+        )
     }
 }
 
@@ -89,18 +95,30 @@ pub struct Report {
     pub notes: Vec<String>,
 }
 
+/// Rounding that leaves a larger error than this is no [`Status::RoundingFloor`].
+pub(crate) const WORST_FLOOR: f64 = 1e-4;
+
 const BACKWARD_STABLE: &str = "this answer is only backward stable: it solves a nearby system, and may be far \
     from the exact solution of yours";
 const ROUNDING_FLOOR: &str = "rounding keeps the tolerance out of reach";
+const INACCURATE: &str = "the state is less accurate than the tolerance asks";
 
 impl Report {
     /// Says what the status means for the answer, in place of what was said of an earlier status.
     pub(crate) fn note_status(&mut self) {
-        self.notes.retain(|note| note != BACKWARD_STABLE && !note.starts_with(ROUNDING_FLOOR));
+        self.notes.retain(|note| {
+            note != BACKWARD_STABLE
+                && ![ROUNDING_FLOOR, INACCURATE].iter().any(|start| note.starts_with(start))
+        });
         match self.status {
             Status::BackwardStable => self.notes.push(BACKWARD_STABLE.into()),
             Status::RoundingFloor => self.notes.push(format!(
                 "{ROUNDING_FLOOR}; the solution is as accurate as f64 allows, within about {:.0e}",
+                self.error_estimate
+            )),
+            Status::Inaccurate => self.notes.push(format!(
+                "{INACCURATE}: its relative error is about {:.0e}; if that is too much, lower Options::tolerance or \
+                 end the run earlier",
                 self.error_estimate
             )),
             _ => {}
@@ -124,9 +142,13 @@ impl Report {
     /// Of a run, given this of its last step and that of the steps before. A step's error estimate is
     /// already that of the run.
     pub(crate) fn following(mut self, earlier: Option<&Self>) -> Self {
-        let error_estimate = self.error_estimate;
+        let (status, error_estimate) = (self.status, self.error_estimate);
         earlier.iter().for_each(|earlier| self.add_earlier(earlier));
         self.error_estimate = error_estimate;
+        // A state that passes through zero is inaccurate only for a moment.
+        if self.status == Status::Inaccurate || error_estimate > WORST_FLOOR {
+            self.status = status;
+        }
         self.note_status();
         self
     }
@@ -211,11 +233,11 @@ impl Solution {
     /// The largest relative difference from another solution, and whether their errors explain it.
     #[cfg(feature = "cli")]
     pub(crate) fn compare(&self, other: &Self) -> (f64, bool) {
-        use crate::sums::{largest, largest_magnitude};
+        use crate::sums::{largest, largest_magnitude, ratio};
 
-        let n = self.report.unknowns;
+        let n = self.values.len() / self.report.right_hand_sides;
         let relative = |(ours, theirs): (&[f64], &[f64])| {
-            largest(n, |i| (ours[i] - theirs[i]).abs()) / largest_magnitude(theirs)
+            ratio(largest(n, |i| (ours[i] - theirs[i]).abs()), largest_magnitude(theirs))
         };
         let difference =
             self.values.chunks(n).zip(other.values.chunks(n)).map(relative).fold(0.0, f64::max);

@@ -4,7 +4,7 @@ use super::caputo::HostHistory;
 use super::scheme::{Rule, Scheme};
 use super::states::States;
 use crate::error::require_finite;
-use crate::model::BoundaryTerms;
+use crate::model::{BoundaryTerms, Fold};
 use crate::plan::Vector;
 use crate::solver::scaling::rescale;
 use crate::sums::{largest_magnitude, normalizer};
@@ -38,6 +38,11 @@ impl HeldLoad {
 
     pub fn of_boundary(terms: BoundaryTerms) -> Self {
         Self::new(Load::Boundary(Boundary { terms, history: None }.into()))
+    }
+
+    /// Those that go with the load that was prepared last.
+    pub fn folds(&self) -> &[Fold] {
+        if let Load::Boundary(boundary) = &self.load { &boundary.terms.folds } else { &[] }
     }
 
     pub fn forget_upload(&mut self) {

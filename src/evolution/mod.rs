@@ -2,11 +2,13 @@
 
 mod accuracy;
 mod caputo;
+mod damping;
 mod dial;
 mod extrapolation;
 mod loads;
 mod reaction;
 mod scheme;
+mod shadow;
 pub(crate) mod snapshots;
 mod states;
 mod stepper;
@@ -32,7 +34,7 @@ use crate::{Error, Field, Mesh, Model, Options, Report, Result};
 /// Memory for each unknown beyond a steady solve's: the states and their differences.
 const EXTRA_BYTES: u64 = 112;
 /// The same for a reaction, and for the history of Caputo's derivative.
-const REACTION_BYTES: u64 = 100;
+const REACTION_BYTES: u64 = 108;
 const HISTORY_BYTES: u64 = 400;
 
 /// This many steps take about as long as a steady solve with its set-up.

@@ -76,12 +76,21 @@ impl Rule {
     pub fn damping(self, rate: f64) -> f64 {
         let z = rate * self.span();
         match self.scheme {
-            _ if self.order < 1.0 => (-z).max(0.0).powf(self.order.recip()).exp(),
+            _ if self.order < 1.0 => self.fractional_growth(-z),
             Scheme::BackwardEuler => 1.0 / (1.0 + z),
             Scheme::CrankNicolson => (4.0 / (2.0 + z) - 1.0).abs(),
             Scheme::Bdf2 if z <= 0.5 => (2.0 + (1.0 - 2.0 * z).sqrt()) / (3.0 + 2.0 * z),
             Scheme::Bdf2 => (3.0 + 2.0 * z).sqrt().recip(),
         }
+    }
+
+    /// A mode that grows by the factor 1 / (1 − y) in a step has y^β (1 + c y) = `z`, its rate times τ^β.
+    fn fractional_growth(self, z: f64) -> f64 {
+        let halve = |(low, high): (f64, f64), _| match low.midpoint(high) {
+            y if y.powf(self.order) * (1.0 + self.filter() * y) < z => (y, high),
+            y => (low, y),
+        };
+        (1.0 - (0..48).fold((0.0, 1.0), halve).0).recip()
     }
 
     fn filter(self) -> f64 {

@@ -2,13 +2,15 @@
 
 use std::time::Instant;
 
-use super::accuracy::{RunError, least_damping, step_tolerance};
+use super::accuracy::{RunError, run_status, step_tolerance};
 use super::caputo::MAX_STEPS;
+use super::damping::Damping;
 use super::dial::Setting;
 use super::extrapolation::{TERMS, best_terms};
 use super::loads::{HeldLoad, Load};
 use super::reaction::{Moment, Reaction};
 use super::scheme::{Rule, Step};
+use super::shadow::Shadow;
 use super::snapshots::Saved;
 use super::states::States;
 use crate::error::require;
@@ -18,7 +20,7 @@ use crate::plan::{Reduction, Routine, Vector};
 use crate::problem::steady::blame_potential;
 use crate::solver::scaling::rescale;
 use crate::sums::largest_magnitude;
-use crate::{Backend, Error, Model, Options, Report, Result, Status, Stop, memory};
+use crate::{Backend, Error, Field, Model, Options, Report, Result, Status, Stop, memory};
 
 pub(super) const TOO_MANY_STEPS: &str = "Caputo's derivative takes at most 2^24 steps; take fewer";
 
@@ -28,6 +30,8 @@ const DRIFT_BITS: i32 = 20;
 const ROUGH_SHARE: f64 = 0.01;
 /// A run with no tolerance of its own gets a note if its error estimate passes this.
 const NOTABLE_ERROR: f64 = 1e-4;
+/// A note says why, if the errors have also outlived the state by this factor.
+const NOTABLE_GROWTH: f64 = 10.0;
 
 /// With a reaction, a step has this tolerance by default: each digit costs one more solve.
 const REACTION_TOLERANCE: f64 = 1e-10;
@@ -49,7 +53,7 @@ pub(super) struct Stepper {
     /// The largest entry of the state, as the back end holds it.
     state_size: f64,
     error: RunError,
-    least_damping: f64,
+    damping: Damping,
     /// Where to start again on the CPU, if the GPU may be left.
     restart: Option<Saved>,
     setup_seconds: f64,
@@ -66,27 +70,32 @@ impl Stepper {
             rule.time_step
         );
         let has_reaction = model.terms().reaction.is_some();
-        let least_damping =
-            if has_reaction { 1.0 } else { least_damping(model, &assembly, rule, options)? };
+        let (mut damping, stiffness) =
+            (Damping::new(model, &assembly, rule)?, assembly.stiffness(model.mesh()));
+        let potential_varies =
+            assembly.potential.as_ref().is_some_and(|potential| potential.varies());
         let operator = assembly.stepping_operator(rule.weight(), volume);
         drop(assembly);
         let at_rest = HeldLoad::new(Load::Separable(memory::zeros(operator.unknowns()), |_| 0.0));
         let loads: Vec<_> = [at_rest]
             .into_iter()
-            .chain(BoundaryTerms::of(model)?.map(HeldLoad::of_boundary))
+            .chain(BoundaryTerms::of(model, stiffness)?.map(HeldLoad::of_boundary))
             .collect();
         let options = &Options {
             stop: if has_reaction { Stop::Error } else { options.stop },
             ..options.clone()
         };
-        let mut reaction = None;
+        let (mut reaction, shadow) = (None, &mut damping.shadow);
         let states =
             States::new(&operator, (rule, loads.len()), options, placement, |base, stepping| {
-                let (recorded, kept) = has_reaction
-                    .then(|| Reaction::record(base, stepping, model, rule.weight()))
-                    .unzip();
-                reaction = recorded;
-                kept.unwrap_or_default()
+                let mut kept = Vec::new();
+                if has_reaction {
+                    let recorded = Reaction::record(base, stepping, model, rule);
+                    (reaction, *shadow, kept) = (Some(recorded.0), Some(recorded.1), recorded.2);
+                } else if potential_varies {
+                    *shadow = Some(Shadow::record(base, stepping, None));
+                }
+                kept.into_iter().chain(shadow.iter().flat_map(Shadow::kept)).collect()
             })
             .map_err(|error| blame_potential(model, error))?;
         Ok(Self {
@@ -101,7 +110,7 @@ impl Stepper {
             exponent: 0,
             state_size: 0.0,
             error: RunError::default(),
-            least_damping,
+            damping,
             restart: None,
             setup_seconds: started.elapsed().as_secs_f64(),
         })
@@ -223,37 +232,34 @@ impl Stepper {
             (self.rule.error_gain(is_first) * report.error_estimate, self.moment());
         let old_size = std::mem::replace(&mut self.state_size, size);
         self.steps_taken += 1;
-        if let Some(reaction) = &mut self.reaction {
-            // The step stands even if it is cancelled here.
-            let rate = match reaction.least_rate(
-                &mut self.states,
-                moment,
-                size,
-                self.error.share_of(added),
-            ) {
-                Err(Error::Cancelled) => 0.0,
-                rate => rate.inspect_err(|_| self.steps_taken -= 1)?,
-            };
-            self.least_damping = if self.rule.order < 1.0 {
-                self.rule.damping(rate)
-            } else {
-                (-rate * self.rule.time_step).exp()
-            };
-            if reaction.is_on_host() && report.backend == Backend::Gpu {
+        // The state has moved, so the step stands even if it is cancelled here.
+        let damping = match self.least_damping(moment, added) {
+            Err(Error::Cancelled) => 1.0,
+            // The CPU takes the steps again, up to this one.
+            damping => {
+                damping.inspect_err(|_| self.steps_taken -= usize::from(self.restart.is_some()))?
+            }
+        };
+        self.error = self.error.after_step(added, damping, [old_size, size]);
+        if let Some(reaction) = self.reaction.as_ref().filter(|_| report.backend == Backend::Gpu) {
+            if reaction.is_on_host() {
                 report.notes.push("the host evaluates this reaction, so the state crosses the bus in each iteration".into());
             }
+            if reaction.has_used_newton() {
+                report.notes.push(
+                    "the reaction is stiff, so the CPU took some steps by Newton's method".into(),
+                );
+            }
         }
-        self.error = self.error.after_step(added, self.least_damping, [old_size, size]);
         report.solve_seconds = started.elapsed().as_secs_f64() - report.audit_seconds;
         let Options { stop, tolerance: run_tolerance, .. } = self.states.solver.trials.options;
         report.error_estimate = self.error.estimate();
-        // A step may miss its share, as long as the run meets the whole.
-        report.status = match run_tolerance.filter(|_| stop == Stop::Error) {
-            Some(tolerance) if report.error_estimate <= tolerance => Status::Converged,
-            Some(_) => Status::RoundingFloor,
-            None => report.status,
-        };
-        if self.error.has_outlived_state()
+        report.status = run_status(
+            report.status,
+            report.error_estimate,
+            run_tolerance.filter(|_| stop == Stop::Error),
+        );
+        if self.error.has_outlived_state(NOTABLE_GROWTH)
             && report.error_estimate > run_tolerance.unwrap_or(NOTABLE_ERROR)
         {
             report.notes.push(match self.reaction {
@@ -264,6 +270,14 @@ impl Stepper {
             });
         }
         Ok(report)
+    }
+
+    /// The factor by which the last step, which `added` an error, shrank the error that lasts longest.
+    fn least_damping(&mut self, moment: Moment, added: f64) -> Result<f64> {
+        if let Some(reaction) = &mut self.reaction {
+            reaction.set_gains(&mut self.states, moment, self.state_size)?;
+        }
+        self.damping.of_step(&self.model, &mut self.states, self.error, added)
     }
 
     /// Takes the solves of a step, which leave the states as they are.
@@ -281,6 +295,8 @@ impl Stepper {
             let routines: Vec<_> = [system].into_iter().chain(guess).collect();
             let outcome = match &mut self.reaction {
                 Some(reaction) => {
+                    reaction
+                        .set_folds(&mut self.states, self.loads[self.loads.len() - 1].folds())?;
                     reaction.solve(&mut self.states, (&routines, &settings), moment, goal)?
                 }
                 None => self.states.solve(&routines, &settings, goal)?,
@@ -289,34 +305,15 @@ impl Stepper {
                 report.iter().for_each(|earlier| later.add_earlier(earlier));
                 later.setup_seconds = self.setup_seconds;
             });
-            report = Some(solved.map_err(|error| self.explained(error))?);
+            report = Some(solved?);
         }
         Ok(report.expect("every step has a solve"))
     }
 
     fn moment(&self) -> Moment {
         let t = self.rule.data_time(self.steps_taken);
-        Moment { t, exponent: self.exponent, decay: self.error.decay }
-    }
-
-    /// Words the failure of a step with a reaction.
-    fn explained(&mut self, error: Error) -> Error {
-        match (
-            error,
-            self.reaction.is_some().then(|| self.fetch(self.states.stepping.state)),
-            &self.reaction,
-        ) {
-            (Error::NoAnswer { report, .. }, Some(Ok(state)), Some(reaction))
-                if matches!(report.status, Status::BlowUp | Status::Stalled) =>
-            {
-                reaction.failure(
-                    *report,
-                    &state,
-                    (self.steps_taken + 1) as f64 * self.rule.time_step,
-                )
-            }
-            (error, ..) => error,
-        }
+        let end = (self.steps_taken + 1) as f64 * self.rule.time_step;
+        Moment { t, end, exponent: self.exponent, decay: self.error.decay }
     }
 
     /// Puts the loads of the next step on the back end, and picks a unit that suits both them and the
@@ -353,7 +350,7 @@ impl Stepper {
             return 0.0;
         }
         let rest = memory::zeros(self.model.mesh().unknowns());
-        let rates = self.model.reaction_of(&rest, self.moment().t);
+        let rates = self.model.reaction_at(self.moment().t).rates(&rest);
         let push = self.rule.weight() * largest_magnitude(&rates);
         if push.is_finite() { push } else { 0.0 }
     }
@@ -371,6 +368,10 @@ impl Stepper {
         (self.exponent, self.state_size) = (0, size);
         self.loads.iter_mut().for_each(HeldLoad::forget_upload);
         self.reaction.iter_mut().for_each(Reaction::forget_uploads);
+        if let Some(shadow) = &self.damping.shadow {
+            let ones = Field::from(1.0).values(&self.model, 0.0)?;
+            shadow.kept().into_iter().try_for_each(|vector| self.states.upload(vector, &ones))?;
+        }
         self.exponent = self.better_exponent(0.0).unwrap_or(0);
         self.state_size = libm::scalbn(size, self.exponent);
         (self.steps_taken, self.error, self.terms) = (saved.step, saved.error, saved.terms);

@@ -10,10 +10,7 @@ use crate::Result;
 use crate::error::{require, require_finite};
 use crate::grid::{AxisMap, Tensor};
 use crate::memory::require_available;
-use crate::sums::{largest, largest_magnitude};
-
-/// R′ is a difference over this share of u.
-const DIFFERENCE_SHARE: f64 = 1e-6;
+use crate::sums::largest;
 
 pub(crate) const ZERO_LOAD: &str = "the source gives a load that is all zero; check that it is nonzero inside \
     Model::domain, and raise Model::cells if it is a narrow spike";
@@ -99,35 +96,6 @@ impl Model {
         let mut values = sample(&[self.mesh.interior_axes()], None, function);
         self.clear_outside(&mut values);
         values
-    }
-
-    /// R(u) at the interior nodes, with zeros outside a shape.
-    pub(crate) fn reaction_of(&self, state: &[f64], t: f64) -> Vec<f64> {
-        let reaction = self.terms.reaction.clone().unwrap_or(0.0.into());
-        let mut values =
-            sample(&[self.mesh.interior_axes()], Some(state), &reaction.with_state_at(t));
-        self.clear_outside(&mut values);
-        values
-    }
-
-    /// R′ at each node, from one side where R is undefined on the other.
-    pub(crate) fn reaction_slopes(&self, u: &[f64], t: f64) -> Vec<f64> {
-        let size = Some(largest_magnitude(u)).filter(|&size| size > 0.0).unwrap_or(1.0);
-        let step = |value: f64| DIFFERENCE_SHARE * (value.abs() + 1e-3 * size);
-        let [below, at, above] = [-1.0, 0.0, 1.0].map(|sign: f64| {
-            self.reaction_of(
-                &u.iter().map(|&value| value + sign * step(value)).collect::<Vec<_>>(),
-                t,
-            )
-        });
-        let slope = |i: usize| {
-            let differences = [(above[i] - below[i]) / 2.0, above[i] - at[i], at[i] - below[i]];
-            differences
-                .into_iter()
-                .map(|difference| difference / step(u[i]))
-                .find(|slope| slope.is_finite())
-        };
-        (0..u.len()).map(|i| slope(i).unwrap_or(0.0)).collect()
     }
 
     pub(crate) fn errors_of(

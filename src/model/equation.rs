@@ -3,7 +3,7 @@
 use super::boxes::Bump;
 use super::field::{Field, Role};
 use super::function::AtPoints;
-use super::{Model, PaperProblem};
+use super::{Mesh, Model, PaperProblem};
 use crate::error::require;
 use crate::operator::{MASS, Potential, diffusion_taps};
 use crate::sums::add_multiple;
@@ -152,6 +152,17 @@ impl Assembly {
                 1.0 + weight * potential.floor >= LEAST_MASS_SHARE,
             )
         })
+    }
+
+    /// A + `factor` · M
+    pub fn plus_mass(self, factor: f64, mesh: Mesh) -> Self {
+        let mass = factor * mesh.cell_volume();
+        Self { diffusion: self.diffusion.scaled_plus_mass(mass.recip(), MASS).scaled(mass), ..self }
+    }
+
+    /// The rate at which diffusion pulls one node towards the others.
+    pub fn stiffness(&self, mesh: Mesh) -> f64 {
+        self.diffusion.typical_entry() / mesh.cell_volume()
     }
 
     /// The matrix is at least this times the mass matrix.

@@ -24,6 +24,7 @@ mod notes;
 mod potential;
 mod power_series;
 mod quadrature;
+mod reaction;
 mod sampling;
 mod shapes;
 mod source;
@@ -34,7 +35,7 @@ mod well_posed;
 
 use std::sync::Arc;
 
-pub(crate) use boundary::BoundaryTerms;
+pub(crate) use boundary::{BoundaryTerms, Fold};
 pub(crate) use data::ZERO_LOAD;
 pub(crate) use equation::Assembly;
 pub use field::{Arguments, Field};
@@ -46,6 +47,7 @@ pub use kernel::Kernel;
 pub(crate) use kernel::fractional_factor;
 pub use mesh::Mesh;
 pub(crate) use notes::Purpose;
+pub(crate) use reaction::{NodalReaction, Path, halfway_in_rank};
 
 use crate::choice::choice;
 use crate::error::{require, require_finite};
@@ -161,7 +163,7 @@ impl Model {
     }
 
     /// Of −L − κΔ.
-    fn diffusion_operator(&self) -> Result<Operator> {
+    pub(crate) fn diffusion_operator(&self) -> Result<Operator> {
         require_available(self.operator_bytes(), "the matrix")?;
         if self.mesh.dim() > 1 {
             return boxes::operator(self);

@@ -1,14 +1,14 @@
-//! The matrix of a potential V.
+//! Sampling a potential V for its matrix.
 //!
-//! On an interval it is ∫ V φᵢ φⱼ exactly. On a box the part of V that varies is lumped to the diagonal,
-//! which is of second order too, and keeps a cycle's bands close to the matrix however large V is.
+//! On an interval the matrix is ∫ V φᵢ φⱼ exactly. On a box the part of V above a *level* is lumped to the
+//! diagonal, which is of second order too, and keeps a cycle's bands close to the matrix however large V is.
 
 use rayon::prelude::*;
 
 use super::field::Field;
 use super::function::Function;
 use super::quadrature::{Doubt, Integrator, NotFinite};
-use super::source::{CELLS_PER_TASK, SPARE_FORKS, extrapolated, not_finite, require_resolved};
+use super::source::{CELLS_PER_TASK, SPARE_FORKS, not_finite, require_resolved};
 use super::{Mesh, Model};
 use crate::error::require_finite;
 use crate::memory::{require_available, zeros};
@@ -16,6 +16,12 @@ use crate::operator::{MASS, Potential, Stencil};
 use crate::{Error, Result};
 
 const NAME: &str = "the potential";
+
+/// V is in a narrow well where it is this many interquartile ranges below its lower quartile.
+const FENCE: f64 = 3.0;
+
+/// A well that is this many times as deep as a node is stiff has walls around it, and those are best lumped.
+const DEEPEST_WELL: f64 = 8.0;
 
 /// The integrals of V over a cell against its falling hat squared, both hats, and its rising hat squared.
 type Moments = [f64; 3];
@@ -27,7 +33,7 @@ impl Model {
         let (mesh, volume) = (self.mesh, self.mesh.cell_volume());
         require_available(64 * mesh.unknowns() as u64, NAME)?;
         let function = field.at(0.0);
-        let means = match (function.constant(), field.nodal_values()) {
+        let mut means = match (function.constant(), field.nodal_values()) {
             (Some(value), _) => vec![value; mesh.unknowns()],
             _ if mesh.dim() == 1 => {
                 return Ok(Some(on_interval(mesh, &cell_moments(mesh, field)?)));
@@ -45,8 +51,27 @@ impl Model {
                     .collect()
             }
         };
+        self.clear_outside(&mut means);
         require_finite(NAME, &means)?;
-        Ok(Some((Potential::lumped(mesh.grid(), volume, means, self.mask()), [0.0; 2])))
+        let level = self.level_of(&means)?;
+        Ok(Some((Potential::split_at(level, mesh.grid(), volume, means, self.mask()), [0.0; 2])))
+    }
+
+    /// The level, if it is not the least V. Lumping errs in proportion to V less the level, so under a narrow
+    /// well, such as −1/r, the least V would spoil the whole domain. The level moves with a constant added to V.
+    fn level_of(&self, means: &[f64]) -> Result<Option<f64>> {
+        let mut values: Vec<f64> =
+            self.unknown_nodes().into_iter().map(|node| means[node]).collect();
+        let last = values.len() - 1;
+        let [least, lower, upper] = [0, last / 4, last - last / 4]
+            .map(|rank| *values.select_nth_unstable_by(rank, f64::total_cmp).1);
+        let depth = lower - FENCE * (upper - lower) - least;
+        if depth <= 0.0 {
+            return Ok(None);
+        }
+        require_available((8 << self.mesh.dim()) * means.len() as u64, NAME)?;
+        let stiffness = self.diffusion_operator()?.typical_entry() / self.mesh.cell_volume();
+        Ok(Some(least + depth.min(DEEPEST_WELL * stiffness - depth)))
     }
 }
 
@@ -73,16 +98,26 @@ fn on_interval(mesh: Mesh, cells: &[Moments]) -> (Potential, [f64; 2]) {
     )
 }
 
+/// Samples at the interior nodes, and one more at each end. An end follows the gentler of the two slopes
+/// beside it, and is never below the least sample, so rough samples make no well there.
+fn with_ends(samples: &[f64]) -> Vec<f64> {
+    let least = samples.iter().copied().fold(f64::INFINITY, f64::min);
+    let end = |inwards: Vec<&f64>| match inwards[..] {
+        [a, b, c] => (a + (a - b).clamp((b - c).min(0.0), (b - c).max(0.0))).max(least),
+        _ => *inwards[0],
+    };
+    let [first, last] =
+        [samples.iter().take(3).collect(), samples.iter().rev().take(3).collect()].map(end);
+    [&[first], samples, &[last]].concat()
+}
+
 fn cell_moments(mesh: Mesh, field: &Field) -> Result<Vec<Moments>> {
     let (h, function) = (mesh.width(), field.at(0.0));
     let hats =
         |s: f64, value: f64| [(1.0 - s) * (1.0 - s) * value, s * (1.0 - s) * value, s * s * value];
     if let Some(samples) = field.nodal_values() {
         let framed = match samples.len() == mesh.unknowns() {
-            true => {
-                [&[extrapolated(samples.iter())], samples, &[extrapolated(samples.iter().rev())]]
-                    .concat()
-            }
+            true => with_ends(samples),
             false => samples.to_vec(),
         };
         let of_line = |v: &[f64]| {

@@ -8,6 +8,7 @@ mod boxes;
 mod coarsening;
 mod dominance;
 mod estimates;
+mod potential;
 mod sliced;
 mod smoother;
 mod soft_mode;
@@ -23,14 +24,13 @@ use std::sync::{Arc, OnceLock};
 pub(crate) use accurate::{AccurateProduct, Residual};
 pub(crate) use band::{Band, MAX_BANDWIDTH};
 pub(crate) use boxes::Walls;
+pub(crate) use potential::Potential;
 use rayon::prelude::*;
 pub(crate) use smoother::Smoother;
 pub(crate) use soft_mode::SoftMode;
 pub(crate) use stencil::{Link, OUTSIDE, Rows, Stencil};
 use symbol::Symbol;
-pub(crate) use terms::{
-    MASS, Potential, add_mass_product, diffusion_taps, mass_product, mass_taps,
-};
+pub(crate) use terms::{MASS, add_mass_product, diffusion_taps, mass_product, mass_taps};
 pub(crate) use toeplitz::Toeplitz;
 
 use crate::error::{require, require_finite};
@@ -73,11 +73,18 @@ pub(crate) struct Properties {
     pub accurate_symbol: bool,
     /// A potential may set it apart from every Toeplitz matrix, however even its diagonal looks.
     pub has_potential: bool,
+    /// A potential takes so much away that a band, which holds it on the diagonal, might be indefinite.
+    pub has_well: bool,
 }
 
 impl Properties {
-    pub const OF_A_MODEL: Self =
-        Self { definite: true, diffusive: true, accurate_symbol: true, has_potential: false };
+    pub const OF_A_MODEL: Self = Self {
+        definite: true,
+        diffusive: true,
+        accurate_symbol: true,
+        has_potential: false,
+        has_well: false,
+    };
 }
 
 /// What a model knows of its matrix's spectrum. That decides how the error of a solve is found.

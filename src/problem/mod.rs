@@ -1,8 +1,7 @@
 //! What is built on linear solves: a model's steady problem, and eigenpairs.
 
 mod eigen;
-mod gmres;
-mod newton;
+pub(crate) mod newton;
 mod split;
 pub(crate) mod steady;
 

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::{newton, on_any_back_end};
 use crate::error::{require, require_finite};
-use crate::model::{Assembly, BoundaryTerms, Purpose};
+use crate::model::{Assembly, BoundaryTerms, Fold, Purpose};
 use crate::placement::Placement;
 use crate::sums::add_multiple;
 use crate::{Error, Level, Model, Operator, Options, Result, Solution, Solver, Status, memory};
@@ -14,6 +14,7 @@ pub(crate) struct Steady {
     pub model: Option<Model>,
     /// Kept apart only for Newton's method.
     assembly: Option<Assembly>,
+    folds: Vec<Fold>,
     pub operator: Operator,
     pub rhs: Vec<f64>,
 }
@@ -58,7 +59,9 @@ impl Model {
     /// What the boundary data add to the load at the time `t`. With it, a [`Solver`] of
     /// [`Self::operator`] solves a linear problem for any number of sources.
     pub fn boundary_load(&self, t: f64) -> Result<Vec<f64>> {
-        let load = BoundaryTerms::of(self)?.map(|mut terms| terms.load(t, None)).transpose()?;
+        let load = BoundaryTerms::of(self, f64::INFINITY)?
+            .map(|mut terms| terms.load(t, None))
+            .transpose()?;
         Ok(load.flatten().unwrap_or_else(|| memory::zeros(self.mesh().unknowns())))
     }
 }
@@ -87,22 +90,24 @@ impl Steady {
                 model.note(NEEDS_MEAN_ZERO);
             }
         }
-        if !model.has_test_problem() {
-            let added = model.boundary_load(0.0)?;
+        let (assembly, mut folds) = (model.assembly()?, Vec::new());
+        if let Some(mut terms) = BoundaryTerms::of(model, assembly.stiffness(model.mesh()))? {
+            let added = terms.load(0.0, None)?.unwrap_or_default();
             rhs.chunks_mut(n).for_each(|load| add_multiple(load, 1.0, &added));
+            folds = terms.folds;
         }
-        let assembly = model.assembly()?;
         Ok(Self {
             model: Some(model.clone()),
             operator: assembly.operator(),
             assembly: has_reaction.then_some(assembly),
+            folds,
             rhs,
         })
     }
 
     #[cfg(feature = "cli")]
     pub fn of_matrix(operator: Operator, rhs: Vec<f64>) -> Self {
-        Self { model: None, assembly: None, operator, rhs }
+        Self { model: None, assembly: None, folds: Vec::new(), operator, rhs }
     }
 
     pub fn solve(
@@ -137,7 +142,8 @@ impl Steady {
         model.clear_outside(&mut guess);
         require_finite("the guess", &guess)?;
         require_finite("the load", &self.rhs)?;
-        let solve = |options: &Options| newton::solve(model, assembly, &self.rhs, &guess, options);
+        let system = newton::System { model, assembly, rhs: &self.rhs, folds: &self.folds, t: 0.0 };
+        let solve = |options: &Options| newton::solve(system, &guess, options);
         Ok((
             on_any_back_end(options, |solution: &mut Solution| &mut solution.report, solve)?,
             Vec::new(),

@@ -4,6 +4,7 @@ mod boundary;
 mod caputo;
 mod commands;
 mod eigen;
+mod hard_reactions;
 mod potential;
 mod reaction;
 

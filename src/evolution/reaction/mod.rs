@@ -1,23 +1,31 @@
 //! A reaction in a run: each solve of a scheme becomes (M + θτA) w = M (v + θτ R(w)) + θτ f.
 //!
-//! A fixed-point iteration solves that with the run's one matrix, on the back end.
+//! A fixed-point iteration solves that with the run's one matrix, on the back end. Where it fails, Newton's
+//! method takes the solve on the host.
 
 mod formula;
+mod pole_watch;
 mod rate;
 mod relaxation;
+mod stiff;
 
+use pole_watch::PoleWatch;
 use rate::Rate;
 use relaxation::{Defect, Move, Relaxation};
+use stiff::StiffSolver;
 
 use super::dial::{Dial, Setting};
-use super::scheme::Stepping;
+use super::scheme::{Rule, Scheme, Stepping};
+use super::shadow::Shadow;
 use super::states::States;
+use crate::model::Fold;
 use crate::plan::{Pointwise, Reduction, Routine, Vector};
 use crate::solver::outcome::Outcome;
+use crate::solver::scaling::rescale;
 use crate::solver::stopping::Goal;
 use crate::solver::workspace::BasePlan;
-use crate::sums::{largest, largest_magnitude, ratio};
-use crate::{Error, Field, Model, Progress, Report, Result, Status};
+use crate::sums::ratio;
+use crate::{Error, Model, Progress, Report, Result, Status, memory};
 
 /// A linear solve within the iteration reduces its error by this factor.
 const REDUCTION: f64 = 0.05;
@@ -25,86 +33,120 @@ const REDUCTION: f64 = 0.05;
 /// θτR past this many times the state would overflow a solve.
 const LARGEST_PUSH: f64 = 1e15;
 
-/// The shadow is added to the state in this proportion, and its solve has this tolerance.
-const SHADOW_SHARE: f64 = 1e-6;
-const SHADOW_TOLERANCE: f64 = 1e-5;
-
-/// A solve that succeeded cannot have amplified an error by more.
-const LARGEST_GROWTH: f64 = 4.0;
-
-/// The iteration converges if −θτR′ stays below this, however it varies.
-const MANAGEABLE_STIFFNESS: f64 = 20.0;
+/// R′ is a difference over this share of the state's size.
+const DIFFERENCE_SHARE: f64 = 1e-6;
 
 pub(super) struct Reaction {
     model: Model,
-    /// θτ
-    weight: f64,
+    rule: Rule,
     rate: Rate,
-    /// 1 at the unknowns.
-    ones: Vector,
-    /// A positive vector that the linearised equation carries along, to show how errors grow.
-    shadow: Vector,
-    /// Two numbers that each routine explains.
-    dials: [Dial; 2],
+    vectors: Vectors,
+    /// A number that each routine explains.
+    dial: Dial,
     routines: Routines,
     /// Of θτR or the defect, of the defect with the last one, and of the iterate.
     sums: [Reduction; 3],
-    /// Whether the back end has `ones` and the shadow.
-    is_loaded: bool,
+    /// As the back end holds them.
+    folds: Vec<Fold>,
+    pole_watch: Option<PoleWatch>,
+    /// Made when it is first needed.
+    stiff_solver: Option<StiffSolver>,
+    /// Whether the next solve goes straight to Newton's method.
+    is_hard: bool,
+}
+
+#[derive(Clone, Copy)]
+struct Vectors {
+    /// M v + θτ f
+    fixed: Vector,
+    iterate: Vector,
+    state: Vector,
+    /// The shares of [`Fold`]s.
+    folded: Vector,
+    x: Vector,
 }
 
 struct Routines {
     /// Keeps b, and takes the guess, or else the state, for the iterate.
     begin: [Routine; 2],
-    to_argument: Routine,
+    /// Takes the iterate, or the state, for the argument of R.
+    to_argument: [Routine; 2],
     /// Measures θτR.
     from_rate: Routine,
     system: Routine,
+    add_folds: Routine,
     /// Leaves the defect in x, and measures it.
     compare: Routine,
     accept: Routine,
-    /// Adds the second dial times the accepted defect to the iterate, and copies that to x.
+    /// Adds the dial times the accepted defect to the iterate, and copies that to x.
     advance: Routine,
-    /// Keeps R of the state, and adds the second dial times the shadow to the iterate.
+    /// Takes the iterate on to the state that Crank–Nicolson makes of it.
+    extrapolate: Routine,
+    /// Keeps R of the argument, and adds the dial to that.
     disturb: Routine,
-    shadow_system: Routine,
-    measure_shadow: Routine,
-    /// The shadow becomes the second dial times x, plus the third.
-    renew_shadow: Routine,
+    /// Turns the two rates into the gains of a [`Shadow`].
+    to_gains: Routine,
+    to_neutral_gains: Routine,
 }
 
 /// What a step tells its reaction.
 #[derive(Clone, Copy)]
 pub(super) struct Moment {
+    /// The time at which the data are taken.
     pub t: f64,
+    /// The time at which the step ends.
+    pub end: f64,
     /// The back end holds the states times 2 to this power.
     pub exponent: i32,
     /// The run's largest state over the present one.
     pub decay: f64,
 }
 
+impl Moment {
+    /// What 1 on the back end is in the user's units. A state that has decayed below f64's range sees only
+    /// the linear part of R.
+    fn unit(self) -> f64 {
+        libm::scalbn(1.0, self.exponent.min(1000).saturating_neg())
+    }
+
+    /// A vector in the user's units.
+    fn fetch(self, states: &mut States, vector: Vector) -> Result<Vec<f64>> {
+        let mut values = states.download(vector)?;
+        rescale(&mut values, self.unit());
+        Ok(values)
+    }
+
+    /// The end without its rounding errors.
+    fn printed_end(self) -> f64 {
+        format!("{:.5e}", self.end).parse().unwrap_or(self.end)
+    }
+}
+
 impl Reaction {
-    /// Also returns the vectors that must outlast a solve.
+    /// Also returns its shadow, and its vectors that must outlast a solve.
     pub fn record(
         base: &mut BasePlan,
         stepping: &Stepping,
         model: &Model,
-        weight: f64,
-    ) -> (Self, Vec<Vector>) {
-        let (b, x, plan, mass) = (base.b, base.x, &mut base.plan, stepping.mass);
-        let mut kept = [x; 7].map(|x| plan.vector_like(x)).to_vec();
-        let [fixed, iterate, defect, argument, rate, ones, shadow] =
+        rule: Rule,
+    ) -> (Self, Shadow, Vec<Vector>) {
+        let (b, x, mass) = (base.b, base.x, stepping.mass);
+        let mut kept = [x; 6].map(|x| base.plan.vector_like(x)).to_vec();
+        let [fixed, iterate, defect, argument, rate, folded] =
             std::array::from_fn(|index| kept[index]);
-        let dials @ [first, second] = [(); 2].map(|()| Dial::new(plan, plan.space(x).number));
+        let shadow = Shadow::record(base, stepping, Some(rate));
+        let (plan, ones, state) = (&mut base.plan, shadow.ones, stepping.state);
+        let dial = Dial::new(plan, plan.space(x).number);
         let sums @ [own, with_last, of_iterate] = [(); 3].map(|()| plan.reduction());
-        let evaluation = Rate::record(plan, model, weight, [argument, ones, rate]);
+        let evaluation = Rate::record(plan, model, rule.weight(), [argument, ones, rate]);
         kept.extend(evaluation.kept());
         let routines = Routines {
-            begin: [x, stepping.state]
-                .map(|start| plan.routine([fixed.set(b), iterate.set(start)])),
-            to_argument: plan.routine([argument.set(iterate)]),
+            begin: [x, state].map(|start| plan.routine([fixed.set(b), iterate.set(start)])),
+            to_argument: [iterate, state].map(|source| plan.routine([argument.set(source)])),
             from_rate: plan.routine([own.of(rate, rate), of_iterate.of(iterate, iterate)]),
             system: plan.routine([b.set(mass * rate), b.set(b + fixed), x.set(iterate)]),
+            add_folds: plan
+                .routine([argument.set(Pointwise::Product.at(folded, rate)), b.set(b + argument)]),
             compare: plan.routine([
                 of_iterate.of(x, x),
                 x.set(x - 1.0 * iterate),
@@ -113,58 +155,67 @@ impl Reaction {
             ]),
             accept: plan.routine([defect.set(x)]),
             advance: plan.routine([
-                first.read(),
-                iterate.set(iterate + first.factor() * defect),
+                dial.read(),
+                iterate.set(iterate + dial.factor() * defect),
                 x.set(iterate),
             ]),
+            extrapolate: plan.routine([iterate.set(2.0 * iterate + -1.0 * state)]),
             disturb: plan.routine([
-                first.read(),
+                dial.read(),
                 defect.set(rate),
-                iterate.set(iterate + first.factor() * shadow),
+                argument.set(argument + dial.factor() * ones),
             ]),
-            // (1 + θτR′) times the shadow, but not below zero.
-            shadow_system: plan.routine([
-                first.read(),
-                argument.set(rate),
-                argument.set(argument - 1.0 * defect),
-                argument.set(first.inverse() * argument + 1.0 * shadow),
+            // With s = θτR′ and its positive part p, the gain is (1 + p) / (1 + p − s).
+            to_gains: plan.routine([
+                dial.read(),
+                rate.set(rate - 1.0 * defect),
+                defect.set(dial.inverse() * rate),
                 fixed.set(0.0 * ones),
-                x.set(Pointwise::Larger.at(argument, fixed)),
-                b.set(mass * x),
-                x.set(shadow),
+                argument.set(Pointwise::Larger.at(defect, fixed)),
+                argument.set(argument + ones),
+                defect.set(-1.0 * defect + 1.0 * argument),
+                fixed.set(Pointwise::Quotient.at(argument, defect)),
+                rate.set(Pointwise::Where.at(fixed, ones)),
             ]),
-            measure_shadow: plan.routine([own.of(x, x), of_iterate.of(shadow, shadow)]),
-            renew_shadow: plan.routine([
-                first.read(),
-                second.read(),
-                shadow.set(first.factor() * x),
-                shadow.set(shadow + second.factor() * ones),
-            ]),
+            to_neutral_gains: plan.routine([rate.set(ones)]),
         };
-        let model = model.clone();
-        (
-            Self {
-                model,
-                weight,
-                rate: evaluation,
-                ones,
-                shadow,
-                dials,
-                routines,
-                sums,
-                is_loaded: false,
-            },
-            kept,
-        )
+        let reaction = Self {
+            model: model.clone(),
+            rule,
+            rate: evaluation,
+            vectors: Vectors { fixed, iterate, state, folded, x },
+            dial,
+            routines,
+            sums,
+            folds: Vec::new(),
+            pole_watch: PoleWatch::record(plan, model, [state, iterate], [ones, argument]),
+            stiff_solver: None,
+            is_hard: false,
+        };
+        (reaction, shadow, kept)
     }
 
     pub fn is_on_host(&self) -> bool {
         self.rate.is_on_host()
     }
 
+    pub fn has_used_newton(&self) -> bool {
+        self.stiff_solver.is_some()
+    }
+
     pub fn forget_uploads(&mut self) {
-        self.is_loaded = false;
+        self.folds.clear();
         self.rate.forget_uploads();
+    }
+
+    pub fn set_folds(&mut self, states: &mut States, folds: &[Fold]) -> Result<()> {
+        if folds != self.folds {
+            let mut shares = memory::zeros(self.model.mesh().unknowns());
+            folds.iter().for_each(|fold| shares[fold.node] = states.factor * fold.share);
+            states.upload(self.vectors.folded, &shares)?;
+            self.folds = folds.to_vec();
+        }
+        Ok(())
     }
 
     /// As [`States::solve`], with the reaction. The history has an entry for each linear iteration.
@@ -176,28 +227,60 @@ impl Reaction {
         goal: Goal,
     ) -> Result<Outcome> {
         states.run(routines, settings)?;
+        states.run(&[self.routines.begin[0]], &[])?;
+        let mut outcome = Outcome::at_start(Status::Stalled);
+        if !self.is_hard {
+            outcome = self.relax(states, moment, goal)?;
+        }
+        let has_jumped = outcome.status.is_answer() && self.crosses_pole(states, moment)?;
+        if has_jumped || outcome.status == Status::Stalled {
+            outcome = outcome.followed_by(self.solve_stiff(states, moment, goal)?);
+        }
+        if self.rule.scheme == Scheme::CrankNicolson && self.pole_watch.is_some() {
+            states.run(&[self.routines.extrapolate], &[])?;
+            if outcome.status.is_answer() && self.crosses_pole(states, moment)? {
+                let message = format!(
+                    "Crank–Nicolson overshoots a pole of the reaction in the step to t = {}; use the scheme bdf2, or \
+                     more steps",
+                    moment.printed_end()
+                );
+                let report = states.solver.trials.report(&outcome, |_| {})?;
+                return Err(Error::no_answer_because(
+                    Report { status: Status::Stalled, ..report },
+                    message,
+                ));
+            }
+        }
+        Ok(outcome)
+    }
+
+    /// Whether there is a pole between the state and the iterate.
+    fn crosses_pole(&mut self, states: &mut States, moment: Moment) -> Result<bool> {
+        self.pole_watch
+            .as_mut()
+            .map_or(Ok(false), |watch| watch.is_crossed(&self.model, states, moment))
+    }
+
+    /// The fixed-point iteration. It ends as stalled if the reaction is too hard for it.
+    fn relax(&mut self, states: &mut States, moment: Moment, goal: Goal) -> Result<Outcome> {
         let inner =
             Goal { tolerance: goal.tolerance / 4.0, reduction: REDUCTION, checked: false, ..goal };
         let mut relaxation = Relaxation::new(goal.tolerance, moment.decay);
-        let mut whole = Outcome::at_start(Status::Converged);
-        let mut is_defined = false;
-        for begin in self.routines.begin {
-            if !is_defined {
-                states.run(&[begin], &[])?;
-                is_defined = self.evaluate(states, moment)?;
-            }
+        let mut whole = Outcome::at_start(Status::Stalled);
+        let mut is_defined = self.evaluate(states, moment)?;
+        if !is_defined {
+            states.run(&[self.routines.begin[1]], &[])?;
+            is_defined = self.evaluate(states, moment)?;
         }
         if !is_defined {
-            return Err(Error::Input(format!(
-                "the reaction is not finite, or is huge, at the state of t = {:.6e}; keep it defined for every u \
-                 that the run meets, as sqrt(max(u, 0)) is",
-                moment.t
-            )));
+            return Ok(whole);
         }
+        let system = [self.routines.system, self.routines.add_folds];
+        let system = &system[..1 + usize::from(!self.folds.is_empty())];
         loop {
             let mut defect = None;
             if is_defined {
-                let outcome = states.solve(&[self.routines.system], &[], inner)?;
+                let outcome = states.solve(system, &[], inner)?;
                 if !outcome.status.is_answer() {
                     return Ok(whole.followed_by(outcome));
                 }
@@ -209,14 +292,13 @@ impl Reaction {
                     relative: ratio(scalars[own.y_max.0], scalars[of_iterate.y_max.0]),
                     solver_error: outcome.last().error_estimate,
                 });
-                let host_residuals = whole.host_residuals + outcome.host_residuals;
-                whole = Outcome { host_residuals, ..whole.followed_by(outcome) };
+                whole = whole.followed_by(outcome);
             }
-            let (Routines { accept, advance, .. }, omega) = (&self.routines, self.dials[0]);
+            let (Routines { accept, advance, .. }, omega) = (&self.routines, self.dial);
             match relaxation.next(defect) {
                 Move::Forward(share) => states.run(&[*accept, *advance], &[(omega, share)])?,
                 Move::Back(share) => states.run(&[*advance], &[(omega, share)])?,
-                Move::Fail(status) => return Ok(Outcome { status, ..whole }),
+                Move::Fail => return Ok(Outcome { status: Status::Stalled, ..whole }),
                 Move::Finish(share, status, error_estimate) => {
                     states.run(&[*accept, *advance], &[(omega, share)])?;
                     *whole.last_mut() = Progress { error_estimate, ..whole.last() };
@@ -227,77 +309,45 @@ impl Reaction {
         }
     }
 
-    /// The least rate of decay of an error at the state of this `size`. `fresh` is the share of the run's
-    /// error that the last step added, which may be anywhere.
-    pub fn least_rate(
-        &mut self,
-        states: &mut States,
-        moment: Moment,
-        size: f64,
-        fresh: f64,
-    ) -> Result<f64> {
-        let [first, second] = self.dials;
-        let disturbance = (first, SHADOW_SHARE * if size > 0.0 { size } else { 1.0 });
-        states.run(&[self.routines.begin[1]], &[])?;
-        let is_defined = self.evaluate(states, moment)?;
-        states.run(&[self.routines.disturb], &[disturbance])?;
-        if !(is_defined && self.evaluate(states, moment)?) {
-            return Ok(0.0);
-        }
-        let goal = Goal {
-            reduction: REDUCTION,
-            checked: false,
-            reported: false,
-            ..states.solver.goal(SHADOW_TOLERANCE)
+    fn solve_stiff(&mut self, states: &mut States, moment: Moment, goal: Goal) -> Result<Outcome> {
+        let (Vectors { fixed, iterate, state, x, .. }, weight) = (self.vectors, self.rule.weight());
+        let solver = match self.stiff_solver.take() {
+            Some(solver) => solver,
+            None => StiffSolver::new(&self.model, weight, &states.solver.trials.options)?,
         };
-        let is_solved =
-            states.solve(&[self.routines.shadow_system], &[disturbance], goal)?.status.is_answer();
-        let scalars = states.measure(self.routines.measure_shadow)?;
-        let [new, old] = [self.sums[0], self.sums[2]].map(|sum| scalars[sum.y_max.0]);
-        let (kept, growth) =
-            if is_solved && new > 0.0 { (1.0 - fresh, new / old) } else { (0.0, 1.0) };
-        states.run(
-            &[self.routines.renew_shadow],
-            &[(first, ratio(kept, new)), (second, 1.0 - kept)],
-        )?;
-        Ok(-growth.min(LARGEST_GROWTH).ln() / self.weight)
+        let solver = self.stiff_solver.insert(solver);
+        let (mut rhs, start) = (moment.fetch(states, fixed)?, moment.fetch(states, state)?);
+        rescale(&mut rhs, self.model.mesh().cell_volume() / (weight * states.factor));
+        let mut root =
+            solver.solve(&self.model, (&rhs, &self.folds), &start, moment, goal.tolerance)?;
+        self.is_hard = root.stays_hard;
+        rescale(&mut root.values, moment.unit().recip());
+        [x, iterate].into_iter().try_for_each(|vector| states.upload(vector, &root.values))?;
+        let Report { status, iterations, relative_residual, error_estimate, history, .. } =
+            root.report;
+        let history_of_iterations =
+            vec![Progress { relative_residual, error_estimate }; iterations + 1];
+        Ok(Outcome { host_residuals: history.len(), ..Outcome::new(status, history_of_iterations) })
     }
 
-    /// Why the step from `state` to the time `t` failed. Its iteration cannot tell growth from fast decay,
-    /// but the slopes of R can.
-    pub fn failure(&self, mut report: Report, state: &[f64], t: f64) -> Error {
-        let slopes = self.model.reaction_slopes(state, t);
-        let [decay, growth] =
-            [-1.0, 1.0].map(|sign| largest(slopes.len(), |i| sign * self.weight * slopes[i]));
-        let t: f64 = format!("{t:.5e}").parse().unwrap_or(t);
-        if report.status == Status::BlowUp && decay <= growth.max(1.0) {
-            let message = format!(
-                "the solution blows up near t = {t}: from max |u| = {:.3e}, the step to there has no solution; \
-                 more steps find the time more closely, or get through if the growth is only fast",
-                largest_magnitude(state)
-            );
-            return Error::no_answer_because(report, message);
+    /// Sets the gains of the shadow, from R′ at the state, whose size is about `size`.
+    pub fn set_gains(&mut self, states: &mut States, moment: Moment, size: f64) -> Result<()> {
+        let shift = (self.dial, DIFFERENCE_SHARE * if size > 0.0 { size } else { 1.0 });
+        states.run(&[self.routines.to_argument[1]], &[])?;
+        self.rate.evaluate(states, moment, self.is_hard)?;
+        states.run(&[self.routines.disturb], &[shift])?;
+        self.rate.evaluate(states, moment, self.is_hard)?;
+        states.run(&[self.routines.to_gains], &[shift])?;
+        if !states.measure(self.routines.from_rate)?[self.sums[0].x_squares.0].is_finite() {
+            states.run(&[self.routines.to_neutral_gains], &[])?;
         }
-        report.status = Status::Stalled;
-        let message = format!(
-            "the reaction is too stiff or too rough for the step to t = {t}; take about {:.0} times as many \
-             steps, move its linear part into the potential, or write it so that it does not cancel",
-            (decay / MANAGEABLE_STIFFNESS).max(2.0)
-        );
-        Error::no_answer_because(report, message)
+        Ok(())
     }
 
     /// Sets the rate from the iterate, and returns whether it is usable.
     fn evaluate(&mut self, states: &mut States, moment: Moment) -> Result<bool> {
-        if !self.is_loaded {
-            let ones = Field::from(1.0).values(&self.model, moment.t)?;
-            [self.ones, self.shadow]
-                .into_iter()
-                .try_for_each(|vector| states.upload(vector, &ones))?;
-            self.is_loaded = true;
-        }
-        states.run(&[self.routines.to_argument], &[])?;
-        self.rate.evaluate(states, moment)?;
+        states.run(&[self.routines.to_argument[0]], &[])?;
+        self.rate.evaluate(states, moment, false)?;
         let scalars = states.measure(self.routines.from_rate)?;
         let (push, size) =
             (scalars[self.sums[0].x_squares.0].sqrt(), scalars[self.sums[2].y_max.0]);

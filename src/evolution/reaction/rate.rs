@@ -7,9 +7,6 @@ use crate::model::field::TIME;
 use crate::plan::{Plan, Routine, Vector};
 use crate::{Field, Formula, Model, Result};
 
-/// A state that has decayed below 2 to minus this power sees only the linear part of R.
-const LARGEST_EXPONENT: i32 = 1000;
-
 pub(super) struct Rate {
     model: Model,
     /// θτ
@@ -55,18 +52,23 @@ impl Rate {
         self.loaded = None;
     }
 
-    /// Sets the output to θτR of the argument, which it leaves as it is.
+    /// Sets the output to θτR of the argument, which it leaves as it is. Only the host can take an argument
+    /// that `may_ripple` past the edge of R's range.
     pub fn evaluate(
         &mut self,
         states: &mut States,
-        Moment { t, exponent, .. }: Moment,
+        moment: Moment,
+        may_ripple: bool,
     ) -> Result<()> {
-        let unit = libm::scalbn(1.0, exponent.min(LARGEST_EXPONENT).saturating_neg());
+        let (t, unit) = (moment.t, moment.unit());
         let (inverse, weight) = (unit.recip(), self.weight);
-        let Some((program, routine)) = &self.program else {
-            let mut state = states.download(self.argument)?;
-            state.iter_mut().for_each(|value| *value *= unit);
-            let mut rates = self.model.reaction_of(&state, t);
+        let Some((program, routine)) = self.program.as_ref().filter(|_| !may_ripple) else {
+            let (state, mut reaction) =
+                (moment.fetch(states, self.argument)?, self.model.reaction_at(t));
+            if may_ripple {
+                reaction.continue_past_edges(&state);
+            }
+            let mut rates = reaction.rates(&state);
             rates.iter_mut().for_each(|rate| *rate = *rate * inverse * weight);
             return states.upload(self.out, &rates);
         };

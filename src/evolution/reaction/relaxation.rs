@@ -1,17 +1,18 @@
 //! When the fixed-point iteration of a step goes on, goes back, or stops. It sees only numbers.
 //!
 //! Each iterate w has a *defect* d = G(w) − w, where G solves the step's linear system with R(w) on its
-//! right. The next iterate is w + ω d, and Aitken's secant rule picks ω. So a stiff reaction needs no
+//! right. The next iterate is w + ω d, and Aitken's secant rule picks ω. So a mildly stiff reaction needs no
 //! matrix of its own.
 
 use crate::Status;
 
-const MOST_ITERATIONS: usize = 1000;
+/// Past this many, Newton's method is faster.
+const MOST_ITERATIONS: usize = 200;
 
 /// An iterate whose defect is this many times the last is taken back by three quarters of the way.
 const OVERSHOOT: f64 = 4.0;
 
-/// After this many iterations that went back or uphill, the equation is taken to have no solution.
+/// After this many iterations that went back or uphill, the iteration gives up.
 const MOST_SETBACKS: usize = 60;
 
 /// An error that has stopped falling is rounding if it is below this share of the state,
@@ -42,7 +43,7 @@ pub(super) enum Move {
     Back(f64),
     /// As `Forward`, and then stop with this error.
     Finish(f64, Status, f64),
-    Fail(Status),
+    Fail,
 }
 
 pub(super) struct Relaxation {
@@ -83,8 +84,7 @@ impl Relaxation {
     pub fn next(&mut self, defect: Option<Defect>) -> Move {
         self.iterations += 1;
         if self.uphill + self.overshoots / 4 > MOST_SETBACKS || self.iterations > MOST_ITERATIONS {
-            let grows = self.uphill > 0 && self.iterations <= MOST_ITERATIONS;
-            return Move::Fail(if grows { Status::BlowUp } else { Status::Stalled });
+            return Move::Fail;
         }
         let limit = self.last_squares.map_or(f64::MAX, |last| OVERSHOOT * OVERSHOOT * last);
         let Some(now) =
@@ -127,7 +127,7 @@ mod tests {
     use super::*;
 
     /// Solves w = `map(w)` in one unknown.
-    fn outcome(mut w: f64, map: impl Fn(f64) -> f64) -> Result<f64, Status> {
+    fn outcome(mut w: f64, map: impl Fn(f64) -> f64) -> Option<f64> {
         let (mut rule, mut accepted) = (Relaxation::new(1e-12, 1.0), 0.0);
         loop {
             let d = map(w) - w;
@@ -140,18 +140,18 @@ mod tests {
             match rule.next(d.is_finite().then_some(defect)) {
                 Move::Forward(omega) => (w, accepted) = (w + omega * d, d),
                 Move::Back(share) => w += share * accepted,
-                Move::Finish(omega, ..) => return Ok(w + omega * d),
-                Move::Fail(status) => return Err(status),
+                Move::Finish(omega, ..) => return Some(w + omega * d),
+                Move::Fail => return None,
             }
         }
     }
 
     #[test]
-    fn stiff_equations_are_solved_and_one_without_a_root_blows_up() {
+    fn stiff_equations_are_solved_and_one_without_a_root_fails() {
         assert!((outcome(1.0, |w| 1001.0 - 1000.0 * w + 1001.0).unwrap() - 2.0).abs() < 1e-11);
         assert!((outcome(1010.0, |w| 1010.0 - w.powi(3)).unwrap() - 10.0).abs() < 1e-10);
         assert!((outcome(0.2, |w| 0.24 + w * w).unwrap() - 0.4).abs() < 1e-11);
-        assert_eq!(outcome(0.2, |w| 0.26 + w * w), Err(Status::BlowUp));
-        assert_eq!(outcome(0.0, f64::exp), Err(Status::BlowUp));
+        assert_eq!(outcome(0.2, |w| 0.26 + w * w), None);
+        assert_eq!(outcome(0.0, f64::exp), None);
     }
 }

@@ -4,11 +4,14 @@
 //! matrix, times g, move to the right-hand side.
 
 mod exterior;
+mod reaction;
 mod regional;
 mod rim;
 mod shells;
 
 use exterior::Exterior;
+pub(crate) use reaction::Fold;
+use reaction::rim_rates;
 use regional::Regional;
 use rim::Rim;
 
@@ -28,8 +31,14 @@ pub(crate) struct BoundaryTerms {
     local_taps: Vec<f64>,
     /// What a potential on an interval couples the ends with.
     ends: [f64; 2],
+    /// On a box, the unknowns at the rim that lie in a well, with its weight there.
+    wells: Vec<(usize, f64)>,
     /// The load of data that do not change.
     steady_load: Option<Vec<f64>>,
+    /// [`Assembly::stiffness`](super::Assembly::stiffness), or infinite if R(g) always counts in full.
+    stiffness: f64,
+    /// Those that go with the last load.
+    pub folds: Vec<Fold>,
 }
 
 enum Nonlocal {
@@ -39,17 +48,24 @@ enum Nonlocal {
 
 impl BoundaryTerms {
     /// `None` if the model has neither boundary data nor a reaction.
-    pub fn of(model: &Model) -> Result<Option<Self>> {
+    pub fn of(model: &Model, stiffness: f64) -> Result<Option<Self>> {
         if model.has_test_problem() {
             return Ok(None);
         }
         let (mesh, rim) = (model.mesh, Rim::new(model)?);
         let (mut nonlocal, mut local_taps, mut ends) =
             (None, mass_taps(mesh.grid(), 0.0), [0.0; 2]);
+        let mut wells = Vec::new();
         if model.terms.boundary_value.is_some() {
             if let Some((potential, own)) = model.potential_with_ends()? {
                 (local_taps, ends) =
                     (mass_taps(mesh.grid(), potential.constant * potential.volume), own);
+                wells.extend(
+                    rim.unknowns
+                        .iter()
+                        .map(|&node| (node, potential.well_at(node)))
+                        .filter(|well| well.1 < 0.0),
+                );
             }
             nonlocal = Some(match model.boundary {
                 Boundary::Exterior => Nonlocal::Exterior(Exterior::new(model, &rim)?.into()),
@@ -60,7 +76,17 @@ impl BoundaryTerms {
                 }
             });
         }
-        Ok(Some(Self { model: model.clone(), rim, nonlocal, local_taps, ends, steady_load: None }))
+        Ok(Some(Self {
+            model: model.clone(),
+            rim,
+            nonlocal,
+            local_taps,
+            ends,
+            wells,
+            steady_load: None,
+            stiffness,
+            folds: Vec::new(),
+        }))
     }
 
     pub fn data_vary(&self) -> bool {
@@ -86,12 +112,8 @@ impl BoundaryTerms {
     /// if it is zero.
     pub fn load(&mut self, t: f64, derivative: Option<&[f64]>) -> Result<Option<Vec<f64>>> {
         let (mesh, values) = (self.model.mesh, self.values(t)?);
-        // A reaction that has no value on the boundary, as u log u has none, counts as zero there.
-        let mut rates = match &self.model.terms.reaction {
-            Some(reaction) => self.rim.sample(&reaction.with_state_at(t), Some(&values)),
-            None => vec![0.0; values.len()],
-        };
-        rates.iter_mut().filter(|rate| !rate.is_finite()).for_each(|rate| *rate = 0.0);
+        let mut rates;
+        (rates, self.folds) = rim_rates(&self.model, &self.rim, (&values, t), self.stiffness);
         crate::sums::add_multiple(&mut rates, -1.0, derivative.unwrap_or_default());
         if self.nonlocal.is_none() && rates.iter().all(|&rate| rate == 0.0) {
             return Ok(None);
@@ -119,6 +141,16 @@ impl BoundaryTerms {
             _ => zeros(model.mesh.unknowns()),
         };
         self.rim.add_product(&self.local_taps, -1.0, values, &mut load);
+        if !self.wells.is_empty() {
+            let mut sums = zeros(load.len());
+            self.rim.add_product(
+                &mass_taps(model.mesh.grid(), model.mesh.cell_volume()),
+                1.0,
+                values,
+                &mut sums,
+            );
+            self.wells.iter().for_each(|&(node, weight)| load[node] -= weight * sums[node]);
+        }
         load[0] -= self.ends[0] * values[0];
         load[model.mesh.unknowns() - 1] -= self.ends[1] * values[values.len() - 1];
         model.clear_outside(&mut load);

@@ -49,6 +49,9 @@ struct Fit {
 impl Operator {
     /// Its stencil is a diagonal. `None` if no band fits.
     pub(in crate::operator) fn fitted_band(&self) -> Option<Band> {
+        if self.properties.has_well {
+            return None;
+        }
         let (dim, coarse) = (self.grid.dim(), self.coarse_box(LastPoint::Kept)?);
         let (samples, unit) = self.samples(coarse)?;
         let reaches: &[usize] = if dim == 2 { &[1, 2, 4] } else { &[1, 2] };

@@ -12,10 +12,8 @@ pub(super) use cg::CgRule;
 pub(crate) use reading::{Reading, worst};
 pub(super) use stationary::StationaryRule;
 
+use crate::report::WORST_FLOOR;
 use crate::{Progress, Status, Stop};
-
-/// Rounding that leaves a larger error than this is reported as a stall, not as an answer.
-const WORST_FLOOR: f64 = 1e-4;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Goal {

@@ -150,23 +150,20 @@ fn the_energy_of_allen_cahn_falls() {
 }
 
 #[test]
-fn fast_decay_is_no_blow_up_and_more_steps_get_through() {
+fn fast_decay_is_no_blow_up() {
     let model = fractional(1.5, &[300]).with_reaction(formula("-1e5 * u * (x > 0)")).unwrap();
-    let first_step = |time_step| {
+    for (time_step, accuracy) in [(0.1, 1e-5), (0.1 / 500.0, 1e-3)] {
         let mut evolution = Evolution::new(
             &model,
             &[1.0; 299],
             Scheme::BackwardEuler,
             time_step,
             &Options::default(),
-        )?;
-        evolution.step().and_then(|_| evolution.state())
-    };
-    let Err(Error::NoAnswer { report, message, .. }) = first_step(0.1) else {
-        panic!("it is too stiff")
-    };
-    assert!(report.status == Status::Stalled && message.contains("500 times"), "{message}");
-    assert!((first_step(0.1 / 500.0).unwrap()[225] - 1.0 / 21.0).abs() < 1e-3);
+        )
+        .unwrap();
+        evolution.step().unwrap();
+        assert!((evolution.state().unwrap()[225] - 1.0 / (1.0 + 1e5 * time_step)).abs() < accuracy);
+    }
 }
 
 /// Far from the boundary of a long interval, u′ = u² takes 1 to infinity at t = 1.

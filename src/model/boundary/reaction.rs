@@ -1,0 +1,61 @@
+//! What a reaction adds to the load through its values on the boundary.
+//!
+//! The load of R is M times its nodal values, R(g) included. But a strong reaction pulls u away from g
+//! within less than a cell, and R(g) then says nothing of the cell: with R = −exp(u) and g = 12 it would
+//! drive the nodes inside far below zero. There an unknown's own rate stands in for R(g).
+
+use super::rim::Rim;
+use crate::Model;
+use crate::memory::zeros;
+use crate::operator::{MASS, mass_taps};
+
+/// R(g) counts in full while R loses less than the first of these shares of it over the distance that it
+/// moves the next node. It does not count once R loses the second.
+const FADING: [f64; 2] = [0.5, 0.9];
+
+const THIN_LAYER: &str = "the reaction is so strong at the boundary value that u leaves it within one \
+    cell, so the result is rough near the boundary; compare it with that of more Model::cells";
+
+/// Part of the mass matrix's coupling of an unknown to the boundary, moved to its diagonal.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Fold {
+    pub node: usize,
+    /// In units of a cell's volume.
+    pub share: f64,
+}
+
+/// The part of R(g) that counts at the rim's nodes, and the folds that stand in for the rest. g has these
+/// `values` at the time `t`, and `stiffness` is the rate at which diffusion pulls one node towards the others.
+pub(super) fn rim_rates(
+    model: &Model,
+    rim: &Rim,
+    (values, t): (&[f64], f64),
+    stiffness: f64,
+) -> (Vec<f64>, Vec<Fold>) {
+    let Some(reaction) = &model.terms.reaction else {
+        return (vec![0.0; values.len()], Vec::new());
+    };
+    let reaction = reaction.with_state_at(t);
+    let mut rates = rim.sample(&reaction, Some(values));
+    // A reaction that has no value on the boundary, as u log u has none, counts as zero there.
+    rates.iter_mut().filter(|rate| !rate.is_finite()).for_each(|rate| *rate = 0.0);
+    let moved: Vec<f64> =
+        values.iter().zip(&rates).map(|(g, rate)| g + MASS[1] * rate / stiffness).collect();
+    let folded_share = |(&rate, later): (&f64, f64)| match 1.0 - later / rate {
+        _ if rate == 0.0 => 0.0,
+        lost if lost.is_nan() => 1.0,
+        lost => ((lost - FADING[0]) / (FADING[1] - FADING[0])).clamp(0.0, 1.0),
+    };
+    let shares: Vec<f64> =
+        rates.iter().zip(rim.sample(&reaction, Some(&moved))).map(folded_share).collect();
+    if shares.iter().all(|&share| share == 0.0) {
+        return (rates, Vec::new());
+    }
+    if shares.contains(&1.0) {
+        model.note(THIN_LAYER);
+    }
+    rates.iter_mut().zip(&shares).for_each(|(rate, share)| *rate *= 1.0 - share);
+    let mut sums = zeros(model.mesh.unknowns());
+    rim.add_product(&mass_taps(model.mesh.grid(), 1.0), 1.0, &shares, &mut sums);
+    (rates, rim.unknowns.iter().map(|&node| Fold { node, share: sums[node] }).collect())
+}

@@ -1,0 +1,193 @@
+//! A reaction at a model's nodes, on the host: its rates and slopes, and where it is defined.
+
+mod poles;
+
+pub(crate) use poles::Path;
+
+use super::Model;
+use super::field::{Field, Frozen};
+use super::function::Function;
+use super::sampling::sample;
+use crate::sums::largest_magnitude;
+use crate::tasks::{CHUNK, for_chunks};
+
+/// R′ is a difference over the first of these shares of u on which R looks straight.
+const DIFFERENCE_SHARES: [f64; 3] = [1e-6, 1e-9, 1e-12];
+
+/// R is straight if its second difference is below this share of its first,
+const STRAIGHT: f64 = 0.1;
+/// or below this share of R itself, as at a smooth maximum.
+const FLAT: f64 = 1e-10;
+
+/// R at one time.
+pub(crate) struct NodalReaction<'a> {
+    model: &'a Model,
+    function: Frozen,
+    /// States at which R may be defined. Empty unless R is continued.
+    anchors: Vec<f64>,
+    /// For each node, the edges of R's range that have been met.
+    ranges: Vec<[f64; 2]>,
+}
+
+impl Model {
+    pub(crate) fn reaction_at(&self, t: f64) -> NodalReaction<'_> {
+        let function = self.terms.reaction.as_ref().unwrap_or(&Field::from(0.0)).with_state_at(t);
+        NodalReaction { model: self, function, anchors: Vec::new(), ranges: Vec::new() }
+    }
+
+    /// The interior nodes that carry an unknown.
+    pub(crate) fn unknown_nodes(&self) -> Vec<usize> {
+        (0..self.mesh.unknowns()).filter(|&node| self.is_unknown(node)).collect()
+    }
+}
+
+impl NodalReaction<'_> {
+    /// From now on, R keeps its last value past the edge of the range in which it is defined. Linear
+    /// elements leave ripples, so u^1.5 must have a value just below zero. That range is looked for from
+    /// the mean and the extremes of `states`, and else from zero or above.
+    pub fn continue_past_edges(&mut self, states: &[f64]) {
+        let values: Vec<f64> =
+            self.model.unknown_nodes().iter().map(|&node| states[node]).collect();
+        let mean = values.iter().sum::<f64>() / values.len() as f64;
+        let extreme = |pick: fn(f64, f64) -> f64| values.iter().copied().fold(mean, pick);
+        self.anchors =
+            vec![mean, extreme(f64::max), extreme(f64::min), 0.0, largest_magnitude(states)];
+        self.ranges.resize(states.len(), [f64::NEG_INFINITY, f64::INFINITY]);
+    }
+
+    /// R at every interior node, with zeros outside a shape.
+    pub fn rates(&mut self, states: &[f64]) -> Vec<f64> {
+        let mut rates = sample(&[self.model.mesh.interior_axes()], Some(states), &self.function);
+        self.model.clear_outside(&mut rates);
+        self.fill_gaps(|index| index, states, &mut rates);
+        rates
+    }
+
+    /// R at some nodes, each with a state of its own.
+    pub fn rates_at(&mut self, nodes: &[usize], states: &[f64]) -> Vec<f64> {
+        let mut rates = self.sample(nodes, states);
+        self.fill_gaps(|index| nodes[index], states, &mut rates);
+        rates
+    }
+
+    /// R′ at each node, from one side where R is undefined on the other.
+    pub fn slopes(&mut self, states: &[f64]) -> Vec<f64> {
+        let rates = self.rates(states);
+        let size = Some(largest_magnitude(states)).filter(|&size| size > 0.0).unwrap_or(1.0);
+        let (mut slopes, mut nodes) = (vec![0.0; states.len()], self.model.unknown_nodes());
+        for share in DIFFERENCE_SHARES {
+            let step = |node: usize| share * (states[node].abs() + 1e-3 * size);
+            let [below, above] = [-1.0, 1.0].map(|sign: f64| {
+                let moved: Vec<f64> = nodes.iter().map(|&i| states[i] + sign * step(i)).collect();
+                self.rates_at(&nodes, &moved)
+            });
+            let mut bent = Vec::new();
+            for (&node, (below, above)) in nodes.iter().zip(below.into_iter().zip(above)) {
+                let (left, right) = (rates[node] - below, above - rates[node]);
+                let finite =
+                    [(above - below) / 2.0, right, left].into_iter().find(|d| d.is_finite());
+                slopes[node] = finite.unwrap_or(0.0) / step(node);
+                if (right - left).abs() > STRAIGHT * (right + left).abs() + FLAT * rates[node].abs()
+                {
+                    bent.push(node);
+                }
+            }
+            nodes = bent;
+        }
+        slopes
+    }
+
+    /// How far each state lies past the edges of R's range, as far as they have been met.
+    pub fn excess(&self, states: &[f64]) -> Vec<f64> {
+        let past =
+            |(&state, &[low, high]): (&f64, &[f64; 2])| (low - state).max(state - high).max(0.0);
+        states.iter().zip(&self.ranges).map(past).collect()
+    }
+
+    /// The user's function as it is.
+    fn sample(&self, nodes: &[usize], states: &[f64]) -> Vec<f64> {
+        let (mesh, mut rates) = (self.model.mesh, vec![0.0; nodes.len()]);
+        let fill = |start: usize, rates: &mut [f64]| {
+            let own = start..start + rates.len();
+            let points: Vec<_> =
+                nodes[own.clone()].iter().map(|&i| mesh.point_of_unknown(i)).collect();
+            let along = |axis: usize| points.iter().map(|point| point[axis]).collect();
+            let coordinates: Vec<Vec<f64>> = (0..mesh.dim()).map(along).collect();
+            let arguments: Vec<_> =
+                coordinates.iter().map(Vec::as_slice).chain([&states[own]]).collect();
+            self.function.fill(&arguments, rates);
+        };
+        if self.function.wants_few_calls() && !nodes.is_empty() {
+            fill(0, &mut rates);
+        } else {
+            for_chunks(&mut rates, CHUNK, fill);
+        }
+        rates
+    }
+
+    /// Replaces each NaN by R at the edge of its range, if R is continued.
+    fn fill_gaps(&mut self, node_of: impl Fn(usize) -> usize, states: &[f64], rates: &mut [f64]) {
+        if self.anchors.is_empty() {
+            return;
+        }
+        let is_gap = |&index: &usize| rates[index].is_nan() && states[index].is_finite();
+        let gaps: Vec<usize> = (0..rates.len()).filter(is_gap).collect();
+        let (nodes, states): (Vec<_>, Vec<_>) =
+            gaps.iter().map(|&i| (node_of(i), states[i])).unzip();
+        let is_new = |&(node, state): &(usize, f64)| {
+            (self.ranges[node][0]..=self.ranges[node][1]).contains(&state)
+        };
+        let (new_nodes, outside): (Vec<_>, Vec<_>) =
+            nodes.iter().copied().zip(states.iter().copied()).filter(is_new).unzip();
+        self.find_edges(&new_nodes, outside);
+        let nearest = |(&node, state): (&usize, &f64)| {
+            state.max(self.ranges[node][0]).min(self.ranges[node][1])
+        };
+        let edges: Vec<f64> = nodes.iter().zip(&states).map(nearest).collect();
+        gaps.into_iter()
+            .zip(self.sample(&nodes, &edges))
+            .for_each(|(index, rate)| rates[index] = rate);
+    }
+
+    /// Bisects between states at which R is undefined and an anchor at which it is defined.
+    fn find_edges(&mut self, nodes: &[usize], mut outside: Vec<f64>) {
+        if nodes.is_empty() {
+            return;
+        }
+        let mut inside = outside.clone();
+        for &anchor in self.anchors.iter().rev() {
+            let rates = self.sample(nodes, &vec![anchor; nodes.len()]);
+            inside
+                .iter_mut()
+                .zip(rates)
+                .filter(|(_, rate)| rate.is_finite())
+                .for_each(|(state, _)| *state = anchor);
+        }
+        let sides: Vec<_> = outside
+            .iter()
+            .zip(&inside)
+            .map(|(outside, inside)| outside.total_cmp(inside))
+            .collect();
+        for _ in 0..u64::BITS {
+            let middles: Vec<f64> =
+                inside.iter().zip(&outside).map(|(&a, &b)| halfway_in_rank(a, b)).collect();
+            for (index, rate) in self.sample(nodes, &middles).into_iter().enumerate() {
+                let end = if rate.is_finite() { &mut inside } else { &mut outside };
+                end[index] = middles[index];
+            }
+        }
+        for ((&node, side), edge) in nodes.iter().zip(sides).zip(inside) {
+            if side.is_ne() {
+                self.ranges[node][usize::from(side.is_gt())] = edge;
+            }
+        }
+    }
+}
+
+/// The number with as many f64 between it and `a` as between it and `b`. A bisection by it reaches two
+/// neighbouring numbers in 64 rounds, however near zero they are.
+pub(crate) fn halfway_in_rank(a: f64, b: f64) -> f64 {
+    let rank = |x: f64| x.abs().to_bits().cast_signed() * if x < 0.0 { -1 } else { 1 };
+    let middle = rank(a).midpoint(rank(b));
+    f64::from_bits(middle.unsigned_abs()).copysign(middle as f64)
+}

@@ -1,0 +1,214 @@
+//! The matrix of a potential V.
+
+use faer::{Mat, Side};
+
+use super::{Operator, Properties, Spectrum, Stencil, add_mass_product, mass_taps};
+use crate::grid::{Grid, LastPoint, Position, Tensor};
+use crate::memory::zeros;
+use crate::sums::{add_multiple, largest};
+use crate::tasks::{CHUNK, for_chunks};
+
+/// A negative potential leaves a matrix regular if it takes at most this share of any energy.
+const HARMLESS_SHARE: f64 = 0.7;
+
+/// That is tested on the first level with at most this many points.
+const TESTED_ORDER: usize = 350;
+
+/// The ratio of two neighbours' diagonal entries that makes a wall.
+const WALL_JUMP: f64 = 4.0;
+
+/// The matrix of V u: `constant` times M, plus a stencil.
+#[derive(Clone)]
+pub(crate) struct Potential {
+    pub grid: Grid,
+    /// Of a cell.
+    pub volume: f64,
+    pub constant: f64,
+    pub stencil: Stencil,
+    /// The mean of V under each hat function.
+    pub means: Vec<f64>,
+    /// The matrix is at least this times M.
+    pub floor: f64,
+}
+
+impl Potential {
+    /// `level` times M, plus what V has above that on the diagonal, plus what it has below that as a weighted
+    /// mass matrix. The level is at least the least V, and that is the default.
+    ///
+    /// A diagonal weighs a checkerboard up to 3ᵈ times as much as M does. So nothing negative may go there
+    /// alone: it would make checkerboards the lowest modes.
+    pub fn split_at(
+        level: Option<f64>,
+        grid: Grid,
+        volume: f64,
+        mut means: Vec<f64>,
+        mask: Option<&[bool]>,
+    ) -> Self {
+        let is_active = |i: usize| mask.is_none_or(|mask| mask[i]);
+        let floor = (0..means.len())
+            .filter(|&i| is_active(i))
+            .map(|i| means[i])
+            .fold(f64::INFINITY, f64::min);
+        let constant = level.unwrap_or(floor).max(floor);
+        (0..)
+            .zip(&mut means)
+            .filter(|&(i, _)| !is_active(i))
+            .for_each(|(_, mean)| *mean = constant);
+        let stencil = match means.iter().all(|&mean| mean == constant) {
+            true => Stencil::zero(grid),
+            false => {
+                Stencil::of_diagonal(grid, means.iter().map(|v| volume * (v - constant)).collect())
+            }
+        };
+        let mut potential = Self { grid, volume, constant, stencil, means, floor };
+        if constant > floor {
+            potential.spread_wells(is_active);
+        }
+        potential
+    }
+
+    /// What V has below the level at a node of a box. The boundary is coupled to that node with this weight.
+    pub fn well_at(&self, node: usize) -> f64 {
+        if self.grid.is_line() { 0.0 } else { (self.means[node] - self.constant).min(0.0) }
+    }
+
+    /// Moves what is negative from the diagonal to the couplings, in the proportions of M. The couplings
+    /// across one place all get the lowest V around it, which keeps the matrix above its floor.
+    fn spread_wells(&mut self, is_active: impl Fn(usize) -> bool) {
+        let (grid, n) = (self.grid, self.grid.points());
+        let (taps, offsets) = (mass_taps(grid, self.volume), grid.resized(|_, _| 2));
+        let neighbours = |node: usize| {
+            let of_step = move |step: Position| {
+                let moves = [0, 1, 2].map(|axis| usize::from(axis < grid.dim() && step[axis] != 1));
+                (moves != [0; 3]).then(|| (grid.moved(grid.position(node), step, 1), moves))
+            };
+            grid.resized(|_, _| 3).positions().filter_map(of_step)
+        };
+        let place = |node: usize, other: Position, [i, j, k]: Position| {
+            let later = std::array::from_fn(|axis| grid.position(node)[axis].max(other[axis]));
+            (i + 2 * j + 4 * k - 1) * n + grid.index(later)
+        };
+        let mut coupling: Vec<f64> = zeros(((1 << grid.dim()) - 1) * n);
+        for node in 0..n {
+            let well = self.well_at(node);
+            for (other, moves) in Some(node).filter(|_| well < 0.0).into_iter().flat_map(neighbours)
+            {
+                let entry = taps[offsets.index(moves)] * well;
+                match other.filter(|&other| is_active(grid.index(other))) {
+                    Some(other) => {
+                        let shared = &mut coupling[place(node, other, moves)];
+                        *shared = shared.min(entry);
+                    }
+                    None => self.stencil.diagonal[node] -= entry,
+                }
+            }
+        }
+        for node in (0..n).filter(|&node| is_active(node)) {
+            for (other, moves) in neighbours(node) {
+                if let Some(other) = other.filter(|&other| is_active(grid.index(other))) {
+                    self.stencil.diagonal[node] -= coupling[place(node, other, moves)];
+                }
+            }
+        }
+        self.stencil.coupling = coupling;
+    }
+
+    pub fn varies(&self) -> bool {
+        self.means.iter().any(|&mean| mean != self.means[0])
+    }
+
+    /// A stand-in on a coarser grid.
+    pub fn restricted(&self, coarse: Grid) -> Self {
+        let means = Tensor::new(self.grid, &self.means[..]).restricted(coarse).into_values();
+        Self::split_at(None, coarse, self.volume, means, None)
+    }
+
+    /// `out` += V `x`
+    pub fn add_product(&self, x: &[f64], out: &mut [f64]) {
+        if self.constant != 0.0 {
+            add_mass_product(self.grid, self.constant * self.volume, x, out);
+        }
+        let (Stencil { diagonal, coupling }, n) = (&self.stencil, self.grid.points());
+        let links = self.stencil.links(self.grid);
+        for_chunks(&mut out[..diagonal.len()], CHUNK, |start, out| {
+            (start..).zip(&mut *out).for_each(|(i, sum)| *sum += diagonal[i] * x[i]);
+            for link in &links {
+                let rows = link.rows(n).start.max(start)..link.rows(n).end.min(start + out.len());
+                if !rows.is_empty() {
+                    let terms = link
+                        .entries(coupling, n, rows.start)
+                        .iter()
+                        .zip(&x[link.neighbour(rows.start)..]);
+                    let sums = &mut out[rows.start - start..rows.end - start];
+                    sums.iter_mut().zip(terms).for_each(|(sum, (entry, x))| *sum += entry * x);
+                }
+            }
+        });
+    }
+}
+
+impl Operator {
+    /// Adds `factor` times a potential. If that `is_harmless`, the sum is as definite and as regular as
+    /// this matrix.
+    pub(crate) fn plus_potential(
+        &self,
+        potential: &Potential,
+        factor: f64,
+        is_harmless: bool,
+    ) -> Self {
+        let mut stencil = Stencil::clone(&self.stencil);
+        if !potential.stencil.diagonal.is_empty() {
+            add_multiple(
+                stencil.diagonal_mut(self.unknowns()),
+                factor,
+                &potential.stencil.diagonal,
+            );
+            let couplings = stencil.coupling.len().max(potential.stencil.coupling.len());
+            stencil.coupling.resize(couplings, 0.0);
+            add_multiple(&mut stencil.coupling, factor, &potential.stencil.coupling);
+        }
+        let toeplitz = match factor * potential.constant * potential.volume {
+            0.0 => self.toeplitz.clone(),
+            mass => (*self.toeplitz).clone().plus(&mass_taps(self.grid, mass)).into(),
+        };
+        let definite = self.properties.definite && is_harmless;
+        let has_well =
+            potential.floor < potential.constant || (potential.floor < 0.0 && !is_harmless);
+        let properties = Properties { definite, has_potential: true, has_well, ..self.properties };
+        let spectrum = if is_harmless { self.lasting_spectrum() } else { Spectrum::Unknown };
+        Self::from_parts(toeplitz, stencil, properties).with_spectrum(spectrum)
+    }
+
+    /// Whether this matrix is well above what a potential takes from it. The least eigenvalue belongs to
+    /// a smooth vector, so a coarse level shows it. That of a shape is above its box's.
+    pub(crate) fn outweighs(&self, potential: &Potential) -> bool {
+        if potential.floor >= 0.0 {
+            return true;
+        }
+        let stencil =
+            if self.is_masked() { Stencil::zero(self.grid).into() } else { self.stencil.clone() };
+        let mut levels = Self::from_parts(self.toeplitz.clone(), stencil, self.properties)
+            .hierarchy(LastPoint::Kept);
+        let Some(coarse) = levels.find(|level| level.unknowns() <= TESTED_ORDER) else {
+            return false;
+        };
+        let taken = mass_taps(coarse.grid, potential.floor * potential.volume / HARMLESS_SHARE);
+        let rest = Self::from_parts(
+            (*coarse.toeplitz).clone().plus(&taken),
+            coarse.stencil,
+            self.properties,
+        );
+        Mat::from_fn(rest.unknowns(), rest.unknowns(), |i, j| rest.entry(i, j))
+            .llt(Side::Lower)
+            .is_ok()
+    }
+
+    /// Whether a potential on a line makes the diagonal jump from one point to the next.
+    pub(crate) fn has_wall(&self) -> bool {
+        let entry = |i: usize| self.toeplitz.column[0] + self.stencil.diagonal[i];
+        let jump = |i: usize| (entry(i) / entry(i + 1)).max(entry(i + 1) / entry(i));
+        self.grid.is_line()
+            && self.properties.has_potential
+            && largest(self.unknowns() - 1, jump) > WALL_JUMP
+    }
+}

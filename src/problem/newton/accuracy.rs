@@ -1,0 +1,126 @@
+//! When Newton's method has converged, and how far its iterate is from the solution.
+//!
+//! A short step alone proves nothing. It is also short on a steep stretch of R that ends just ahead, and
+//! beside a fold past which there is no solution.
+
+use super::equation::{Equation, Point};
+use crate::solver::stopping::at_floor;
+use crate::sums::{largest_magnitude, ratio};
+use crate::{Progress, Result, Status};
+
+/// A relative step this small is taken whole, since rounding could spoil the test of its gain.
+pub(super) const SMALL_STEP: f64 = 1e-7;
+
+/// Differences of R over a smaller share of u are mostly rounding.
+const SHORTEST_CHORD: f64 = 1e-12;
+
+/// A longer step counts if it is this share of the last, and leaves this share of the residual. Beside a
+/// fold these shares are ½ and ¼.
+const QUADRATIC: (f64, f64) = (0.25, 0.1);
+
+/// Small steps have stopped shrinking once each is this share of the last,
+const STAGNANT: f64 = 0.9;
+/// and after this many of those the iteration ends, whatever its error.
+const MOST_STAGNANT: usize = 8;
+
+/// The error is promised to be at most this many times its estimate.
+const PROMISE: f64 = 10.0;
+
+/// A chord stands for the tangent if it is at least this share as steep.
+const AS_STEEP: f64 = 0.5;
+
+/// A solve that only measures an error reduces its residual by this factor.
+const ROUGH_REDUCTION: f64 = 1e-4;
+
+/// What one step on the true equation has shown.
+#[derive(Clone, Copy)]
+pub(super) struct Evidence {
+    /// max |step| / max |u|, or infinite if its linear system was not solved.
+    pub length: f64,
+    /// The share of the residual that it left.
+    pub left: f64,
+}
+
+pub(super) struct Convergence {
+    tolerance: f64,
+    last_length: Option<f64>,
+    stagnant_steps: usize,
+}
+
+impl Convergence {
+    pub fn new(tolerance: f64) -> Self {
+        Self { tolerance, last_length: None, stagnant_steps: 0 }
+    }
+
+    /// The error estimate after a step, and the status if the iteration ends there. `checked` takes the
+    /// length of a step that might be the last, and returns the error that R bears out.
+    pub fn next(
+        &mut self,
+        Evidence { length, left }: Evidence,
+        checked: impl FnOnce(f64) -> Result<f64>,
+    ) -> Result<(f64, Option<Status>)> {
+        let share = self.last_length.replace(length).map(|last| ratio(length, last));
+        let is_stagnant = length <= SMALL_STEP && share.is_some_and(|share| share > STAGNANT);
+        self.stagnant_steps = if is_stagnant { self.stagnant_steps + 1 } else { 0 };
+        let contracts = match share {
+            _ if length <= SHORTEST_CHORD => true,
+            Some(share) if length <= SMALL_STEP => share <= STAGNANT,
+            Some(share) => share <= QUADRATIC.0 && left <= QUADRATIC.1,
+            None => false,
+        };
+        if !(is_stagnant || contracts && length <= self.tolerance) {
+            return Ok((length.min(1.0), None));
+        }
+        let error_estimate = checked(length)?;
+        let is_rounding = is_stagnant && error_estimate <= PROMISE * length.max(SHORTEST_CHORD);
+        let status = if error_estimate <= self.tolerance {
+            Some(Status::Converged)
+        } else {
+            (is_rounding || self.stagnant_steps >= MOST_STAGNANT)
+                .then(|| at_floor(Progress { error_estimate, ..Progress::START }))
+        };
+        Ok((error_estimate, status))
+    }
+}
+
+/// The least error, from `length` on, over which R is steep enough to take up the residual. The step was
+/// solved for with the `tangents`; where the chords over the promised error are flatter, it is solved again
+/// with those.
+pub(super) fn checked_error(
+    equation: &mut Equation,
+    point: &Point,
+    tangents: &[f64],
+    length: f64,
+) -> Result<f64> {
+    let (size, mut error) = (largest_magnitude(&point.u), length);
+    if largest_magnitude(&point.residual) == 0.0 {
+        return Ok(error);
+    }
+    while error < 1.0 {
+        let reach = (PROMISE * error).max(SHORTEST_CHORD) * size;
+        let [below, above] = [-reach, reach].map(|shift| {
+            equation
+                .reaction
+                .rates(&point.states.iter().map(|state| state + shift).collect::<Vec<_>>())
+        });
+        let flattest = |i: usize| {
+            let chord = (point.rates[i] - below[i]).max(above[i] - point.rates[i]) / reach;
+            if chord.min(0.0) > AS_STEEP * tangents[i] {
+                chord.min(0.0).max(tangents[i])
+            } else {
+                tangents[i]
+            }
+        };
+        let slopes: Vec<f64> = (0..tangents.len()).map(flattest).collect();
+        if slopes == tangents {
+            return Ok(error);
+        }
+        let step = equation.jacobian(slopes)?.solve(&point.residual, ROUGH_REDUCTION)?;
+        let distance = if step.is_converged { largest_magnitude(&step.x) } else { size };
+        error = error.max(distance / size);
+        if distance <= reach {
+            break;
+        }
+    }
+    Ok(error.min(1.0))
+}

@@ -1,0 +1,230 @@
+//! Newton's method for A u = b + M R(u): a steady problem, or a stiff solve of a run in time.
+
+mod accuracy;
+mod equation;
+mod gmres;
+mod line_search;
+mod softening;
+mod validity;
+
+use std::time::Instant;
+
+use accuracy::{Convergence, Evidence, SMALL_STEP, checked_error};
+pub(crate) use equation::System;
+use equation::{Equation, Jacobian, Point};
+use softening::Stage;
+pub(crate) use validity::Range;
+
+use crate::solver::outcome::Outcome;
+use crate::solver::stopping::Goal;
+use crate::sums::{euclidean_norm, largest, largest_magnitude, ratio};
+use crate::{Error, Options, Progress, Report, Result, Solution, Status, Stop};
+
+const DEFAULT_STEPS: usize = 100;
+
+/// How far a linear solve goes on the true equation, and on a softened one.
+const LINEAR_REDUCTION: f64 = 1e-8;
+const SOFTENED_REDUCTION: f64 = 1e-5;
+
+/// Where the solution is unique, the reaction is softened after this many plain steps, or after one that is
+/// cut to this share.
+const PATIENCE: (usize, f64) = (10, 1.0 / 16.0);
+/// Elsewhere softening might lead away from the guess to another solution, so it waits for this many.
+const LONG_PATIENCE: usize = 30;
+
+/// No relative tolerance is met on the way to a solution that is exactly zero. So zero is tried once
+/// the iterate has shrunk by this factor in all,
+const VANISHED: f64 = 1e-20;
+/// or by this factor in one step.
+const COLLAPSED: f64 = 1e-4;
+
+/// An iteration, from its guess to wherever it ended.
+pub(crate) struct Newton<'a> {
+    equation: Equation<'a>,
+    options: &'a Options,
+    point: Point,
+    /// R′ at the iterate before the last step.
+    slopes: Vec<f64>,
+}
+
+/// Solves a steady problem.
+pub(super) fn solve(system: System, guess: &[f64], options: &Options) -> Result<Solution> {
+    let started = Instant::now();
+    let tolerance = Options { stop: Stop::Error, ..options.clone() }
+        .tolerance(system.model.mesh().grid().longest(), f64::EPSILON);
+    let mut newton = Newton::new(system, guess, false, options)?.ok_or_else(|| {
+        Error::Input(
+            "the reaction is not finite at the first iterate, which is zero without a guess; give a guess at \
+             which it is defined"
+                .into(),
+        )
+    })?;
+    let starts_at_zero =
+        largest_magnitude(guess) == 0.0 && largest_magnitude(&newton.point.residual) == 0.0;
+    let mut report = newton.run(tolerance)?;
+    report.solve_seconds = started.elapsed().as_secs_f64();
+    if starts_at_zero {
+        report.notes.push(
+            "u = 0 solves this problem; any other solution takes a guess that is near it".into(),
+        );
+    }
+    if !report.status.is_answer() {
+        let how = if report.status == Status::MaxIterations {
+            "did not converge in"
+        } else {
+            "stalled after"
+        };
+        let message = format!(
+            "Newton's method {how} {} steps (relative residual {:.1e}); the problem may have no solution, or \
+             none near the guess; give a better guess, such as the end of a run in time",
+            report.newton_steps.unwrap_or(0),
+            report.relative_residual
+        );
+        return Err(Error::no_answer_because(report, message));
+    }
+    if let Range::Left(state) = newton.range(1.0) {
+        let message = format!(
+            "the reaction is undefined at u = {state:.3e}, which the solution reaches; keep it defined there, as \
+             sqrt(max(u, 0)) is"
+        );
+        return Err(Error::no_answer_because(
+            Report { status: Status::Stalled, ..report },
+            message,
+        ));
+    }
+    Ok(Solution { values: newton.point.u, report })
+}
+
+impl<'a> Newton<'a> {
+    /// `None` if R is not finite at the guess. A guess that `may_ripple` may lie past the edge of R's range.
+    pub fn new(
+        system: System<'a>,
+        guess: &[f64],
+        may_ripple: bool,
+        options: &'a Options,
+    ) -> Result<Option<Self>> {
+        let mut equation = Equation::new(system, options);
+        if may_ripple {
+            equation.reaction.continue_past_edges(guess);
+        }
+        let point = equation.at(guess.to_vec())?;
+        Ok(point.is_finite().then_some(Self { equation, options, point, slopes: Vec::new() }))
+    }
+
+    pub fn values(&self) -> &[f64] {
+        &self.point.u
+    }
+
+    /// The largest −R′ and the largest R′ near the iterate.
+    pub fn steepest_slopes(&self) -> [f64; 2] {
+        [-1.0, 1.0].map(|sign| largest(self.slopes.len(), |i| sign * self.slopes[i]))
+    }
+
+    /// Iterates, and reports how that ended, whether or not with an answer.
+    pub fn run(&mut self, tolerance: f64) -> Result<Report> {
+        let monitor = self.options.monitor.clone().unwrap_or_default();
+        let norm = |point: &Point| euclidean_norm(point.residual.iter().copied());
+        let (first_norm, mut largest_size) = (norm(&self.point), largest_magnitude(&self.point.u));
+        let (mut history, mut iterations) = (vec![Progress::START], 0);
+        let (mut stage, mut convergence) = (Stage::Plain, Convergence::new(tolerance));
+        let (status, jacobian) = loop {
+            let mut jacobian = self.jacobian(stage)?;
+            let is_exact = !matches!(stage, Stage::Softened { .. });
+            if is_exact && norm(&self.point) == 0.0 {
+                *history.last_mut().expect("it starts with one") =
+                    Progress { relative_residual: 0.0, error_estimate: 0.0 };
+                break (Status::Converged, jacobian);
+            }
+            let reduction = if is_exact { LINEAR_REDUCTION } else { SOFTENED_REDUCTION };
+            let step = jacobian.solve(&self.point.residual, reduction)?;
+            iterations += step.iterations;
+            let old_size = largest_magnitude(&self.point.u);
+            let length = ratio(largest_magnitude(&step.x), old_size);
+            let search = line_search::search(
+                (&mut self.equation, &mut jacobian),
+                stage,
+                (&self.point, &step.x),
+                length <= SMALL_STEP,
+            )?;
+            let is_stalled = search.point.is_none();
+            if let Some(point) = search.point {
+                self.point = point;
+            }
+            largest_size = largest_size.max(largest_magnitude(&self.point.u));
+            if is_exact {
+                self.try_zero((VANISHED * largest_size).max(COLLAPSED * old_size))?;
+            }
+
+            // A step measures the error before it was taken.
+            let counts = is_exact && step.is_converged && !is_stalled;
+            let evidence =
+                Evidence { length: if counts { length } else { f64::INFINITY }, left: search.left };
+            let (error_estimate, end) = convergence.next(evidence, |length| {
+                checked_error(&mut self.equation, &self.point, &jacobian.slopes, length)
+            })?;
+            let now =
+                Progress { relative_residual: norm(&self.point) / first_norm, error_estimate };
+            history.push(now);
+            monitor.report(now);
+            if let Some(status) = end {
+                break (status, jacobian);
+            } else if history.len() > self.options.max_iterations.unwrap_or(DEFAULT_STEPS) {
+                break (Status::MaxIterations, jacobian);
+            }
+
+            let may_soften =
+                matches!(stage, Stage::Plain) && search.met_decay && length > SMALL_STEP;
+            if may_soften && self.is_slow(history.len() - 1, search.share)? {
+                let (softened, point) =
+                    Stage::softened(&mut self.equation, &self.point, &self.slopes)?;
+                if !point.is_finite() {
+                    break (Status::Stalled, jacobian);
+                }
+                (stage, self.point) = (softened, point);
+            } else if is_stalled {
+                break (Status::Stalled, jacobian);
+            } else {
+                stage = stage.advanced(
+                    &mut self.equation,
+                    &mut self.point,
+                    search.left,
+                    &self.slopes,
+                )?;
+            }
+        };
+        let mut outcome =
+            Outcome { host_residuals: history.len(), ..Outcome::new(status, history) };
+        outcome.allow_for_rounding(Goal::new(Stop::Error, tolerance, 0));
+        Ok(Report {
+            newton_steps: Some(outcome.iterations()),
+            iterations,
+            ..jacobian.split.report(&outcome)
+        })
+    }
+
+    /// Whether to give up on plain steps, after this many of them, of the last of which this `share` was taken.
+    fn is_slow(&mut self, steps: usize, share: f64) -> Result<bool> {
+        if steps >= LONG_PATIENCE || share == 0.0 {
+            return Ok(true);
+        }
+        let [_, growth] = self.steepest_slopes();
+        Ok((steps >= PATIENCE.0 || share <= PATIENCE.1)
+            && growth * self.equation.compliance()? < 1.0)
+    }
+
+    fn jacobian(&mut self, stage: Stage) -> Result<Jacobian<'a>> {
+        self.slopes = self.equation.reaction.slopes(&self.point.states);
+        self.equation.jacobian(stage.slopes(self.slopes.clone()))
+    }
+
+    /// Moves to zero, if that is a solution and the iterate is smaller than `size`.
+    fn try_zero(&mut self, size: f64) -> Result<()> {
+        if largest_magnitude(&self.point.u) < size {
+            let zero = self.equation.at(vec![0.0; self.point.u.len()])?;
+            if largest_magnitude(&zero.residual) == 0.0 {
+                self.point = zero;
+            }
+        }
+        Ok(())
+    }
+}

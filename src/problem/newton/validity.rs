@@ -1,0 +1,78 @@
+//! Whether a root that Newton's method has found is a solution of the user's equation.
+
+use super::Newton;
+use crate::Result;
+use crate::operator::mass_product;
+use crate::sums::{largest, largest_magnitude};
+
+/// Where u is past the edge of R's range by less than this share of its size, that is rounding.
+const HARMLESS_EXCESS: f64 = 1e-9;
+/// If its local mean is past it by more than this share, that is no ripple.
+const LARGEST_EXCESS: f64 = 0.05;
+
+/// A rate that is this share of the largest away from R's own value lies within a jump of R.
+const JUMP: f64 = 0.01;
+
+const STABILITY_REDUCTION: f64 = 1e-6;
+
+/// Where a root lies, against the range of states in which R is defined.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Range {
+    Inside,
+    /// Ripples reach past it.
+    Grazed,
+    /// The solution itself leaves it, as far as this state.
+    Left(f64),
+}
+
+impl Newton<'_> {
+    /// Also notes the places where R is not taken as it was given. Errors are measured against
+    /// `decay` times the root's size.
+    pub fn range(&mut self, decay: f64) -> Range {
+        let (model, u) = (self.equation.system.model, &self.point.u);
+        let (reaction, size) = (&mut self.equation.reaction, decay * largest_magnitude(u));
+        let own_rates = reaction.rates(u);
+        let misfit = largest(u.len(), |i| (own_rates[i] - self.point.rates[i]).abs());
+        if misfit > JUMP * largest_magnitude(&own_rates).max(largest_magnitude(&self.point.rates)) {
+            model.note(
+                "u stays at a value where the reaction jumps, so the equation has no classical solution; this is \
+                 the limit of ever steeper smooth reactions",
+            );
+        }
+        let excess = reaction.excess(u);
+        if largest_magnitude(&excess) == 0.0 {
+            return Range::Inside;
+        }
+        let [sums, weights] =
+            [u, &self.equation.unit_load()].map(|x| mass_product(model.mesh().grid(), 1.0, x));
+        let mean = |i: usize| {
+            if excess[i] > 0.0 { sums[i] / weights[i] * model.mesh().cell_volume() } else { u[i] }
+        };
+        let means: Vec<f64> = (0..u.len()).map(mean).collect();
+        let lasting = self.equation.reaction.excess(&means);
+        let worst = (0..u.len()).max_by(|&i, &j| lasting[i].total_cmp(&lasting[j])).unwrap_or(0);
+        if lasting[worst] > LARGEST_EXCESS * size {
+            return Range::Left(u[worst]);
+        }
+        if largest_magnitude(&excess) > HARMLESS_EXCESS * size {
+            model.note(
+                "u goes slightly past the values at which the reaction is defined, as ripples below zero do under \
+                 u^1.5; there the reaction keeps its last value; write max(u, 0) for u to say so yourself",
+            );
+        }
+        Range::Grazed
+    }
+
+    /// Whether a positive load raises u wherever R grows faster than `inertia`, which is 1 / θτ. A time step's
+    /// other roots do not follow from the state before it.
+    pub fn is_stable(&mut self, inertia: f64) -> Result<bool> {
+        if self.steepest_slopes()[1] < inertia {
+            return Ok(true);
+        }
+        let load = self.equation.unit_load();
+        let response =
+            self.equation.jacobian(self.slopes.clone())?.solve(&load, STABILITY_REDUCTION)?;
+        let follows = |(slope, change): (&f64, &f64)| *slope < inertia || *change > 0.0;
+        Ok(response.is_converged && self.slopes.iter().zip(&response.x).all(follows))
+    }
+}
