@@ -144,14 +144,19 @@ impl<'a, W: Fn(f64) -> f64> Octaves<'a, W> {
     /// Adds the integral between two distances, and returns it.
     fn add(&mut self, r: f64, next: f64) -> std::result::Result<f64, NotFinite> {
         let (start, end, weight) = (r.min(next), r.max(next), &self.weight);
-        let length = end - start;
-        let to_match_sum = (self.sum.value() / (length * weight(end))).abs();
+        let to_match_sum = (self.sum.value() / ((end - start) * weight(end))).abs();
         let to_match_sum = if to_match_sum.is_finite() { to_match_sum } else { 0.0 };
         self.integrator.typical = self.kernel.typical_size(end).max(to_match_sum);
-        let span = Span { start, length, resolution: f64::EPSILON * end, points: 50, forks: 0 };
-        let [piece] = self.integrator.integrate(span, |s, j| [weight(start + s * length) * j])?;
-        self.sum.add(piece);
-        Ok(piece)
+        let mut octave = RunningSum::default();
+        for (from, to) in self.kernel.parts(start, end) {
+            let (length, resolution) = (to - from, f64::EPSILON * end);
+            let points = ((50.0 * length / (end - start)) as usize).max(25);
+            let span = Span { start: from, length, resolution, points, forks: 0 };
+            let [part] = self.integrator.integrate(span, |s, j| [weight(from + s * length) * j])?;
+            octave.add(part);
+        }
+        self.sum.add(octave.value());
+        Ok(octave.value())
     }
 
     /// `total` is the integral from `start`. A tail that is all noise is too small to matter.

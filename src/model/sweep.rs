@@ -109,10 +109,18 @@ impl<W> Sweep<'_, W> {
             for m in cells {
                 let start = m as f64 * h;
                 let length = (-(m as f64)).mul_add(h, self.kernel.reach()).clamp(0.0, h);
-                let span = Span::cell(self.cells, start, length, f64::EPSILON * (start + h));
-                let span = Span { points: span.points.max(9), ..span };
-                let weighted = |s, j| self.terms.weights(m as f64, length / h * s).map(|w| w * j);
-                pieces.push(Piece::Cell(m, integrator.integrate(span, weighted)?));
+                let cell = Span::cell(self.cells, start, length, f64::EPSILON * (start + h));
+                let ends = self.kernel.landmarks(start, start + length).iter().map(|r| r - start);
+                let (mut moments, mut from) = ([0.0; K], 0.0);
+                for to in ends.chain([length]) {
+                    let (length, points) = (to - from, cell.points.max(9));
+                    let span = Span { start: start + from, length, points, ..cell };
+                    let weights = |s: f64| self.terms.weights(m as f64, from / h + length / h * s);
+                    let part = integrator.integrate(span, |s, j| weights(s).map(|w| w * j))?;
+                    moments.iter_mut().zip(part).for_each(|(moment, part)| *moment += part);
+                    from = to;
+                }
+                pieces.push(Piece::Cell(m, moments));
             }
         } else if let Some(density) = self.polynomial_on(&cells) {
             integrator.pass_over(cells.len() * Span::forks_of_cell(self.cells));
@@ -144,11 +152,12 @@ impl<W> Sweep<'_, W> {
             .then_some(density)
     }
 
-    /// Compares J with `density` at three points of each cell.
+    /// Compares J with `density` at three points of each cell, and at the landmarks.
     fn has_no_spike(&self, cells: &Range<usize>, density: &Interpolant, tolerance: f64) -> bool {
         let (start, step) = (cells.start as f64 * self.h, self.h / 3.0);
         let mut points: Vec<f64> =
             (0..3 * cells.len() as i32).map(|i| start + f64::from(i) * step).collect();
+        points.extend(self.kernel.landmarks(start, cells.end as f64 * self.h));
         let mut values = vec![0.0; points.len()];
         self.kernel.fill(&[&points], &mut values);
         density.apply(&mut points);

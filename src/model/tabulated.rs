@@ -3,7 +3,9 @@
 //! It is built in a few rounds, each of one call. Where it cannot follow the kernel, as beside a jump or in
 //! rounding noise, it leaves the values to the kernel itself.
 
-use super::function::Function;
+use std::sync::Arc;
+
+use super::function::{Fill, Function};
 use super::interpolant::Interpolant;
 
 /// The table covers the distances 2⁻ᴷ to 2ᴷ.
@@ -18,8 +20,8 @@ const ROUGHNESS: f64 = 2e-14;
 /// Smaller values have lost digits, and count as zero.
 const LEAST_VALUE: f64 = 1e-300;
 
-pub(super) struct Tabulated<F> {
-    function: F,
+pub(super) struct Tabulated {
+    function: Arc<Fill>,
     /// Each with the distance at which it starts, ascending.
     pieces: Vec<(f64, Piece)>,
 }
@@ -30,20 +32,21 @@ enum Piece {
     Missing,
 }
 
-impl<F: Fn(&[f64], &mut [f64]) + Sync> Tabulated<F> {
-    pub fn new(function: F) -> Self {
+impl Tabulated {
+    /// Its pieces end at the `landmarks`, which rise.
+    pub fn new(function: Arc<Fill>, landmarks: &[f64]) -> Self {
         let mut pieces = vec![(0.0, Piece::Missing), (2f64.powi(OCTAVES), Piece::Missing)];
         let mut rough: Vec<_> =
             (-OCTAVES..OCTAVES).map(|k| (2f64.powi(k), 2f64.powi(k + 1))).collect();
         for _ in 0..ROUNDS {
-            let spans: Vec<_> = rough.drain(..).flat_map(parts).collect();
+            let spans: Vec<_> = rough.drain(..).flat_map(|span| parts(span, landmarks)).collect();
             if spans.is_empty() {
                 break;
             }
             let points: Vec<_> =
                 spans.iter().map(|&(from, to)| Interpolant::points(from, to)).collect();
             let mut values = points.clone();
-            function(points.as_flattened(), values.as_flattened_mut());
+            function(&[points.as_flattened()], values.as_flattened_mut());
             let mut unresolved = Vec::new();
             for ((&span, points), values) in spans.iter().zip(&points).zip(values) {
                 match Piece::through(points, values) {
@@ -64,9 +67,13 @@ impl<F: Fn(&[f64], &mut [f64]) + Sync> Tabulated<F> {
     }
 }
 
-fn parts((from, to): (f64, f64)) -> impl Iterator<Item = (f64, f64)> {
-    let end = move |part: usize| from + (to - from) * part as f64 / PARTS as f64;
-    (0..PARTS).map(move |part| (end(part), end(part + 1)))
+fn parts((from, to): (f64, f64), landmarks: &[f64]) -> Vec<(f64, f64)> {
+    let [first, end] = [from, to].map(|r| landmarks.partition_point(|&at| at < r));
+    let evenly = (0..=PARTS).map(|part| from + (to - from) * part as f64 / PARTS as f64);
+    let mut ends: Vec<f64> = evenly.chain(landmarks[first..end].iter().copied()).collect();
+    ends.sort_by(f64::total_cmp);
+    ends.dedup();
+    ends.windows(2).map(|pair| (pair[0], pair[1])).collect()
 }
 
 impl Piece {
@@ -84,7 +91,7 @@ impl Piece {
     }
 }
 
-impl<F: Fn(&[f64], &mut [f64]) + Sync> Function for Tabulated<F> {
+impl Function for Tabulated {
     fn fill(&self, distances: &[&[f64]], values: &mut [f64]) {
         let mut is_complete = true;
         for (value, &r) in values.iter_mut().zip(distances[0]) {
@@ -97,7 +104,7 @@ impl<F: Fn(&[f64], &mut [f64]) + Sync> Function for Tabulated<F> {
             }
         }
         if !is_complete {
-            (self.function)(&distances[0][..values.len()], values);
+            (self.function)(distances, values);
         }
     }
 }

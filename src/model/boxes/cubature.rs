@@ -6,6 +6,7 @@
 
 use super::profile::Profile;
 use crate::model::gauss::gauss;
+use crate::sums::add_multiple;
 
 /// A box is at most this share of its distance from the origin, and J at most this rough on it,
 const LARGEST: (f64, f64) = (1.0 / 3.0, 1e-7);
@@ -14,7 +15,16 @@ const EASY: (f64, f64) = (1.0 / 16.0, 1e-10);
 /// Roughness halves no box below this share of the least distance.
 const FINEST: f64 = 1.0 / 16.0;
 
+/// An axis along which a box is this many times thinner than along its longest takes one point less,
+/// down to the fewest.
+const THINNER: f64 = 4.0;
+const FEWEST_POINTS: usize = 4;
+
 pub(super) type Point = [f64; 3];
+
+/// An integral for each product of one of four polynomials along each axis. The index along axis a
+/// counts 4ᵃ times.
+pub(super) type Integrals = [f64; 64];
 
 pub(super) struct Cubature<'a> {
     pub profile: &'a Profile,
@@ -24,62 +34,71 @@ pub(super) struct Cubature<'a> {
 }
 
 /// A box that needs no more halving.
-struct Piece<'a> {
+struct Piece<'a, P> {
     cubature: &'a Cubature<'a>,
+    polynomials: &'a P,
     low: Point,
     high: Point,
     /// From the outermost integral in.
     axes: &'a [usize],
     spheres: &'a [f64],
-    points: usize,
+    points: [usize; 3],
 }
 
 impl Cubature<'_> {
-    /// Calls `add(point, weight · J)` for each point of the rule.
-    pub fn over(&self, low: Point, high: Point, add: &mut impl FnMut(Point, f64)) {
+    /// Adds to `sums` the integrals of J against the products of the cubic `polynomials(axis, x)`.
+    pub fn over(
+        &self,
+        (low, high): (Point, Point),
+        polynomials: &impl Fn(usize, f64) -> [f64; 4],
+        sums: &mut Integrals,
+    ) {
         let length = |point: Point| point.iter().map(|x| x * x).sum::<f64>().sqrt();
         let (near, far) = (length(low).max(self.least_distance), length(high));
         if far <= near || near >= self.profile.end() {
             return;
         }
-        let mut axes = [0, 1, 2];
-        let (axes, side) = (&mut axes[..self.dim], |axis: usize| high[axis] - low[axis]);
-        axes.sort_by(|&a, &b| side(a).total_cmp(&side(b)));
-        let (shortest, longest) = (axes[0], axes[self.dim - 1]);
-        let mut spheres = self.profile.breaks_within(near, far).to_vec();
-        spheres.extend(Some(near).filter(|&near| near > length(low)));
-
+        let side = |axis: usize| high[axis] - low[axis];
+        let longest = (0..self.dim).max_by(|&a, &b| side(a).total_cmp(&side(b))).unwrap_or(0);
         let roughness = self.profile.roughness(near, far);
         if side(longest) > LARGEST.0 * near
             || (roughness > LARGEST.1 && side(longest) > FINEST * self.profile.start())
-            || (!spheres.is_empty() && side(longest) > 2.0 * side(shortest))
         {
             let (mut middle_low, mut middle_high) = (low, high);
             middle_low[longest] += side(longest) / 2.0;
             middle_high[longest] = middle_low[longest];
-            self.over(low, middle_high, add);
-            return self.over(middle_low, high, add);
+            self.over((low, middle_high), polynomials, sums);
+            return self.over((middle_low, high), polynomials, sums);
         }
+        let mut spheres = self.profile.breaks_within(near, far).to_vec();
+        spheres.extend(Some(near).filter(|&near| near > length(low)));
         let is_easy = side(longest) <= EASY.0 * near && roughness <= EASY.1;
-        let points = if is_easy { 5 } else { 7 } + if spheres.is_empty() { 0 } else { 3 };
+        let most = if is_easy { 5 } else { 7 };
+        let points = [0, 1, 2].map(|axis| match spheres.is_empty() {
+            true => (FEWEST_POINTS..most)
+                .find(|&fewer| side(axis) * THINNER.powi((most - fewer) as i32) <= side(longest))
+                .unwrap_or(most),
+            false => most + 3,
+        });
+        let axes = &mut [0, 1, 2][..self.dim];
         axes.sort_by(|&a, &b| (low[a] + high[a]).total_cmp(&(low[b] + high[b])));
-        Piece { cubature: self, low, high, axes, spheres: &spheres, points }
-            .nested(0, low, 1.0, &mut 0, add);
+        let mut nested = [0.0; 64];
+        let nested = &mut nested[..1 << (2 * self.dim)];
+        Piece { cubature: self, polynomials, low, high, axes, spheres: &spheres, points }
+            .nested(0, 0.0, &mut 0, nested);
+        for (index, integral) in nested.iter().enumerate() {
+            let digits = axes.iter().rev().enumerate();
+            let place: usize = digits.map(|(k, axis)| (index >> (2 * k) & 3) << (2 * axis)).sum();
+            sums[place] += integral;
+        }
     }
 }
 
-impl Piece<'_> {
-    /// `point` has its coordinates on the axes before `depth`.
-    fn nested(
-        &self,
-        depth: usize,
-        mut point: Point,
-        weight: f64,
-        hint: &mut usize,
-        add: &mut impl FnMut(Point, f64),
-    ) {
+impl<P: Fn(usize, f64) -> [f64; 4]> Piece<'_, P> {
+    /// Adds the integrals over the axes from `depth` on, with the innermost running fastest. The
+    /// squares of the other coordinates add up to `used`.
+    fn nested(&self, depth: usize, used: f64, hint: &mut usize, sums: &mut [f64]) {
         let (axis, inner) = (self.axes[depth], &self.axes[depth + 1..]);
-        let used: f64 = self.axes[..depth].iter().map(|&axis| point[axis] * point[axis]).sum();
         let mut cuts = Vec::new();
         for radius in self.spheres {
             for faces in 0..1 << inner.len() {
@@ -95,21 +114,28 @@ impl Piece<'_> {
         cuts.sort_by(f64::total_cmp);
         // Where a circle on a face ends on an axis, its width goes like a square root.
         let has_roots = !self.spheres.is_empty() && inner.len() == 2 && self.low[inner[0]] == 0.0;
-        let rule = gauss(if has_roots { 16 } else { self.points });
+        let rule = gauss(if has_roots { 16 } else { self.points[axis] });
         let mut from = self.low[axis];
         for to in cuts.into_iter().chain([self.high[axis]]) {
             for &(node, share) in rule {
                 let (node, share) =
                     if has_roots { (1.0 - node * node, 2.0 * node * share) } else { (node, share) };
-                point[axis] = from + (to - from) * node;
-                let weight = weight * (to - from) * share;
-                if !inner.is_empty() {
-                    self.nested(depth + 1, point, weight, hint, add);
+                let (x, weight) = (from + (to - from) * node, (to - from) * share);
+                let factors = (self.polynomials)(axis, x).map(|factor| weight * factor);
+                if inner.is_empty() {
+                    let r = (used + x * x).sqrt();
+                    if r >= self.cubature.least_distance {
+                        let value = self.cubature.profile.at(r, hint);
+                        sums.iter_mut()
+                            .zip(factors)
+                            .for_each(|(sum, factor)| *sum += factor * value);
+                    }
                     continue;
                 }
-                let r = (used + point[axis] * point[axis]).sqrt();
-                if r >= self.cubature.least_distance && r < self.cubature.profile.end() {
-                    add(point, weight * self.cubature.profile.at(r, hint));
+                let within = &mut [0.0; 16][..sums.len() / 4];
+                self.nested(depth + 1, used + x * x, hint, within);
+                for (sums, factor) in sums.chunks_exact_mut(within.len()).zip(factors) {
+                    add_multiple(sums, factor, within);
                 }
             }
             from = to;

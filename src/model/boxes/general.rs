@@ -8,15 +8,16 @@ use std::f64::consts::PI;
 
 use rayon::prelude::*;
 
-use super::cubature::{Cubature, Point};
-use super::profile::Profile;
-use super::spline_at;
+use super::cubature::{Cubature, Integrals, Point};
+use super::profile::{Detail, Profile};
+use super::{fractional, spline_at};
 use crate::grid::{AxisMap, Grid, Position, Tensor};
 use crate::memory::zeros;
+use crate::model::kernel::Shape;
 use crate::model::moments::{mass_beyond, near_origin, second_moment};
 use crate::operator::Toeplitz;
 use crate::tasks::{CHUNK, for_chunks};
-use crate::{Kernel, Mesh, Result};
+use crate::{Kernel, Mesh, Operator, Result};
 
 /// The mean under the spline, in even central differences. The next term is 10⁻⁵ times the tenth.
 const DIFFERENCES: [f64; 5] = [1.0, 1.0 / 6.0, -1.0 / 720.0, 1.0 / 3024.0, -41.0 / 725_760.0];
@@ -59,6 +60,43 @@ pub(super) fn toeplitz(kernel: &Kernel, mesh: Mesh) -> Result<Toeplitz> {
         Some(row_sum) => toeplitz.adding_up_to(mesh.cell_volume() * row_sum),
         None => toeplitz,
     })
+}
+
+impl Kernel {
+    /// The integrals of J against the splines at the offsets of a lattice with these steps, but for those
+    /// beside the origin. If J `has_rings` finer than a step, they need not be followed.
+    pub(in crate::model) fn spline_integrals(
+        &self,
+        grid: Grid,
+        steps: Point,
+        has_rings: bool,
+    ) -> Result<Vec<f64>> {
+        let side =
+            |(&extent, step): (&usize, f64)| Mesh::new(extent + 1, 0.0, (extent + 1) as f64 * step);
+        let sides: Result<Vec<Mesh>> = grid.extents().iter().zip(steps).map(side).collect();
+        let mut column = match (&self.shape, sides.and_then(|sides| Mesh::product(&sides))) {
+            (&Shape::Power { alpha, .. }, Ok(mesh))
+                if self.reach().is_infinite() && grid.dim() > 1 =>
+            {
+                let matrix = Operator::convolution(fractional::toeplitz(alpha, mesh));
+                (0..grid.points()).map(|j| matrix.entry(0, j) / mesh.cell_volume()).collect()
+            }
+            _ => {
+                let lattice = Lattice { grid, widths: steps };
+                let beyond = [0, 1, 2].map(|axis| grid.extent(axis) + 4 * FILTER_REACH + 8);
+                let shortest = steps[..grid.dim()].iter().copied().fold(f64::INFINITY, f64::min);
+                let detail = if has_rings { Detail::COARSE } else { Detail::FINE };
+                let profile =
+                    Profile::with_detail(self, (shortest, lattice.distance(beyond, 0.0)), detail)?;
+                let mut column = lattice.filtered(&profile);
+                lattice.mend_by_cubature(&profile, &mut column);
+                column
+            }
+        };
+        grid.resized(|_, _| 2).positions().for_each(|at| column[grid.index(at)] = 0.0);
+        column.iter_mut().for_each(|entry| *entry = -*entry);
+        Ok(column)
+    }
 }
 
 /// Whether J never grows with the distance, as far as the mesh can tell.
@@ -130,7 +168,7 @@ impl Lattice {
             let values = (0..11).map(|i| profile.at(r + f64::from(i - 5) * step, hint));
             let tenth: f64 = difference(10).zip(values).map(|(weight, value)| weight * value).sum();
             r < FILTERED_FROM * step
-                || !profile.breaks_within(r - reach, r + reach).is_empty()
+                || profile.has_feature(r - reach, r + reach, step / 8.0)
                 || tenth.abs() > SMOOTH_SHARE * profile.at(r, hint)
         };
         let shells =
@@ -167,29 +205,20 @@ impl Lattice {
                         copies *= if at[axis] == 0 { 2.0 } else { 1.0 };
                     }
                     if grid.contains(at) && is_mended(at) {
-                        column[grid.index(at)] -= copies * integrals[piece[2]][piece[0]][piece[1]];
+                        column[grid.index(at)] -=
+                            copies * integrals[piece[0] + 4 * piece[1] + 16 * piece[2]];
                     }
                 }
             }
         }
     }
 
-    /// The integrals over a cell against each product of the four pieces of a spline, by their
-    /// indices along the third, first and second axis.
-    fn against_splines(&self, cubature: &Cubature, cell: Position) -> [[[f64; 4]; 4]; 4] {
-        let (low, mut sums) = (self.point(cell, 0.0), [[[0.0; 4]; 4]; 4]);
-        cubature.over(low, self.point(cell, 1.0), &mut |point, weight| {
-            let along = |axis: usize| spline_pieces((point[axis] - low[axis]) / self.widths[axis]);
-            let (first, second) = (along(0), along(1));
-            let (third, planes) = if self.grid.dim() == 3 { (along(2), 4) } else { ([1.0; 4], 1) };
-            for (plane, third) in sums[..planes].iter_mut().zip(third) {
-                for (row, first) in plane.iter_mut().zip(first) {
-                    row.iter_mut()
-                        .zip(second)
-                        .for_each(|(sum, second)| *sum += weight * third * first * second);
-                }
-            }
-        });
+    /// The integrals over a cell against each product of the four pieces of a spline.
+    fn against_splines(&self, cubature: &Cubature, cell: Position) -> Integrals {
+        let (low, scales, mut sums) =
+            (self.point(cell, 0.0), self.widths.map(f64::recip), [0.0; 64]);
+        let pieces = |axis: usize, x: f64| spline_pieces((x - low[axis]) * scales[axis]);
+        cubature.over((low, self.point(cell, 1.0)), &pieces, &mut sums);
         sums
     }
 
@@ -221,23 +250,21 @@ impl Lattice {
         if radius < profile.start() {
             return Ok(None);
         }
-        let (cubature, mut covered) = (Cubature { profile, dim, least_distance: radius }, 0.0);
+        let (cubature, mut covered) =
+            (Cubature { profile, dim, least_distance: radius }, [0.0; 64]);
         for part in grid.resized(|_, _| 4).positions() {
             let high = [0, 1, 2].map(|axis| whole(axis) + part[axis] as f64 * self.widths[axis]);
             let low = [0, 1, 2]
                 .map(|axis| if part[axis] == 0 { 0.0 } else { high[axis] - self.widths[axis] });
-            cubature.over(low, high, &mut |point, weight| {
-                let along = |axis: usize| match part[axis] {
-                    0 => 1.0,
-                    cell => spline_pieces((point[axis] - low[axis]) / self.widths[axis])
-                        [..4 - cell]
-                        .iter()
-                        .sum(),
-                };
-                covered += weight * (0..dim).map(along).product::<f64>();
-            });
+            let covering = |axis: usize, x: f64| match part[axis] {
+                0 => [1.0; 4],
+                cell => {
+                    [spline_pieces((x - low[axis]) / self.widths[axis])[..4 - cell].iter().sum(); 4]
+                }
+            };
+            cubature.over((low, high), &covering, &mut covered);
         }
-        Ok(Some(2.0 * mass_beyond(kernel, radius)? - f64::from(1 << dim) * covered))
+        Ok(Some(2.0 * mass_beyond(kernel, radius)? - f64::from(1 << dim) * covered[0]))
     }
 }
 

@@ -1,5 +1,7 @@
 //! The matrices, against high precision and independent cubature.
 
+use std::f64::consts::PI;
+
 use nlmg::{Boundary, Kernel, Mesh, Model, Operator, Options};
 use serde::Deserialize;
 
@@ -101,5 +103,127 @@ fn a_mask_keeps_a_part_of_the_matrix_and_of_the_load() {
         assert_eq!(some[i], if mask[i] { all[i] } else { 0.0 });
         let mut kept = (0..30).filter(|&j| mask[i] && mask[j]);
         assert!(kept.all(|j| of_part.entry(i, j) == of_whole.entry(i, j)));
+    }
+}
+
+#[test]
+fn cubature_and_heat_flow_agree_on_the_flattest_cells() {
+    for lengths in [[1e4, 1e4, 1.0], [1.0, 1e4, 1.0], [30.0, 1.0, 900.0]] {
+        let mesh =
+            Mesh::product(&lengths.map(|length| Mesh::new(5, 0.0, length).unwrap())).unwrap();
+        let [by_flow, by_cubature] =
+            [0.0, 1e-25].map(|tempering| first_row(Kernel::tempered(0.9, tempering), mesh));
+        assert!(relative_difference(&by_cubature, &by_flow) < 1e-9, "{lengths:?}");
+    }
+}
+
+fn first_row(kernel: Kernel, mesh: Mesh) -> Vec<f64> {
+    let operator = exterior(kernel, mesh).operator().unwrap();
+    (0..operator.unknowns()).map(|j| operator.entry(0, j)).collect()
+}
+
+/// ∫ J |z|² dz of a kernel that ends within the box. The elements hold it exactly, since splines
+/// reproduce a parabola but for a constant.
+fn second_moment(kernel: Kernel, mesh: Mesh) -> f64 {
+    let widths: Vec<f64> = mesh.sides().map(|side| side.width()).collect();
+    let weight = |mut index: usize| {
+        let (mut copies, mut square) = (1.0, 0.0);
+        for (extent, width) in mesh.shape().into_iter().zip(&widths).rev() {
+            copies *= if index.is_multiple_of(extent) { 1.0 } else { 2.0 };
+            square += ((index % extent) as f64 * width).powi(2);
+            index /= extent;
+        }
+        copies * square
+    };
+    let terms = first_row(kernel, mesh).into_iter().enumerate().map(|(j, entry)| weight(j) * entry);
+    -terms.sum::<f64>() / widths.iter().product::<f64>()
+}
+
+/// Of the unit sphere.
+fn area(dim: usize) -> f64 {
+    [2.0, 2.0 * PI, 4.0 * PI][dim - 1]
+}
+
+#[test]
+fn a_horizon_may_be_the_distance_of_a_node() {
+    for (dim, cells) in [(1, 40), (1, 100), (2, 20), (2, 30), (3, 12)] {
+        let mesh = centred_box(&vec![cells; dim]);
+        for steps in [1.0, 2.0_f64.sqrt(), 2.0, 4.0, 5.0, 8.0] {
+            let round = steps * mesh.width();
+            for horizon in [round.next_down(), round, round.next_up()] {
+                let moment = |power: f64| area(dim) * horizon.powf(power) / power;
+                let power = dim as f64 + 2.0;
+                let kernels = [
+                    (Kernel::constant(), moment(power)),
+                    (Kernel::radial(|r| r.powf(-1.5)), moment(power - 1.5)),
+                ];
+                for (kernel, expected) in kernels {
+                    let found = second_moment(kernel.with_horizon(horizon), mesh);
+                    assert!((found / expected - 1.0).abs() < 1e-8, "{dim}D, {horizon}: {found}");
+                }
+            }
+        }
+    }
+}
+
+/// Each has a unit integral over t, and vanishes for |t| > 6.
+const FEATURES: [fn(f64) -> f64; 2] =
+    [|t| f64::from(t.abs() < 0.5), |t| f64::from(t.abs() < 6.0) * (-t * t).exp() / PI.sqrt()];
+
+#[test]
+fn a_thin_ring_is_in_the_matrix() {
+    for (dim, cells) in [(1, 50), (1, 5000), (2, 30), (3, 8)] {
+        let mesh = centred_box(&vec![cells; dim]);
+        for (feature, width) in FEATURES.into_iter().flat_map(|f| [(f, 4e-3), (f, 2e-4)]) {
+            // The ring adds 1 to the second moment, and so does the kernel under it.
+            let kernel = move |r: f64| {
+                let shape = feature((r - 0.731) / width) / width + 2.0 * r;
+                shape / (area(dim) * r.powi(dim as i32 + 1))
+            };
+            let of_arrays = Kernel::of_arrays(move |distances, values| {
+                values.iter_mut().zip(distances).for_each(|(value, &r)| *value = kernel(r))
+            });
+            for kernel in [Kernel::radial(kernel), of_arrays] {
+                let found = second_moment(kernel.with_horizon(1.0), mesh);
+                assert!((found - 2.0).abs() < 1e-6, "{dim}D, {cells} cells, {width}: {found}");
+            }
+        }
+    }
+}
+
+/// It couples no two unknowns, so it adds its mass times the mass matrix.
+#[test]
+fn a_ring_beyond_the_box_absorbs() {
+    for (dim, radius) in [(1, 3.3), (1, 41.0), (2, 5.7), (3, 9.1)] {
+        let mesh = centred_box(&vec![6; dim]);
+        for feature in FEATURES {
+            let [without, with] = [0.0, 1.0].map(|mass| {
+                let ring =
+                    move |r: f64| feature((r - radius) / 0.01) / 0.01 / r.powi(dim as i32 - 1);
+                first_row(Kernel::radial(move |r| (-r * r).exp() + mass * ring(r)), mesh)[0]
+            });
+            let expected = area(dim) * (2.0 / 3.0 * mesh.width()).powi(dim as i32);
+            assert!(((with - without) / expected - 1.0).abs() < 1e-8, "{dim}D, {radius}");
+        }
+    }
+}
+
+#[test]
+fn an_integrable_pole_has_its_mass() {
+    for (dim, cells) in [(1, 16), (2, 16), (3, 8)] {
+        for pole in [0.5, 0.5_f64.next_up(), 0.613, 1.0] {
+            let kernel = Kernel::radial(move |r| {
+                (r - pole).abs().powf(-0.4) / (area(dim) * r.powi(dim as i32 - 1))
+            });
+            // ∫ (pole + t)² |t|^−0.4 dt, from 0 to t.
+            let up_to = |t: f64| {
+                t.signum()
+                    * t.abs().powf(0.6)
+                    * (pole * pole / 0.6 + 2.0 * pole * t / 1.6 + t * t / 2.6)
+            };
+            let expected = up_to(1.0 - pole) - up_to(-pole);
+            let found = second_moment(kernel.with_horizon(1.0), centred_box(&vec![cells; dim]));
+            assert!((found / expected - 1.0).abs() < 1e-5, "{dim}D, {pole}: {found}");
+        }
     }
 }

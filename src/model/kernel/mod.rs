@@ -1,5 +1,7 @@
 //! Radial kernels J(r) and their normalisations.
 
+mod landmarks;
+
 use std::f64::consts::PI;
 use std::fmt;
 use std::sync::Arc;
@@ -8,6 +10,10 @@ use super::Formula;
 use super::asymptote::Asymptote;
 use super::function::{Fill, Function};
 use super::tabulated::Tabulated;
+use landmarks::landmarks;
+
+/// A part of an integral is at least this share of its distance wide.
+const THINNEST_PART: f64 = 1e-10;
 
 /// How strongly two points a distance r apart interact. [`Model::new`](crate::Model::new)
 /// checks its parameters.
@@ -21,6 +27,8 @@ pub struct Kernel {
     /// In more than one dimension, its values are those of J times [`Self::shell`]. That kernel of a
     /// line has the same mass and the same moments at every distance.
     dim: usize,
+    /// Where integrals of a user's kernel are split, in rising order.
+    landmarks: Arc<[f64]>,
 }
 
 #[derive(Clone, Debug)]
@@ -33,6 +41,8 @@ pub(super) enum Shape {
 #[derive(Clone)]
 pub(super) struct Custom {
     fill: Arc<Fill>,
+    /// Whether each call of `fill` is dear, so that a table takes its place in a model.
+    is_dear: bool,
     asymptote: Option<Arc<Asymptote>>,
 }
 
@@ -62,12 +72,14 @@ impl Kernel {
     /// [`Self::radial`] for a closure that fills in J at many distances, and whose every call is dear.
     /// A few calls make a table of it, so it must be prepared for distances from 1e-103 to 1e103.
     pub fn of_arrays(fill: impl Fn(&[f64], &mut [f64]) + Send + Sync + 'static) -> Self {
-        Self::of_function(Tabulated::new(fill))
+        let fill: Arc<Fill> =
+            Arc::new(move |distances, values| fill(&distances[0][..values.len()], values));
+        Self::unbounded(Shape::Custom(Custom { fill, is_dear: true, asymptote: None }))
     }
 
     fn of_function(function: impl Function + Send + 'static) -> Self {
         let fill: Arc<Fill> = Arc::new(move |distances, values| function.fill(distances, values));
-        Self::unbounded(Shape::Custom(Custom { fill, asymptote: None }))
+        Self::unbounded(Shape::Custom(Custom { fill, is_dear: false, asymptote: None }))
     }
 
     /// Sets J to zero beyond the distance `delta`, and does not rescale the rest.
@@ -77,11 +89,11 @@ impl Kernel {
     }
 
     fn unbounded(shape: Shape) -> Self {
-        Self { shape, horizon: f64::INFINITY, typical: (0.0, 0.0), dim: 1 }
+        Self { shape, horizon: f64::INFINITY, typical: (0.0, 0.0), dim: 1, landmarks: [].into() }
     }
 
-    /// Takes it into `dim` dimensions, and looks at how a user's kernel is rounded on a domain of
-    /// this length.
+    /// Takes it into `dim` dimensions, and looks at the features and the rounding of a user's kernel
+    /// on a domain of this length.
     pub(super) fn prepared(mut self, dim: usize, length: f64) -> Self {
         self.dim = dim;
         if let (Shape::Power { alpha, factor, .. }, 2..) = (&mut self.shape, dim) {
@@ -92,6 +104,12 @@ impl Kernel {
         }
         let top = length.min(self.horizon);
         if let (Shape::Custom(custom), true) = (&mut self.shape, self.horizon > 0.0) {
+            let width = length / 8192.0;
+            self.landmarks = landmarks(custom, dim, (width, length), self.horizon).into();
+            if std::mem::take(&mut custom.is_dear) {
+                let table = Tabulated::new(custom.fill.clone(), &self.landmarks);
+                custom.fill = Arc::new(move |distances, values| table.fill(distances, values));
+            }
             custom.asymptote = Asymptote::of(custom, top).map(Arc::new);
             // Of two values in an octave, one at most is beside a pole.
             let weighted = |r: f64| {
@@ -101,6 +119,20 @@ impl Kernel {
             self.typical = (length, sizes.filter(|size| size.is_finite()).fold(0.0, f64::max));
         }
         self
+    }
+
+    /// Between two distances, those that a rule must sample to see all features of J.
+    pub(super) fn landmarks(&self, from: f64, to: f64) -> &[f64] {
+        let [first, end] = [from * (1.0 + THINNEST_PART), to * (1.0 - THINNEST_PART)]
+            .map(|r| self.landmarks.partition_point(|&at| at <= r));
+        &self.landmarks[first..end.max(first)]
+    }
+
+    /// The distances from `from` to `to`, cut at the landmarks.
+    pub(super) fn parts(&self, from: f64, to: f64) -> impl Iterator<Item = (f64, f64)> {
+        let inner = self.landmarks(from, to).iter().copied();
+        let is_wide = |&(from, to): &(f64, f64)| from < to;
+        [from].into_iter().chain(inner.clone()).zip(inner.chain([to])).filter(is_wide)
     }
 
     /// The size of the values that matter up to the distance r, or zero if all do.
@@ -170,6 +202,10 @@ impl Function for Custom {
         if let Some(asymptote) = &self.asymptote {
             values.iter_mut().zip(distances[0]).for_each(|(j, &r)| *j = asymptote.mended(r, *j));
         }
+    }
+
+    fn wants_few_calls(&self) -> bool {
+        self.is_dear
     }
 }
 
