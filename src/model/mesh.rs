@@ -161,6 +161,18 @@ impl Mesh {
         Self::product(&self.sides().map(side).collect::<Result<Vec<_>>>()?)
     }
 
+    /// With so many more of the same cells at both ends of each axis.
+    pub(super) fn widened(&self, added: Position) -> Result<Self> {
+        let widened = |(side, added): (Self, usize)| {
+            let Interval { cells, start, end, width } = side.intervals[0];
+            let more = added as f64 * width;
+            let interval =
+                Interval { cells: cells + 2 * added, start: start - more, end: end + more, width };
+            Self { dim: 1, intervals: [interval; MAX_AXES] }
+        };
+        Self::product(&self.sides().zip(added).map(widened).collect::<Vec<_>>())
+    }
+
     /// Of the interior nodes,
     pub(crate) fn grid(&self) -> Grid {
         self.cell_grid().resized(|_, cells| cells - 1)

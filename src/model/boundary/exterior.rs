@@ -4,23 +4,34 @@
 //! that wider mesh. The margin holds the whole collar of a short horizon. Otherwise the data fade out
 //! in it, and [`Shells`] take over.
 
+use super::lattices::distance_from;
+use super::limits;
 use super::not_finite;
 use super::rim::Rim;
-use super::shells::Shells;
+use super::shells::{FarField, Shells};
 use crate::backend::products::Products;
 use crate::grid::{AxisMap, Grid, Position, Tensor};
 use crate::memory::require_available;
 use crate::model::equation::Terms;
 use crate::model::field::Frozen;
-use crate::model::sampling::{Axes, sample};
+use crate::model::moments::mass_beyond;
+use crate::model::sampling::Axes;
 use crate::sums::largest_magnitude;
 use crate::{Mesh, Model, Result};
 
-/// A margin is half the shortest side, and in one, two and three dimensions at least this many cells.
+/// Along each axis, a margin is half the shortest side, and in one, two and three dimensions at least
+/// this many cells.
 const LEAST_CELLS: [f64; 3] = [64.0, 24.0, 16.0];
 
-/// A collar is meshed whole if it is at most this many margins wide.
-const WIDEST_COLLAR: [f64; 3] = [16.0, 3.0, 1.25];
+/// A collar is meshed whole if that takes at most so many times the nodes of the mesh with its margin,
+const LARGEST_COLLAR: [f64; 3] = [9.0, 4.5, 2.0];
+/// or at most this many, unless less than a share of J's mass is in its outer half.
+const AFFORDABLE_NODES: [f64; 3] = [16384.0, 262_144.0, 1_048_576.0];
+const FADED: f64 = 1e-5;
+
+/// A doubt about the far field is noted above the larger of these shares of the data. The second is over
+/// the square of the cells along an axis, as the error of the mesh is.
+const NOTED_DOUBT: [f64; 2] = [1e-3, 4.0];
 
 /// For each node of the wider mesh: its matrix, its transform and a few vectors.
 const BYTES_PER_NODE: u64 = 100;
@@ -40,28 +51,34 @@ impl Exterior {
     pub fn new(model: &Model, rim: &Rim) -> Result<Self> {
         let (mesh, dim, reach) = (model.mesh, model.mesh.dim(), model.kernel.reach());
         let half_side = mesh.sides().map(|side| side.length() / 2.0).fold(f64::INFINITY, f64::min);
-        let margin =
-            mesh.sides().map(|side| LEAST_CELLS[dim - 1] * side.width()).fold(half_side, f64::max);
-        let is_collar = reach <= WIDEST_COLLAR[dim - 1] * margin;
-        let cells = |side: Mesh| match is_collar {
-            true => (reach / side.width()).ceil() as usize + 2,
-            false => (margin / side.width() - 1e-6).ceil() as usize,
+        let margins =
+            [0, 1, 2].map(|axis| half_side.max(LEAST_CELLS[dim - 1] * mesh.side(axis).width()));
+        let of_margin =
+            [0, 1, 2].map(|axis| (margins[axis] / mesh.side(axis).width() - 1e-6).ceil());
+        let of_collar = [0, 1, 2].map(|axis| (reach / mesh.side(axis).width() - 1e-6).ceil() + 2.0);
+        let nodes = |added: [f64; 3]| -> f64 {
+            mesh.sides().zip(added).map(|(side, added)| side.cells() as f64 + 2.0 * added).product()
         };
-        let points =
-            mesh.sides().map(|side| (side.cells() + 2 * cells(side)) as f64).product::<f64>();
-        require_available((BYTES_PER_NODE as f64 * points) as u64, "the boundary data")?;
-        let widened = |side: Mesh| {
-            let ((a, b), added) = (side.domain(), cells(side) as f64 * side.width());
-            Mesh::new(side.cells() + 2 * cells(side), a - added, b + added)
+        let affordable =
+            (LARGEST_COLLAR[dim - 1] * nodes(of_margin)).max(AFFORDABLE_NODES[dim - 1]);
+        // Data may grow as J fades, and one transform's rounding is that of the largest value.
+        let is_strong = || -> Result<bool> {
+            let [inner, outer] =
+                [half_side.min(reach / 2.0), reach / 2.0].map(|r| mass_beyond(&model.kernel, r));
+            Ok(outer? >= FADED * inner?)
         };
-        let wider = Mesh::product(&mesh.sides().map(widened).collect::<Result<Vec<_>>>()?)?;
+        let is_collar = nodes(of_collar) <= LARGEST_COLLAR[dim - 1] * nodes(of_margin)
+            || (nodes(of_collar) <= affordable && is_strong()?);
+        let added = if is_collar { of_collar } else { of_margin };
+        require_available((BYTES_PER_NODE as f64 * nodes(added)) as u64, "the boundary data")?;
+        let cells = [0, 1, 2].map(|axis| if axis < dim { added[axis] as usize } else { 0 });
+        let wider = mesh.widened(cells)?;
         let terms = Terms { diffusion: model.terms.diffusion, ..Terms::default() };
         let operator =
             Model { mesh: wider, region: None, terms, ..model.clone() }.diffusion_operator()?;
         // Data may jump at the boundary, so its nodes must not be moved by rounding.
-        let continued = |side: Mesh| {
-            let ((a, b), steps) =
-                (side.domain(), (1..cells(side)).map(move |k| k as f64 * side.width()));
+        let continued = |(side, cells): (Mesh, usize)| {
+            let ((a, b), steps) = (side.domain(), (1..cells).map(move |k| k as f64 * side.width()));
             let own = (0..=side.cells()).map(|i| side.node(i));
             steps
                 .clone()
@@ -78,36 +95,48 @@ impl Exterior {
                 rim.unknowns.iter().map(|&i| (i, stencil.diagonal[i])).filter(|wall| wall.1 != 0.0),
             );
         }
-        Ok(Self {
-            axes: Axes(mesh.sides().map(continued).collect()),
-            first: std::array::from_fn(|axis| if axis < dim { cells(mesh.side(axis)) } else { 0 }),
-            products: Products::new([operator]),
-            shells: (!is_collar).then(|| Shells::new(model, margin)).transpose()?,
-            walls,
-        })
+        let axes = Axes(mesh.sides().zip(cells).map(continued).collect());
+        let shells =
+            (!is_collar).then(|| Shells::new(model, margins, &axes, affordable)).transpose()?;
+        Ok(Self { axes, first: cells, products: Products::new([operator]), shells, walls })
     }
 
-    pub fn load(&mut self, model: &Model, data: &Frozen) -> Result<Vec<f64>> {
+    /// `on_rim` are the data at the rim's nodes.
+    pub fn load(
+        &mut self,
+        model: &Model,
+        data: &Frozen,
+        (rim, on_rim): (&Rim, &[f64]),
+    ) -> Result<Vec<f64>> {
         let (own, wider) = (model.mesh.grid(), self.axes.grid());
-        let mut values = sample(std::slice::from_ref(&self.axes), None, data);
-        self.set_unknowns(model, &mut values, 0.0);
+        let corner = self.first.map(|first| first.saturating_sub(1));
+        let mut values = limits::on_lattice(model, data, &self.axes, corner);
+        for (&node, &value) in rim.nodes.iter().zip(on_rim) {
+            values[wider.index(node) + wider.index(corner)] = value;
+        }
+        self.unknowns(model).for_each(|index| values[index] = 0.0);
+        let mut undefined = Vec::new();
         for (index, value) in values.iter_mut().enumerate().filter(|(_, value)| !value.is_finite())
         {
             let point = self.axes.point(index);
-            if distance_from(model.mesh, &point) < model.kernel.reach() {
+            if distance_from(model.mesh, &point) < (1.0 - 1e-9) * model.kernel.reach() {
                 return Err(not_finite(&point));
             }
             *value = 0.0;
+            undefined.push(index);
         }
         let at_walls: Vec<f64> =
             self.walls.iter().map(|wall| self.continued_to(model, &values, wall.0)).collect();
-        let mut far = None;
+        let mut far = FarField::default();
         if let Some(shells) = &mut self.shells {
-            // L takes a constant to zero, so the data's value at infinity costs no quadrature.
-            let (level, load) = shells.load(data, largest_magnitude(&values))?;
-            shells.fade(&self.axes, level, &mut values);
-            self.set_unknowns(model, &mut values, -level);
-            far = Some(load);
+            far = shells.load(data, largest_magnitude(&values))?;
+            note_doubt(model, far.doubt);
+            let (shares, trend) =
+                (shells.margin_on(&self.axes), far.trend.on(model.mesh, &self.axes));
+            for ((value, share), trend) in values.iter_mut().zip(shares).zip(trend) {
+                *value = share * (*value - trend);
+            }
+            undefined.into_iter().for_each(|index| values[index] = 0.0);
         }
         self.products.multiply(0, &mut values)?;
         let inner = |axis: usize| {
@@ -117,7 +146,7 @@ impl Exterior {
             }))
         };
         let mut load = Tensor::new(wider, values).mapped_by(inner).into_values();
-        crate::sums::add_multiple(&mut load, 1.0, &far.unwrap_or_default());
+        crate::sums::add_multiple(&mut load, 1.0, &far.load);
         self.walls
             .iter()
             .zip(at_walls)
@@ -125,11 +154,11 @@ impl Exterior {
         Ok(load)
     }
 
-    fn set_unknowns(&self, model: &Model, values: &mut [f64], value: f64) {
-        let wider = self.axes.grid();
-        let unknowns =
-            model.mesh.grid().positions().enumerate().filter(|&(index, _)| model.is_unknown(index));
-        unknowns.for_each(|(_, at)| values[wider.index(at) + wider.index(self.first)] = value);
+    /// Their places among the nodes of the wider mesh.
+    fn unknowns(&self, model: &Model) -> impl Iterator<Item = usize> {
+        let (wider, all) = (self.axes.grid(), model.mesh.grid().positions().enumerate());
+        let unknowns = all.filter(|&(index, _)| model.is_unknown(index));
+        unknowns.map(move |(_, at)| wider.index(at) + wider.index(self.first))
     }
 
     /// A wall holds u − g at zero, so it needs g at its own node. That is inside, so the value comes
@@ -156,7 +185,13 @@ impl Exterior {
     }
 }
 
-fn distance_from(mesh: Mesh, point: &[f64]) -> f64 {
-    let beyond = |(side, x): (Mesh, &f64)| (side.domain().0 - x).max(x - side.domain().1).max(0.0);
-    mesh.sides().zip(point).map(beyond).fold(0.0, f64::hypot)
+fn note_doubt(model: &Model, doubt: f64) {
+    let cells = model.mesh.cell_grid().longest() as f64;
+    if doubt > NOTED_DOUBT[0].max(NOTED_DOUBT[1] / (cells * cells)) {
+        model.note(format!(
+            "far from the domain, the boundary value or the kernel varies faster than it can be sampled, \
+             so the solution may be off by about {doubt:.0e} of the data's size; smooth them there, or \
+             give the kernel a shorter horizon"
+        ));
+    }
 }

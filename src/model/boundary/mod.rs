@@ -3,10 +3,14 @@
 //! g is interpolated by the hat functions of the nodes that carry no unknown. Their columns of the
 //! matrix, times g, move to the right-hand side.
 
+mod aliasing;
 mod exterior;
+mod lattices;
+mod limits;
 mod reaction;
 mod regional;
 mod rim;
+mod shell;
 mod shells;
 
 use exterior::Exterior;
@@ -99,9 +103,10 @@ impl BoundaryTerms {
 
     /// g at the nodes beside the unknowns.
     pub fn values(&self, t: f64) -> Result<Vec<f64>> {
-        let values = self
-            .rim
-            .sample(&self.model.terms.boundary_value.clone().unwrap_or(0.0.into()).at(t), None);
+        let values = match &self.model.terms.boundary_value {
+            Some(data) => limits::at_nodes(&self.model, &data.at(t), &self.rim.nodes),
+            None => vec![0.0; self.rim.nodes.len()],
+        };
         match values.iter().position(|value| !value.is_finite()) {
             Some(index) => Err(not_finite(&self.rim.point(index))),
             None => Ok(values),
@@ -133,7 +138,7 @@ impl BoundaryTerms {
         let model = &self.model;
         let mut load = match (&mut self.nonlocal, &model.terms.boundary_value) {
             (Some(Nonlocal::Exterior(exterior)), Some(data)) => {
-                exterior.load(model, &data.at(t))?
+                exterior.load(model, &data.at(t), (&self.rim, values))?
             }
             (Some(Nonlocal::Regional(regional)), _) => {
                 regional.load(model.mesh, &self.rim, values)?

@@ -52,14 +52,7 @@ impl Regional {
         require_available(100 * mesh.node_grid().points() as u64, "the boundary data")?;
         let mut row_sums = vec![1.0; mesh.unknowns()];
         Products::new([plain.operator()?]).multiply(0, &mut row_sums)?;
-        let widened = |side: Mesh| {
-            Mesh::new(
-                side.cells() + 2,
-                side.domain().0 - side.width(),
-                side.domain().1 + side.width(),
-            )
-        };
-        let wider = Mesh::product(&mesh.sides().map(widened).collect::<Result<Vec<_>>>()?)?;
+        let wider = mesh.widened([1; 3])?;
         let mut whole_hats =
             Products::new([
                 Model { mesh: wider, boundary: Boundary::Exterior, ..plain }.operator()?

@@ -6,35 +6,47 @@
 
 use std::f64::consts::PI;
 
+use super::aliasing::{self, Choice};
+use super::lattices::{
+    PLATEAU, STENCIL, Trend, Window, beyond, centre, combined, distance_from, gathered, resampled,
+};
+use super::limits::astride;
 use super::not_finite;
+use super::shell::{Layout, Shell, density};
 use crate::backend::products::Products;
 use crate::error::require;
-use crate::grid::{AxisMap, Grid, Tensor};
+use crate::grid::{AxisMap, Tensor};
 use crate::memory::{require_available, zeros};
 use crate::model::field::Frozen;
+use crate::model::moments::{mass_beyond, second_moment};
 use crate::model::sampling::{Axes, sample};
-use crate::operator::Toeplitz;
-use crate::sums::{add_multiple, largest_magnitude};
-use crate::tasks::for_chunks;
-use crate::{Mesh, Model, Operator, Result};
+use crate::sums::{add_multiple, compensated_sum, dot, largest_magnitude, ratio};
+use crate::{Mesh, Model, Result};
 
 /// Not a round number, or the lattices would fall in step with periodic data.
 const GROWTH: f64 = 2.1713;
 
-/// In one, two and three dimensions: the number of shells,
+/// In one, two and three dimensions: the number of shells past the box's own size,
 const SHELLS: [i32; 3] = [40, 24, 18];
 /// and the fewest and the most steps of a lattice across its width. Between those they follow the mesh.
 const STEPS: [[usize; 2]; 3] = [[1 << 10, 1 << 13], [64, 256], [32, 32]];
 
-/// A window is 1 up to this share of its width.
-const PLATEAU: f64 = 0.4;
-
-/// The points of the polynomial that carries a shell's result to other points.
-const STENCIL: usize = 6;
+/// Further out, the rounding of x blurs an oscillation, so data that still oscillate end here.
+const PRECISE_SHELLS: i32 = 24;
 
 /// The shells over which the ratio of the geometric series is measured.
 const BASELINE: usize = 4;
 const LARGEST_RATIO: f64 = 0.9999;
+
+/// A lattice resolves data that it interpolates to this share of their size.
+const RESOLVED: f64 = 1e-4;
+/// Otherwise a shell may change the solution by this share of the data, over the square of the cells
+/// along an axis. That is far below the error of the mesh.
+const TOLERATED_ALIASING: f64 = 1e-3;
+/// No rule is asked for more than this.
+const FINEST_TOLERANCE: f64 = 1e-9;
+/// An error above this share of the data is measured on the whole shell, and not only on lines.
+const MEASURED_FROM: f64 = 1e-5;
 
 /// The share of the load that the rounding of the convolutions may be.
 const TOLERATED_ROUNDING: f64 = 1e-8;
@@ -42,222 +54,364 @@ const GROWS_TOO_FAST: &str = "the boundary value grows too fast to be integrated
     kernel; give the kernel a horizon";
 
 pub(super) struct Shells {
-    mesh: Mesh,
-    margin: f64,
-    steepness: f64,
+    /// What no shell has.
+    margin: Window,
+    reach: f64,
     shells: Vec<Shell>,
-    lattices: Vec<Axes>,
     products: Products,
     /// Whether the kernel reaches past the last shell.
     is_endless: bool,
-    /// Points across the box, at which the shells are added up.
+    /// The outermost shell within reach, and the weights with which the trend is fitted to it.
+    /// If that lies past [`PRECISE_SHELLS`], the last of those follows.
+    outermost: Vec<(usize, Vec<f64>)>,
+    /// Points across the box, at which the smooth shells are added up.
     targets: Axes,
+    /// About the lowest eigenvalue: the source that changes the solution by 1.
+    stiffness: f64,
 }
 
-struct Shell {
-    /// For each point, its share of the shell,
-    shares: Vec<f64>,
-    /// and what a value there adds at the centre of the box.
-    weights: Vec<f64>,
-    /// The sum of the convolution's entries, which its rounding is in proportion to.
-    kernel_mass: f64,
+/// What the shells make of the data.
+#[derive(Default)]
+pub(super) struct FarField {
+    /// Typical of the data far out.
+    pub trend: Trend,
+    /// Of the data less that.
+    pub load: Vec<f64>,
+    /// How much data that the lattices do not resolve may change the solution, as a share of their size.
+    pub doubt: f64,
+}
+
+/// The data on a shell's lattice.
+struct Samples {
+    /// NaN where there are none and none are needed.
+    values: Vec<f64>,
+    /// The most that their magnitudes add anywhere in the box, and the largest of those.
+    size: f64,
+    peak: f64,
+    /// As [`aliasing::misfit`].
+    misfit: [f64; 2],
 }
 
 impl Shells {
-    pub fn new(model: &Model, margin: f64) -> Result<Self> {
-        let (mesh, dim, [fewest, most]) =
-            (model.mesh, model.mesh.dim(), STEPS[model.mesh.dim() - 1]);
+    /// The mesh goes on for these `margins` along each axis, and has the nodes `near`. A shell whose
+    /// kernel is rough may take `affordable_points`.
+    pub fn new(
+        model: &Model,
+        margins: [f64; 3],
+        near: &Axes,
+        affordable_points: f64,
+    ) -> Result<Self> {
+        let (mesh, kernel, dim) = (model.mesh, &model.kernel, model.mesh.dim());
+        let ([fewest, most], reach) = (STEPS[dim - 1], kernel.reach());
         let steps = (mesh.cell_grid().longest() / 2).next_power_of_two().clamp(fewest, most) - 1;
         // The steeper a window, the less of it is cut off, and the worse a lattice resolves it.
-        let across =
-            mesh.sides().map(|side| margin / side.width()).fold(steps as f64 / GROWTH, f64::min);
+        let across = mesh.sides().zip(margins).map(|(side, margin)| margin / side.width());
+        let across = across.fold(steps as f64 / GROWTH, f64::min);
         let steepness = (PI / 2.0 * (1.0 - PLATEAU) * across).sqrt().min(6.0);
+        let least = margins.into_iter().fold(f64::INFINITY, f64::min);
+        let width = |level: i32| least * GROWTH.powi(level);
+        let window =
+            |level| Window { mesh, widths: margins.map(|own| own.max(width(level))), steepness };
+        let longest =
+            mesh.sides().zip(margins).map(|(side, margin)| margin.max(side.length() / 2.0));
+        let last = SHELLS[dim - 1] + (longest.fold(least, f64::max) / least).log(GROWTH) as i32;
+
+        let radius = mesh.sides().map(|side| side.length() / 2.0).fold(f64::INFINITY, f64::min);
+        let stiffness = 2.0
+            * (mass_beyond(kernel, radius)? + second_moment(kernel, radius)?.0 / radius.powi(2));
+
+        let (mut shells, mut operators, mut is_endless) = (Vec::new(), Vec::new(), false);
+        let is_felt = |&level: &i32| {
+            if reach.is_finite() { PLATEAU * width(level - 1) < reach } else { level <= last }
+        };
+        for level in (1..).take_while(is_felt) {
+            // A line can afford to resolve a jump in the nearest shells almost as its mesh would.
+            let finest = if dim == 1 { (2 * mesh.cells() as u64) >> level.min(63) } else { 0 };
+            let (windows, steps) = ([window(level - 1), window(level)], steps.max(finest as usize));
+            let found =
+                Shell::new(kernel, Layout { windows, near, steps, affordable_points, stiffness })?;
+            is_endless = found.is_some() && reach.is_infinite();
+            if let Some((shell, operator)) = found {
+                shells.push(shell);
+                operators.push(operator);
+            }
+        }
         let evenly = |side: Mesh| {
-            let cells = side.cells().clamp(STENCIL, 2 * steps);
+            let wanted = 2.0 * steps as f64 * side.length() / width(1);
+            let cells = side.cells().min(wanted as usize).max(STENCIL);
             (0..=cells).map(|i| side.domain().0 + side.length() * i as f64 / cells as f64).collect()
         };
-        let (targets, products) = (Axes(mesh.sides().map(evenly).collect()), Products::new([]));
-        let (shells, lattices) = (Vec::new(), Vec::new());
-        let mut all =
-            Self { mesh, margin, steepness, shells, lattices, products, is_endless: true, targets };
-        let mut operators = Vec::new();
-        for level in 1..=SHELLS[dim - 1] {
-            // A line can afford to resolve a jump in the nearest shells almost as its mesh would.
-            let finest = if dim == 1 { (2 * mesh.cells() as u64) >> level } else { 0 };
-            let (width, steps) = (margin * GROWTH.powi(level), steps.max(finest as usize));
-            let step = width / steps as f64;
-            let centred = |side: Mesh| {
-                let count = (steps + (side.length() / 2.0 / step) as usize) as isize;
-                (-count..=count)
-                    .map(|j| side.domain().0 + side.length() / 2.0 + j as f64 * step)
-                    .collect()
-            };
-            let axes = Axes(mesh.sides().map(centred).collect());
-            require_available(100 * axes.grid().points() as u64, "the boundary data")?;
-            let column = kernel_on(model, axes.grid(), step, PLATEAU * width / GROWTH - 3.0 * step);
-            all.is_endless = largest_magnitude(&column) > 0.0;
-            if all.is_endless {
-                let shell = all.shell(&axes, width, &column);
-                all.shells.push(shell);
-                operators.push(Operator::convolution(Toeplitz::on_grid(axes.grid(), column)));
-                all.lattices.push(axes);
+        let weighted =
+            |index: usize| Some((index, fitting_weights(model, &shells[index], is_endless)?));
+        let mut outermost = Vec::from_iter((0..shells.len()).rev().find_map(weighted));
+        let blurred = (SHELLS[dim - 1] - PRECISE_SHELLS).max(0) as usize;
+        if is_endless && (1..shells.len()).contains(&blurred) {
+            outermost.extend(weighted(shells.len() - 1 - blurred));
+        }
+        Ok(Self {
+            margin: window(0),
+            reach,
+            products: Products::new(operators),
+            is_endless,
+            outermost,
+            targets: Axes(mesh.sides().map(evenly).collect()),
+            stiffness,
+            shells,
+        })
+    }
+
+    /// The share of the data at these points that no shell has.
+    pub fn margin_on(&self, axes: &Axes) -> Vec<f64> {
+        self.margin.on(axes)
+    }
+
+    /// `near` is the size of the data in the margin.
+    pub fn load(&mut self, data: &Frozen, near: f64) -> Result<FarField> {
+        if self.outermost.is_empty() {
+            return Ok(FarField::default());
+        }
+        let (mesh, mut samples) = (self.margin.mesh, self.samples(data)?);
+        let last = &samples[samples.len() - 1];
+        let outermost = match self.outermost.get(1) {
+            Some(precise) if last.misfit[0] > RESOLVED * last.peak => {
+                samples.truncate(precise.0 + 1);
+                precise
             }
-        }
-        Ok(Self { products: Products::new(operators), ..all })
-    }
-
-    /// Takes `level` from the values in the margin, and leaves of them what no shell has.
-    pub fn fade(&self, axes: &Axes, level: f64, values: &mut [f64]) {
-        let shares = self.window(axes, self.margin);
-        values.iter_mut().zip(shares).for_each(|(value, share)| *value = share * (*value - level));
-    }
-
-    /// A level that is typical of the data at infinity, and the load of the data less that. `near` is
-    /// their size in the margin.
-    pub fn load(&mut self, data: &Frozen, near: f64) -> Result<(f64, Vec<f64>)> {
-        if self.shells.is_empty() {
-            return Ok((0.0, Vec::new()));
-        }
-        let mut samples = sample(&self.lattices, None, data);
-        let mut parts = self.split(&mut samples)?;
-        let (last, outermost) = (&self.shells[parts.len() - 1], &parts[parts.len() - 1]);
-        let mean = crate::sums::dot(&last.weights, outermost) / last.weights.iter().sum::<f64>();
-        let level = if mean.abs() <= 2.0 * near { mean } else { 0.0 };
-        // At the centre of the box: each shell's contribution, and that of the magnitudes.
-        let at_centre = |(shell, values): (&Shell, &&mut [f64])| {
-            let terms = shell.weights.iter().zip(values.iter());
-            terms.fold([0.0; 2], |[sum, size], (weight, g)| {
-                [sum + weight * (g - level), size + weight * g.abs()]
-            })
+            _ => &self.outermost[0],
         };
-        let contributions: Vec<[f64; 2]> = self.shells.iter().zip(&parts).map(at_centre).collect();
-        let first_mass: f64 = self.shells[0].weights.iter().sum();
-        let scale = near * first_mass + contributions.iter().map(|[_, size]| size).sum::<f64>();
-        let mut sum = vec![self.remainder(&contributions, scale)?; self.targets.grid().points()];
-        let mut rounding = 0.0;
-        for (index, values) in parts.iter_mut().enumerate().rev() {
-            let (shell, axes) = (&self.shells[index], &self.lattices[index]);
-            if contributions[index].iter().all(|part| part.abs() <= f64::EPSILON / 16.0 * scale) {
+        let scale = near * self.shells[0].mass + samples.iter().map(|own| own.size).sum::<f64>();
+        let felt =
+            |(shell, own): (&Shell, &Samples)| own.peak * (shell.mass / self.stiffness).min(1.0);
+        let size = self.shells.iter().zip(&samples).map(felt).fold(near, f64::max);
+        let choices: Vec<_> = self
+            .shells
+            .iter()
+            .zip(&samples)
+            .map(|(shell, own)| self.choice(shell, own, data, size))
+            .collect();
+        let share_of = |index: usize, trend: Trend| {
+            let shell = &self.shells[index];
+            match choices[index].as_ref().filter(|choice| choice.best.0 != shell.axes.0) {
+                Some(choice) => retaken(shell, &choice.best, data, trend),
+                None => Ok(shared(
+                    shell,
+                    &shell.axes,
+                    &shell.shares,
+                    samples[index].values.clone(),
+                    trend,
+                )),
+            }
+        };
+        let trend = self.trend(outermost, &share_of(outermost.0, Trend::default())?, near);
+
+        let middle = Axes(mesh.sides().map(|side| vec![centre(side)]).collect());
+        let (mut load, mut smooth) = (zeros(mesh.unknowns()), zeros(self.targets.grid().points()));
+        let (mut at_centre, mut rounding, mut doubt) = (vec![0.0; samples.len()], 0.0, 0.0_f64);
+        for (index, shell) in self.shells[..samples.len()].iter().enumerate().rev() {
+            let (mut values, own) = (share_of(index, trend)?, &samples[index]);
+            let mut error = choices[index].as_ref().map_or(0.0, |choice| choice.error * shell.mass);
+            if let Some(choice) =
+                choices[index].as_ref().filter(|_| error > MEASURED_FROM * size * self.stiffness)
+            {
+                let other = retaken(shell, &choice.second, data, trend)?;
+                let difference = dot(&shell.influence, &values) - dot(&shell.influence, &other);
+                error = shell.mass * (difference / dot(&shell.influence, &shell.shares)).abs();
+            }
+            error +=
+                own.misfit[1] * shell.sharp_mass + shell.doubtful_mass * largest_magnitude(&values);
+            doubt = doubt.hypot(error);
+            let effect: f64 =
+                shell.influence.iter().zip(&values).map(|(most, g)| most * g.abs()).sum();
+            if effect <= f64::EPSILON * (2.0 * own.size + scale / 16.0) && scale.is_finite() {
                 continue;
             }
-            values.iter_mut().zip(&shell.shares).for_each(|(g, share)| *g = share * (*g - level));
-            rounding += f64::EPSILON * largest_magnitude(values) * shell.kernel_mass;
+            rounding += f64::EPSILON * largest_magnitude(&values) * shell.kernel_mass;
             require!(rounding.is_finite(), "{GROWS_TOO_FAST}");
-            self.products.multiply(index, values)?;
-            add_multiple(&mut sum, 1.0, &resampled(values, axes, &self.targets));
-        }
-        // Under a kernel that falls fast, the edges of the box get far more than its centre.
-        let at_edges = near * self.shells[0].kernel_mass + largest_magnitude(&sum);
-        require!(rounding <= TOLERATED_ROUNDING * (scale + at_edges), "{GROWS_TOO_FAST}");
-        sum.iter_mut().for_each(|value| *value *= self.mesh.cell_volume());
-        Ok((level, resampled(&sum, &self.targets, &self.mesh.interior_axes())))
-    }
-
-    /// The samples of each shell. Those that do not count need not be finite.
-    fn split<'a>(&self, mut samples: &'a mut [f64]) -> Result<Vec<&'a mut [f64]>> {
-        let mut parts = Vec::new();
-        for (shell, axes) in self.shells.iter().zip(&self.lattices) {
-            let values =
-                samples.split_off_mut(..shell.shares.len()).expect("each lattice was sampled");
-            for (index, value) in
-                values.iter_mut().enumerate().filter(|(_, value)| !value.is_finite())
-            {
-                if shell.weights[index] != 0.0 {
-                    return Err(not_finite(&axes.point(index)));
+            self.products.multiply(index, &mut values)?;
+            at_centre[index] = resampled(&values, &shell.axes, &middle)[0];
+            match shell.is_smooth() {
+                true => {
+                    add_multiple(&mut smooth, 1.0, &resampled(&values, &shell.axes, &self.targets))
                 }
-                *value = 0.0;
+                false => add_multiple(
+                    &mut load,
+                    1.0,
+                    &at_unknowns(mesh, &values, &shell.axes, shell.is_on_mesh),
+                ),
             }
-            parts.push(values);
         }
-        Ok(parts)
+        let remainder = self.remainder(&at_centre, &samples, scale)?;
+        add_multiple(&mut load, 1.0, &at_unknowns(mesh, &smooth, &self.targets, [false; 3]));
+        // Under a kernel that falls fast, the edges of the box get far more than its centre.
+        let at_edges = near * self.shells[0].kernel_mass + largest_magnitude(&load);
+        require!(rounding <= TOLERATED_ROUNDING * (scale + at_edges), "{GROWS_TOO_FAST}");
+        load.iter_mut().for_each(|value| *value = mesh.cell_volume() * (*value + remainder));
+        Ok(FarField { trend, load, doubt: ratio(doubt / self.stiffness, size) })
     }
 
-    /// What lies past the last shell.
-    fn remainder(&self, contributions: &[[f64; 2]], scale: f64) -> Result<f64> {
-        let last = contributions[contributions.len() - 1];
-        if !self.is_endless || (scale.is_finite() && last[1] <= f64::EPSILON * scale) {
+    fn samples(&self, data: &Frozen) -> Result<Vec<Samples>> {
+        let mesh = self.margin.mesh;
+        let probes: Vec<_> = self.shells.iter().map(aliasing::probes).collect();
+        let copies: Vec<_> = self.shells.iter().map(|shell| copies(mesh, &shell.axes)).collect();
+        let lattices: Vec<Axes> =
+            copies.iter().zip(&probes).flat_map(|(a, b)| [a, b]).flatten().cloned().collect();
+        let count =
+            |lattices: &[Axes]| lattices.iter().map(|axes| axes.grid().points()).sum::<usize>();
+        require_available(12 * count(&lattices) as u64, "the boundary data")?;
+        let all = sample(&lattices, None, data);
+        let (mut rest, mut samples) = (&all[..], Vec::new());
+        for ((shell, copies), probes) in self.shells.iter().zip(&copies).zip(&probes) {
+            let [own, probed] = [copies, probes].map(|lattices| {
+                rest.split_off(..count(lattices)).expect("each lattice was sampled")
+            });
+            let (mut values, mut size) = (mean_of(own, copies.len()), 0.0);
+            for (index, value) in values.iter_mut().enumerate() {
+                let weight = shell.shares[index] * shell.influence[index];
+                if value.is_finite() {
+                    size += weight * value.abs();
+                } else if weight > 0.0 && distance_from(mesh, &shell.axes.point(index)) < self.reach
+                {
+                    return Err(not_finite(&shell.axes.point(index)));
+                } else {
+                    *value = f64::NAN;
+                }
+            }
+            let misfit = aliasing::misfit(shell, &values, probes, probed);
+            // A lattice in step with a wave may miss its crests, which the probes do not.
+            samples.push(Samples {
+                peak: shell.peak(&values).max(misfit[0]),
+                values,
+                size,
+                misfit,
+            });
+        }
+        Ok(samples)
+    }
+
+    /// Other points for a shell whose lattice does not resolve data of this `size`.
+    fn choice(&self, shell: &Shell, own: &Samples, data: &Frozen, size: f64) -> Option<Choice> {
+        let cells = self.margin.mesh.cell_grid().longest() as f64;
+        let of_windows = (4.0 * (-self.margin.steepness.powi(2)).exp()).max(FINEST_TOLERANCE);
+        let of_mesh = TOLERATED_ALIASING / (cells * cells) * self.stiffness / shell.mass;
+        let tolerance = (of_windows * own.peak).max(of_mesh * size);
+        (own.misfit[0] > tolerance.max(RESOLVED * size))
+            .then(|| aliasing::choose(shell, data, tolerance))
+    }
+
+    /// The best fit to the outermost shell's share of the data, unless it dwarfs those `near` the box.
+    fn trend(&self, (index, weights): &(usize, Vec<f64>), values: &[f64], near: f64) -> Trend {
+        let (mesh, shell) = (self.margin.mesh, &self.shells[*index]);
+        // The weights are symmetric about the box, so the four terms are orthogonal.
+        let part_along = |term: Trend| {
+            let term = term.on(mesh, &shell.axes);
+            let weighted = || weights.iter().zip(&term).map(|(weight, term)| weight * term);
+            let norm =
+                weighted().zip(&term).zip(&shell.shares).map(|((a, b), share)| a * b * share);
+            compensated_sum(weighted().zip(values).map(|(a, g)| a * g)) / compensated_sum(norm)
+        };
+        let mut trend = Trend {
+            level: part_along(Trend { level: 1.0, ..Trend::default() }),
+            ..Trend::default()
+        };
+        if !trend.level.abs().le(&(2.0 * near)) {
+            return Trend::default();
+        }
+        for (axis, side) in mesh.sides().enumerate() {
+            let slopes = [0, 1, 2].map(|own| f64::from(own == axis));
+            let slope = part_along(Trend { level: 0.0, slopes });
+            if slope.abs() * side.length() <= 4.0 * near {
+                trend.slopes[axis] = slope;
+            }
+        }
+        trend
+    }
+
+    /// What lies past the last shell, from what each adds `at_centre`.
+    fn remainder(&self, at_centre: &[f64], samples: &[Samples], scale: f64) -> Result<f64> {
+        let (last, earlier) = (samples.len() - 1, samples.len().saturating_sub(BASELINE + 1));
+        if !self.is_endless || (scale.is_finite() && samples[last].size <= f64::EPSILON * scale) {
             return Ok(0.0);
         }
-        let earlier = contributions[contributions.len().saturating_sub(BASELINE + 1)];
-        let [signed, of_sizes] = [0, 1].map(|k| (last[k] / earlier[k]).powf(1.0 / BASELINE as f64));
+        let ratio_of =
+            |of: &dyn Fn(usize) -> f64| (of(last) / of(earlier)).powf(1.0 / BASELINE as f64);
+        // The sum of an oscillation's magnitudes depends on the lattice, but its peak does not.
+        let of_sizes = ratio_of(&|k| samples[k].size);
+        let of_peaks = ratio_of(&|k| samples[k].peak * self.shells[k].mass);
         require!(
-            of_sizes < LARGEST_RATIO,
+            of_sizes.min(of_peaks) < LARGEST_RATIO,
             "the integral of the boundary value against the kernel diverges; under a kernel of order alpha, \
              the data must grow more slowly than distance^alpha, or the kernel needs a horizon"
         );
         // Data that oscillate or have settled leave only noise, which has no ratio of its own.
-        let ratio =
-            if signed < LARGEST_RATIO && last[0].abs() > 1e-3 * last[1] { signed } else { 0.0 };
-        Ok(last[0] * ratio / (1.0 - ratio))
-    }
-
-    fn shell(&self, axes: &Axes, width: f64, column: &[f64]) -> Shell {
-        let (grid, mut shares) = (axes.grid(), self.window(axes, width));
-        add_multiple(&mut shares, -1.0, &self.window(axes, width / GROWTH));
-        let from_centre = |at: [usize; 3]| {
-            column[grid.index([0, 1, 2].map(|axis| at[axis].abs_diff(grid.extent(axis) / 2)))]
-        };
-        let weights =
-            grid.positions().zip(&shares).map(|(at, share)| share * from_centre(at)).collect();
-        Shell {
-            shares,
-            weights,
-            kernel_mass: f64::from(1 << grid.dim()) * column.iter().sum::<f64>(),
-        }
-    }
-
-    /// 1 near the box, and 0 from this distance on along any axis.
-    fn window(&self, axes: &Axes, width: f64) -> Vec<f64> {
-        let along = |side: Mesh, x: f64| {
-            let beyond = (side.domain().0 - x).max(x - side.domain().1) / width;
-            let place = (2.0 * (beyond - PLATEAU) / (1.0 - PLATEAU) - 1.0).clamp(-1.0, 1.0);
-            (1.0 - libm::erf(self.steepness * place) / libm::erf(self.steepness)) / 2.0
-        };
-        self.mesh.sides().zip(&axes.0).fold(vec![1.0], |products, (side, coordinates)| {
-            let factors: Vec<f64> = coordinates.iter().map(|&x| along(side, x)).collect();
-            products
-                .iter()
-                .flat_map(|product| factors.iter().map(move |factor| product * factor))
-                .collect()
-        })
+        let signed = ratio_of(&|k| at_centre[k]);
+        let is_series = signed < LARGEST_RATIO && at_centre[last].abs() > 1e-3 * samples[last].size;
+        Ok(if is_series { at_centre[last] * signed / (1.0 - signed) } else { 0.0 })
     }
 }
 
-/// J at each offset of a lattice from the `nearest` distance on, times the volume of its cell.
-fn kernel_on(model: &Model, grid: Grid, step: f64, nearest: f64) -> Vec<f64> {
-    let (kernel, mut column) = (&model.kernel, zeros(grid.points()));
-    for_chunks(&mut column, grid.line_len(), |start, line| {
-        let mut at = grid.position(start);
-        for (index, entry) in line.iter_mut().enumerate() {
-            at[grid.dim() - 1] = index;
-            let r = step * (at.iter().map(|k| k * k).sum::<usize>() as f64).sqrt();
-            // A cell that the horizon cuts counts in part. Far out, a formula may overflow into NaN.
-            let within = ((kernel.reach() - r) / step + 0.5).min(1.0);
-            if r >= nearest && within > 0.0 {
-                *entry = (within * kernel.signed(r) / kernel.shell(r)).max(0.0)
-                    * step.powi(grid.dim() as i32);
-            }
-        }
-    });
-    column
-}
-
-/// From evenly spaced points to others among them, by Lagrange's formula.
-fn resampled(values: &[f64], from: &Axes, to: &Axes) -> Vec<f64> {
-    let along = |axis: usize| {
-        let (known, wanted) = (&from.0[axis], &to.0[axis]);
-        let step = (known[known.len() - 1] - known[0]) / (known.len() - 1) as f64;
-        Some(AxisMap::new(wanted.len(), move |i: usize| {
-            let place = (wanted[i] - known[0]) / step;
-            let first = (place as usize).saturating_sub(STENCIL / 2 - 1).min(known.len() - STENCIL);
-            let factor = |k: usize, other: usize| {
-                (place - (first + other) as f64) / (k as f64 - other as f64)
-            };
-            let weight = |k: usize| {
-                (0..STENCIL).filter(|&other| other != k).map(|other| factor(k, other)).product()
-            };
-            std::array::from_fn::<_, STENCIL, _>(|k| (first + k, weight(k)))
-        }))
+/// How much each point of a shell counts for the trend, with 1 for the most. `None` if none is within
+/// reach. Past an endless kernel's last shell the trend stands for the data, so these are J's own values.
+fn fitting_weights(model: &Model, shell: &Shell, is_endless: bool) -> Option<Vec<f64>> {
+    let offset = |axis: usize, x: f64| match model.mesh.side(axis) {
+        side if is_endless => (x - centre(side)).powi(2),
+        side => beyond(side, x).powi(2),
     };
-    Tensor::new(from.grid(), values).mapped_by(along).into_values()
+    let distances =
+        combined(&shell.axes, 0.0, offset, |sum, term| sum + term).into_iter().map(f64::sqrt);
+    let weight = |(r, &share): (f64, &f64)| match share > 0.0 && r < model.kernel.reach() {
+        true if is_endless => density(&model.kernel, r),
+        is_felt => f64::from(is_felt),
+    };
+    let felt = distances.zip(&shell.shares).map(weight).zip(&shell.influence);
+    let weights: Vec<f64> =
+        felt.map(|(weight, &most)| if most > 0.0 { weight } else { 0.0 }).collect();
+    let largest = largest_magnitude(&weights);
+    (largest > 0.0).then(|| weights.iter().map(|weight| weight / largest).collect())
+}
+
+/// The lattices whose mean is taken. No point of a line's lattice lies where a user would put a jump,
+/// but those of a box lie on its diagonals.
+fn copies(mesh: Mesh, axes: &Axes) -> Vec<Axes> {
+    if mesh.dim() == 1 { vec![axes.clone()] } else { astride(mesh, axes).into() }
+}
+
+fn mean_of(samples: &[f64], copies: usize) -> Vec<f64> {
+    let mut mean = zeros(samples.len() / copies);
+    samples.chunks(mean.len()).for_each(|copy| add_multiple(&mut mean, 1.0 / copies as f64, copy));
+    mean
+}
+
+/// The shell's share of the `values` on `axes`, less the trend.
+fn shared(
+    shell: &Shell,
+    axes: &Axes,
+    shares: &[f64],
+    mut values: Vec<f64>,
+    trend: Trend,
+) -> Vec<f64> {
+    for ((value, share), trend) in values.iter_mut().zip(shares).zip(trend.on(shell.mesh(), axes)) {
+        *value = if value.is_finite() { share * (*value - trend) } else { 0.0 };
+    }
+    values
+}
+
+/// The same from samples at other points, on the shell's lattice.
+fn retaken(shell: &Shell, axes: &Axes, data: &Frozen, trend: Trend) -> Result<Vec<f64>> {
+    require_available(32 * axes.grid().points() as u64, "the boundary data")?;
+    let copies = copies(shell.mesh(), axes);
+    let values = mean_of(&sample(&copies, None, data), copies.len());
+    Ok(gathered(shared(shell, axes, &shell.shares_on(axes), values, trend), axes, &shell.axes))
+}
+
+/// A convolution's result as the margin's matrix would have it, which smooths J by a spline. That is
+/// done already along an axis that `is_on_mesh`.
+fn at_unknowns(mesh: Mesh, values: &[f64], axes: &Axes, is_on_mesh: [bool; 3]) -> Vec<f64> {
+    let smoothed = |axis: usize| {
+        let beside = if is_on_mesh[axis] { 0.0 } else { 1.0 / 6.0 };
+        let terms = move |i: usize| [(i, beside), (i + 1, 1.0 - 2.0 * beside), (i + 2, beside)];
+        Some(AxisMap::new(mesh.grid().extent(axis), terms))
+    };
+    Tensor::new(mesh.node_grid(), resampled(values, axes, &mesh.node_axes()))
+        .mapped_by(smoothed)
+        .into_values()
 }
