@@ -77,6 +77,8 @@ fn first_row(model: &Model) -> Vec<f64> {
 
 #[test]
 fn a_kernel_that_cancels_gives_the_matrix_of_one_that_does_not() {
+    // The scan for rings takes up to this many samples of any kernel, noisy or not.
+    const SCANNED: usize = 1 << 19;
     let cases: [(Function, Function, f64); 6] = [
         (|r| (1.0 - (-r).exp()) / r.powf(3.5), |r| -(-r).exp_m1() / r.powf(3.5), 1e-10),
         (|r| (1.0 - (-r).exp()) / r.powf(3.9), |r| -(-r).exp_m1() / r.powf(3.9), 1e-10),
@@ -95,7 +97,7 @@ fn a_kernel_that_cancels_gives_the_matrix_of_one_that_does_not() {
             assert_close(&first_row(&found), &first_row(&expected), tolerance, case);
             // The last one ends in a staircase of rounding, whose steps are found one by one.
             let allowed = if index < 5 { 500_000 } else { 10_000_000 };
-            assert!(calls() <= allowed, "{case:?} took {} samples", calls());
+            assert!(calls() <= SCANNED + allowed, "{case:?} took {} samples", calls());
         }
     }
 }
