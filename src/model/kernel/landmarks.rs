@@ -87,7 +87,8 @@ impl Scan {
         while !parts.is_empty() {
             parts.retain(|part| !self.is_explained(part));
             let covered: usize = parts.iter().map(Range::len).sum();
-            if parts.len() >= ROUGH_THROUGHOUT && 4 * covered > 3 * octave.len() {
+            let many = ROUGH_THROUGHOUT.min(octave.len() / (2 * SHORTEST));
+            if parts.len() >= many && 4 * covered > 3 * octave.len() {
                 return Vec::new();
             }
             for part in std::mem::take(&mut parts) {
