@@ -33,7 +33,7 @@ impl Evolution {
                 data.as_ref().map_or_else(|| model.test_field(), |(initial, _)| initial.0.clone());
             let evolution = nlmg::Evolution::new(
                 &model,
-                &initial.values(&model, 0.0)?,
+                &initial.initial_state(&model)?,
                 scheme,
                 time_step,
                 options,

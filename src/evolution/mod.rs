@@ -26,10 +26,10 @@ use stepper::{Stepper, TOO_MANY_STEPS};
 
 use crate::error::{require, require_finite};
 use crate::model::field::Role;
-use crate::model::{Purpose, ZERO_LOAD};
+use crate::model::{PulseWatch, Purpose, ZERO_LOAD};
 use crate::placement::Placement;
 use crate::threads::Threads;
-use crate::{Error, Field, Mesh, Model, Options, Report, Result};
+use crate::{Error, Field, Model, Options, Report, Result};
 
 /// Memory for each unknown beyond a steady solve's: the states and their differences.
 const EXTRA_BYTES: u64 = 112;
@@ -67,6 +67,9 @@ pub struct Evolution {
     report: Option<Report>,
     /// Whether a source that varies in time has given only loads of zero since t = 0.
     has_idle_source: Arc<AtomicBool>,
+    /// Of a source that varies in time, and of the model's terms that do.
+    source_watch: Option<PulseWatch>,
+    term_watches: Vec<PulseWatch>,
 }
 
 impl Evolution {
@@ -90,13 +93,13 @@ impl Evolution {
         options: &Options,
         placement: Placement,
     ) -> Result<Self> {
-        let (model, mesh) = (&model.with_blank_notes(), model.mesh());
+        let model = &model.with_blank_notes();
         require!(
             time_step > 0.0 && time_step.is_finite(),
             "the time step is {time_step:?}; it must be a positive number"
         );
-        require_nodal(mesh, "the initial state", initial)?;
         model.take_up(Purpose::State, initial);
+        let initial = at_unknowns(model, "the initial state", initial)?;
         let rule = Rule { scheme, time_step, order: model.terms().time_order.unwrap_or(1.0) };
         require!(
             rule.order == 1.0 || scheme != Scheme::CrankNicolson,
@@ -104,8 +107,7 @@ impl Evolution {
         );
         let threads = Threads::new(options.threads)?;
         let mut stepper = threads.run(|| Stepper::new(model, rule, options, placement))?;
-        let mut initial = initial.to_vec();
-        model.clear_outside(&mut initial);
+        let term_watches = PulseWatch::of_terms(model, &initial);
         stepper.continue_from(Saved::new(0, initial.clone(), initial))?;
         Ok(Self {
             threads,
@@ -114,6 +116,8 @@ impl Evolution {
             snapshots: None,
             report: None,
             has_idle_source: Arc::default(),
+            source_watch: None,
+            term_watches,
         })
     }
 
@@ -142,13 +146,14 @@ impl Evolution {
 
     fn with_varying_source(self, source: Field) -> Self {
         let (model, is_idle) = (self.model.clone(), Arc::new(AtomicBool::new(true)));
-        let has_idle_source = is_idle.clone();
+        let (has_idle_source, source_watch) =
+            (is_idle.clone(), Some(PulseWatch::of_source(&model, &source)));
         let load = move |t| {
-            let load = source.load_with_notes(&model, t)?;
+            let load = source.load_in_step(&model, t)?;
             is_idle.fetch_and(load.iter().all(|&entry| entry == 0.0), Ordering::Relaxed);
             Ok(load)
         };
-        Self { has_idle_source, ..self.with_varying_load(load) }
+        Self { has_idle_source, source_watch, ..self.with_varying_load(load) }
     }
 
     /// Sets the source for which the solution is the steady test problem's times [`Self::test_amplitude`].
@@ -179,25 +184,17 @@ impl Evolution {
     }
 
     /// Sets the load to `load` times a function of t.
-    fn with_separable_load(
-        mut self,
-        mut load: Vec<f64>,
-        amplitude: fn(f64) -> f64,
-    ) -> Result<Self> {
-        require_nodal(self.model.mesh(), "the load", &load)?;
+    fn with_separable_load(self, load: Vec<f64>, amplitude: fn(f64) -> f64) -> Result<Self> {
         self.model.take_up(Purpose::Load, &load);
-        self.model.clear_outside(&mut load);
-        self.has_idle_source = Arc::default();
-        self.stepper.set_load(Load::Separable(load, amplitude));
-        Ok(self)
+        let load = at_unknowns(&self.model, "the load", &load)?;
+        Ok(self.with_load(Load::Separable(load, amplitude)))
     }
 
     /// Continues an earlier run: the state is the one after `steps` steps, and `previous` the one
     /// a step before that, which only [`Scheme::Bdf2`] uses. Caputo's derivative needs [`Self::saved_in`].
     pub fn resumed(mut self, steps: usize, previous: &[f64]) -> Result<Self> {
-        require_nodal(self.model.mesh(), "the previous state", previous)?;
-        let (state, mut previous) = (self.state()?, previous.to_vec());
-        self.model.clear_outside(&mut previous);
+        let previous = at_unknowns(&self.model, "the previous state", previous)?;
+        let state = self.state()?;
         self.stepper.continue_from(Saved::new(steps, state, previous))?;
         Ok(self)
     }
@@ -253,7 +250,12 @@ impl Evolution {
             // The source may have acted before the run was resumed.
             self.has_idle_source.store(false, Ordering::Relaxed);
         }
-        let stepped = self.threads.run(|| self.stepper.step());
+        let stepped = self.threads.run(|| {
+            let (index, time_step) = (self.stepper.steps_taken, self.stepper.rule.time_step);
+            let watches = self.source_watch.iter_mut().chain(&mut self.term_watches);
+            watches.for_each(|watch| watch.watch(&self.model, index, time_step));
+            self.stepper.step()
+        });
         let report = self.model.noted(stepped, |report| report)?;
         let mut of_run = report.clone().following(self.report.as_ref());
         // A source may well be switched on later, so this holds only for the steps so far.
@@ -293,13 +295,13 @@ impl Evolution {
         Ok(Self { snapshots: Some(snapshots), ..self })
     }
 
-    fn with_varying_load(
-        mut self,
-        load: impl Fn(f64) -> Result<Vec<f64>> + Send + 'static,
-    ) -> Self {
-        self.has_idle_source = Arc::default();
-        self.stepper.set_load(Load::Varying(Box::new(load)));
-        self
+    fn with_varying_load(self, load: impl Fn(f64) -> Result<Vec<f64>> + Send + 'static) -> Self {
+        self.with_load(Load::Varying(Box::new(load)))
+    }
+
+    fn with_load(mut self, load: Load) -> Self {
+        self.stepper.set_load(load);
+        Self { has_idle_source: Arc::default(), source_watch: None, ..self }
     }
 
     /// From now on, each transfer to or from the back end is reported to `sender`.
@@ -338,12 +340,14 @@ impl std::fmt::Debug for Evolution {
     }
 }
 
-fn require_nodal(mesh: Mesh, what: &str, values: &[f64]) -> Result<()> {
-    let unknowns = mesh.unknowns();
+/// A user's values at the interior nodes, with zeros outside a shape.
+fn at_unknowns(model: &Model, what: &str, values: &[f64]) -> Result<Vec<f64>> {
+    let unknowns = model.mesh().unknowns();
     require!(
         values.len() == unknowns,
         "{what} has {} values; it needs one for each of the {unknowns} interior nodes",
         values.len()
     );
-    require_finite(what, values)
+    let values = model.zero_outside(values);
+    require_finite(what, &values).map(|()| values)
 }

@@ -2,8 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::field::{Field, Role};
+use super::field::{Field, Frozen, Role};
 use super::function::Function;
+use super::rough::{Effort, Integrand};
 use super::sampling::sample;
 use super::{ErrorNorms, Mesh, Model, Purpose, boxes};
 use crate::Result;
@@ -28,7 +29,7 @@ impl Field {
     pub fn load(&self, model: &Model, t: f64) -> Result<Vec<f64>> {
         let source = self.bound(model, Role::SOURCE)?;
         model.keeping_notes(Purpose::Load, |model| {
-            let load = source.load_with_notes(model, t)?;
+            let load = source.bound_load(model, t, Effort::FULL)?;
             if source.nodal_values().is_some() {
                 return Ok((load, None));
             }
@@ -41,21 +42,24 @@ impl Field {
     }
 
     /// The same for a field that is bound to the model of a run, which gets the notes.
-    pub(crate) fn load_with_notes(&self, model: &Model, t: f64) -> Result<Vec<f64>> {
-        let Some(samples) = self.nodal_values() else { return model.load_of(&self.at(t)) };
-        let mut load = model.mesh.load_from_samples(samples)?;
-        model.clear_outside(&mut load);
-        Ok(load)
+    pub(crate) fn load_in_step(&self, model: &Model, t: f64) -> Result<Vec<f64>> {
+        self.bound_load(model, t, Effort::in_step(model.mesh))
     }
 
-    /// Its values at a model's interior nodes at the time `t`, with zeros outside a shape.
-    pub fn values(&self, model: &Model, t: f64) -> Result<Vec<f64>> {
-        let state = self.bound(model, Role::STATE)?;
-        require_available(8 * model.mesh.unknowns() as u64, "the state")?;
-        let Some(samples) = state.nodal_values() else { return Ok(model.at_nodes(&state.at(t))) };
-        let mut values = model.mesh.interior_of(samples);
-        model.clear_outside(&mut values);
-        Ok(values)
+    fn bound_load(&self, model: &Model, t: f64, effort: Effort) -> Result<Vec<f64>> {
+        let (mesh, function) = (model.mesh, self.at(t));
+        match (self.nodal_values(), &model.region) {
+            (Some(samples), None) => mesh.load_from_samples(samples),
+            (Some(samples), Some(region)) => {
+                require_available(16 * mesh.unknowns() as u64, "the load")?;
+                let load = region.load_of_samples(mesh, mesh.interior_of(samples));
+                require_finite("the load", &load).map(|()| load)
+            }
+            (None, _) => {
+                let data = model.integrand("the source", &function);
+                model.integrals(&Integrand { effort, ..data }, &function)
+            }
+        }
     }
 
     #[cfg(feature = "cli")]
@@ -105,7 +109,7 @@ impl Model {
         t: f64,
     ) -> Result<ErrorNorms> {
         self.mesh.require_nodal(values)?;
-        if exact.wants_few_calls() {
+        if exact.wants_few_calls() || self.shape().is_some_and(Function::wants_few_calls) {
             return self.errors_by_gauss_rule(values, exact, t);
         }
         if self.terms.boundary_value.is_none() {
@@ -122,7 +126,11 @@ impl Model {
         }
     }
 
-    /// The L2 norm is over the cells that touch an unknown.
+    fn shape(&self) -> Option<&Frozen> {
+        self.region.as_ref()?.shape.as_deref()
+    }
+
+    /// The L2 norm is over the shape, or over the cells that touch a node of a mask.
     fn errors_by_gauss_rule(
         &self,
         values: &[f64],
@@ -146,14 +154,13 @@ impl Model {
         errors.for_each(|(exact, computed)| *exact = (*exact - computed).powi(2));
         if self.region.is_some() {
             let plain = Self { terms: Default::default(), ..self.clone() };
-            let hats = interpolated(plain.at_all_nodes(&vec![1.0; values.len()], t)?);
-            let outside = squares
-                .values
-                .to_mut()
-                .iter_mut()
-                .zip(hats)
-                .filter(|(square, hat)| *hat == 0.0 || square.is_nan());
-            outside.for_each(|(square, _)| *square = 0.0);
+            let depths = match self.shape() {
+                Some(shape) => mesh.at_gauss_points(rule, shape)?.into_values(),
+                None => interpolated(plain.at_all_nodes(&vec![1.0; values.len()], t)?),
+            };
+            for (square, depth) in squares.values.to_mut().iter_mut().zip(depths) {
+                *square = if depth > 0.0 && !square.is_nan() { *square } else { 0.0 };
+            }
         }
         let integral = |axis: usize| {
             let side = mesh.side(axis);

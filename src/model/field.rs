@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::function::Function;
+use super::function::{Bounds, Function};
 use super::{Formula, Model};
 use crate::error::require;
 use crate::{Error, Result};
@@ -113,8 +113,8 @@ impl Field {
         })
     }
 
-    /// A closure that fills in the values at many points, for code whose every call is dear. It is
-    /// called only a few times, so integrals take a fixed Gauss rule and do not adapt to a jump.
+    /// A closure that fills in the values at many points, for code whose every call is dear. An integral
+    /// calls it a few times if it is smooth, and up to a few hundred times if it has a jump or a pole.
     pub fn of_arrays(fill: impl Fn(Arguments, &mut [f64]) + Send + Sync + 'static) -> Self {
         Self(Form::Closure {
             fill: Arc::new(fill),
@@ -125,6 +125,7 @@ impl Field {
     }
 
     /// The values at the interior nodes of a mesh, or at all, with the last axis running fastest.
+    /// Those outside a shape or a mask are ignored, and may be NaN.
     pub fn at_nodes(values: Vec<f64>) -> Self {
         Self(Form::Nodal(values.into()))
     }
@@ -155,7 +156,7 @@ impl Field {
                     role.takes_nodal_values,
                     "{name} is needed off the nodes too; give a formula or a function"
                 );
-                mesh.require_samples(name, values)?;
+                model.require_samples(name, values)?;
             }
             Form::Formula(formula) => {
                 let alpha = model.alpha();
@@ -252,6 +253,11 @@ impl Function for Frozen {
 
     fn constant(&self) -> Option<f64> {
         if let Form::Formula(formula) = &self.form { formula.constant() } else { None }
+    }
+
+    fn bounds(&self, sides: &[Bounds]) -> Option<Bounds> {
+        let Form::Formula(formula) = &self.form else { return None };
+        (!self.has_state).then(|| formula.bounds_within(sides))
     }
 
     fn wants_few_calls(&self) -> bool {

@@ -16,18 +16,75 @@ pub(crate) trait Function: Sync {
         false
     }
 
+    /// What it stays within on the box with these sides, if that is known.
+    fn bounds(&self, _sides: &[Bounds]) -> Option<Bounds> {
+        None
+    }
+
     /// The value at one point of a line.
     #[inline]
-    fn at(&self, x: f64) -> f64 {
+    fn at(&self, x: f64) -> f64
+    where
+        Self: Sized,
+    {
         self.at_each(&[x])[0]
     }
 
     /// The values at a few points of a line.
     #[inline(always)]
-    fn at_each<const N: usize>(&self, points: &[f64; N]) -> [f64; N] {
+    fn at_each<const N: usize>(&self, points: &[f64; N]) -> [f64; N]
+    where
+        Self: Sized,
+    {
         let mut values = [0.0; N];
         self.fill(&[points], &mut values);
         values
+    }
+}
+
+/// The numbers from `low` to `high`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Bounds {
+    pub low: f64,
+    pub high: f64,
+}
+
+impl Bounds {
+    pub const ALL: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
+
+    pub fn at(value: f64) -> Self {
+        Self { low: value, high: value }
+    }
+
+    /// Of those values that are not NaN.
+    pub fn of(values: impl IntoIterator<Item = f64>) -> Self {
+        values.into_iter().fold(Self { low: f64::INFINITY, high: f64::NEG_INFINITY }, Self::with)
+    }
+
+    pub fn with(self, value: f64) -> Self {
+        let Self { low, high } = self;
+        Self {
+            low: if value < low { value } else { low },
+            high: if value > high { value } else { high },
+        }
+    }
+
+    pub fn width(self) -> f64 {
+        self.high - self.low
+    }
+
+    /// At this share of the way from `low` to `high`.
+    pub fn point(self, share: f64) -> f64 {
+        self.low + share * self.width()
+    }
+
+    pub fn contains(self, value: f64) -> bool {
+        self.low <= value && value <= self.high
+    }
+
+    /// How far `other` reaches beyond these.
+    pub fn excess(self, other: Self) -> f64 {
+        (other.high - self.high).max(self.low - other.low).max(0.0)
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod assembly;
 mod asymptote;
+mod block;
 mod boundary;
 mod boxes;
 mod constant;
@@ -12,6 +13,7 @@ mod formula;
 mod fractional;
 mod function;
 mod gauss;
+mod initial;
 mod interpolant;
 mod kernel;
 mod lattice;
@@ -23,8 +25,10 @@ mod norms;
 mod notes;
 mod potential;
 mod power_series;
+mod pulses;
 mod quadrature;
 mod reaction;
+mod rough;
 mod sampling;
 mod shapes;
 mod source;
@@ -47,6 +51,7 @@ pub use kernel::Kernel;
 pub(crate) use kernel::fractional_factor;
 pub use mesh::Mesh;
 pub(crate) use notes::Purpose;
+pub(crate) use pulses::PulseWatch;
 pub(crate) use reaction::{NodalReaction, Path, halfway_in_rank};
 
 use crate::choice::choice;
@@ -190,12 +195,12 @@ impl Model {
 
     /// The integrals of `source`, which takes a point, against the interior hat functions.
     ///
-    /// On an interval this is [`Mesh::load`]. On a box every cell gets the same Gauss rule, of at
-    /// least two points along each axis. The source may be undefined outside a shape.
+    /// On an interval this is [`Mesh::load`]. On a box every cell gets a Gauss rule, and is bisected
+    /// where that does not resolve the source. Values outside a shape play no part.
     pub fn load(&self, source: impl Fn(&[f64]) -> f64 + Sync) -> Result<Vec<f64>> {
         let source = AtPoints(source);
         self.keeping_notes(Purpose::Load, |model| {
-            let load = model.load_of(&source)?;
+            let load = model.integrals(&model.integrand("the source", &source), &source)?;
             let has_mean = model.mean_of(&source, &load);
             Ok((load, has_mean))
         })
@@ -272,10 +277,10 @@ impl Model {
         Field::new(move |point, _| function(point)).steady()
     }
 
-    pub(crate) fn load_of(&self, source: &impl Function) -> Result<Vec<f64>> {
-        let Some(region) = &self.region else { return self.mesh.load_of(source) };
-        require_available(8 * self.mesh.unknowns() as u64, "the load")?;
-        boxes::load(self.mesh, Some(region), source)
+    /// The integrals of a potential against the hat functions.
+    pub(crate) fn load_of(&self, potential: &impl Function) -> Result<Vec<f64>> {
+        let data = self.integrand("the potential", potential);
+        self.integrals(&rough::Integrand { may_diverge_at_boundary: true, ..data }, potential)
     }
 
     /// The memory that the matrix and a load take.

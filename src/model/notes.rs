@@ -63,7 +63,8 @@ impl Model {
             Err(Error::NoAnswer { report, .. }) => report,
             Err(_) => return result,
         };
-        for note in locked(&self.notebook.notes).iter() {
+        let on_shape = self.region.as_ref().and_then(|region| region.note.as_ref());
+        for note in on_shape.into_iter().chain(locked(&self.notebook.notes).iter()) {
             if !report.notes.contains(note) {
                 report.notes.push(note.clone());
             }

@@ -80,6 +80,21 @@ pub(crate) fn sample(
     values
 }
 
+/// The values at the points with these coordinates along each axis.
+pub(super) fn sample_at(coordinates: &[Vec<f64>], function: &dyn Function) -> Vec<f64> {
+    let mut values = vec![0.0; coordinates[0].len()];
+    let fill = |start: usize, values: &mut [f64]| {
+        let own = coordinates.iter().map(|along| &along[start..][..values.len()]);
+        function.fill(&own.collect::<Vec<_>>(), values);
+    };
+    match function.wants_few_calls() {
+        true if values.is_empty() => {}
+        true => fill(0, &mut values),
+        false => for_chunks(&mut values, CHUNK, fill),
+    }
+    values
+}
+
 impl Mesh {
     pub(crate) fn interior_axes(&self) -> Axes {
         Axes(self.sides().map(|side| (1..side.cells()).map(|i| side.node(i)).collect()).collect())
@@ -95,6 +110,11 @@ impl Mesh {
             points.pow(self.dim() as u32) * self.cell_grid().points() <= AFFORDABLE_POINTS
         };
         gauss((least_points..=MOST_POINTS).rfind(is_affordable).unwrap_or(least_points))
+    }
+
+    /// The rule that a load starts from.
+    pub(super) fn load_rule(&self) -> &'static [(f64, f64)] {
+        self.gauss_rule(if self.dim() == 1 { 3 } else { 2 })
     }
 
     pub(super) fn at_gauss_points(
@@ -115,7 +135,7 @@ impl Mesh {
 
     /// The integrals against the hat functions, by one rule in every cell.
     pub(super) fn gauss_load(&self, source: &impl Function) -> Result<Vec<f64>> {
-        let rule = self.gauss_rule(if self.dim() == 1 { 3 } else { 2 });
+        let rule = self.load_rule();
         let against_hats = |axis: usize| {
             let (side, len) = (self.side(axis), rule.len());
             let terms = move |i: usize| {

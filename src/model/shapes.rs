@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::boxes::Region;
 use super::field::{Field, Role};
 use super::{Boundary, Mesh, Model};
-use crate::Result;
-use crate::error::require;
+use crate::error::{require, require_finite};
+use crate::{Error, Result};
 
 impl Model {
     /// The same problem on the points of the box that `is_inside` the shape. The boundary is fitted
@@ -59,6 +59,28 @@ impl Model {
     pub(crate) fn clear_outside(&self, values: &mut [f64]) {
         if let Some(region) = &self.region {
             values.chunks_mut(region.active.len()).for_each(|column| region.clear_outside(column));
+        }
+    }
+
+    /// A copy that is [cleared outside](Self::clear_outside).
+    pub(crate) fn zero_outside(&self, values: &[f64]) -> Vec<f64> {
+        let mut values = values.to_vec();
+        self.clear_outside(&mut values);
+        values
+    }
+
+    /// Refuses samples that fit neither the interior nodes nor all, or are not finite where they count.
+    pub(crate) fn require_samples(&self, what: &str, samples: &[f64]) -> Result<()> {
+        self.mesh.require_sample_count(what, samples)?;
+        let Some(mask) = self.mask() else { return require_finite(what, samples) };
+        let values = self.mesh.interior_of(samples);
+        match (0..values.len()).find(|&node| mask[node] && !values[node].is_finite()) {
+            Some(node) => Err(Error::Input(format!(
+                "{what} is {} at {}; every sample inside the domain must be a finite number",
+                values[node],
+                self.mesh.place(self.mesh.point_of_unknown(node))
+            ))),
+            None => Ok(()),
         }
     }
 

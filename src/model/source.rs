@@ -7,9 +7,11 @@ use rayon::prelude::*;
 use super::function::Function;
 use super::lattice::Lattice;
 use super::quadrature::{ACCEPTED_DOUBT, Doubt, Integrator, LEAST_POINTS, NotFinite, Span};
-use super::{Mesh, boxes};
+use super::rough::{Effort, Integrand};
+use super::{Mesh, Model, boxes};
 use crate::error::{require, require_finite};
 use crate::memory::{require_available, zeros};
+use crate::sums::largest_magnitude;
 use crate::{Error, Result};
 
 /// Cells that share one integrator. It is fixed, so results do not depend on the threads.
@@ -24,6 +26,24 @@ pub(super) const FINE_FROM: usize = LEAST_POINTS / 2;
 /// One entry in this many from a [`Lattice`] is checked by the adaptive rule.
 const ENTRIES_PER_CHECK: usize = 128;
 
+impl Model {
+    /// A function on this model's domain.
+    pub(super) fn integrand<'a>(
+        &'a self,
+        name: &'static str,
+        function: &'a dyn Function,
+    ) -> Integrand<'a> {
+        Integrand { region: self.region.as_deref(), ..self.mesh.integrand(name, function) }
+    }
+
+    /// The integrals of `function`, which is that of `data`, against the hat functions.
+    pub(super) fn integrals(&self, data: &Integrand, function: &impl Function) -> Result<Vec<f64>> {
+        let (load, note) = self.mesh.integrals(data, function)?;
+        note.into_iter().for_each(|note| self.note(note));
+        Ok(load)
+    }
+}
+
 impl Mesh {
     /// The integrals of `source` against the interior hat functions.
     ///
@@ -31,15 +51,56 @@ impl Mesh {
     /// that is not finite or not integrable is refused, naming the place. For a source that depends
     /// on more than x, see [`Model::load`](crate::Model::load).
     pub fn load(&self, source: impl Fn(f64) -> f64 + Sync) -> Result<Vec<f64>> {
-        self.load_of(&source)
+        Ok(self.integrals(&self.integrand("the source", &source), &source)?.0)
     }
 
-    /// [`Self::load`] of a source that may be faster on blocks of points.
-    pub(crate) fn load_of(&self, source: &impl Function) -> Result<Vec<f64>> {
-        require_available(8 * self.unknowns() as u64, "the load")?;
-        if self.dim() > 1 || source.wants_few_calls() {
-            return boxes::load(*self, None, source);
+    fn integrand<'a>(&self, name: &'static str, function: &'a dyn Function) -> Integrand<'a> {
+        Integrand {
+            name,
+            function,
+            mesh: *self,
+            region: None,
+            may_diverge_at_boundary: false,
+            effort: Effort::FULL,
         }
+    }
+
+    /// The load, and a note if it is not accurate.
+    fn integrals(
+        &self,
+        data: &Integrand,
+        function: &impl Function,
+    ) -> Result<(Vec<f64>, Option<String>)> {
+        require_available(8 * self.unknowns() as u64, "the load")?;
+        let by_gauss_rule = || -> Result<_> {
+            let mut load = boxes::gauss_load(data, function)?;
+            let verdict = if function.constant().is_some() {
+                Default::default()
+            } else {
+                data.repair(&mut load)?
+            };
+            if !largest_magnitude(&load).is_finite() {
+                let node = load.iter().position(|entry| !entry.is_finite()).unwrap_or_default();
+                return Err(data.not_finite(self.point_of_unknown(node)));
+            }
+            Ok((load, verdict))
+        };
+        let (load, verdict) = if self.dim() > 1 || function.wants_few_calls() {
+            by_gauss_rule()?
+        } else {
+            match self.adaptive_load(data.name, function) {
+                Ok(mut load) => data.add_hidden(&mut load).map(|verdict| (load, verdict))?,
+                // Inside the interval, f64 cannot come near enough to a strong pole for that accuracy.
+                Err(error) => {
+                    by_gauss_rule().ok().filter(|(_, verdict)| verdict.has_pole).ok_or(error)?
+                }
+            }
+        };
+        Ok((load, verdict.note))
+    }
+
+    /// On an interval, and to rounding.
+    fn adaptive_load(&self, name: &str, source: &impl Function) -> Result<Vec<f64>> {
         let scale = self.typical_size(source);
         let mut load = zeros(self.unknowns());
         // Tasks after one that has failed are skipped; the first failure is always the one reported.
@@ -48,19 +109,21 @@ impl Mesh {
             if task > first_failure.load(Ordering::Relaxed) {
                 return Ok(Default::default());
             }
-            self.integrate_hats(source, scale, task * CELLS_PER_TASK, entries).inspect_err(|_| {
-                first_failure.fetch_min(task, Ordering::Relaxed);
-            })
+            self.integrate_hats((name, source), scale, task * CELLS_PER_TASK, entries).inspect_err(
+                |_| {
+                    first_failure.fetch_min(task, Ordering::Relaxed);
+                },
+            )
         });
         let (mut size, mut doubt) = (0.0, Doubt::default());
         for task in tasks.collect::<Vec<_>>() {
             let (task_size, task_doubt) = task?;
             (size, doubt) = (size + task_size, doubt.merged(task_doubt));
         }
-        require!(size.is_finite(), "the source's integral overflows; change the units");
-        self.require_integrable_ends(source, size)?;
+        require!(size.is_finite(), "the integral of {name} overflows; change the units");
+        self.require_integrable_ends(name, source, size)?;
         // The entries of a source that oscillates are far smaller than ∫ |f|.
-        require_resolved("the source", doubt, size.max(scale * self.length() / 4.0))?;
+        require_resolved(name, doubt, size.max(scale * self.length() / 4.0))?;
         Ok(load)
     }
 
@@ -71,7 +134,8 @@ impl Mesh {
     pub fn load_from_samples(&self, samples: &[f64]) -> Result<Vec<f64>> {
         let unknowns = self.unknowns();
         let all = self.node_grid().points();
-        self.require_samples("the source", samples)?;
+        self.require_sample_count("the source", samples)?;
+        require_finite("the source", samples)?;
         require_available(8 * (self.dim() * all) as u64, "the load")?;
         if self.dim() > 1 {
             let grid = if samples.len() == all { self.node_grid() } else { self.grid() };
@@ -94,7 +158,7 @@ impl Mesh {
         Ok(load)
     }
 
-    pub(crate) fn require_samples(&self, what: &str, samples: &[f64]) -> Result<()> {
+    pub(crate) fn require_sample_count(&self, what: &str, samples: &[f64]) -> Result<()> {
         let (unknowns, all) = (self.unknowns(), self.node_grid().points());
         require!(
             samples.len() == unknowns || samples.len() == all,
@@ -102,7 +166,7 @@ impl Mesh {
             samples.len(),
             self.cell_grid()
         );
-        require_finite(what, samples)
+        Ok(())
     }
 
     #[inline]
@@ -123,7 +187,7 @@ impl Mesh {
     /// its error.
     fn integrate_hats(
         &self,
-        source: &impl Function,
+        (name, source): (&str, &impl Function),
         scale: f64,
         first: usize,
         entries: &mut [f64],
@@ -147,16 +211,16 @@ impl Mesh {
             }
             let rising = match last {
                 Some((integrated, rising)) if integrated == cell => rising,
-                _ => self.half_hats(source, &mut integrator, cell)?[1],
+                _ => self.half_hats((name, source), &mut integrator, cell)?[1],
             };
-            let [falling, next] = self.half_hats(source, &mut integrator, cell + 1)?;
+            let [falling, next] = self.half_hats((name, source), &mut integrator, cell + 1)?;
             (*entry, last) = (rising + falling, Some((cell + 1, next)));
             size += rising.abs() + falling.abs();
             is_trusted =
                 is_trusted.or(smooth.map(|lattice| lattice.is_confirmed(i, tolerance, *entry / h)));
         }
         if integrator.gave_up {
-            require_resolved("the source", integrator.doubt, size + scale * self.length())?;
+            require_resolved(name, integrator.doubt, size + scale * self.length())?;
         }
         Ok((size, integrator.doubt))
     }
@@ -164,7 +228,7 @@ impl Mesh {
     /// The integrals over a cell against its falling and its rising hat.
     fn half_hats<F: Function>(
         &self,
-        source: &F,
+        (name, source): (&str, &F),
         integrator: &mut Integrator<F>,
         cell: usize,
     ) -> Result<[f64; 2]> {
@@ -173,12 +237,12 @@ impl Mesh {
         let hats = |s: f64, value: f64| [left * (1.0 - s) * value, right * s * value];
         integrator
             .integrate(self.span(cell), hats)
-            .map_err(|NotFinite(x)| not_finite("the source", x, source.at(x)))
+            .map_err(|NotFinite(x)| not_finite(name, x, source.at(x)))
     }
 
     /// The hats vanish at the ends and would hide a pole there, so look for one: d · |f| fails to
     /// fall with the distance d.
-    fn require_integrable_ends(&self, source: &impl Function, size: f64) -> Result<()> {
+    fn require_integrable_ends(&self, name: &str, source: &impl Function, size: f64) -> Result<()> {
         let (a, b) = self.domain();
         for (end, inward) in [(a, 1.0), (b, -1.0)] {
             let [near, middle, far] =
@@ -190,7 +254,7 @@ impl Mesh {
             let has_pole = near >= 0.9999 * middle && middle.min(far) > ACCEPTED_DOUBT * size;
             require!(
                 !has_pole,
-                "the source is not integrable at x = {end}; it must grow more slowly than \
+                "{name} is not integrable at x = {end}; it must grow more slowly than \
                  1/distance there"
             );
         }

@@ -90,6 +90,7 @@ impl Steady {
                 model.note(NEEDS_MEAN_ZERO);
             }
         }
+        model.clear_outside(&mut rhs);
         let (assembly, mut folds) = (model.assembly()?, Vec::new());
         if let Some(mut terms) = BoundaryTerms::of(model, assembly.stiffness(model.mesh()))? {
             let added = terms.load(0.0, None)?.unwrap_or_default();

@@ -22,6 +22,7 @@ mod trials;
 mod verify;
 pub(crate) mod workspace;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -180,7 +181,7 @@ impl Solver {
             "the right-hand sides have {} values; the matrix needs {n} for each",
             rhs.len()
         );
-        require_finite("the right-hand side", rhs)?;
+        let rhs = &*self.finite_inside("the right-hand side", rhs)?;
         if let Some(guess) = guess {
             require!(
                 guess.len() == rhs.len(),
@@ -188,12 +189,12 @@ impl Solver {
                 guess.len(),
                 rhs.len()
             );
-            require_finite("the guess", guess)?;
         }
+        let guess = guess.map(|guess| self.finite_inside("the guess", guess)).transpose()?;
         memory::require_available(size_of_val(rhs) as u64, "the solution")?;
         let tolerance = self.tolerance();
         self.threads.clone().run(|| {
-            let (values, outcome) = self.solve_scaled(rhs, guess, tolerance)?;
+            let (values, outcome) = self.solve_scaled(rhs, guess.as_deref(), tolerance)?;
             let Trials { operator, options, placement, .. } = &self.trials;
             let report = self.trials.report(&outcome, |report| {
                 report.right_hand_sides = rhs.len() / n;
@@ -204,6 +205,16 @@ impl Solver {
                 report.map_err(|error| audit::diagnosed(error, operator, options, placement))?;
             Ok(Solution { values, report })
         })
+    }
+
+    /// Refuses entries that are not finite, except those that a mask leaves out, which become zero.
+    fn finite_inside<'a>(&self, what: &str, values: &'a [f64]) -> Result<Cow<'a, [f64]>> {
+        if largest_magnitude(values).is_finite() {
+            return Ok(values.into());
+        }
+        let mut values = values.to_vec();
+        self.trials.operator.clear_outside(&mut values);
+        require_finite(what, &values).map(|()| values.into())
     }
 
     pub(crate) fn tolerance(&self) -> f64 {

@@ -168,6 +168,36 @@ fn notes_are_the_same_on_standard_error_and_in_json() {
     }
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn a_signal_ends_a_run_with_snapshots_unless_it_was_ignored() {
+    use std::process::{Command, Stdio};
+    use std::time::Duration;
+
+    for (ignored, fatal) in [("HUP", "TERM"), ("TERM", "HUP")] {
+        let folder = tempdir().unwrap();
+        let run = "evolve --cells 64 --steps 1e9 --snapshot-every 20 --snapshots run --quiet";
+        let mut child = Command::new("sh")
+            .args(["-c", &format!("trap '' {ignored}; trap - {fatal}; exec \"$0\" {run}")])
+            .arg(env!("CARGO_BIN_EXE_nlmg"))
+            .current_dir(&folder)
+            .stdout(Stdio::null())
+            .spawn()
+            .unwrap();
+        let files = || fs::read_dir(folder.path().join("run")).map_or(0, Iterator::count);
+        for signal in [ignored, fatal] {
+            let enough = files() + 10;
+            while files() < enough {
+                assert_eq!(child.try_wait().unwrap(), None, "it ended on SIG{ignored}");
+                std::thread::sleep(Duration::from_millis(5));
+            }
+            let kill = format!("kill -{signal} {}", child.id());
+            assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        }
+        assert_eq!(child.wait().unwrap().code(), Some(130));
+    }
+}
+
 #[test]
 fn a_formula_that_gives_no_load_gets_a_note() {
     let folder = tempdir().unwrap();

@@ -2,6 +2,7 @@
 
 mod bilinear_form;
 mod convergence;
+mod data;
 mod formulas;
 mod loads;
 mod noise;

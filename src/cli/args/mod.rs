@@ -62,7 +62,7 @@ pub(super) fn field(
 /// The samples in a file, at all nodes or at the interior ones.
 pub(super) fn sampled_field(path: &Path, mesh: Mesh, what: &str) -> Result<Field> {
     let samples = read_samples(path, mesh)?;
-    mesh.require_samples(what, &samples)
+    mesh.require_sample_count(what, &samples)
         .map_err(|error| Error::Input(format!("{}: {error}", path.display())))?;
     Ok(Field::at_nodes(samples))
 }

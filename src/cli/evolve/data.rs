@@ -88,8 +88,14 @@ impl DataArgs {
 
 impl Data<'_> {
     /// The data that come from files, and the nodes of a shape, under the names of their settings.
-    pub fn file_contents(&self) -> Result<Vec<(&'static str, Vec<f64>)>> {
-        let samples = |field: &Option<Field>| field.as_ref()?.nodal_values().map(<[f64]>::to_vec);
+    pub fn file_contents(&self, counts_outside: bool) -> Result<Vec<(&'static str, Vec<f64>)>> {
+        let samples = |field: &Option<Field>| {
+            let samples = field.as_ref()?.nodal_values()?;
+            Some(match counts_outside || self.model.mask().is_none() {
+                true => samples.to_vec(),
+                false => self.model.zero_outside(&self.model.mesh().interior_of(samples)),
+            })
+        };
         let contents = [
             ("initial", self.initial.nodal_values().map(|_| self.initial_state()).transpose()?),
             ("source", samples(&self.source)),
@@ -105,7 +111,7 @@ impl Data<'_> {
     }
 
     pub fn initial_state(&self) -> Result<Vec<f64>> {
-        self.initial.values(self.model, 0.0)
+        self.initial.initial_state(self.model)
     }
 
     pub fn with_source(&self, evolution: Evolution) -> Result<Evolution> {

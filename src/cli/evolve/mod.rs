@@ -1,9 +1,9 @@
 //! `nlmg evolve`.
 
 mod data;
+mod signals;
 
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use data::DataArgs;
@@ -27,8 +27,6 @@ const DEFAULT_CELLS: [usize; 3] = [1 << 12, 128, 32];
 const CELLS_HELP: &str = "Number of cells: 1000, 2^20 or 1e6; along each axis, as 512x256 [default: 2^12; 128 in 2D; 32 in 3D]";
 
 const TIME_DIGITS: usize = 7;
-
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 /// Solve the time-dependent problem u_t − Lu − κΔu + V u = f + R(u)
 #[derive(clap::Args)]
@@ -146,7 +144,11 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
             "{} holds an earlier run; add --resume to continue it, or choose another folder",
             folder.display()
         );
-        Snapshots::open(folder, time_step, identity, &data.file_contents()?)
+        let open =
+            |contents: Vec<_>| Snapshots::open(folder, time_step, identity.clone(), &contents);
+        // Older folders know a file by its samples outside a shape too.
+        open(data.file_contents(false)?)
+            .or_else(|error| open(data.file_contents(true)?).or(Err(error)))
     });
     let snapshots = snapshots.transpose()?;
     let last_saved = snapshots.as_ref().and_then(|snapshots| snapshots.last);
@@ -246,19 +248,14 @@ fn take_steps(
     summary: &mut Summary,
 ) -> Result<()> {
     if args.snapshots.is_some() {
-        // A second Ctrl-C does not wait for the step. Without a handler, the folder is still whole.
-        let _ = ctrlc::set_handler(|| {
-            if INTERRUPTED.swap(true, Ordering::Relaxed) {
-                std::process::exit(Exit::Interrupted as i32);
-            }
-        });
+        signals::listen();
     }
     let first = summary.steps;
     let every = args.snapshot_every.unwrap_or(args.steps.div_ceil(DEFAULT_SNAPSHOTS));
     let bar = args.console.progress(Some(args.steps)).with_position(first as u64);
     loop {
         let step = summary.steps;
-        summary.interrupted = step < args.steps && INTERRUPTED.load(Ordering::Relaxed);
+        summary.interrupted = step < args.steps && signals::is_interrupted();
         let is_last = step == args.steps || summary.interrupted;
         if args.snapshots.is_some() && (is_last || step.is_multiple_of(every)) {
             evolution.save()?;

@@ -3,6 +3,7 @@
 mod ball;
 mod bump;
 mod cubature;
+mod cut;
 mod fractional;
 mod general;
 mod mixture;
@@ -10,10 +11,11 @@ mod points;
 mod profile;
 mod region;
 mod sampling;
+mod slivers;
 
 pub(super) use bump::Bump;
 pub(super) use region::Region;
-pub(super) use sampling::{errors, load, load_of_samples};
+pub(super) use sampling::{errors, gauss_load, load_of_samples};
 
 use super::kernel::Shape;
 use super::{Boundary, Mesh, Model, PaperProblem};

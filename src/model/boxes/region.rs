@@ -4,8 +4,8 @@ use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
-use super::Ball;
 use super::points::{Points, for_node_lines};
+use super::{Ball, slivers};
 use crate::error::require;
 use crate::grid::Position;
 use crate::memory::{require_available, zeros};
@@ -30,6 +30,10 @@ pub(in crate::model) struct Region {
     pub shape: Option<Arc<Frozen>>,
     /// The largest ball inside, once a test problem has asked.
     pub(super) ball: OnceLock<Ball>,
+    /// [`Self::cut_nodes`], once a load has asked.
+    pub(super) cut: OnceLock<Vec<usize>>,
+    /// On what the nodes miss of the shape.
+    pub note: Option<String>,
 }
 
 impl Region {
@@ -51,7 +55,8 @@ impl Region {
             active.contains(&true),
             "the shape holds no node of the mesh; check that it lies within the domain, or use more cells"
         );
-        Ok(Self { active, shape: Some(shape), ball: OnceLock::new() })
+        let note = slivers::note_on(mesh, &*shape, &active);
+        Ok(Self { active, shape: Some(shape), ball: OnceLock::new(), cut: OnceLock::new(), note })
     }
 
     pub fn of_mask(mesh: Mesh, mask: &[bool]) -> Result<Self> {
@@ -62,7 +67,13 @@ impl Region {
             mesh.grid()
         );
         require!(mask.contains(&true), "the mask keeps no node; set at least one to true");
-        Ok(Self { active: mask.to_vec(), shape: None, ball: OnceLock::new() })
+        Ok(Self {
+            active: mask.to_vec(),
+            shape: None,
+            ball: OnceLock::new(),
+            cut: OnceLock::new(),
+            note: None,
+        })
     }
 
     pub fn clear_outside(&self, values: &mut [f64]) {

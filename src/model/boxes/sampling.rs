@@ -4,13 +4,14 @@
 
 use rayon::prelude::*;
 
+use super::cut::means_inside;
 use super::points::Points;
 use super::region::Region;
 use crate::error::{require, require_finite};
 use crate::grid::{AxisMap, Grid, Position, Tensor};
 use crate::memory::zeros;
 use crate::model::function::Function;
-use crate::model::gauss::gauss;
+use crate::model::rough::Integrand;
 use crate::model::sampling::sample;
 use crate::sums::{add_multiple, largest};
 use crate::tasks::{CHUNK, for_chunks};
@@ -92,42 +93,38 @@ impl Lines {
     }
 }
 
-/// The integrals against the hat functions. They are zero at the nodes that a region leaves out.
-pub(in crate::model) fn load(
-    mesh: Mesh,
-    region: Option<&Region>,
-    source: &impl Function,
-) -> Result<Vec<f64>> {
-    let (grid, mut load) = (mesh.grid(), zeros(mesh.unknowns()));
+/// The integrals of `source`, which is the function of `data`, against the hat functions. They are zero
+/// at the nodes that a region leaves out, and need not be finite.
+pub(in crate::model) fn gauss_load(data: &Integrand, source: &impl Function) -> Result<Vec<f64>> {
+    let (mesh, mut load) = (data.mesh, zeros(data.mesh.unknowns()));
     if let Some(value) = source.constant() {
         for_chunks(&mut load, CHUNK, |_, entries| entries.fill(value * mesh.cell_volume()));
-    } else if source.wants_few_calls() {
+    } else if source.wants_few_calls() || mesh.dim() == 1 {
         load = mesh.gauss_load(source)?;
-        // A hat that reaches over the shape's boundary may have met points without a value.
-        if region.is_some() && load.iter().any(|entry| !entry.is_finite()) {
-            let pairs = load.iter_mut().zip(sample(&[mesh.interior_axes()], None, source));
-            pairs
-                .filter(|(entry, _)| !entry.is_finite())
-                .for_each(|(entry, value)| *entry = value * mesh.cell_volume());
-        }
     } else {
-        load.par_chunks_mut(SLABS_PER_TASK * grid.stride(0)).enumerate().for_each(|(task, out)| {
-            add_slabs(mesh, source, task * SLABS_PER_TASK, out);
-        });
-        if let Some((region, shape)) = region.and_then(|region| Some((region, region.shape()?))) {
-            let rim = region.rim(mesh);
-            let means: Vec<f64> =
-                rim.par_iter().map(|&index| mean_inside(mesh, index, source, shape)).collect();
-            rim.into_iter()
-                .zip(means)
-                .for_each(|(index, mean)| load[index] = mean * mesh.cell_volume());
+        load.par_chunks_mut(SLABS_PER_TASK * mesh.grid().stride(0)).enumerate().for_each(
+            |(task, out)| {
+                add_slabs(mesh, source, task * SLABS_PER_TASK, out);
+            },
+        );
+    }
+    let Some(region) = data.region else { return Ok(load) };
+    region.clear_outside(&mut load);
+    if source.constant().is_none() {
+        let undefined: Vec<usize>;
+        let nodes = match region.shape {
+            Some(_) => region.cut_nodes(mesh),
+            None => {
+                undefined =
+                    region.rim(mesh).into_iter().filter(|&node| load[node].is_nan()).collect();
+                &undefined
+            }
+        };
+        for (&node, mean) in nodes.iter().zip(means_inside(data, nodes)) {
+            load[node] = mean * mesh.cell_volume();
         }
     }
-    region.iter().for_each(|region| region.clear_outside(&mut load));
-    match load.par_iter().position_first(|entry| !entry.is_finite()) {
-        Some(index) => Err(not_finite("the source", mesh, index)),
-        None => Ok(load),
-    }
+    Ok(load)
 }
 
 fn add_slabs(mesh: Mesh, source: &impl Function, first_slab: usize, out: &mut [f64]) {
@@ -149,38 +146,6 @@ fn add_slabs(mesh: Mesh, source: &impl Function, first_slab: usize, out: &mut [f
                 add_multiple(&mut out[start - own.start..], weight * hat, &along);
             }
         });
-    }
-}
-
-/// The mean of a source under the part of a hat function that is inside the shape.
-fn mean_inside(mesh: Mesh, index: usize, source: &impl Function, shape: &impl Function) -> f64 {
-    let rule = gauss(if mesh.dim() == 2 { 4 } else { 2 });
-    let (node, lattice) =
-        (mesh.point_of_unknown(index), mesh.grid().resized(|_, _| 2 * rule.len()));
-    // The node comes last. It is inside even if no other point is.
-    let (mut points, mut weights) =
-        (Points::new(mesh.dim(), lattice.points() + 1), vec![1.0; lattice.points() + 1]);
-    for (axis, side) in mesh.sides().enumerate() {
-        points.along(axis).fill(node[axis]);
-        for ((x, weight), at) in
-            points.along(axis).iter_mut().zip(&mut weights).zip(lattice.positions())
-        {
-            let (s, share) = rule[at[axis] / 2];
-            *x += [-s, s][at[axis] % 2] * side.width();
-            *weight *= share * (1.0 - s);
-        }
-    }
-    weights[lattice.points()] = 0.0;
-    weights
-        .iter_mut()
-        .zip(points.values_of(shape))
-        .for_each(|(weight, &value)| *weight *= f64::from(value > 0.0));
-    let (total, values) = (weights.iter().sum::<f64>(), points.values_of(source));
-    let terms = weights.iter().zip(values).filter(|term| *term.0 > 0.0);
-    if total > 0.0 {
-        terms.map(|(weight, value)| weight * value).sum::<f64>() / total
-    } else {
-        values[lattice.points()]
     }
 }
 

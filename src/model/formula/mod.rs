@@ -1,6 +1,7 @@
 //! Formulas as users type them.
 
 mod blocks;
+mod bounds;
 mod functions;
 mod parser;
 mod terms;
