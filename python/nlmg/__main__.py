@@ -8,7 +8,8 @@ from . import _native
 
 def main() -> int:
     # Python's own handler would only be heard after the command has ended.
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
     return _native.command(["nlmg", *sys.argv[1:]])
 
 

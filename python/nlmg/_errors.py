@@ -3,7 +3,7 @@
 import functools
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import ParamSpec, TypeVar
 
@@ -97,7 +97,11 @@ def within_memory(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def warn_of_notes(report: Report | None) -> None:
-    for note in report.notes if report else ():
+    warn_of(report.notes if report else ())
+
+
+def warn_of(notes: Iterable[str]) -> None:
+    for note in notes:
         warnings.warn(note, NoteWarning, stacklevel=_first_level_outside())
 
 

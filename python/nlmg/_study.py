@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from . import _native, _recipe
 from ._arrays import real_array, whole
 from ._data import Space
-from ._errors import InputError, within_memory
+from ._errors import InputError, warn_of, within_memory
 from ._keywords import Data, Equation, FilePath, Sweep, among, checked, options, text
 from ._report import with_keywords
 
@@ -91,7 +91,11 @@ def study(
         **space.fields(data, "source", "exact", "guess"),
     }
     rows = json.loads(_native.study(_recipe.recipe(given, space), sweep, options(given)))
-    return [row | {"message": row["message"] and with_keywords(row["message"])} for row in rows]
+    for row in rows:
+        row["message"] = row["message"] and with_keywords(row["message"])
+        row["notes"] = [with_keywords(note) for note in row["notes"]]
+    warn_of(dict.fromkeys(note for row in rows for note in row["notes"]))
+    return rows
 
 
 def _each(values: object) -> list[Any]:

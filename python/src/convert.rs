@@ -24,10 +24,14 @@ impl<'py, T: Element + Copy> FromPyObject<'_, 'py> for Values<T> {
 }
 
 /// Memory that Python's own thread cannot have must raise, so large arrays are copied with this.
-pub fn copied<T: Copy>(py: Python, values: &[T]) -> PyResult<Vec<T>> {
+fn copied<T: Copy>(py: Python, values: &[T]) -> PyResult<Vec<T>> {
     let mut copy = room_for(values.len()).map_err(|error| exception(py, error))?;
     copy.extend_from_slice(values);
     Ok(copy)
+}
+
+pub fn array_of<T: Element + Copy>(py: Python, values: &[T]) -> PyResult<Py<PyArray1<T>>> {
+    Ok(copied(py, values)?.into_pyarray(py).unbind())
 }
 
 pub fn array(py: Python, values: Vec<f64>) -> Array {

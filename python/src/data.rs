@@ -1,10 +1,10 @@
 //! Users' data: fields and kernels, which may be Python functions.
 
 use nlmg::{Arguments, Formula};
-use numpy::{PyArray1, PyReadonlyArray1};
+use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 
-use crate::convert::{Values, exception};
+use crate::convert::{Values, array_of, exception};
 use crate::job::{call_back, run};
 
 #[pyclass(frozen, from_py_object, module = "nlmg._native")]
@@ -24,8 +24,9 @@ impl Field {
     }
 
     #[staticmethod]
-    fn at_nodes(values: Values) -> Self {
-        Self(nlmg::Field::at_nodes(values.0))
+    fn at_nodes(py: Python, values: Values) -> PyResult<Self> {
+        // This copies the values, and only a job outlives a lack of memory.
+        run(py, None, |_| Ok(Self(nlmg::Field::at_nodes(values.0))))
     }
 
     /// `function` takes the coordinates, t, u and α, and returns one value for each point.
@@ -34,9 +35,11 @@ impl Field {
         let field =
             nlmg::Field::of_arrays(move |Arguments { coordinates, t, u, alpha, .. }, values| {
                 call_back(|py| {
-                    let copy = |along: &[f64]| PyArray1::from_slice(py, &along[..values.len()]);
-                    let coordinates: Vec<_> = coordinates.iter().map(|along| copy(along)).collect();
-                    store(function.bind(py).call1((coordinates, t, u.map(copy), alpha))?, values)
+                    let copy = |along: &[f64]| array_of(py, &along[..values.len()]);
+                    let coordinates: PyResult<Vec<_>> =
+                        coordinates.iter().map(|along| copy(along)).collect();
+                    let arguments = (coordinates?, t, u.map(copy).transpose()?, alpha);
+                    store(function.bind(py).call1(arguments)?, values)
                 })
             });
         Self(if is_steady { field.steady() } else { field })
@@ -60,9 +63,7 @@ impl Kernel {
     #[staticmethod]
     fn function(py: Python, function: Py<PyAny>) -> PyResult<Self> {
         let fill = move |distances: &[f64], values: &mut [f64]| {
-            call_back(|py| {
-                store(function.bind(py).call1((PyArray1::from_slice(py, distances),))?, values)
-            })
+            call_back(|py| store(function.bind(py).call1((array_of(py, distances)?,))?, values))
         };
         run(py, None, |_| Ok(Self(nlmg::Kernel::of_arrays(fill))))
     }

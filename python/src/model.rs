@@ -7,7 +7,7 @@ use nlmg::{ErrorNorms, Mesh};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 
-use crate::convert::{Array, Settings, Values, array};
+use crate::convert::{Array, Settings, Values, array, array_of};
 use crate::data::{Field, Kernel};
 use crate::job::{run, run_with};
 use crate::matrix::{Operator, Pairs, pairs, solved};
@@ -99,8 +99,8 @@ impl Model {
         run(py, threads, move |_| Ok(Self { model: recipe.model(&cells, alpha)?, threads }))
     }
 
-    fn mask(&self, py: Python) -> Option<Py<PyArray1<bool>>> {
-        self.model.mask().map(|mask| PyArray1::from_slice(py, mask).unbind())
+    fn mask(&self, py: Python) -> PyResult<Option<Py<PyArray1<bool>>>> {
+        self.model.mask().map(|mask| array_of(py, mask)).transpose()
     }
 
     fn stiffness(&self, py: Python) -> PyResult<Operator> {

@@ -62,6 +62,7 @@ block = np.ones((2**12 - 1, 100))
 calls = [
     lambda: nlmg.eigen(cells=(64, 64), boundary="exterior", count=8, tol=0.1),
     lambda: nlmg.solve(cells=2**19, rhs=values, tol=0.1),
+    lambda: nlmg.solve(cells=2**19, source=values, tol=0.1),
     lambda: nlmg.solve(**box, source=lambda x, y: x * y, inside="x < 1.5", tol=0.1, threads=3),
     lambda: nlmg.evolve(**box, initial=1, reaction=lambda u: -u, time_order=0.5, steps=1, tol=0.1),
     lambda: nlmg.Model(cells=2**11).mass.toarray(),

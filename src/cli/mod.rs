@@ -13,7 +13,6 @@ mod eigen;
 pub mod embedded;
 mod evolve;
 mod flags;
-mod loads;
 mod outputs;
 mod reproduce;
 mod solve;

@@ -44,7 +44,7 @@ pub fn read_grid(path: impl AsRef<Path>, shape: &[usize]) -> Result<Vec<f64>> {
     );
     match *shape {
         [rows] => Ok(read_columns(path, rows)?.into_values()),
-        _ => read_among(path.as_ref(), &[Grid::new(shape)], true),
+        _ => read_among(path.as_ref(), &[Grid::new(shape)], true, Expected::Matrix),
     }
 }
 
@@ -59,24 +59,31 @@ pub(crate) fn read_field(path: &Path, grid: Grid) -> Result<Vec<f64>> {
     if grid.is_line() {
         read_vector_of_length(path, grid.points())
     } else {
-        read_among(path, &[grid], false)
+        read_among(path, &[grid], false, Expected::Matrix)
     }
 }
 
-/// Reads values at the interior nodes or at all. On a line, the caller checks their number.
+/// As [`read_grid`] on a box with a mask. The caller checks that the values it keeps are finite.
+#[cfg(feature = "cli")]
+pub(crate) fn read_with_gaps(path: &Path, grid: Grid) -> Result<Vec<f64>> {
+    read_among(path, &[grid], true, Expected::WithGaps)
+}
+
+/// Reads values at the interior nodes or at all. On a line, the caller checks their number, and on a
+/// box that they are finite.
 #[cfg(feature = "cli")]
 pub(crate) fn read_samples(path: &Path, mesh: Mesh) -> Result<Vec<f64>> {
     if mesh.dim() == 1 {
         super::read_vector(path)
     } else {
-        read_among(path, &[mesh.grid(), mesh.node_grid()], false)
+        read_among(path, &[mesh.grid(), mesh.node_grid()], false, Expected::WithGaps)
     }
 }
 
 /// Reads an array of `dim` axes, whatever its shape.
 #[cfg(feature = "cli")]
 pub(crate) fn read_any_field(path: &Path, dim: usize) -> Result<(Vec<usize>, Vec<f64>)> {
-    let (shape, values) = read_shaped(path)?;
+    let (shape, values) = read_shaped(path, Expected::Matrix)?;
     require!(
         shape.len() == dim,
         "{}: the array has shape {shape:?}; {dim} dimensions need {dim} axes{}",
@@ -86,19 +93,24 @@ pub(crate) fn read_any_field(path: &Path, dim: usize) -> Result<(Vec<usize>, Vec
     Ok((shape, values))
 }
 
-fn read_shaped(path: &Path) -> Result<(Vec<usize>, Vec<f64>)> {
+fn read_shaped(path: &Path, expected: Expected) -> Result<(Vec<usize>, Vec<f64>)> {
     let (start, file, size) = open(path)?;
     let source = io::Read::chain(start.as_slice(), file);
     if start.starts_with(npy::MAGIC) {
-        return npy::read_shaped(path, source, size);
+        return npy::read_shaped(path, source, size, expected);
     }
-    let array = text::read(path, &start, source, size, Expected::Matrix)?;
+    let array = text::read(path, &start, source, size, expected)?;
     Ok((vec![array.rows(), array.columns()], transposed(array.values(), array.rows())?))
 }
 
 /// On the first of these grids that the file fits.
-fn read_among(path: &Path, grids: &[Grid], allows_several: bool) -> Result<Vec<f64>> {
-    let (shape, values) = read_shaped(path)?;
+fn read_among(
+    path: &Path,
+    grids: &[Grid],
+    allows_several: bool,
+    expected: Expected,
+) -> Result<Vec<f64>> {
+    let (shape, values) = read_shaped(path, expected)?;
     let systems = |grid: &Grid| {
         let rest =
             shape.strip_prefix(grid.extents()).or_else(|| shape.strip_prefix(&[grid.points()]))?;

@@ -50,7 +50,7 @@ pub(super) fn read(
     } else {
         element.read_transposed(&mut source, &mut values, rows)
     };
-    require_whole(path, filled, source, &values)?;
+    require_whole(path, filled, source, &values, expected)?;
     Ok(Array::new(values, result_rows))
 }
 
@@ -59,6 +59,7 @@ pub(super) fn read_shaped(
     path: &Path,
     mut source: impl Read,
     size: Option<u64>,
+    expected: Expected,
 ) -> Result<(Vec<usize>, Vec<f64>)> {
     let header = read_header(path, &mut source)?;
     let element = Element::of(&header.dtype()).or_else(|| Element::of_booleans(&header.dtype()));
@@ -71,7 +72,7 @@ pub(super) fn read_shaped(
     )?;
     let shape: Vec<usize> = header.shape().iter().map(|&len| len as usize).collect();
     let mut values = memory::zeros(shape.iter().product());
-    require_whole(path, element.read(&mut source, &mut values), source, &values)?;
+    require_whole(path, element.read(&mut source, &mut values), source, &values, expected)?;
     if header.order() == Order::Fortran {
         require_room(path, values.len() as u64)?;
         // The stored place of each entry, built up from the axis that is to run slowest.
@@ -97,6 +98,7 @@ fn require_whole(
     filled: io::Result<()>,
     mut source: impl Read,
     values: &[f64],
+    expected: Expected,
 ) -> Result<()> {
     filled.map_err(|error| failed_read(path, error))?;
     require!(
@@ -104,6 +106,9 @@ fn require_whole(
         "{}: more data follows the array; save one array in each file",
         path.display()
     );
+    if expected == Expected::WithGaps {
+        return Ok(());
+    }
     require_finite(&path.display().to_string(), values)
 }
 
@@ -111,7 +116,7 @@ fn unsupported(dtype: &DType, expected: Expected) -> String {
     let is_complex = matches!(dtype, DType::Plain(plain) if plain.type_char() == TypeChar::Complex);
     let remedy = match expected {
         _ if !is_complex => "save it with numpy.save(path, array.astype(float))",
-        Expected::Matrix | Expected::Columns(_) => {
+        Expected::Matrix | Expected::WithGaps | Expected::Columns(_) => {
             "the matrix is real, so solve for the real and imaginary parts of a complex array as \
              columns of their own: numpy.column_stack([array.real, array.imag])"
         }

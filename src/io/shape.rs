@@ -9,6 +9,8 @@ use crate::{Error, Result};
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Expected {
     Matrix,
+    /// A matrix whose entries need not be finite, since some may lie outside a shape.
+    WithGaps,
     Vector,
     /// A vector of this length.
     Length(usize),
@@ -19,7 +21,7 @@ pub(super) enum Expected {
 impl Expected {
     pub fn length(self) -> Option<usize> {
         match self {
-            Self::Matrix | Self::Vector => None,
+            Self::Matrix | Self::WithGaps | Self::Vector => None,
             Self::Length(length) | Self::Columns(length) => Some(length),
         }
     }
@@ -29,7 +31,7 @@ impl Expected {
         let count = rows * columns;
         let is_vector = rows == 1 || columns == 1;
         let (needed, remedy) = match self {
-            Self::Matrix => return Ok(rows),
+            Self::Matrix | Self::WithGaps => return Ok(rows),
             Self::Columns(length) if rows == length => return Ok(rows),
             Self::Columns(length) | Self::Length(length) if is_vector && count != length => {
                 return Err(format!("expected {length} values but found {count}"));

@@ -81,7 +81,7 @@ impl Model {
         let (grid, nodes) = (self.mesh.grid(), self.mesh.node_grid());
         require_available(16 * nodes.points() as u64, "the values at all nodes")?;
         let mut all = match &self.terms.boundary_value {
-            Some(data) => sample(&[self.mesh.node_axes()], None, &data.at(t)),
+            Some(data) => super::boundary::at_all_nodes(self, &data.at(t)),
             None => vec![0.0; nodes.points()],
         };
         // Data with a finite horizon may be undefined far from a shape.

@@ -13,12 +13,19 @@ use super::{Mesh, Model};
 use crate::error::require_finite;
 use crate::memory::{require_available, zeros};
 use crate::operator::{MASS, Potential, Stencil};
+use crate::sums::rough_median;
 use crate::{Error, Result};
 
 const NAME: &str = "the potential";
 
 /// V is in a narrow well where it is this many interquartile ranges below its lower quartile.
 const FENCE: f64 = 3.0;
+
+/// Means that differ by this share are the same but for the error of their quadrature.
+const ROUNDING: f64 = 1e-9;
+
+/// The moments of a cell have missed something if they are off from the load of V by this share.
+const MISSED: f64 = 1e-3;
 
 /// A well that is this many times as deep as a node is stiff has walls around it, and those are best lumped.
 const DEEPEST_WELL: f64 = 8.0;
@@ -36,20 +43,19 @@ impl Model {
         let mut means = match (function.constant(), field.nodal_values()) {
             (Some(value), _) => vec![value; mesh.unknowns()],
             _ if mesh.dim() == 1 => {
-                return Ok(Some(on_interval(mesh, &cell_moments(mesh, field)?)));
+                let mut cells = cell_moments(mesh, field)?;
+                if field.nodal_values().is_none() {
+                    match self.load_of(&function) {
+                        Ok(load) => match_load(&mut cells, &load),
+                        // The adaptive moments have accepted V, which may be more singular at an end than a source.
+                        Err(Error::Input(_)) if !function.wants_few_calls() => {}
+                        Err(error) => return Err(error),
+                    }
+                }
+                return Ok(Some(on_interval(mesh, &cells)));
             }
             (_, Some(samples)) => mesh.interior_of(samples),
-            _ => {
-                let renamed = |error: Error| match error {
-                    Error::Input(cause) => Error::Input(cause.replace("the source", NAME)),
-                    other => other,
-                };
-                self.load_of(&function)
-                    .map_err(renamed)?
-                    .iter()
-                    .map(|entry| entry / volume)
-                    .collect()
-            }
+            _ => self.load_of(&function)?.iter().map(|entry| entry / volume).collect(),
         };
         self.clear_outside(&mut means);
         require_finite(NAME, &means)?;
@@ -66,7 +72,7 @@ impl Model {
         let [least, lower, upper] = [0, last / 4, last - last / 4]
             .map(|rank| *values.select_nth_unstable_by(rank, f64::total_cmp).1);
         let depth = lower - FENCE * (upper - lower) - least;
-        if depth <= 0.0 {
+        if depth <= ROUNDING * least.abs() {
             return Ok(None);
         }
         require_available((8 << self.mesh.dim()) * means.len() as u64, NAME)?;
@@ -96,6 +102,30 @@ fn on_interval(mesh: Mesh, cells: &[Moments]) -> (Potential, [f64; 2]) {
         Potential { grid, volume: h, constant: 0.0, stencil, means, floor },
         [cells[0][1], cells[last][1]],
     )
+}
+
+/// A load also finds the spikes and the poles that the moments' samples miss or hit. Beside those, the moments
+/// are made anew, so that each row of the matrix adds up to the load of V.
+fn match_load(cells: &mut [Moments], load: &[f64]) {
+    let typical = rough_median(load).abs();
+    let is_missed = |&node: &usize| {
+        let [[_, before, rising], [falling, after, _]] = [cells[node], cells[node + 1]];
+        let (sum, size) = (before + rising + falling + after, before.abs() + after.abs());
+        let is_close = (sum - load[node]).abs() <= MISSED * (typical + size + load[node].abs());
+        // V may have a pole at an end that only the square of a hat function tames.
+        let is_at_end = node == 0 || node + 1 == load.len();
+        !((is_close || is_at_end) && sum.is_finite())
+    };
+    let missed: Vec<usize> = (0..load.len()).filter(is_missed).collect();
+    let beside = |cell: usize| [cell.saturating_sub(1), cell.min(load.len() - 1)];
+    for cell in missed.iter().flat_map(|&node| [node, node + 1]) {
+        let [first, second] = beside(cell).map(|node| load[node]);
+        cells[cell][1] = MASS[1] * first.min(second);
+    }
+    for node in missed.iter().flat_map(|&node| [node, node + 1]).flat_map(beside) {
+        let half = (load[node] - cells[node][1] - cells[node + 1][1]) / 2.0;
+        (cells[node][2], cells[node + 1][0]) = (half, half);
+    }
 }
 
 /// Samples at the interior nodes, and one more at each end. An end follows the gentler of the two slopes
@@ -128,9 +158,6 @@ fn cell_moments(mesh: Mesh, field: &Field) -> Result<Vec<Moments>> {
     if function.wants_few_calls() {
         let rule = mesh.gauss_rule(3);
         let samples = mesh.at_gauss_points(rule, &function)?.into_values();
-        if let Some(index) = samples.iter().position(|value| !value.is_finite()) {
-            return Err(not_finite(NAME, mesh.node(index / rule.len()), samples[index]));
-        }
         let of_cell = |values: &[f64]| {
             [0, 1, 2].map(|k| {
                 rule.iter().zip(values).map(|(&(s, share), &v)| h * share * hats(s, v)[k]).sum()

@@ -199,6 +199,29 @@ fn a_signal_ends_a_run_with_snapshots_unless_it_was_ignored() {
 }
 
 #[test]
+fn files_may_hold_anything_outside_a_shape() {
+    let folder = tempdir().unwrap();
+    let solution = |command: &str, fill: &str| {
+        let rows = ["_,_,_,_", "_,1.5,2.5,_", "_,3.5,4.5,_", "_,_,_,_"].join("\n");
+        fs::write(folder.path().join("f.csv"), rows.replace('_', fill)).unwrap();
+        let disc = "--cells 5x5 --boundary exterior --inside (x-1)^2+(y-1)^2<0.2";
+        json(folder.path(), &format!("{command} f.csv {disc} --output u.npy"), 0);
+        read_array(folder.path().join("u.npy")).unwrap().into_values()
+    };
+    for command in [
+        "solve --source-file",
+        "solve --rhs",
+        "solve --source 1 --guess",
+        "solve --source 1 --potential-file",
+        "evolve --steps 2 --initial-file",
+    ] {
+        for fill in ["-9999.0", "nan", "inf"] {
+            assert_eq!(solution(command, fill), solution(command, "0.0"), "{command} with {fill}");
+        }
+    }
+}
+
+#[test]
 fn a_formula_that_gives_no_load_gets_a_note() {
     let folder = tempdir().unwrap();
     let notes = |command: &str, source: &str| {

@@ -22,7 +22,7 @@ pub(super) fn is_interrupted() -> bool {
     INTERRUPTED.load(Ordering::Relaxed)
 }
 
-#[cfg(target_os = "linux")]
+#[cfg(unix)]
 #[allow(unsafe_code)]
 fn keeping_ignored(install_handler: impl FnOnce()) {
     // SAFETY: a `sigaction` of zeros is valid, and with no new action the call only writes to it.
@@ -40,7 +40,7 @@ fn keeping_ignored(install_handler: impl FnOnce()) {
     }
 }
 
-#[cfg(not(target_os = "linux"))]
+#[cfg(not(unix))]
 fn keeping_ignored(install_handler: impl FnOnce()) {
     install_handler();
 }

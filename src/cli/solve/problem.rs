@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 
 use crate::cli::args::{EquationArgs, MatrixArgs, ModelArgs, field, sampled_field};
 use crate::error::require;
-use crate::io::{Layout, read_grid};
+use crate::grid::Grid;
+use crate::io::{Layout, read_grid, read_with_gaps};
 use crate::problem::steady::Steady;
 use crate::{Error, Field, Model, Options, Result};
 
@@ -73,7 +74,11 @@ impl ProblemArgs {
                 let path = self.rhs.as_ref().ok_or_else(|| {
                     Error::Input("--toeplitz needs a right-hand side; add --rhs FILE".into())
                 })?;
-                let rhs = read_grid(path, operator.shape())?;
+                let rhs = read_vectors(
+                    path,
+                    operator.grid(),
+                    operator.active_unknowns() < operator.unknowns(),
+                )?;
                 Problem {
                     description: "your own matrix".into(),
                     system: Steady::of_matrix(operator, rhs),
@@ -99,7 +104,11 @@ impl ProblemArgs {
         let exact = field("--exact", self.exact.as_deref(), mesh.dim(), &[])?;
         model.require_room(options)?;
 
-        let given = self.rhs.as_ref().map(|path| read_grid(path, &mesh.shape())).transpose()?;
+        let given = self
+            .rhs
+            .as_ref()
+            .map(|path| read_vectors(path, mesh.grid(), model.mask().is_some()))
+            .transpose()?;
         let sampled = self.source_file.as_ref().map(|path| sampled_field(path, mesh, "the source"));
         let source =
             source.or(sampled.transpose()?).or(self.equation.is_driven().then(|| 0.0.into()));
@@ -129,6 +138,15 @@ impl ProblemArgs {
     }
 }
 
+/// The entries that a mask leaves out need not be finite.
+fn read_vectors(path: &Path, grid: Grid, is_masked: bool) -> Result<Vec<f64>> {
+    if is_masked && !grid.is_line() {
+        read_with_gaps(path, grid)
+    } else {
+        read_grid(path, grid.extents())
+    }
+}
+
 /// A file if there is one of that name, or if the name ends as an array file's does.
 fn guess(given: &Path, problem: &Problem) -> Result<Vec<f64>> {
     let ends_like_a_file = given
@@ -146,6 +164,9 @@ fn guess(given: &Path, problem: &Problem) -> Result<Vec<f64>> {
             let values = formula.unwrap_or(0.0.into()).values(model, 0.0)?;
             Ok(values.repeat(problem.system.rhs.len() / values.len()))
         }
-        _ => read_grid(given, problem.system.operator.shape()),
+        _ => {
+            let operator = &problem.system.operator;
+            read_vectors(given, operator.grid(), operator.active_unknowns() < operator.unknowns())
+        }
     }
 }

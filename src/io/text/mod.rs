@@ -136,7 +136,12 @@ fn dialects(document: &Document) -> Vec<Dialect> {
 fn supersedes(earlier: &Reading, later: &Reading) -> bool {
     let is_csv = earlier.dialect.separator == b',' && earlier.columns > later.columns;
     is_csv && !later.dialect.decimal_comma && later.parser.confirmed_thousands
-        || (earlier.columns == later.columns && earlier.values == later.values)
+        || (earlier.columns == later.columns
+            && earlier
+                .values
+                .iter()
+                .map(|value| value.to_bits())
+                .eq(later.values.iter().map(|value| value.to_bits())))
 }
 
 /// Keeps the readings that pass `test`, if any does.

@@ -23,12 +23,20 @@ pub(super) struct Reading {
     pub columns: usize,
     /// Fortran's `3*0.0` was seen.
     has_repeats: bool,
+    allows_gaps: bool,
 }
 
 impl Reading {
     pub fn new(document: &Document, dialect: Dialect, expected: Expected) -> Result<Self, Fault> {
         let parser = NumberParser::new(dialect.decimal_comma);
-        let mut this = Self { dialect, parser, values: Vec::new(), columns: 0, has_repeats: false };
+        let mut this = Self {
+            dialect,
+            parser,
+            values: Vec::new(),
+            columns: 0,
+            has_repeats: false,
+            allows_gaps: expected == Expected::WithGaps,
+        };
         let first_fields = || document.first.fields(dialect.separator).map(unquote);
         // Columns that are empty throughout are a spreadsheet's margins.
         let filled: Vec<bool> = first_fields().map(|field| !field.is_empty()).collect();
@@ -39,7 +47,9 @@ impl Reading {
         }
         let index = first_row_number(document, dialect.separator, expected)?;
         // A vector that Fortran wrapped is indented, and only its last line is short.
-        let may_wrap = expected != Expected::Matrix && index.is_none() && !dialect.decimal_comma;
+        let may_wrap = ![Expected::Matrix, Expected::WithGaps].contains(&expected)
+            && index.is_none()
+            && !dialect.decimal_comma;
         let mut indented = true;
         let mut uneven: Option<Fault> = None;
 
@@ -139,6 +149,7 @@ impl Reading {
         let single = self.parser.parse(field).map(|value| (1, value));
         let problem = match single.or_else(|| self.parse_repeat(field)) {
             Some((count, value)) if value.is_finite() => return self.append(line, count, value),
+            _ if self.allows_gaps && is_missing(field) => return self.append(line, 1, f64::NAN),
             _ if is_missing(field) => "is not a finite number; replace it by one",
             Some(_) => "is too large for double precision; scale the data",
             None if is_number(field) => {

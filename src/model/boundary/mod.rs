@@ -19,7 +19,7 @@ use reaction::rim_rates;
 use regional::Regional;
 use rim::Rim;
 
-use super::field::Field;
+use super::field::{Field, Frozen};
 use super::{Boundary, Model};
 use crate::memory::zeros;
 use crate::operator::mass_taps;
@@ -161,6 +161,11 @@ impl BoundaryTerms {
         model.clear_outside(&mut load);
         Ok(load)
     }
+}
+
+/// g at all nodes of the box, as the load takes it. The values at the unknowns mean nothing.
+pub(super) fn at_all_nodes(model: &Model, data: &Frozen) -> Vec<f64> {
+    limits::on_lattice(model, data, &model.mesh.node_axes(), [0; 3])
 }
 
 fn not_finite(point: &[f64]) -> Error {

@@ -94,7 +94,7 @@ impl Kernel {
 
     /// Takes it into `dim` dimensions, and looks at the features and the rounding of a user's kernel
     /// on a domain of this length.
-    pub(super) fn prepared(mut self, dim: usize, length: f64) -> Self {
+    pub(super) fn prepared(mut self, dim: usize, (width, length): (f64, f64)) -> Self {
         self.dim = dim;
         if let (Shape::Power { alpha, factor, .. }, 2..) = (&mut self.shape, dim) {
             // The ratio of the two C, times half the area of the unit sphere.
@@ -104,7 +104,6 @@ impl Kernel {
         }
         let top = length.min(self.horizon);
         if let (Shape::Custom(custom), true) = (&mut self.shape, self.horizon > 0.0) {
-            let width = length / 8192.0;
             self.landmarks = landmarks(custom, dim, (width, length), self.horizon).into();
             if std::mem::take(&mut custom.is_dear) {
                 let table = Tabulated::new(custom.fill.clone(), &self.landmarks);

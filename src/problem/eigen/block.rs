@@ -169,7 +169,10 @@ impl<'a> Block<'a> {
         for (&j, (r, mx)) in active.iter().zip(r.chunks_mut(n).zip(w.chunks(n))) {
             add_in_parallel(r, -self.pairs[j].value, mx);
         }
-        self.system.precondition(r, w, &self.pairs, options)?;
+        match self.system.is_checked {
+            true => self.system.solve(r, w, &self.pairs, options)?,
+            false => self.system.precondition(r, w)?,
+        }
         for ((&j, x), (r, w)) in active.iter().zip(vectors()).zip(r.chunks(n).zip(w.chunks(n))) {
             let residual = (inner_product(r, r) / inner_product(x, x)).sqrt();
             self.pairs[j] = Pair { residual, gain: inner_product(r, w).abs(), ..self.pairs[j] };

@@ -57,10 +57,11 @@ impl Model {
     /// The lowest `count` pairs of A u = λ M u, with the mass matrix M. The potential may be as negative
     /// as it likes; boundary data and a reaction play no part.
     pub fn eigenpairs(&self, count: usize, options: &Options) -> Result<Eigenpairs> {
-        let grid = self.mesh().grid();
-        lowest(count, options, (grid, self.system_bytes()), || {
-            Ok(Pencil::new(self.assembly()?, Some(self.mesh().cell_volume())))
-        })
+        let (model, grid) = (self.with_blank_notes(), self.mesh().grid());
+        let pairs = lowest(count, options, (grid, self.system_bytes()), || {
+            Ok(Pencil::new(model.assembly()?, Some(self.mesh().cell_volume())))
+        });
+        model.noted(pairs, |pairs| &mut pairs.report)
     }
 }
 
@@ -119,6 +120,7 @@ fn lowest(
         pairs.vectors.truncate(count * grid.points());
         pairs.vectors.shrink_to_fit();
         pairs.vectors.chunks_mut(grid.points()).for_each(fix_sign);
+        pairs.report.note_status();
         pairs.report.setup_seconds = setup_seconds;
         pairs.report.solve_seconds = started.elapsed().as_secs_f64() - setup_seconds;
         if pairs.report.status.is_answer() { Ok(pairs) } else { Err(unconverged(pairs.report)) }

@@ -1,6 +1,5 @@
 //! Dense algebra on a few long vectors, and on the small matrices that they give.
 
-use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 use rayon::prelude::*;
 
@@ -49,6 +48,12 @@ pub(super) fn ritz_pairs(
     Ok(((0..count).map(|k| shift + inverses[last - k].recip()).collect(), basis * weights))
 }
 
+/// On this thread alone.
+fn matmul(out: MatMut<f64>, mode: Accum, a: MatRef<f64>, b: MatRef<f64>, factor: f64) {
+    crate::memory::before_dense_algebra();
+    faer::linalg::matmul::matmul(out, mode, a, b, factor, Par::Seq);
+}
+
 /// XᵀY, for vectors of `n` entries one after another. The sums' order does not depend on the threads.
 pub(super) fn inner_products(x: &[f64], y: &[f64], n: usize) -> Mat<f64> {
     let [x, y] = [x, y].map(|values| MatRef::from_column_major_slice(values, n, values.len() / n));
@@ -58,12 +63,11 @@ pub(super) fn inner_products(x: &[f64], y: &[f64], n: usize) -> Mat<f64> {
         for start in (first..n.min(first + 16 * ROWS)).step_by(ROWS) {
             let rows = ROWS.min(n - start);
             matmul(
-                &mut sum,
+                sum.as_mut(),
                 Accum::Add,
                 x.subrows(start, rows).transpose(),
                 y.subrows(start, rows),
                 1.0,
-                Par::Seq,
             );
         }
         sum
@@ -83,7 +87,7 @@ pub(super) fn combine(vectors: &mut [f64], weights: MatRef<f64>, n: usize) {
         || Mat::zeros(ROWS, weights.ncols()),
         |spare, rows| {
             let mut result = spare.as_mut().subrows_mut(0, rows.nrows());
-            matmul(&mut result, Accum::Replace, &rows, weights, 1.0, Par::Seq);
+            matmul(result.as_mut(), Accum::Replace, rows.as_ref(), weights, 1.0);
             rows.subcols_mut(0, weights.ncols()).copy_from(&result);
         },
     );
@@ -95,5 +99,5 @@ pub(super) fn subtract_combinations(y: &mut [f64], x: &[f64], weights: MatRef<f6
     let x = MatRef::from_column_major_slice(x, n, weights.nrows());
     let y = MatMut::from_column_major_slice_mut(y, n, weights.ncols());
     (y.par_row_chunks_mut(ROWS).zip(x.par_row_chunks(ROWS)))
-        .for_each(|(y, x)| matmul(y, Accum::Add, x, weights, -1.0, Par::Seq));
+        .for_each(|(y, x)| matmul(y, Accum::Add, x, weights, -1.0));
 }

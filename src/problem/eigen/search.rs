@@ -49,7 +49,7 @@ enum Finding {
     Nothing,
     /// A vector whose Rayleigh quotient is below the level.
     Lower(Vec<f64>),
-    /// The steps ran out.
+    /// The steps ran out, or the preconditioner is indefinite.
     Undecided,
 }
 
@@ -75,7 +75,9 @@ impl Search {
             let last = block.pairs[self.count - 1];
             let resolution = self.resolution.max(*estimate) * COARSENING.powi(self.undecided);
             let level = level(block, self.count, resolution);
-            match look_below(level, block, &mut self.random, options)? {
+            // Only a fixed preconditioner makes the argument strict, but a poor one may never end.
+            let by_solves = block.system.is_checked && self.undecided > 0;
+            match look_below((level, by_solves), block, &mut self.random, options)? {
                 Finding::Nothing => {
                     *estimate =
                         estimate.max((last.value - level) / (ESTIMATES_BELOW * last.size()));
@@ -103,7 +105,7 @@ impl Search {
 }
 
 fn look_below(
-    level: f64,
+    (level, by_solves): (f64, bool),
     block: &mut Block,
     random: &mut Random,
     options: &Options,
@@ -114,25 +116,29 @@ fn look_below(
     let mut r = random.values(n, block.pencil.scale()(level).sqrt());
     block.pencil.operator().clear_outside(&mut r);
     let [mut z, mut p, mut bp] = [(); 3].map(|()| memory::zeros::<f64>(n));
-    let mut curvature = 1.0;
+    let mut last_energy = 1.0;
     for _ in 0..MOST_STEPS {
         complement.project_residual(block, &mut r);
-        block.system.precondition(&r, &mut z, &block.pairs, options)?;
-        if inner_product(&r, &z).abs() <= CHANCE_TO_MISS.powi(2) {
+        match by_solves {
+            true => block.system.solve(&r, &mut z, &block.pairs, options)?,
+            false => block.system.precondition(&r, &mut z)?,
+        }
+        let energy = inner_product(&r, &z);
+        if energy < 0.0 {
+            break;
+        } else if energy <= CHANCE_TO_MISS.powi(2) {
             return Ok(Finding::Nothing);
         }
         complement.project_direction(block, &mut z);
-        // This form of the recurrence also suits a preconditioner that varies.
-        let weight = -inner_product(&z, &bp) / curvature;
-        add_in_parallel(&mut z, weight, &p);
+        add_in_parallel(&mut z, energy / last_energy, &p);
         std::mem::swap(&mut p, &mut z);
         block.system.shifted_products(&p, level, &mut bp)?;
-        curvature = inner_product(&p, &bp);
+        let curvature = inner_product(&p, &bp);
         if curvature <= 0.0 {
             return Ok(Finding::Lower(p));
         }
-        let step = inner_product(&r, &p) / curvature;
-        add_in_parallel(&mut r, -step, &bp);
+        add_in_parallel(&mut r, -energy / curvature, &bp);
+        last_energy = energy;
     }
     Ok(Finding::Undecided)
 }

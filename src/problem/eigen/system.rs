@@ -13,7 +13,7 @@ pub(super) struct System<'a> {
     pencil: &'a Pencil,
     pub split: Split,
     shift: f64,
-    /// Whether solves, whose errors are bounded, stand in for the preconditioner.
+    /// Whether solves stand in for the preconditioner.
     pub is_checked: bool,
 }
 
@@ -38,17 +38,19 @@ impl<'a> System<'a> {
     }
 
     /// `w` ≈ P⁻¹ `r`, for vectors one after another.
-    pub fn precondition(
+    pub fn precondition(&mut self, r: &[f64], w: &mut [f64]) -> Result<()> {
+        w.copy_from_slice(r);
+        self.split.solver.precondition_in_place(w)
+    }
+
+    /// The same by rough solves, whose errors are bounded.
+    pub fn solve(
         &mut self,
         r: &[f64],
         w: &mut [f64],
         pairs: &[Pair],
         options: &Options,
     ) -> Result<()> {
-        if !self.is_checked {
-            w.copy_from_slice(r);
-            return self.split.solver.precondition_in_place(w);
-        }
         loop {
             match self.split.solver.solve_many(r) {
                 // The shift has passed an eigenvalue that the block has not found yet.

@@ -1,1 +1,0 @@
-//! Empty: the library gives the notes on loads.
