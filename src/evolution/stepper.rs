@@ -196,7 +196,12 @@ impl Stepper {
         if self.rule.order < 1.0 && self.steps_taken >= MAX_STEPS {
             return Err(Error::Limit(TOO_MANY_STEPS.into()));
         }
-        let (started, stepping) = (Instant::now(), &self.states.stepping);
+        let started = Instant::now();
+        if is_first && self.reaction.is_some() {
+            // A long step can leave all growth behind, so the note on it needs the initial state too.
+            self.least_damping(self.moment(), 0.0)?;
+        }
+        let stepping = &self.states.stepping;
         let (step, guess) = match self.steps_taken {
             0 => (stepping.first.clone(), None),
             _ => (stepping.later.clone(), Some(stepping.extrapolation.guesses[self.terms - 1])),
@@ -275,7 +280,7 @@ impl Stepper {
     /// The factor by which the last step, which `added` an error, shrank the error that lasts longest.
     fn least_damping(&mut self, moment: Moment, added: f64) -> Result<f64> {
         if let Some(reaction) = &mut self.reaction {
-            reaction.set_gains(&mut self.states, moment, self.state_size)?;
+            reaction.survey(&mut self.states, moment, self.state_size)?;
         }
         self.damping.of_step(&self.model, &mut self.states, self.error, added)
     }

@@ -222,6 +222,13 @@ impl Field {
         Frozen { form, t, has_state: false }
     }
 
+    /// A reaction's formula at one state, if that leaves a function of the position.
+    pub(super) fn at_state(&self, u: f64, t: f64) -> Option<Frozen> {
+        let formula =
+            self.as_formula().filter(|formula| (0..STATE).any(|axis| formula.depends_on(axis)))?;
+        Some(Self(Form::Formula(formula.fixing(STATE, u))).at(t))
+    }
+
     pub(crate) fn with_state_at(&self, t: f64) -> Frozen {
         Frozen { has_state: true, ..self.at(t) }
     }
@@ -257,7 +264,12 @@ impl Function for Frozen {
 
     fn bounds(&self, sides: &[Bounds]) -> Option<Bounds> {
         let Form::Formula(formula) = &self.form else { return None };
-        (!self.has_state).then(|| formula.bounds_within(sides))
+        let Some((&u, coordinates)) = sides.split_last().filter(|_| self.has_state) else {
+            return Some(formula.bounds_within(sides));
+        };
+        let mut variables = [u; STATE + 1];
+        variables[..coordinates.len()].copy_from_slice(coordinates);
+        Some(formula.bounds_within(&variables))
     }
 
     fn wants_few_calls(&self) -> bool {

@@ -7,7 +7,8 @@ use rayon::prelude::*;
 use super::function::Function;
 use super::lattice::Lattice;
 use super::quadrature::{ACCEPTED_DOUBT, Doubt, Integrator, LEAST_POINTS, NotFinite, Span};
-use super::rough::{Effort, Integrand};
+use super::rough::{Effort, Integrand, first_load};
+use super::sampling::sample_at;
 use super::{Mesh, Model, boxes};
 use crate::error::{require, require_finite};
 use crate::memory::{require_available, zeros};
@@ -73,7 +74,7 @@ impl Mesh {
     ) -> Result<(Vec<f64>, Option<String>)> {
         require_available(8 * self.unknowns() as u64, "the load")?;
         let by_gauss_rule = || -> Result<_> {
-            let mut load = boxes::gauss_load(data, function)?;
+            let mut load = first_load(data, function)?;
             let verdict = if function.constant().is_some() {
                 Default::default()
             } else {
@@ -174,13 +175,22 @@ impl Mesh {
         Span::cell(self.cells(), self.node(cell), self.width(), self.resolution())
     }
 
-    /// The upper quartile of |f|, which no singularity distorts.
+    /// The upper quartile of |f|, which no singularity distorts. If f is a narrow bump, that is zero or
+    /// rounding, and the bump's flank stands in.
     pub(super) fn typical_size(&self, function: &impl Function) -> f64 {
         const SAMPLES: usize = 61;
         let place = |i: usize| self.domain().0 + self.length() * (i as f64 + 0.4) / SAMPLES as f64;
         let mut sizes = function.at_each::<SAMPLES>(&std::array::from_fn(place)).map(f64::abs);
         sizes.sort_by(f64::total_cmp);
-        sizes[3 * SAMPLES / 4]
+        let quartile = sizes[3 * SAMPLES / 4];
+        if quartile > f64::EPSILON * sizes[SAMPLES - 1] {
+            return quartile;
+        }
+        let place =
+            |i: usize| self.domain().0 + self.length() * (i as f64 + 0.4) / LEAST_POINTS as f64;
+        let mut sizes = sample_at(&[(0..LEAST_POINTS).map(place).collect()], function);
+        sizes.iter_mut().for_each(|size| *size = if size.is_finite() { size.abs() } else { 0.0 });
+        (*sizes.select_nth_unstable_by(LEAST_POINTS - 3, f64::total_cmp).1 / 16.0).max(quartile)
     }
 
     /// Fills the entries from unknown `first` on. Returns the size of what went into them, and

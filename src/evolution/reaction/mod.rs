@@ -8,11 +8,13 @@ mod pole_watch;
 mod rate;
 mod relaxation;
 mod stiff;
+mod survey;
 
 use pole_watch::PoleWatch;
 use rate::Rate;
 use relaxation::{Defect, Move, Relaxation};
 use stiff::StiffSolver;
+use survey::Survey;
 
 use super::dial::{Dial, Setting};
 use super::scheme::{Rule, Scheme, Stepping};
@@ -33,15 +35,19 @@ const REDUCTION: f64 = 0.05;
 /// θτR past this many times the state would overflow a solve.
 const LARGEST_PUSH: f64 = 1e15;
 
-/// R′ is a difference over this share of the state's size.
-const DIFFERENCE_SHARE: f64 = 1e-6;
+/// The formula is searched for narrow features again whenever the state has grown by this factor.
+const SEARCH_GROWTH: f64 = 4.0;
+
+/// A note asks for more steps if BDF2's momentum is too large by this share of the state.
+const NOTABLE_SURPLUS: f64 = 0.5;
 
 pub(super) struct Reaction {
     model: Model,
     rule: Rule,
     rate: Rate,
+    survey: Survey,
     vectors: Vectors,
-    /// A number that each routine explains.
+    /// The share of a defect that the iterate moves by.
     dial: Dial,
     routines: Routines,
     /// Of θτR or the defect, of the defect with the last one, and of the iterate.
@@ -53,6 +59,8 @@ pub(super) struct Reaction {
     stiff_solver: Option<StiffSolver>,
     /// Whether the next solve goes straight to Newton's method.
     is_hard: bool,
+    /// The size of the state for which the formula was last searched for narrow features.
+    searched_size: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -69,8 +77,7 @@ struct Vectors {
 struct Routines {
     /// Keeps b, and takes the guess, or else the state, for the iterate.
     begin: [Routine; 2],
-    /// Takes the iterate, or the state, for the argument of R.
-    to_argument: [Routine; 2],
+    to_argument: Routine,
     /// Measures θτR.
     from_rate: Routine,
     system: Routine,
@@ -82,11 +89,6 @@ struct Routines {
     advance: Routine,
     /// Takes the iterate on to the state that Crank–Nicolson makes of it.
     extrapolate: Routine,
-    /// Keeps R of the argument, and adds the dial to that.
-    disturb: Routine,
-    /// Turns the two rates into the gains of a [`Shadow`].
-    to_gains: Routine,
-    to_neutral_gains: Routine,
 }
 
 /// What a step tells its reaction.
@@ -142,7 +144,7 @@ impl Reaction {
         kept.extend(evaluation.kept());
         let routines = Routines {
             begin: [x, state].map(|start| plan.routine([fixed.set(b), iterate.set(start)])),
-            to_argument: [iterate, state].map(|source| plan.routine([argument.set(source)])),
+            to_argument: plan.routine([argument.set(iterate)]),
             from_rate: plan.routine([own.of(rate, rate), of_iterate.of(iterate, iterate)]),
             system: plan.routine([b.set(mass * rate), b.set(b + fixed), x.set(iterate)]),
             add_folds: plan
@@ -160,29 +162,17 @@ impl Reaction {
                 x.set(iterate),
             ]),
             extrapolate: plan.routine([iterate.set(2.0 * iterate + -1.0 * state)]),
-            disturb: plan.routine([
-                dial.read(),
-                defect.set(rate),
-                argument.set(argument + dial.factor() * ones),
-            ]),
-            // With s = θτR′ and its positive part p, the gain is (1 + p) / (1 + p − s).
-            to_gains: plan.routine([
-                dial.read(),
-                rate.set(rate - 1.0 * defect),
-                defect.set(dial.inverse() * rate),
-                fixed.set(0.0 * ones),
-                argument.set(Pointwise::Larger.at(defect, fixed)),
-                argument.set(argument + ones),
-                defect.set(-1.0 * defect + 1.0 * argument),
-                fixed.set(Pointwise::Quotient.at(argument, defect)),
-                rate.set(Pointwise::Where.at(fixed, ones)),
-            ]),
-            to_neutral_gains: plan.routine([rate.set(ones)]),
         };
         let reaction = Self {
             model: model.clone(),
             rule,
             rate: evaluation,
+            survey: Survey::record(
+                plan,
+                stepping,
+                rule,
+                [argument, ones, rate, defect, iterate, fixed, x, b],
+            ),
             vectors: Vectors { fixed, iterate, state, folded, x },
             dial,
             routines,
@@ -191,6 +181,7 @@ impl Reaction {
             pole_watch: PoleWatch::record(plan, model, [state, iterate], [ones, argument]),
             stiff_solver: None,
             is_hard: false,
+            searched_size: 0.0,
         };
         (reaction, shadow, kept)
     }
@@ -330,23 +321,22 @@ impl Reaction {
         Ok(Outcome { host_residuals: history.len(), ..Outcome::new(status, history_of_iterations) })
     }
 
-    /// Sets the gains of the shadow, from R′ at the state, whose size is about `size`.
-    pub fn set_gains(&mut self, states: &mut States, moment: Moment, size: f64) -> Result<()> {
-        let shift = (self.dial, DIFFERENCE_SHARE * if size > 0.0 { size } else { 1.0 });
-        states.run(&[self.routines.to_argument[1]], &[])?;
-        self.rate.evaluate(states, moment, self.is_hard)?;
-        states.run(&[self.routines.disturb], &[shift])?;
-        self.rate.evaluate(states, moment, self.is_hard)?;
-        states.run(&[self.routines.to_gains], &[shift])?;
-        if !states.measure(self.routines.from_rate)?[self.sums[0].x_squares.0].is_finite() {
-            states.run(&[self.routines.to_neutral_gains], &[])?;
+    /// Runs the [`Survey`] of a state of this `size`, which sets the gains of the shadow.
+    pub fn survey(&mut self, states: &mut States, moment: Moment, size: f64) -> Result<()> {
+        if size * moment.unit() > SEARCH_GROWTH * self.searched_size {
+            self.searched_size = size * moment.unit();
+            self.model.note_narrow_reaction(self.searched_size, moment.t);
+        }
+        if self.survey.run(states, &mut self.rate, (moment, self.is_hard), size)? > NOTABLE_SURPLUS
+        {
+            self.model.note("the steps are too long for the decay that the reaction drives, so the result is rough; take more steps");
         }
         Ok(())
     }
 
     /// Sets the rate from the iterate, and returns whether it is usable.
     fn evaluate(&mut self, states: &mut States, moment: Moment) -> Result<bool> {
-        states.run(&[self.routines.to_argument[0]], &[])?;
+        states.run(&[self.routines.to_argument], &[])?;
         self.rate.evaluate(states, moment, false)?;
         let scalars = states.measure(self.routines.from_rate)?;
         let (push, size) =

@@ -86,13 +86,13 @@ impl StiffSolver {
         moment: Moment,
         growth: f64,
     ) -> Error {
-        let slopes = model.reaction_at(moment.t).slopes(start);
+        let slopes = model.reaction_at(moment.t).slopes(start, largest_magnitude(start));
         let growth = growth.max(self.weight * largest(slopes.len(), |i| slopes[i]));
         let t = moment.printed_end();
         let (status, message) = if growth > FAST_GROWTH {
             let message = format!(
-                "the solution blows up near t = {t}: from max |u| = {:.3e}, the step to there has no solution; \
-                 more steps find the time more closely, or get through if the growth is only fast",
+                "the solution blows up near t = {t}: from max |u| = {:.3e}, the step to there has no solution that \
+                 follows from the state; more steps find the time more closely, or get through if the growth is only fast",
                 largest_magnitude(start)
             );
             (Status::BlowUp, message)

@@ -152,7 +152,7 @@ fn limit(own: f64, pair: &[f64]) -> f64 {
     let is_peak = !own.is_finite() || (LEAST_JUMP * own.abs()..own.abs()).contains(&near.abs());
     if own.is_finite() && (near - own).abs() <= APPROACH * (far - own).abs() {
         own
-    } else if is_peak && near.abs() > POLE * far.abs() {
+    } else if is_peak && far != 0.0 && near.abs() > POLE * far.abs() {
         f64::INFINITY
     } else {
         near

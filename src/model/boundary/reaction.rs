@@ -8,10 +8,14 @@ use super::rim::Rim;
 use crate::Model;
 use crate::memory::zeros;
 use crate::operator::{MASS, mass_taps};
+use crate::sums::largest_magnitude;
 
 /// R(g) counts in full while R loses less than the first of these shares of it over the distance that it
 /// moves the next node. It does not count once R loses the second.
 const FADING: [f64; 2] = [0.5, 0.9];
+
+/// u does not leave g if R changes its sign within this share of it.
+const NEAR: f64 = 0.05;
 
 const THIN_LAYER: &str = "the reaction is so strong at the boundary value that u leaves it within one \
     cell, so the result is rough near the boundary; compare it with that of more Model::cells";
@@ -36,7 +40,7 @@ pub(super) fn rim_rates(
         return (vec![0.0; values.len()], Vec::new());
     };
     let reaction = reaction.with_state_at(t);
-    let mut rates = rim.sample(&reaction, Some(values));
+    let mut rates = rim.rates(model, &reaction, values);
     // A reaction that has no value on the boundary, as u log u has none, counts as zero there.
     rates.iter_mut().filter(|rate| !rate.is_finite()).for_each(|rate| *rate = 0.0);
     let moved: Vec<f64> =
@@ -47,11 +51,15 @@ pub(super) fn rim_rates(
         lost => ((lost - FADING[0]) / (FADING[1] - FADING[0])).clamp(0.0, 1.0),
     };
     let shares: Vec<f64> =
-        rates.iter().zip(rim.sample(&reaction, Some(&moved))).map(folded_share).collect();
+        rates.iter().zip(rim.rates(model, &reaction, &moved)).map(folded_share).collect();
     if shares.iter().all(|&share| share == 0.0) {
         return (rates, Vec::new());
     }
-    if shares.contains(&1.0) {
+    let step = NEAR * largest_magnitude(values);
+    let near: Vec<f64> =
+        values.iter().zip(&rates).map(|(g, rate)| g + step.copysign(*rate)).collect();
+    let leaves = |((share, rate), near): ((&f64, &f64), f64)| *share == 1.0 && rate * near > 0.0;
+    if shares.iter().zip(&rates).zip(rim.rates(model, &reaction, &near)).any(leaves) {
         model.note(THIN_LAYER);
     }
     rates.iter_mut().zip(&shares).for_each(|(rate, share)| *rate *= 1.0 - share);

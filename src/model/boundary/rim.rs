@@ -3,6 +3,7 @@
 use crate::grid::Position;
 use crate::memory::require_available;
 use crate::model::function::Function;
+use crate::model::sampling::sample_at;
 use crate::{Model, Result};
 
 pub(super) struct Rim {
@@ -68,14 +69,26 @@ impl Rim {
         self.coordinates.iter().map(|along| along[index]).collect()
     }
 
-    /// A `state` for each node is the function's last argument.
-    pub fn sample(&self, function: &impl Function, state: Option<&[f64]>) -> Vec<f64> {
-        let mut values = vec![0.0; self.nodes.len()];
-        function.fill(
-            &self.coordinates.iter().map(Vec::as_slice).chain(state).collect::<Vec<_>>(),
-            &mut values,
-        );
-        values
+    /// A reaction at these `states`. What it does outside a shape plays no part, so there each node takes the
+    /// mean over the places of the unknowns beside it.
+    pub fn rates(&self, model: &Model, reaction: &impl Function, states: &[f64]) -> Vec<f64> {
+        if model.region.as_ref().is_none_or(|region| region.shape.is_none()) {
+            return sample_at(&[&self.coordinates[..], &[states.to_vec()]].concat(), reaction);
+        }
+        let along = |axis: usize| {
+            self.links
+                .iter()
+                .map(|link| model.mesh.point_of_unknown(link.unknown as usize)[axis])
+                .collect()
+        };
+        let mut arguments: Vec<Vec<f64>> = (0..model.mesh.dim()).map(along).collect();
+        arguments.push(self.links.iter().map(|link| states[link.node as usize]).collect());
+        let mut sums = vec![(0.0, 0.0); states.len()];
+        for (link, rate) in self.links.iter().zip(sample_at(&arguments, reaction)) {
+            let (sum, count) = &mut sums[link.node as usize];
+            (*sum, *count) = (*sum + rate, *count + 1.0);
+        }
+        sums.into_iter().map(|(sum, count)| sum / count).collect()
     }
 
     /// Adds `factor` times what a band with these `taps` makes of `values` at the unknowns.

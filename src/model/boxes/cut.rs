@@ -6,8 +6,6 @@ use super::region::Region;
 use crate::Mesh;
 use crate::grid::Position;
 use crate::model::function::Function;
-use crate::model::gauss::gauss;
-use crate::model::rough::Integrand;
 use crate::model::sampling::sample_at;
 use crate::tasks::{CHUNK, for_chunks};
 
@@ -81,44 +79,8 @@ impl Region {
     }
 }
 
-/// The mean of the data under the part of each node's hat function that is inside the domain.
-pub(super) fn means_inside(data: &Integrand, nodes: &[usize]) -> Vec<f64> {
-    let (mesh, rule) = (data.mesh, gauss(if data.mesh.dim() == 2 { 4 } else { 2 }));
-    let offsets: Vec<f64> = rule.iter().flat_map(|&(s, _)| [-s, s]).collect();
-    let weight = |at: Position| -> f64 {
-        at[..mesh.dim()].iter().map(|i| rule[i / 2].1 * (1.0 - rule[i / 2].0)).product()
-    };
-    let weights: Vec<f64> =
-        mesh.grid().resized(|_, _| offsets.len()).positions().map(weight).collect();
-    let of_batch = |nodes: &[usize]| {
-        let nodes: Vec<Position> =
-            nodes.iter().map(|&node| mesh.grid().position(node).map(|i| i + 1)).collect();
-        // The nodes come last. Each is inside even if no other point is.
-        let mut coordinates = lattices(mesh, &nodes, &offsets);
-        coordinates
-            .iter_mut()
-            .zip(lattices(mesh, &nodes, &[0.0]))
-            .for_each(|(all, own)| all.extend(own));
-        let values = data.at(&coordinates);
-        let (around, at_nodes) = values.split_at(values.len() - nodes.len());
-        let mean = |(values, at_node): (&[Option<f64>], &Option<f64>)| {
-            let terms =
-                weights.iter().zip(values).filter_map(|(weight, value)| Some((weight, (*value)?)));
-            let (total, sum) = terms.fold((0.0, 0.0), |(total, sum), (weight, value)| {
-                (total + weight, sum + weight * value)
-            });
-            if total > 0.0 { sum / total } else { at_node.unwrap_or(f64::NAN) }
-        };
-        around.chunks(weights.len()).zip(at_nodes).map(mean).collect()
-    };
-    let shape = data.region.and_then(|region| region.shape.as_deref());
-    let wants_few_calls =
-        data.function.wants_few_calls() || shape.is_some_and(Function::wants_few_calls);
-    in_batches(nodes, weights.len(), wants_few_calls, of_batch)
-}
-
 /// The points that are all combinations of these `offsets`, in cells, from each of these nodes.
-fn lattices(mesh: Mesh, nodes: &[Position], offsets: &[f64]) -> Vec<Vec<f64>> {
+pub(in crate::model) fn lattices(mesh: Mesh, nodes: &[Position], offsets: &[f64]) -> Vec<Vec<f64>> {
     let lattice = mesh.grid().resized(|_, _| offsets.len());
     let along = |(axis, side): (usize, Mesh)| {
         let steps: Vec<f64> =
@@ -133,7 +95,7 @@ fn lattices(mesh: Mesh, nodes: &[Position], offsets: &[f64]) -> Vec<Vec<f64>> {
 }
 
 /// Joins the results of `task` on batches of `items`, each of which takes so many `points`.
-fn in_batches<T: Sync, U: Send>(
+pub(in crate::model) fn in_batches<T: Sync, U: Send>(
     items: &[T],
     points: usize,
     wants_few_calls: bool,

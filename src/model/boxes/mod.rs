@@ -14,6 +14,7 @@ mod sampling;
 mod slivers;
 
 pub(super) use bump::Bump;
+pub(super) use cut::{in_batches, lattices};
 pub(super) use region::Region;
 pub(super) use sampling::{errors, gauss_load, load_of_samples};
 

@@ -4,14 +4,12 @@
 
 use rayon::prelude::*;
 
-use super::cut::means_inside;
 use super::points::Points;
 use super::region::Region;
 use crate::error::{require, require_finite};
 use crate::grid::{AxisMap, Grid, Position, Tensor};
 use crate::memory::zeros;
 use crate::model::function::Function;
-use crate::model::rough::Integrand;
 use crate::model::sampling::sample;
 use crate::sums::{add_multiple, largest};
 use crate::tasks::{CHUNK, for_chunks};
@@ -95,8 +93,8 @@ impl Lines {
 
 /// The integrals of `source`, which is the function of `data`, against the hat functions. They are zero
 /// at the nodes that a region leaves out, and need not be finite.
-pub(in crate::model) fn gauss_load(data: &Integrand, source: &impl Function) -> Result<Vec<f64>> {
-    let (mesh, mut load) = (data.mesh, zeros(data.mesh.unknowns()));
+pub(in crate::model) fn gauss_load(mesh: Mesh, source: &impl Function) -> Result<Vec<f64>> {
+    let mut load = zeros(mesh.unknowns());
     if let Some(value) = source.constant() {
         for_chunks(&mut load, CHUNK, |_, entries| entries.fill(value * mesh.cell_volume()));
     } else if source.wants_few_calls() || mesh.dim() == 1 {
@@ -107,22 +105,6 @@ pub(in crate::model) fn gauss_load(data: &Integrand, source: &impl Function) -> 
                 add_slabs(mesh, source, task * SLABS_PER_TASK, out);
             },
         );
-    }
-    let Some(region) = data.region else { return Ok(load) };
-    region.clear_outside(&mut load);
-    if source.constant().is_none() {
-        let undefined: Vec<usize>;
-        let nodes = match region.shape {
-            Some(_) => region.cut_nodes(mesh),
-            None => {
-                undefined =
-                    region.rim(mesh).into_iter().filter(|&node| load[node].is_nan()).collect();
-                &undefined
-            }
-        };
-        for (&node, mean) in nodes.iter().zip(means_inside(data, nodes)) {
-            load[node] = mean * mesh.cell_volume();
-        }
     }
     Ok(load)
 }

@@ -70,10 +70,11 @@ impl NodalReaction<'_> {
         rates
     }
 
-    /// R′ at each node, from one side where R is undefined on the other.
-    pub fn slopes(&mut self, states: &[f64]) -> Vec<f64> {
+    /// R′ at each node, from one side where R is undefined on the other. `size` is that of the states
+    /// that matter.
+    pub fn slopes(&mut self, states: &[f64], size: f64) -> Vec<f64> {
         let rates = self.rates(states);
-        let size = Some(largest_magnitude(states)).filter(|&size| size > 0.0).unwrap_or(1.0);
+        let size = if size > 0.0 { size } else { 1.0 };
         let (mut slopes, mut nodes) = (vec![0.0; states.len()], self.model.unknown_nodes());
         for share in DIFFERENCE_SHARES {
             let step = |node: usize| share * (states[node].abs() + 1e-3 * size);

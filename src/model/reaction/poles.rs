@@ -3,18 +3,19 @@
 //! A true solution never crosses a pole, but a step can jump over one and find a root behind it. Monod's
 //! uptake u / (u + k) has a pole at −k that may be far narrower than the step, so samples alone miss it.
 //! Its tail shows in their eighth difference, the *roughness*. The roughest pieces are halved again and
-//! again, and only around a pole does their roughness grow without bound.
+//! again, and only around a pole does their roughness grow without bound. A piece of a formula is also followed
+//! while interval arithmetic cannot bound it, which finds a pole whose tail is lost in rounding.
 
 use super::NodalReaction;
 use crate::Model;
 use crate::model::Term;
 use crate::model::field::STATE;
-use crate::model::function::Function;
+use crate::model::function::{Bounds, Function};
 
 const EIGHTH_DIFFERENCE: [f64; 9] = [1.0, -8.0, 28.0, -56.0, 70.0, -56.0, 28.0, -8.0, 1.0];
 
 /// A piece is smooth if its roughness is below this share of its largest rate.
-const SMOOTH: f64 = 1e-9;
+const SMOOTH: f64 = 1e-10;
 
 /// The roughest few pieces of each path are followed, for at most this many halvings.
 const FOLLOWED: usize = 3;
@@ -96,6 +97,15 @@ impl NodalReaction<'_> {
         paths.iter().zip(self.first_poles(&paths)).filter_map(share).fold(f64::INFINITY, f64::min)
     }
 
+    fn may_be_unbounded(&self, path: Path) -> bool {
+        let (mesh, mut sides) = (self.model.mesh, [Bounds::of([path.from, path.to]); STATE + 1]);
+        sides[..mesh.dim()]
+            .copy_from_slice(&mesh.point_of_unknown(path.node).map(Bounds::at)[..mesh.dim()]);
+        self.function
+            .bounds(&sides[..=mesh.dim()])
+            .is_some_and(|bounds| bounds.width().is_infinite())
+    }
+
     fn search(&self, paths: &[Path]) -> Vec<Option<f64>> {
         let mut poles = vec![None::<f64>; paths.len()];
         let whole = |(owner, &path): (usize, &Path)| Piece {
@@ -122,10 +132,14 @@ impl NodalReaction<'_> {
                 let tallest = sizes.iter().copied().fold(0.0, f64::max);
                 piece.roughness =
                     EIGHTH_DIFFERENCE.iter().zip(rates).map(|(w, r)| w * r).sum::<f64>().abs();
-                if piece.roughness <= SMOOTH * tallest && tallest.is_finite()
-                    || rates.iter().all(|rate| rate.is_nan())
-                {
+                let is_smooth = piece.roughness <= SMOOTH * tallest && tallest.is_finite();
+                if rates.iter().all(|rate| rate.is_nan()) {
                     continue;
+                } else if is_smooth {
+                    if !self.may_be_unbounded(piece.path) {
+                        continue;
+                    }
+                    piece.roughness = SMOOTH * tallest;
                 }
                 if depth == 0 {
                     piece.usual = sizes.select_nth_unstable_by(4, f64::total_cmp).1.max(0.0);

@@ -4,11 +4,13 @@
 //! `suspects` finds those places cheaply, `refinement` bisects their cells into `panel`s, and `poles`
 //! tells whether an unbounded function can be integrated at all.
 
+mod first_load;
 mod panel;
 mod poles;
 mod refinement;
 mod suspects;
 
+pub(super) use first_load::first_load;
 use refinement::Refinement;
 pub(super) use suspects::steep_cells;
 use suspects::{rough_nodes, stray_samples, typical_entry};
@@ -24,9 +26,10 @@ use crate::{Error, Result};
 const CELLS_PER_PANEL: usize = 16;
 /// It starts from at most this many nodes, or this many times its panels.
 const MOST_NODES: (usize, usize) = (1 << 18, 4);
-/// A doubt above this share of ∫ |f|, without a pole and with one, buys this many times the panels.
+/// A doubt above this share of ∫ |f|, without a pole and with one, buys this many times the panels,
+/// by dimension.
 const NOTABLE_DOUBT: [f64; 2] = [3e-3, 1e-3];
-const MORE_PANELS: usize = 8;
+const MORE_PANELS: [usize; 3] = [16, 16, 8];
 /// A doubt that stays above this share gets a note.
 const REPORTED_DOUBT: f64 = 1e-2;
 
@@ -150,7 +153,7 @@ impl Integrand<'_> {
         let size = others.map(|(_, entry)| entry.abs()).sum::<f64>() + refinement.size();
         let mut doubt = refinement.doubt(pole);
         if doubt.0 > NOTABLE_DOUBT[usize::from(pole.is_some())] * size {
-            refinement.run(MORE_PANELS * panels)?;
+            refinement.run(MORE_PANELS[mesh.dim() - 1] * panels)?;
             doubt = refinement.doubt(pole);
         }
         let size = size.max(refinement.size());

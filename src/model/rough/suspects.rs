@@ -20,6 +20,8 @@ const RUN: usize = 64;
 /// A formula is steep on a block if its bounds there are this share of those on one twice as wide. A
 /// linear function has one half.
 const STEEP_SHARE: f64 = 0.65;
+/// Past this ratio the wider block holds something larger, and says nothing of the block itself.
+const OVERSHADOWED: f64 = 10.0;
 /// The search for steep cells starts from about this many blocks, and looks at no more than this many.
 const FIRST_BLOCKS: usize = 256;
 const MOST_BLOCKS: usize = 1 << 20;
@@ -120,7 +122,9 @@ pub(in crate::model) fn steep_cells(
         let block = cells.block(mesh);
         let spread = |factor: f64| block.scaled(factor).bounds(function).map_or(0.0, Bounds::width);
         let is_steep = || match spread(1.0) {
-            own if own > NEGLIGIBLE * scale => own >= STEEP_SHARE * spread(2.0),
+            own if own > NEGLIGIBLE * scale => {
+                !(own / STEEP_SHARE..=OVERSHADOWED * own).contains(&spread(2.0))
+            }
             _ => false,
         };
         match cells.count() {

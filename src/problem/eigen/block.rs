@@ -3,6 +3,7 @@
 
 use faer::Mat;
 
+use super::pair::Pair;
 use super::pencil::Pencil;
 use super::ritz::{combine, inner_products, ritz_pairs, subtract_combinations};
 use super::system::System;
@@ -28,27 +29,6 @@ const TIE: f64 = 1e-12;
 
 /// W is made orthogonal to X if more than this share of one of its vectors' squares lies in X.
 const MOST_OVERLAP: f64 = 0.99;
-
-/// What is known of one vector x of X, with x·M x = 1.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Pair {
-    pub value: f64,
-    /// x·P x, for the matrix P that the preconditioner inverts.
-    pub energy: f64,
-    /// ‖r‖₂ / ‖x‖₂
-    pub residual: f64,
-    /// max |w| / max |x|
-    pub correction: f64,
-    /// r·w
-    gain: f64,
-}
-
-impl Pair {
-    /// What the error of the eigenvalue is relative to. A potential may move the value itself to zero.
-    pub fn size(&self) -> f64 {
-        self.value.abs().max(self.energy)
-    }
-}
 
 pub(super) struct Block<'a> {
     pub pencil: &'a Pencil,

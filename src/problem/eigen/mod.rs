@@ -4,6 +4,7 @@
 
 mod block;
 mod lobpcg;
+mod pair;
 mod pencil;
 mod ritz;
 mod search;

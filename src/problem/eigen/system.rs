@@ -1,6 +1,6 @@
 //! The products and the preconditioner of an eigenproblem, on a back end.
 
-use super::block::Pair;
+use super::pair::Pair;
 use super::pencil::Pencil;
 use crate::problem::split::Split;
 use crate::{Error, Options, Result};

@@ -26,11 +26,14 @@ const DEFAULT_STEPS: usize = 100;
 const LINEAR_REDUCTION: f64 = 1e-8;
 const SOFTENED_REDUCTION: f64 = 1e-5;
 
-/// Where the solution is unique, the reaction is softened after this many plain steps, or after one that is
-/// cut to this share.
-const PATIENCE: (usize, f64) = (10, 1.0 / 16.0);
+/// Where the solution is unique, the reaction is softened after this many plain steps, or after this many
+/// that were cut to [`SHORT_SHARE`].
+const PATIENCE: (usize, usize) = (10, 2);
+const SHORT_SHARE: f64 = 1.0 / 16.0;
 /// Elsewhere softening might lead away from the guess to another solution, so it waits for this many.
 const LONG_PATIENCE: usize = 30;
+/// If it has not converged after this many more, plain steps go on from where they stopped.
+const LONGEST_DETOUR: usize = 50;
 
 /// No relative tolerance is met on the way to a solution that is exactly zero. So zero is tried once
 /// the iterate has shrunk by this factor in all,
@@ -47,6 +50,13 @@ pub(crate) struct Newton<'a> {
     slopes: Vec<f64>,
 }
 
+/// The way through softened equations, which is taken at most once.
+enum Detour {
+    Ahead { short_steps: usize },
+    UnderWay { left_at: Vec<f64>, steps: usize },
+    Behind,
+}
+
 /// Solves a steady problem.
 pub(super) fn solve(system: System, guess: &[f64], options: &Options) -> Result<Solution> {
     let started = Instant::now();
@@ -55,7 +65,7 @@ pub(super) fn solve(system: System, guess: &[f64], options: &Options) -> Result<
     let mut newton = Newton::new(system, guess, false, options)?.ok_or_else(|| {
         Error::Input(
             "the reaction is not finite at the first iterate, which is zero without a guess; give a guess at \
-             which it is defined"
+             which it is defined, and check that it is finite at every node"
                 .into(),
         )
     })?;
@@ -92,6 +102,7 @@ pub(super) fn solve(system: System, guess: &[f64], options: &Options) -> Result<
             message,
         ));
     }
+    system.model.note_narrow_reaction(largest_magnitude(newton.values()), system.t);
     Ok(Solution { values: newton.point.u, report })
 }
 
@@ -127,6 +138,7 @@ impl<'a> Newton<'a> {
         let (first_norm, mut largest_size) = (norm(&self.point), largest_magnitude(&self.point.u));
         let (mut history, mut iterations) = (vec![Progress::START], 0);
         let (mut stage, mut convergence) = (Stage::Plain, Convergence::new(tolerance));
+        let mut detour = Detour::Ahead { short_steps: 0 };
         let (status, jacobian) = loop {
             let mut jacobian = self.jacobian(stage)?;
             let is_exact = !matches!(stage, Stage::Softened { .. });
@@ -172,24 +184,14 @@ impl<'a> Newton<'a> {
                 break (Status::MaxIterations, jacobian);
             }
 
-            let may_soften =
-                matches!(stage, Stage::Plain) && search.met_decay && length > SMALL_STEP;
-            if may_soften && self.is_slow(history.len() - 1, search.share)? {
-                let (softened, point) =
-                    Stage::softened(&mut self.equation, &self.point, &self.slopes)?;
-                if !point.is_finite() {
-                    break (Status::Stalled, jacobian);
-                }
-                (stage, self.point) = (softened, point);
-            } else if is_stalled {
-                break (Status::Stalled, jacobian);
-            } else {
-                stage = stage.advanced(
-                    &mut self.equation,
-                    &mut self.point,
-                    search.left,
-                    &self.slopes,
-                )?;
+            match self.next_stage(
+                stage,
+                &mut detour,
+                (history.len() - 1, search.share, search.left),
+                search.met_decay && length > SMALL_STEP,
+            )? {
+                Some(next) => stage = next,
+                None => break (Status::Stalled, jacobian),
             }
         };
         let mut outcome =
@@ -202,18 +204,60 @@ impl<'a> Newton<'a> {
         })
     }
 
-    /// Whether to give up on plain steps, after this many of them, of the last of which this `share` was taken.
-    fn is_slow(&mut self, steps: usize, share: f64) -> Result<bool> {
-        if steps >= LONG_PATIENCE || share == 0.0 {
-            return Ok(true);
+    /// The stage after this many `steps`, the last of which took this `share` of its length and `left` that
+    /// share of the residual. `None` if the iteration has stalled.
+    fn next_stage(
+        &mut self,
+        stage: Stage,
+        detour: &mut Detour,
+        (steps, share, left): (usize, f64, f64),
+        may_soften: bool,
+    ) -> Result<Option<Stage>> {
+        match detour {
+            Detour::Ahead { short_steps } => {
+                *short_steps += usize::from(share <= SHORT_SHARE);
+                let is_slow = steps >= PATIENCE.0 || *short_steps >= PATIENCE.1;
+                let is_hopeless = steps >= LONG_PATIENCE || share == 0.0;
+                let [_, growth] = self.steepest_slopes();
+                if may_soften
+                    && (is_hopeless || is_slow && growth * self.equation.compliance()? < 1.0)
+                {
+                    let (softened, point) =
+                        Stage::softened(&mut self.equation, &self.point, &self.slopes)?;
+                    *detour = Detour::Behind;
+                    if point.is_finite() {
+                        *detour = Detour::UnderWay {
+                            left_at: std::mem::replace(&mut self.point, point).u,
+                            steps,
+                        };
+                        return Ok(Some(softened));
+                    }
+                }
+            }
+            Detour::UnderWay { left_at, steps: first }
+                if share == 0.0 || steps >= *first + LONGEST_DETOUR =>
+            {
+                self.point = self.equation.at(std::mem::take(left_at))?;
+                *detour = Detour::Behind;
+                return Ok(Some(Stage::Plain));
+            }
+            _ => {}
         }
-        let [_, growth] = self.steepest_slopes();
-        Ok((steps >= PATIENCE.0 || share <= PATIENCE.1)
-            && growth * self.equation.compliance()? < 1.0)
+        (share > 0.0)
+            .then(|| stage.advanced(&mut self.equation, &mut self.point, left, &self.slopes))
+            .transpose()
     }
 
     fn jacobian(&mut self, stage: Stage) -> Result<Jacobian<'a>> {
-        self.slopes = self.equation.reaction.slopes(&self.point.states);
+        // From zero, the size of u is what the residual would move a node by.
+        let size = match largest_magnitude(&self.point.states) {
+            0.0 => {
+                largest_magnitude(&self.point.residual)
+                    / self.equation.system.assembly.diffusion.typical_entry()
+            }
+            size => size,
+        };
+        self.slopes = self.equation.reaction.slopes(&self.point.states, size);
         self.equation.jacobian(stage.slopes(self.slopes.clone()))
     }
 

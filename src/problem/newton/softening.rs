@@ -7,7 +7,7 @@
 use super::equation::{Equation, Point};
 use crate::Result;
 use crate::model::{NodalReaction, Path, halfway_in_rank};
-use crate::sums::{largest, largest_magnitude};
+use crate::sums::largest;
 
 /// The compliance shrinks by this factor from level to level.
 const SHRINKING: f64 = 10.0;
@@ -18,8 +18,11 @@ const LEVEL_GOAL: (f64, usize) = (0.1, 4);
 /// c R′ stays below this, so that v is unique.
 const LARGEST_GROWTH: f64 = 0.25;
 
-/// The search for v starts this share of the largest state away, and doubles that this many times at most.
+/// The search for v starts this share of the state away, and doubles that this many times at most.
 const SEARCH: (f64, usize) = (0.25, 80);
+
+/// It starts at least this share of the misfit away.
+const SHORTEST: f64 = 1e-15;
 
 /// Where R does not grow, v is within one misfit. The search ends at this many.
 const FURTHEST: f64 = 100.0;
@@ -156,15 +159,19 @@ fn resolve(
     let (mut states, first_rates) = (from.states.clone(), reaction.rates(&from.states));
     let at_start = |&node: &usize| {
         let near = (states[node], misfit(node, states[node], first_rates[node]));
-        (near.1.abs() > rounding(node, near.0)).then_some(Bracket { node, near, far: near })
+        (near.1.is_finite() && near.1.abs() > rounding(node, near.0)).then_some(Bracket {
+            node,
+            near,
+            far: near,
+        })
     };
     let (mut open, mut closed): (Vec<_>, _) =
         (nodes.iter().filter_map(at_start).collect(), Vec::new());
-    let (mut lost, size) = (Vec::new(), largest_magnitude(&states).max(largest_magnitude(targets)));
+    let mut lost = Vec::new();
     for doubling in 0..SEARCH.1 {
         let path = |&Bracket { node, near: (state, misfit), .. }: &Bracket| {
-            let first =
-                if size > 0.0 { (SEARCH.0 * size).min(1.001 * misfit.abs()) } else { misfit.abs() };
+            let size = state.abs().max(targets[node].abs());
+            let first = (SEARCH.0 * size).clamp(SHORTEST * misfit.abs(), 1.001 * misfit.abs());
             Path {
                 node,
                 from: state,

@@ -13,6 +13,9 @@ const LARGEST_EXCESS: f64 = 0.05;
 /// A rate that is this share of the largest away from R's own value lies within a jump of R.
 const JUMP: f64 = 0.01;
 
+/// M spreads each node's rate over its neighbours. A note says if that moves one by this share of u's size.
+const LARGEST_RIPPLE: f64 = 0.25;
+
 const STABILITY_REDUCTION: f64 = 1e-6;
 
 /// Where a root lies, against the range of states in which R is defined.
@@ -39,15 +42,27 @@ impl Newton<'_> {
                  the limit of ever steeper smooth reactions",
             );
         }
+        let (grid, rates) = (model.mesh().grid(), &self.point.rates);
+        let mut ones = vec![1.0; u.len()];
+        model.clear_outside(&mut ones);
+        let [weights, spread] = [&ones, rates].map(|x| mass_product(grid, 1.0, x));
+        let stiffness = self.equation.system.assembly.stiffness(model.mesh());
+        let ripple = |i: usize| {
+            ones[i] * (spread[i] - weights[i] * rates[i]).abs() / (stiffness + self.slopes[i].abs())
+        };
+        if largest(u.len(), ripple) > LARGEST_RIPPLE * size {
+            model.note(
+                "the reaction changes so much from one node to the next that it leaves large ripples in u; smooth \
+                 the jumps of the data, or raise Model::cells",
+            );
+        }
         let excess = reaction.excess(u);
         if largest_magnitude(&excess) == 0.0 {
             return Range::Inside;
         }
-        let [sums, weights] =
-            [u, &self.equation.unit_load()].map(|x| mass_product(model.mesh().grid(), 1.0, x));
-        let mean = |i: usize| {
-            if excess[i] > 0.0 { sums[i] / weights[i] * model.mesh().cell_volume() } else { u[i] }
-        };
+        let sums = mass_product(grid, 1.0, u);
+        // Beside the boundary a ripple is offset by g, which is not known here.
+        let mean = |i: usize| if weights[i] > 1.0 - 1e-9 { sums[i] } else { f64::NAN };
         let means: Vec<f64> = (0..u.len()).map(mean).collect();
         let lasting = self.equation.reaction.excess(&means);
         let worst = (0..u.len()).max_by(|&i, &j| lasting[i].total_cmp(&lasting[j])).unwrap_or(0);

@@ -235,6 +235,106 @@ fn a_ripple_below_zero_does_not_end_a_run() {
     ));
 }
 
+/// Far from the boundary of a long interval, u′ = −k u^p has the solution (u₀^(1−p) + (p − 1) k t)^(1/(1−p)).
+#[test]
+fn a_fast_absorption_does_not_carry_the_state_through_zero() {
+    for (rate, power, start) in
+        [(1.0, 3.0, 100.0f64), (1000.0, 2.0, 1.0), (100.0, 2.0, 1.0), (1.0, 3.0, 1e3)]
+    {
+        let model = with_reaction(on_interval(1.9, 20, 500.0), &format!("-{rate} * u^{power}"));
+        let expected = (start.powf(1.0 - power) + (power - 1.0) * rate).powf((1.0 - power).recip());
+        for options in all_back_ends().iter().take(if rate == 1000.0 { 5 } else { 1 }) {
+            let (found, _) = run(&model, &start.to_string(), (Scheme::Bdf2, 40), options).unwrap();
+            assert!(found.iter().all(|&u| u > 0.0), "{rate}, {power}, {start}");
+            assert!(
+                (found[9] / expected - 1.0).abs() < 0.2,
+                "{rate}, {power}, {start}: {} for {expected}",
+                found[9]
+            );
+        }
+    }
+}
+
+#[test]
+fn a_reaction_counts_only_inside_a_shape_and_a_thin_strip_of_it_gets_a_note() {
+    let disc = fractional(1.5, &[14, 15]).where_positive(&formula("x^2 + y^2 < 0.8")).unwrap();
+    let expected = solved(&disc, &1.0.into(), &Options::default()).values;
+    let found = from_guess(
+        &with_reaction(disc, "1 + 1000 * (x^2 + y^2 > 0.8) + 0 * u"),
+        0.0,
+        0.0,
+        &Options::default(),
+    );
+    assert!(relative_difference(&found.unwrap().values, &expected) < 1e-10);
+    for (half_width, notes) in [(0.01, 1), (0.3, 0)] {
+        let model = with_reaction(
+            fractional(1.5, &[50]),
+            &format!("1 - 10 * u * (abs(x - 0.02) < {half_width})"),
+        );
+        let steady = from_guess(&model, 0.0, 0.0, &Options::default()).unwrap().report;
+        let (_, in_time) = run(&model, "0", (Scheme::Bdf2, 5), &Options::default()).unwrap();
+        assert_eq!([steady.notes.len(), in_time.notes.len()], [notes; 2], "{steady:?}");
+    }
+}
+
+#[test]
+fn a_step_that_leaves_all_growth_behind_gets_a_note() {
+    let model = with_reaction(fractional(1.5, &[40]), "20 * u * (1 - u)");
+    let (_, report) =
+        run(&model, "1e-12 * (1 - x^2)", (Scheme::Bdf2, 5), &Options::default()).unwrap();
+    assert!(report.notes.iter().any(|note| note.contains("too long for the growth")), "{report:?}");
+}
+
+/// They also have a negative branch, on which no softened equation has a root. Far from the boundary u is 1.
+#[test]
+fn even_reactions_are_solved_from_zero() {
+    for reaction in [
+        "-300 * u^2",
+        "-300 * abs(u)",
+        "-600 * u^2 / (1 + u^2)",
+        "-300 * (cosh(u) - 1) / (cosh(1) - 1)",
+    ] {
+        let found = from_guess(
+            &with_reaction(fractional(1.5, &[100]), reaction),
+            300.0,
+            0.0,
+            &Options::default(),
+        );
+        assert!((found.unwrap().values[49] - 1.0).abs() < 5e-3, "{reaction}");
+    }
+}
+
+/// By comparison 0 ≤ u ≤ 1, but the load's ripple beside the jump is more than the reaction can follow.
+#[test]
+fn a_large_ripple_gets_a_note() {
+    let model = with_reaction(fractional(0.3, &[100]), "-100 * max(u, 0)^1.5");
+    for (source, notes) in [("100 * (abs(x) < 0.3)", 1), ("100 * exp(-9 * x^2)", 0)] {
+        let Solution { values, report, .. } = solved(&model, &formula(source), &Options::default());
+        assert_eq!(
+            (usize::from(values.iter().any(|&u| u < -0.1)), report.notes.len()),
+            (notes, notes),
+            "{source}"
+        );
+    }
+}
+
+#[test]
+fn newton_starts_from_zero_in_any_units() {
+    let [tiny, plain, huge] = [1e-25, 1.0, 1e25].map(|unit: f64| {
+        let reaction = format!("u - u^3 / {unit:e}^2 - 1e4 * max(u - 0.3 * {unit:e}, 0)");
+        let found = from_guess(
+            &with_reaction(fractional(1.5, &[32]), &reaction),
+            unit,
+            0.0,
+            &Options::default(),
+        );
+        found.unwrap().values.iter().map(|u| u / unit).collect::<Vec<_>>()
+    });
+    assert!(
+        relative_difference(&tiny, &plain) < 1e-11 && relative_difference(&huge, &plain) < 1e-11
+    );
+}
+
 /// w − τ w³ = v always has a negative root.
 #[test]
 fn a_root_that_does_not_follow_from_the_state_is_a_blow_up() {

@@ -97,13 +97,13 @@ fn boxes_and_a_disc(alpha: f64) -> [Model; 3] {
 fn no_eigenvalue_is_below_the_potential_and_a_constant_shifts_them_all() {
     for model in boxes_and_a_disc(0.3) {
         for (well, least) in WELLS.into_iter().zip([-20.0, -3.0, -1e-3f64.sqrt().recip(), -8.0]) {
-            let [plain, raised] = ["", "50 + "].map(|shift| {
-                dense_pairs(
-                    &model.clone().with_potential(formula(&format!("{shift}{well}"))).unwrap(),
-                )
-                .0
-            });
-            assert!(plain[0] > least, "{:?}, V = {well}: {}", model.mesh(), plain[0]);
+            let values =
+                |potential: Field| dense_pairs(&model.clone().with_potential(potential).unwrap()).0;
+            assert!(values(formula(well))[0] > least, "{:?}, V = {well}", model.mesh());
+            // A formula is integrated adaptively, and only samples shift to rounding.
+            let samples = formula(well).values(&model, 0.0).unwrap();
+            let [plain, raised] = [0.0, 50.0]
+                .map(|shift| values(Field::at_nodes(samples.iter().map(|v| v + shift).collect())));
             let lowered: Vec<f64> = raised.iter().map(|value| value - 50.0).collect();
             assert!(
                 relative_difference(&lowered, &plain) < 1e-10,

@@ -217,6 +217,33 @@ fn slivers_of_a_shape_get_a_note_and_corners_none() {
 }
 
 #[test]
+fn a_delta_stays_on_its_node_and_a_state_of_two_cells_gets_a_note() {
+    for (cells, text, sum, subject) in [
+        (&[8][..], "x == 0", 1.0, "single node"),
+        (&[8, 8], "abs(x) < 1e-9", 7.0, "single node"),
+        (&[50], "abs(x) < 0.039", 1.0, "wrong mass"),
+    ] {
+        let model = cube(cells);
+        for state in forms(text) {
+            let values = state.initial_state(&model).unwrap();
+            assert_eq!(values.iter().sum::<f64>(), sum, "{text}");
+            assert!(
+                notes_of_run(&model, &values, &0.0.into(), 1).concat().contains(subject),
+                "{text}"
+            );
+        }
+    }
+}
+
+/// Its tails are a staircase of rounding errors.
+#[test]
+fn a_bump_that_cancels_has_its_integral() {
+    let load =
+        formula("tanh((x-0.3)/0.01+1) - tanh((x-0.3)/0.01-1)").load(&cube(&[101]), 0.0).unwrap();
+    assert_close(&[load.iter().sum()], &[0.04], 1e-12, "the bump");
+}
+
+#[test]
 fn a_narrow_initial_state_keeps_its_mass() {
     for (cells, squares) in
         [(&[41][..], "x^2"), (&[40], "x^2"), (&[17, 16], "x^2+y^2"), (&[8; 3], "x^2+y^2+z^2")]
