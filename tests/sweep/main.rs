@@ -3,13 +3,15 @@
 //! `NLMG_SWEEP_SYSTEMS` sets the number of systems, each of which is solved six times.
 
 mod oracle;
+mod random;
 mod systems;
 
 use std::collections::BTreeMap;
 
 use nlmg::{Backend, Cycle, Error, Method, Operator, Options, Precision, Solver, Status, Stop};
 use oracle::Elimination;
-use systems::{Random, System};
+use random::Random;
+use systems::System;
 
 const QUICK_SYSTEMS: u64 = 120;
 const RUNS_OF_EACH: usize = 6;

@@ -1,0 +1,254 @@
+//! What must hold of any problem, with no reference solution. A relation joins with a line in [`RELATIONS`].
+
+use nlmg::Boundary;
+
+use crate::compare::{
+    ASSEMBLY, Case, ROUNDING, Unmet, Verdict, at_most, integration, mean, only_if,
+};
+use crate::outcome::{Point, largest};
+use crate::problem::{COORDINATES, Form, Kernel, Problem, Region, Task};
+use crate::random::Random;
+
+type Relation = fn(&mut Case, &Problem, &mut Random) -> Verdict;
+
+/// The others are checked only if the first holds.
+pub const RELATIONS: &[(&str, Relation)] = &[
+    ("it has an answer", has_an_answer),
+    ("V + c shifts each eigenvalue by c", shifted_potential),
+    ("no eigenvalue is below min V", eigenvalues_above_potential),
+    ("V u as a reaction", potential_as_reaction),
+    ("g = 1 is reproduced", constant_is_reproduced),
+    ("g = x is reproduced under a horizon", line_is_reproduced),
+    ("data that are not negative keep u so", positivity),
+    ("one more cell", one_more_cell),
+    ("the horizon moved by an ulp", horizon_moved),
+    ("alpha moved by an ulp", alpha_moved),
+    ("the shape moved by an ulp", shape_moved),
+    ("> for >=", other_inequalities),
+    ("data as closures", closures),
+    ("data as functions of arrays", functions_of_arrays),
+    ("data as samples", samples),
+    ("other samples outside the shape", other_samples_outside),
+    ("other values outside the shape", other_values_outside),
+    ("other units", other_units),
+    ("axes mirrored and exchanged", other_axes),
+    ("a larger box around the shape", larger_box),
+    ("another back end, precision or tolerance", other_solver),
+    ("a resumed run", resumed_run),
+];
+
+fn has_an_answer(case: &mut Case, problem: &Problem, _: &mut Random) -> Verdict {
+    case.solve(problem).map(drop)
+}
+
+fn shifted_potential(case: &mut Case, problem: &Problem, random: &mut Random) -> Verdict {
+    only_if(problem.is_eigen())?;
+    let shift =
+        random.pick(&[-2.0, 1.0, 8.0]) * problem.facts.rate.max(-problem.facts.least_potential);
+    let shifted = problem.with(|shifted| {
+        shifted.potential =
+            Some(format!("{shift:?}+{}", problem.potential.as_deref().unwrap_or("0")));
+        shifted.facts.least_potential += shift;
+    });
+    let [a, b] = [case.solve(problem)?, case.solve(&shifted)?];
+    let error = largest(a.values().iter().zip(b.values()).map(|(a, b)| b - a - shift));
+    let allowed = a.solver_error + b.solver_error + integration(problem) * (a.size + shift.abs());
+    at_most("the shift is off by", error, allowed, &[problem, &shifted])
+}
+
+fn eigenvalues_above_potential(case: &mut Case, problem: &Problem, random: &mut Random) -> Verdict {
+    only_if(problem.is_eigen())?;
+    let samples = Form::Samples { has_boundary_nodes: random.chance(0.5), outside: None };
+    for problem in [problem, &problem.with(|problem| problem.form = samples)] {
+        let outcome = case.solve(problem)?;
+        let excess = problem.facts.least_potential - outcome.values()[0];
+        at_most("the lowest is below min V by", excess, outcome.solver_error, &[problem])?;
+    }
+    Ok(())
+}
+
+fn potential_as_reaction(case: &mut Case, problem: &Problem, _: &mut Random) -> Verdict {
+    let potential =
+        problem.potential.as_ref().filter(|_| !problem.is_eigen()).ok_or(Unmet::NotApplicable)?;
+    let reaction = format!("{}-({potential})*u", problem.reaction.as_deref().unwrap_or(""));
+    case.agrees_within_mesh_error(
+        &problem.with(|moved| (moved.potential, moved.reaction) = (None, Some(reaction))),
+    )
+}
+
+/// With no other term, a function that −L takes to zero solves the problem whose data it is.
+fn reproduces(
+    case: &mut Case,
+    problem: &Problem,
+    random: &mut Random,
+    formula: &str,
+    exact: impl Fn(&Point) -> f64,
+) -> Verdict {
+    only_if(!problem.is_eigen())?;
+    let plain = problem.with(|plain| {
+        (plain.potential, plain.reaction, plain.source) = (None, None, None);
+        plain.boundary_value = Some(formula.into());
+        plain.start = (plain.task != Task::Solve).then(|| formula.into());
+    });
+    only_if(random.chance(plain.share_of_relations() / problem.share_of_relations()))?;
+    let outcome = case.solve(&plain)?;
+    let error =
+        largest(outcome.points().iter().zip(outcome.values()).map(|(point, u)| u - exact(point)));
+    at_most("the error is", error, outcome.solver_error + ASSEMBLY * outcome.size, &[&plain])
+}
+
+fn constant_is_reproduced(case: &mut Case, problem: &Problem, random: &mut Random) -> Verdict {
+    reproduces(case, problem, random, "1", |_| 1.0)
+}
+
+fn line_is_reproduced(case: &mut Case, problem: &Problem, random: &mut Random) -> Verdict {
+    only_if(problem.horizon.is_some() && problem.boundary == Boundary::Exterior)?;
+    let axis = random.integer(0, problem.dim() - 1);
+    reproduces(case, problem, random, COORDINATES[axis], |point| point[axis])
+}
+
+/// The equation's solution is not negative, so whatever is below zero is error.
+fn positivity(case: &mut Case, problem: &Problem, _: &mut Random) -> Verdict {
+    only_if(!problem.is_eigen())?;
+    let positive = problem.with_data_made_positive();
+    let outcome = case.solve(&positive)?;
+    let ripples = mean(outcome.values().iter().map(|u| u.min(0.0)).collect());
+    case.within_mesh_error(
+        "the negative part has the mean",
+        ripples,
+        &[&positive],
+        outcome.points(),
+    )
+}
+
+fn one_more_cell(case: &mut Case, problem: &Problem, _: &mut Random) -> Verdict {
+    case.agrees_within_mesh_error(
+        &problem.with(|finer| finer.axes.iter_mut().for_each(|axis| axis.cells += 1)),
+    )
+}
+
+fn neighbour(value: f64, random: &mut Random) -> f64 {
+    random.pick(&[value.next_down(), value.next_up()])
+}
+
+fn horizon_moved(case: &mut Case, problem: &Problem, random: &mut Random) -> Verdict {
+    let horizon = neighbour(problem.horizon.ok_or(Unmet::NotApplicable)?, random);
+    case.agrees(&problem.with(|moved| moved.horizon = Some(horizon)), ASSEMBLY)
+}
+
+fn alpha_moved(case: &mut Case, problem: &Problem, random: &mut Random) -> Verdict {
+    let Kernel::Power { alpha, tempering } = problem.kernel else {
+        return Err(Unmet::NotApplicable);
+    };
+    let kernel = Kernel::Power { alpha: neighbour(alpha, random), tempering };
+    case.agrees(&problem.with(|moved| moved.kernel = kernel), ASSEMBLY)
+}
+
+/// For a change that only rounding can tell from none. It moves a sample that lies on a jump to the other
+/// side, and the mesh's error covers that.
+fn agrees_but_for_ties(case: &mut Case, variant: &Problem) -> Verdict {
+    match variant.facts.has_ties {
+        true => case.agrees_within_mesh_error(variant),
+        false => case.agrees(variant, integration(variant)),
+    }
+}
+
+fn shape_moved(case: &mut Case, problem: &Problem, random: &mut Random) -> Verdict {
+    let Region::Shape(shape) = &problem.region else { return Err(Unmet::NotApplicable) };
+    let moved =
+        crate::problem::substituted(shape, &[("x", format!("(x*{:?})", neighbour(1.0, random)))]);
+    agrees_but_for_ties(case, &problem.with(|problem| problem.region = Region::Shape(moved)))
+}
+
+fn other_inequalities(case: &mut Case, problem: &Problem, _: &mut Random) -> Verdict {
+    let toggled = |formula: &str| formula.replace('<', "<=").replace('>', ">=").replace("==", "");
+    let variant =
+        problem.with(|variant| variant.formulas().for_each(|formula| *formula = toggled(formula)));
+    only_if(variant.to_string() != problem.to_string())?;
+
+    agrees_but_for_ties(case, &variant)
+}
+
+fn closures(case: &mut Case, problem: &Problem, _: &mut Random) -> Verdict {
+    case.agrees(&problem.with(|variant| variant.form = Form::Closure), integration(problem))
+}
+
+/// They are sampled more sparingly.
+fn functions_of_arrays(case: &mut Case, problem: &Problem, _: &mut Random) -> Verdict {
+    case.agrees_within_mesh_error(&problem.with(|variant| variant.form = Form::Arrays))
+}
+
+fn samples(case: &mut Case, problem: &Problem, random: &mut Random) -> Verdict {
+    only_if(!problem.facts.has_pole && (problem.source.is_some() || problem.potential.is_some()))?;
+    let form = Form::Samples { has_boundary_nodes: random.chance(0.5), outside: None };
+    case.agrees_within_mesh_error(&problem.with(|variant| variant.form = form))
+}
+
+fn other_samples_outside(case: &mut Case, problem: &Problem, random: &mut Random) -> Verdict {
+    only_if(!problem.facts.has_pole && matches!(problem.region, Region::Shape(_)))?;
+    let has_boundary_nodes = random.chance(0.5);
+    let [own, other] = [None, Some(random.pick(&[0.0, -9999.0, f64::NAN]))].map(|outside| {
+        problem.with(|variant| variant.form = Form::Samples { has_boundary_nodes, outside })
+    });
+    case.agree([&own, &other], ROUNDING)
+}
+
+fn other_values_outside(case: &mut Case, problem: &Problem, random: &mut Random) -> Verdict {
+    let shape = problem.region.formula().filter(|_| matches!(problem.region, Region::Shape(_)));
+    let shape = shape.ok_or(Unmet::NotApplicable)?;
+    let outside = random.pick(&[format!("+1e3*(1-({shape}))"), format!("+sqrt(({shape})-1)")]);
+    let variant = problem.with(|variant| {
+        let Problem { potential, source, start, .. } = variant;
+        [potential, source, start].into_iter().flatten().for_each(|formula| *formula += &outside);
+    });
+    case.agrees(&variant, integration(problem))
+}
+
+/// Lengths change by a power of two, which moves no sample across a jump.
+fn other_units(case: &mut Case, problem: &Problem, random: &mut Random) -> Verdict {
+    let (exponent, amplitude) =
+        (random.integer(0, 200) as i32 - 100, 10f64.powi(random.integer(0, 60) as i32 - 30));
+    let mut ever_milder = std::iter::successors(Some(exponent), |exponent| Some(exponent * 3 / 4));
+    let variant =
+        ever_milder.find_map(|exponent| problem.in_units(2f64.powi(exponent), amplitude)).unwrap();
+    case.agrees(&variant.with(|variant| variant.solver = case.solver), integration(problem))
+}
+
+fn other_axes(case: &mut Case, problem: &Problem, random: &mut Random) -> Verdict {
+    let (mut axes, last) = (problem.frame.axes, problem.dim() - 1);
+    axes.swap(random.integer(0, last), last);
+    axes.swap(0, random.integer(0, last));
+    axes[random.integer(0, last)].1 = -1.0;
+    agrees_but_for_ties(case, &problem.with_axes(axes))
+}
+
+/// The nodes stay where they are. The Gauss rule, the lattices for far data and the fit of a shape's
+/// boundary depend on the box, within the error of the mesh.
+fn larger_box(case: &mut Case, problem: &Problem, random: &mut Random) -> Verdict {
+    only_if(problem.region.formula().is_some())?;
+    let larger = problem.with(|larger| {
+        for axis in &mut larger.axes {
+            let (width, before, after) = (axis.width(), random.integer(0, 2), random.integer(1, 3));
+            axis.start -= before as f64 * width;
+            axis.end += after as f64 * width;
+            axis.cells += before + after;
+        }
+    });
+    let has_data =
+        problem.source.is_some() || problem.potential.is_some() || problem.boundary_value.is_some();
+    if has_data || matches!(problem.region, Region::Shape(_)) {
+        case.agrees_within_mesh_error(&larger)
+    } else {
+        agrees_but_for_ties(case, &larger)
+    }
+}
+
+fn other_solver(case: &mut Case, problem: &Problem, _: &mut Random) -> Verdict {
+    case.agrees(&problem.with(|variant| variant.solver = case.solver), ROUNDING)
+}
+
+fn resumed_run(case: &mut Case, problem: &Problem, random: &mut Random) -> Verdict {
+    let Task::Evolve(mut run) = problem.task else { return Err(Unmet::NotApplicable) };
+    run.pause = Some(random.integer(1, run.steps - 1));
+    case.agrees(&problem.with(|variant| variant.task = Task::Evolve(run)), ROUNDING)
+}
