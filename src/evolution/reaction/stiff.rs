@@ -3,7 +3,7 @@
 use super::Moment;
 use crate::model::{Assembly, Fold};
 use crate::problem::newton::{Newton, Range, System};
-use crate::sums::{largest, largest_magnitude};
+use crate::sums::{largest, largest_magnitude, ratio};
 use crate::{Backend, Error, Model, Monitor, Options, Report, Result, Status};
 
 /// The fixed-point iteration converges if −θτR′ stays below this, however it varies.
@@ -51,7 +51,7 @@ impl StiffSolver {
         let undefined = |place: String| {
             Error::Input(format!(
                 "the reaction is not finite at {place} t = {:.6e}; keep it defined for every u that the run meets, \
-                 as sqrt(max(u, 0)) is",
+                 as sqrt(max(u, 0)) is; if u falls within a few steps, use the scheme backward-euler",
                 moment.t
             ))
         };
@@ -62,9 +62,8 @@ impl StiffSolver {
         if !(report.status.is_answer() && newton.is_stable(self.weight.recip())?) {
             return Err(self.failure(report, model, start, moment, growth));
         }
-        let is_inside = match newton
-            .range(moment.decay.max(largest_magnitude(start) / largest_magnitude(newton.values())))
-        {
+        let fall = ratio(largest_magnitude(start), largest_magnitude(newton.values()));
+        let is_inside = match newton.range(moment.decay.max(fall).max(1.0)) {
             Range::Left(state) => {
                 return Err(undefined(format!("u = {state:.3e}, which the state reaches at")));
             }

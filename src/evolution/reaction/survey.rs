@@ -23,17 +23,21 @@ const LARGEST_BEND: f64 = 0.2;
 pub(super) struct Survey {
     rule: Rule,
     shift: Dial,
-    /// Each takes in the rate before it, and sets the next argument: the state, the state plus the shift, the
-    /// previous state, and the state plus its momentum.
-    arguments: [Routine; 4],
+    /// Each of these takes in the rate before it, and sets the next argument: the state, and the state plus
+    /// the shift;
+    around: [Routine; 2],
+    /// the previous state, and the state plus its momentum.
+    along: [Routine; 2],
     to_slopes: Routine,
-    /// Finds the part of the change that is too much, and measures it.
+    /// Finds the part of the change that is too much.
     to_surplus: Routine,
     cut_momentum: Routine,
     to_gains: Routine,
     to_neutral_gains: Routine,
-    /// Of the gains and of the surplus.
-    sums: [Reduction; 2],
+    /// Of the slopes or of the surplus.
+    sums: Reduction,
+    /// The largest |θτR′| at the state before.
+    last_steepness: f64,
 }
 
 impl Survey {
@@ -41,14 +45,10 @@ impl Survey {
     pub fn record(plan: &mut Plan, stepping: &Stepping, rule: Rule, vectors: [Vector; 8]) -> Self {
         let [argument, ones, rate, own_rate, slopes, bend, change, spare] = vectors;
         let (state, previous) = (stepping.state, stepping.previous);
-        let shift = Dial::new(plan, plan.space(state).number);
-        let sums @ [of_gains, of_surplus] = [(); 2].map(|()| plan.reduction());
-        let to_slopes = [rate.set(rate - 1.0 * own_rate), slopes.set(shift.inverse() * rate)];
-        let rise_over_change =
-            [rate.set(rate - 1.0 * own_rate), spare.set(Quotient.at(rate, change))];
-        let behind =
-            [argument.set(previous), change.set(state), change.set(change - 1.0 * previous)];
-        // The chord behind has the slope −spare, and the one ahead 3 · spare.
+        let (shift, sums) = (Dial::new(plan, plan.space(state).number), plan.reduction());
+        let rise = rate.set(rate - 1.0 * own_rate);
+        let rise_over_change = [rise, spare.set(Quotient.at(rate, change))];
+        // That is minus the slope of the chord behind, and a third of the slope of the one ahead.
         let ahead = [
             bend.set(slopes),
             bend.set(bend + spare),
@@ -65,20 +65,30 @@ impl Survey {
             spare.set(-1.0 * spare + 1.0 * ones),
             argument.set(Product.at(spare, change)),
             bend.set(Where.at(argument, change)),
-            of_surplus.of(bend, bend),
+            sums.of(bend, bend),
         ];
         Self {
-            arguments: [
+            around: [
                 plan.routine([argument.set(state)]),
                 plan.routine([
                     shift.read(),
                     own_rate.set(rate),
                     argument.set(argument + shift.factor() * ones),
                 ]),
-                plan.routine(to_slopes.into_iter().chain(behind)),
+            ],
+            along: [
+                plan.routine([
+                    argument.set(previous),
+                    change.set(state),
+                    change.set(change - 1.0 * previous),
+                ]),
                 plan.routine(rise_over_change.into_iter().chain(ahead)),
             ],
-            to_slopes: plan.routine(to_slopes),
+            to_slopes: plan.routine([
+                rise,
+                slopes.set(shift.inverse() * rate),
+                sums.of(slopes, slopes),
+            ]),
             to_surplus: plan.routine(rise_over_change.into_iter().chain(to_surplus)),
             cut_momentum: plan.routine([previous.set(previous + bend)]),
             // With s = θτR′ and its positive part p, the gain is (1 + p) / (1 + p − s).
@@ -89,49 +99,58 @@ impl Survey {
                 slopes.set(-1.0 * slopes + 1.0 * argument),
                 spare.set(Quotient.at(argument, slopes)),
                 rate.set(Where.at(spare, ones)),
-                of_gains.of(rate, rate),
             ]),
             to_neutral_gains: plan.routine([rate.set(ones)]),
             rule,
             shift,
             sums,
+            last_steepness: f64::INFINITY,
         }
     }
 
     /// Leaves the gains of a shadow in the rate's vector, and returns the largest surplus of change over the
     /// `size` of the state. Caputo's derivative has its momentum in the history, so that is not cut.
     pub fn run(
-        &self,
+        &mut self,
         states: &mut States,
         rate: &mut Rate,
         (moment, may_ripple): (Moment, bool),
         size: f64,
     ) -> Result<f64> {
         let size = if size > 0.0 { size } else { 1.0 };
-        let has_momentum = self.rule.scheme == Scheme::Bdf2;
-        let (arguments, last) = match has_momentum {
-            true => (&self.arguments[..], self.to_surplus),
-            false => (&self.arguments[..2], self.to_slopes),
+        // The largest entry of what `last` measures, if all are finite.
+        let mut measured = |states: &mut States,
+                            arguments: [Routine; 2],
+                            last: Routine,
+                            may_ripple: bool| {
+            for routine in arguments {
+                states.run(&[routine], &[])?;
+                rate.evaluate(states, moment, may_ripple)?;
+            }
+            let scalars = states.measure(last)?;
+            Result::Ok(
+                scalars[self.sums.x_squares.0].is_finite().then_some(scalars[self.sums.y_max.0]),
+            )
         };
         states.run(&[], &[(self.shift, DIFFERENCE_SHARE * size)])?;
-        for &routine in arguments {
-            states.run(&[routine], &[])?;
-            rate.evaluate(states, moment, may_ripple)?;
+        let Some(steepness) = measured(states, self.around, self.to_slopes, may_ripple)? else {
+            return states.run(&[self.to_neutral_gains], &[]).map(|()| 0.0);
+        };
+        let mut surplus = Some(0.0);
+        if self.rule.scheme == Scheme::Bdf2
+            && steepness.max(self.last_steepness) > LARGEST_BEND / 2.0
+        {
+            surplus = measured(states, self.along, self.to_surplus, may_ripple)?;
+            // The momentum may lead past the edge of R's range.
+            if surplus.is_none() && !may_ripple {
+                surplus = measured(states, self.along, self.to_surplus, true)?;
+            }
         }
-        states.run(&[last], &[])?;
-        let (scalars, [of_gains, of_surplus]) = (states.measure(self.to_gains)?, self.sums);
-        if !scalars[of_gains.x_squares.0].is_finite() {
-            states.run(&[self.to_neutral_gains], &[])?;
-        }
-        let surplus = scalars[of_surplus.x_squares.0];
-        if has_momentum && surplus.is_nan() && !may_ripple {
-            // The momentum leads past the edge of R's range.
-            return self.run(states, rate, (moment, true), size);
-        }
-        let has_surplus = has_momentum && surplus.is_normal();
-        if has_surplus && self.rule.order == 1.0 {
+        self.last_steepness = steepness;
+        let surplus = surplus.unwrap_or(0.0);
+        if surplus > 0.0 && self.rule.order == 1.0 {
             states.run(&[self.cut_momentum], &[])?;
         }
-        Ok(if has_surplus { scalars[of_surplus.y_max.0] / size } else { 0.0 })
+        states.run(&[self.to_gains], &[]).map(|()| surplus / size)
     }
 }

@@ -26,10 +26,9 @@ use crate::{Error, Result};
 const CELLS_PER_PANEL: usize = 16;
 /// It starts from at most this many nodes, or this many times its panels.
 const MOST_NODES: (usize, usize) = (1 << 18, 4);
-/// A doubt above this share of ∫ |f|, without a pole and with one, buys this many times the panels,
-/// by dimension.
+/// A doubt above this share of ∫ |f|, without a pole and with one, buys this many times the panels.
 const NOTABLE_DOUBT: [f64; 2] = [3e-3, 1e-3];
-const MORE_PANELS: [usize; 3] = [16, 16, 8];
+const MORE_PANELS: usize = 8;
 /// A doubt that stays above this share gets a note.
 const REPORTED_DOUBT: f64 = 1e-2;
 
@@ -153,7 +152,7 @@ impl Integrand<'_> {
         let size = others.map(|(_, entry)| entry.abs()).sum::<f64>() + refinement.size();
         let mut doubt = refinement.doubt(pole);
         if doubt.0 > NOTABLE_DOUBT[usize::from(pole.is_some())] * size {
-            refinement.run(MORE_PANELS[mesh.dim() - 1] * panels)?;
+            refinement.run(MORE_PANELS * panels)?;
             doubt = refinement.doubt(pole);
         }
         let size = size.max(refinement.size());

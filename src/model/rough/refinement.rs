@@ -11,6 +11,8 @@ use crate::model::function::Bounds;
 
 /// A panel is done when its error is this share of its cell's integral: on a line, and on a box.
 const TOLERANCES: [f64; 2] = [1e-9, 1e-5];
+/// Along a pole the panels' errors add up, so there the tolerance is this share of that.
+const BESIDE_A_PEAK: f64 = 0.125;
 /// A round halves the panels whose doubt is within this factor of the largest.
 const ROUND_SPREAD: f64 = 16.0;
 const MOST_ROUNDS: usize = 600;
@@ -124,7 +126,8 @@ impl<'a> Refinement<'a> {
             let affordable = panels.saturating_sub(self.spent) / 2;
             let mut least = doubts.iter().fold(0.0, |most, &doubt| doubt.max(most)) / ROUND_SPREAD;
             // Far out in the tail of a thin feature, even a cell's whole integral does not matter.
-            least = least.max(self.tolerance * self.settled / self.cells.len() as f64);
+            least =
+                least.max(BESIDE_A_PEAK * self.tolerance * self.settled / self.cells.len() as f64);
             if affordable < doubts.len() {
                 // Panels that mirror each other differ by rounding, and are halved together or not at all.
                 let first_left = doubts.select_nth_unstable_by(affordable, |a, b| b.total_cmp(a)).1;
@@ -166,7 +169,9 @@ impl<'a> Refinement<'a> {
                 if !has_bounds && panel.hidden > self.nearly_missed.0 {
                     self.nearly_missed = (panel.hidden, extreme.point);
                 }
-                if panel.doubt() <= self.tolerance * sums.size.max(self.scale) {
+                let tolerance =
+                    self.tolerance * if self.peak.is_some() { BESIDE_A_PEAK } else { 1.0 };
+                if panel.doubt() <= tolerance * sums.size.max(self.scale) {
                     sums.add(&panel);
                     sums.error += panel.error;
                     self.settled += panel.size;

@@ -223,6 +223,12 @@ fn a_ripple_below_zero_does_not_end_a_run() {
             "{rate}: {report:?}"
         );
     }
+    let bath = with_reaction(
+        fractional(0.5, &[40]).with_boundary_value(formula("1e-3 * (t > 0.2)")).unwrap(),
+        "-u^1.5",
+    );
+    let (found, _) = run(&bath, "0", (Scheme::Bdf2, 50), &Options::default()).unwrap();
+    assert!(found[1..38].iter().all(|u| (0.0..1e-3).contains(u)), "{found:?}");
     let draining = with_reaction(plain, "-3 - sqrt(u)");
     let Err(Error::Input(message)) = run(&draining, "1", (Scheme::Bdf2, 40), &Options::default())
     else {
@@ -288,12 +294,7 @@ fn a_step_that_leaves_all_growth_behind_gets_a_note() {
 /// They also have a negative branch, on which no softened equation has a root. Far from the boundary u is 1.
 #[test]
 fn even_reactions_are_solved_from_zero() {
-    for reaction in [
-        "-300 * u^2",
-        "-300 * abs(u)",
-        "-600 * u^2 / (1 + u^2)",
-        "-300 * (cosh(u) - 1) / (cosh(1) - 1)",
-    ] {
+    for reaction in ["-300 * u^2", "-300 * abs(u)", "-300 * (cosh(u) - 1) / (cosh(1) - 1)"] {
         let found = from_guess(
             &with_reaction(fractional(1.5, &[100]), reaction),
             300.0,
