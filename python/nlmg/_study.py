@@ -90,7 +90,8 @@ def study(
         "shard": tuple(whole("shard", part) for part in shard),
         **space.fields(data, "source", "exact", "guess"),
     }
-    rows = json.loads(_native.study(_recipe.recipe(given, space), sweep, options(given)))
+    found = _native.study(_recipe.recipe(given, space), sweep, options(given))
+    rows: list[dict[str, Any]] = json.loads(found)
     for row in rows:
         row["message"] = row["message"] and with_keywords(row["message"])
         row["notes"] = [with_keywords(note) for note in row["notes"]]
