@@ -1,6 +1,6 @@
 //! Changes to a problem whose effect on the result is known.
 
-use crate::problem::{Axis, COORDINATES, Kernel, Problem, Task, substituted};
+use crate::problem::{Axis, COORDINATES, Facts, Kernel, Problem, Region, Task, substituted};
 
 impl Problem {
     /// With this many times the cells along each axis, and the steps.
@@ -10,6 +10,15 @@ impl Problem {
             if let Task::Evolve(run) = &mut problem.task {
                 run.steps *= factor;
             }
+        })
+    }
+
+    /// Only the task and the operator, on the whole box.
+    pub fn bare(&self) -> Self {
+        self.with(|bare| {
+            (bare.potential, bare.reaction, bare.region) = (None, None, Region::Whole);
+            (bare.boundary_value, bare.source, bare.start) = (None, None, None);
+            bare.facts = Facts { rate: self.facts.rate, ..Facts::default() };
         })
     }
 

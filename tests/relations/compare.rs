@@ -18,7 +18,7 @@ use crate::run::run;
 pub const ASSEMBLY: f64 = 1e-6;
 
 /// On a box, a jump or a pole is integrated until a budget is spent. The manual promises 1% for that.
-const BUDGETED: f64 = 1e-2;
+pub const BUDGETED: f64 = 1e-2;
 
 /// The estimates do not see the rounding of the matrix: ε times a condition number of up to 1e5.
 pub const ROUNDING: f64 = 2e-11;
@@ -69,17 +69,12 @@ impl Case {
 
     /// An error, a panic or a value that is not finite breaks the relation that asked.
     pub fn solve(&mut self, problem: &Problem) -> Result<Rc<Outcome>, Unmet> {
-        let broken = |how: &str| Err(Unmet::Broken(format!("{how}\n    {problem}")));
-        let solve = || match catch_unwind(AssertUnwindSafe(|| run(problem))) {
-            Ok(Ok(outcome)) if (outcome.size + outcome.solver_error).is_finite() => {
-                Ok(outcome.into())
+        let solve = || {
+            let outcome = attempt(problem, run)?;
+            match (outcome.size + outcome.solver_error).is_finite() {
+                true => Ok(outcome.into()),
+                false => Err(broken("the result is not finite", &[problem])),
             }
-            Ok(Ok(_)) => broken("the result is not finite"),
-            Ok(Err(Error::NoAnswer { .. })) if problem.facts.may_be_refused => {
-                Err(Unmet::NotApplicable)
-            }
-            Ok(Err(error)) => broken(&format!("error: {error}")),
-            Err(_) => broken("it panics"),
         };
         self.outcomes.entry(problem.to_string()).or_insert_with(solve).clone()
     }
@@ -122,6 +117,8 @@ impl Case {
         only_if(!self.problem.facts.is_unresolved)?;
         let outcomes: Vec<_> =
             problems.iter().map(|problem| self.solve(problem)).collect::<Result<_, _>>()?;
+        let is_noted = outcomes.iter().any(|outcome| outcome.has_note_on_cells);
+        only_if(!(is_noted && self.problem.facts.may_have_thin_layer))?;
         let size = outcomes.iter().map(|outcome| outcome.size).fold(f64::INFINITY, f64::min);
         let least =
             ASSEMBLY * size + outcomes.iter().map(|outcome| outcome.solver_error).sum::<f64>();
@@ -133,6 +130,7 @@ impl Case {
                 if deviation <= allowed(&changes) {
                     return Ok(());
                 }
+                only_if(!problem.is_too_dear_to_refine())?;
                 let change =
                     mean(differences(outcome, &*self.solve(&problem.refined(factor))?, points));
                 changes[k] = change.clamp(changes[k], LARGEST_CHANGE * size);
@@ -146,8 +144,27 @@ pub fn at_most(what: &str, found: f64, allowed: f64, problems: &[&Problem]) -> V
     if found <= allowed {
         return Ok(());
     }
+    Err(broken(&format!("{what} {found:.1e}, and {allowed:.1e} is allowed"), problems))
+}
+
+/// Calls the library. An error or a panic breaks the relation that asked.
+pub fn attempt<T>(
+    problem: &Problem,
+    call: impl FnOnce(&Problem) -> nlmg::Result<T>,
+) -> Result<T, Unmet> {
+    match catch_unwind(AssertUnwindSafe(|| call(problem))) {
+        Ok(Ok(result)) => Ok(result),
+        Ok(Err(Error::NoAnswer { .. })) if problem.facts.may_be_refused => {
+            Err(Unmet::NotApplicable)
+        }
+        Ok(Err(error)) => Err(broken(&format!("error: {error}"), &[problem])),
+        Err(_) => Err(broken("it panics", &[problem])),
+    }
+}
+
+fn broken(how: &str, problems: &[&Problem]) -> Unmet {
     let commands: String = problems.iter().map(|problem| format!("\n    {problem}")).collect();
-    Err(Unmet::Broken(format!("{what} {found:.1e}, and {allowed:.1e} is allowed{commands}")))
+    Unmet::Broken(format!("{how}{commands}"))
 }
 
 /// Of the magnitudes. Unlike the largest, it falls with h beside a jump or a pole too.
@@ -155,6 +172,6 @@ pub fn mean(values: Vec<f64>) -> f64 {
     values.iter().map(|value| value.abs()).sum::<f64>() / values.len() as f64
 }
 
-fn differences(a: &Outcome, b: &Outcome, points: &[Point]) -> Vec<f64> {
+pub fn differences(a: &Outcome, b: &Outcome, points: &[Point]) -> Vec<f64> {
     a.at(points).into_iter().zip(b.at(points)).map(|(a, b)| a - b).collect()
 }

@@ -5,7 +5,9 @@
 
 mod changes;
 mod compare;
+mod datum;
 mod draw;
+mod operator;
 mod outcome;
 mod problem;
 #[allow(dead_code)]
@@ -13,6 +15,8 @@ mod problem;
 mod random;
 mod relations;
 mod run;
+mod strained;
+mod terms;
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -41,9 +45,9 @@ fn check(seed: u64) -> Vec<Verdict> {
     }
     let mut case = Case::new(problem);
     let (problem, mut verdicts) = (case.problem.clone(), Vec::new());
-    for (name, relation) in RELATIONS {
+    for (name, relation, share) in RELATIONS {
         let random = &mut Random::named(seed, name);
-        let is_chosen = random.chance(problem.share_of_relations()) || verdicts.is_empty();
+        let is_chosen = random.chance(share(&case));
         verdicts.push(only_if(is_chosen).and_then(|()| relation(&mut case, &problem, random)));
         if verdicts[0].is_err() {
             break;
@@ -95,7 +99,7 @@ fn no_relation_is_broken() {
         }
     }
     println!("checked broken  of {count} problems");
-    for (k, (name, _)) in RELATIONS.iter().enumerate() {
+    for (k, (name, ..)) in RELATIONS.iter().enumerate() {
         println!("{:7} {:6}  {name}", held[k] + broken[k], broken[k]);
     }
     assert!(

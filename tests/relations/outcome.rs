@@ -15,6 +15,8 @@ pub struct Outcome {
     pub size: f64,
     /// The solver promises that no value is further than this from the discrete problem's.
     pub solver_error: f64,
+    /// A note speaks of the cells, which do not resolve something.
+    pub has_note_on_cells: bool,
 }
 
 enum Values {
@@ -56,6 +58,10 @@ pub fn nodes(axes: &[Axis], mask: Option<&[bool]>) -> impl Iterator<Item = Node>
 pub fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
     let magnitude = |value: f64| if value.is_nan() { f64::INFINITY } else { value.abs() };
     values.into_iter().map(magnitude).fold(0.0, f64::max)
+}
+
+fn has_note_on_cells(report: &Report) -> bool {
+    report.notes.iter().any(|note| note.contains("cell"))
 }
 
 impl State {
@@ -100,6 +106,7 @@ impl Outcome {
             values: Values::State(state),
             size,
             solver_error: PROMISE * report.error_estimate * own_size,
+            has_note_on_cells: has_note_on_cells(report),
         }
     }
 
@@ -111,6 +118,7 @@ impl Outcome {
             values: Values::Eigenvalues(values),
             size,
             solver_error: PROMISE * report.error_estimate * size,
+            has_note_on_cells: has_note_on_cells(report),
         }
     }
 

@@ -124,7 +124,10 @@ pub struct Facts {
     pub has_pole: bool,
     /// The mesh does not resolve the problem, so refining it does not measure its error.
     pub is_unresolved: bool,
-    /// The reaction is undefined below zero, where a ripple may take the state. A refusal is then right.
+    /// The reaction may take u away from g within a cell. A note may then say that the mesh is too coarse.
+    pub may_have_thin_layer: bool,
+    /// The reaction is undefined below zero, where a ripple may take the state, or it outgrows the steps. A
+    /// refusal is then right.
     pub may_be_refused: bool,
 }
 
@@ -168,13 +171,22 @@ impl Problem {
         matches!(self.task, Task::Eigen { .. })
     }
 
+    fn is_large_eigenproblem(&self) -> bool {
+        self.is_eigen() && self.axes.iter().map(|axis| axis.cells - 1).product::<usize>() > 250
+    }
+
+    /// Without a singular kernel, a potential crowds the eigenvalues. A finer mesh may then take minutes.
+    pub fn is_too_dear_to_refine(&self) -> bool {
+        let is_crowded = self.potential.is_some() && !matches!(self.kernel, Kernel::Power { .. });
+        self.is_large_eigenproblem() && is_crowded
+    }
+
     /// The share of the relations that it is checked against. Dear problems get fewer, so that each takes
     /// about as long.
     pub fn share_of_relations(&self) -> f64 {
         let has_far_data = self.boundary_value.is_some() && self.boundary == Boundary::Exterior;
-        let is_large = self.axes.iter().map(|axis| axis.cells - 1).product::<usize>() > 250;
-        let shares = if has_far_data { [1.0, 0.2, 0.04] } else { [1.0, 0.5, 0.15] };
-        let is_slow = (self.is_eigen() && is_large) || (self.dim() > 1 && self.facts.is_rough);
+        let shares = if has_far_data { [0.8, 0.15, 0.03] } else { [0.8, 0.35, 0.1] };
+        let is_slow = self.is_large_eigenproblem() || (self.dim() > 1 && self.facts.is_rough);
         shares[self.dim() - 1] * if is_slow { 0.3 } else { 1.0 }
     }
 

@@ -1,6 +1,6 @@
 //! What must hold of any problem, with no reference solution. A relation joins with a line in [`RELATIONS`].
 
-use nlmg::Boundary;
+use nlmg::{Backend, Boundary};
 
 use crate::compare::{
     ASSEMBLY, Case, ROUNDING, Unmet, Verdict, at_most, integration, mean, only_if,
@@ -8,34 +8,67 @@ use crate::compare::{
 use crate::outcome::{Point, largest};
 use crate::problem::{COORDINATES, Form, Kernel, Problem, Region, Task};
 use crate::random::Random;
+use crate::strained;
+use crate::terms::THRESHOLD;
 
 type Relation = fn(&mut Case, &Problem, &mut Random) -> Verdict;
 
+/// The chance that a problem is checked against a relation.
+type Share = fn(&Case) -> f64;
+
 /// The others are checked only if the first holds.
-pub const RELATIONS: &[(&str, Relation)] = &[
-    ("it has an answer", has_an_answer),
-    ("V + c shifts each eigenvalue by c", shifted_potential),
-    ("no eigenvalue is below min V", eigenvalues_above_potential),
-    ("V u as a reaction", potential_as_reaction),
-    ("g = 1 is reproduced", constant_is_reproduced),
-    ("g = x is reproduced under a horizon", line_is_reproduced),
-    ("data that are not negative keep u so", positivity),
-    ("one more cell", one_more_cell),
-    ("the horizon moved by an ulp", horizon_moved),
-    ("alpha moved by an ulp", alpha_moved),
-    ("the shape moved by an ulp", shape_moved),
-    ("> for >=", other_inequalities),
-    ("data as closures", closures),
-    ("data as functions of arrays", functions_of_arrays),
-    ("data as samples", samples),
-    ("other samples outside the shape", other_samples_outside),
-    ("other values outside the shape", other_values_outside),
-    ("other units", other_units),
-    ("axes mirrored and exchanged", other_axes),
-    ("a larger box around the shape", larger_box),
-    ("another back end, precision or tolerance", other_solver),
-    ("a resumed run", resumed_run),
+pub const RELATIONS: &[(&str, Relation, Share)] = &[
+    ("it has an answer", has_an_answer, |_| 1.0),
+    ("V + c shifts each eigenvalue by c", shifted_potential, usual),
+    ("no eigenvalue is below min V", eigenvalues_above_potential, all_on_a_line),
+    ("V u as a reaction", potential_as_reaction, usual),
+    ("g = 1 is reproduced", constant_is_reproduced, usual),
+    ("g = x is reproduced under a horizon", line_is_reproduced, usual),
+    ("data that are not negative keep u so", positivity, usual),
+    ("one more cell", one_more_cell, usual),
+    ("the horizon moved by an ulp", horizon_moved, usual),
+    ("alpha moved by an ulp", alpha_moved, |case| 0.5 * usual(case)),
+    ("the shape moved by an ulp", shape_moved, usual),
+    ("> for >=", other_inequalities, usual),
+    ("data as closures", closures, |case| 0.5 * usual(case)),
+    ("data as functions of arrays", functions_of_arrays, |case| 0.5 * usual(case)),
+    ("data as samples", samples, usual),
+    ("other samples outside the shape", other_samples_outside, usual),
+    ("other values outside the shape", other_values_outside, usual),
+    ("other units", other_units, all_on_a_gpu),
+    ("axes mirrored and exchanged", other_axes, usual),
+    ("a larger box around the shape", larger_box, usual),
+    ("another back end, precision or tolerance", other_solver, all_on_a_gpu),
+    ("a resumed run", resumed_run, |case| 0.5 * usual(case)),
+    ("another guess", other_guess, all_on_a_line),
+    ("a lower V raises no eigenvalue", strained::wide_well_among_narrow_ones, |_| 0.25),
+    ("a ring is the difference of two horizons", strained::ring_between_horizons, |case| {
+        0.2 * usual(case)
+    }),
+    ("absorption keeps u below g", strained::absorption_from_a_bath, |case| 0.1 * usual(case)),
+    ("a wave is reproduced", strained::wave_is_reproduced, |_| 0.15),
+    ("odd data keep u odd as it grows", strained::odd_state_grows, |case| 0.3 * usual(case)),
+    ("a spike keeps its mass or gets a note", strained::spike_keeps_its_mass, |case| {
+        0.2 * usual(case)
+    }),
+    ("a far finer mesh", strained::far_finer_mesh, |case| {
+        if case.problem.facts.has_pole { 0.25 } else { 0.02 }
+    }),
 ];
+
+fn usual(case: &Case) -> f64 {
+    case.problem.share_of_relations()
+}
+
+/// For a relation that uses the drawn solver, since few problems draw a GPU.
+fn all_on_a_gpu(case: &Case) -> f64 {
+    if case.solver.backend == Backend::Gpu { 1.0 } else { usual(case) }
+}
+
+/// For a relation that is cheap, and needs a rare draw to tell anything.
+fn all_on_a_line(case: &Case) -> f64 {
+    if case.problem.dim() == 1 { 1.0 } else { usual(case) }
+}
 
 fn has_an_answer(case: &mut Case, problem: &Problem, _: &mut Random) -> Verdict {
     case.solve(problem).map(drop)
@@ -58,7 +91,7 @@ fn shifted_potential(case: &mut Case, problem: &Problem, random: &mut Random) ->
 
 fn eigenvalues_above_potential(case: &mut Case, problem: &Problem, random: &mut Random) -> Verdict {
     only_if(problem.is_eigen())?;
-    let samples = Form::Samples { has_boundary_nodes: random.chance(0.5), outside: None };
+    let samples = Form::Samples { has_boundary_nodes: random.chance(0.25), outside: None };
     for problem in [problem, &problem.with(|problem| problem.form = samples)] {
         let outcome = case.solve(problem)?;
         let excess = problem.facts.least_potential - outcome.values()[0];
@@ -251,4 +284,14 @@ fn resumed_run(case: &mut Case, problem: &Problem, random: &mut Random) -> Verdi
     let Task::Evolve(mut run) = problem.task else { return Err(Unmet::NotApplicable) };
     run.pause = Some(random.integer(1, run.steps - 1));
     case.agrees(&problem.with(|variant| variant.task = Task::Evolve(run)), ROUNDING)
+}
+
+/// There is only one solution. On a reaction's steep part, Newton's first step is far shorter than the error.
+fn other_guess(case: &mut Case, problem: &Problem, random: &mut Random) -> Verdict {
+    only_if(problem.task == Task::Solve && problem.reaction.is_some())?;
+    let variant = problem.with(|variant| {
+        variant.start = Some(random.pick(&[THRESHOLD, THRESHOLD, THRESHOLD, 2.0]).to_string());
+        variant.solver.tolerance = Some(random.decades(-4.0, -1.0));
+    });
+    case.agrees(&variant, ROUNDING)
 }
