@@ -18,7 +18,7 @@ pub(super) struct Search {
     pub share: f64,
     /// The share of the preconditioned residual that a whole step left, and otherwise 1.
     pub left: f64,
-    /// Whether R fell somewhere along the step, or was undefined. Only then can softening help.
+    /// Whether R falls, or is undefined, at the step's start or along it. Only then can softening help.
     pub met_decay: bool,
 }
 
@@ -47,7 +47,7 @@ pub(super) fn search(
     let direction: Vec<f64> =
         step.iter().map(|entry| ratio(*entry, largest_magnitude(step))).collect();
     let descent = |point: &Point| inner_product(&direction, &point.residual);
-    let mut met_decay = pole <= 1.0;
+    let mut met_decay = pole <= 1.0 || jacobian.slopes.iter().any(|&slope| slope < 0.0);
     for share in (0..=HALVINGS).map(|halvings| 0.5f64.powi(halvings)).filter(|&share| share < pole)
     {
         let next = stage.after_step(equation, from, (step, &jacobian.slopes), share)?;

@@ -128,6 +128,16 @@ fn a_penalty_of_any_size_is_solved_in_a_few_steps() {
     assert!((found[14 * 29 + 14] - 0.2).abs() < 2e-5);
 }
 
+/// The solution stays below the obstacle, so it is that of the linear problem.
+#[test]
+fn a_guess_may_lie_on_the_kink_of_a_penalty() {
+    let plain = fractional(0.5, &[46]);
+    let expected = solved(&plain, &0.1.into(), &Options::default()).values;
+    let model = with_reaction(plain, "-4500 * max(u - 0.4, 0)");
+    let found = from_guess(&model, 0.1, 0.4, &Options::default()).unwrap().values;
+    assert!(relative_difference(&found, &expected) < 1e-10);
+}
+
 #[test]
 fn a_stiff_reaction_takes_long_steps() {
     let (plain, one) = (fractional(1.5, &[32]), Field::from(1.0));
