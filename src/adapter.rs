@@ -14,7 +14,7 @@ use crate::backend::gpu::{Device, Form, adapters};
 use crate::grid::Grid;
 use crate::placement::Placement;
 use crate::plan::Plan;
-use crate::sums::{largest, largest_magnitude};
+use crate::runtime::sums::{largest, largest_magnitude};
 use crate::{
     Backend, Boundary, Error, Kernel, Mesh, Method, Model, Options, Precision, Result, Solver,
 };
@@ -66,7 +66,7 @@ pub struct Check {
 
 /// Every usable adapter, best first. There is none if a cap on memory leaves no room for drivers.
 pub fn list() -> Vec<Adapter> {
-    crate::memory::require_room_for_drivers().map(|()| adapters()).unwrap_or_default()
+    crate::runtime::memory::require_room_for_drivers().map(|()| adapters()).unwrap_or_default()
 }
 
 /// Compares every operation and whole solves with the reference back end, on the best adapter whose

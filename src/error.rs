@@ -77,16 +77,3 @@ macro_rules! require {
     };
 }
 pub(crate) use require;
-
-/// Refuses NaN and infinities, naming the first one.
-pub(crate) fn require_finite(what: &str, values: &[f64]) -> Result<()> {
-    if crate::sums::largest_magnitude(values).is_finite() {
-        return Ok(());
-    }
-    let index = values.iter().position(|value| !value.is_finite()).unwrap_or_default();
-    Err(Error::Input(format!(
-        "entry {} of {what} is {}; every entry must be a finite number",
-        index + 1,
-        values[index]
-    )))
-}

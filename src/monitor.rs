@@ -74,7 +74,7 @@ impl Monitor {
     }
 
     pub(crate) fn require_not_cancelled(&self) -> Result<()> {
-        crate::memory::checkpoint();
+        crate::runtime::memory::checkpoint();
         if self.cancelled.load(Ordering::Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
     }
 }

@@ -233,7 +233,7 @@ impl Solution {
     /// The largest relative difference from another solution, and whether their errors explain it.
     #[cfg(feature = "cli")]
     pub(crate) fn compare(&self, other: &Self) -> (f64, bool) {
-        use crate::sums::{largest, largest_magnitude, ratio};
+        use crate::runtime::sums::{largest, largest_magnitude, ratio};
 
         let n = self.values.len() / self.report.right_hand_sides;
         let relative = |(ours, theirs): (&[f64], &[f64])| {

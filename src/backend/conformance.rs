@@ -10,8 +10,8 @@ use crate::operator::{Band, MAX_BANDWIDTH, OUTSIDE, Smoother, Stencil, Toeplitz}
 use crate::plan::{
     Factor, Finish, Matrix, Number, Op, Plan, Pointwise, Reduction, Routine, Space, Vector,
 };
-use crate::random::Random;
-use crate::sums::largest;
+use crate::runtime::random::Random;
+use crate::runtime::sums::largest;
 use crate::{Operator, Result};
 
 /// The error allowed, in units of ε, where a result is a sum of a few terms,

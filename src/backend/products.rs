@@ -2,8 +2,8 @@
 
 use super::Executor;
 use super::cpu::Cpu;
-use crate::memory::require_available;
 use crate::plan::{Matrix, Number, Plan, Routine, Space, Vector};
+use crate::runtime::memory::require_available;
 use crate::{Operator, Result};
 
 /// For each unknown: two vectors, and a symbol and its scratch with the most padding.

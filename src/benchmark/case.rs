@@ -8,7 +8,7 @@ use super::problem::Problem;
 use super::timing::{Timing, clocked};
 use crate::backend::gpu::Device;
 use crate::placement::Placement;
-use crate::threads::Threads;
+use crate::runtime::threads::Threads;
 use crate::{Backend, Method, Options, Precision, Result, Solution, Solver};
 
 /// The matrix, the load and the solutions kept for comparison take this much for each unknown.

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use crate::Backend;
 use crate::backend::gpu::Adapter;
-use crate::hardware::cpu_name;
+use crate::runtime::hardware::cpu_name;
 
 #[derive(Serialize)]
 pub(crate) struct Hardware {

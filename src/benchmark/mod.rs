@@ -21,7 +21,7 @@ pub(crate) use timing::Timing;
 
 use crate::backend::gpu::{Adapter, Device};
 use crate::error::require;
-use crate::threads::Threads;
+use crate::runtime::threads::Threads;
 use crate::{Backend, Options, Precision, Result, Solution};
 
 /// The seconds given to each timing, unless the budget is tight.

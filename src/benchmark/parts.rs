@@ -8,8 +8,8 @@ use crate::backend::Executor;
 use crate::backend::gpu::GpuExecutor;
 use crate::placement::Placement;
 use crate::plan::{Op, Routine};
+use crate::runtime::sums::normalizer;
 use crate::solver::scaling::rescale;
-use crate::sums::normalizer;
 use crate::{Method, Operator, Result};
 
 /// Short vectors are worked on several times in a sample, as a solve does between two waits.

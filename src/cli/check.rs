@@ -5,7 +5,7 @@ use super::console::{self, Console};
 use crate::Result;
 use crate::adapter::{self, Check};
 use crate::io::{Cell, Notation, Table, TableFormat};
-use crate::threads::Threads;
+use crate::runtime::threads::Threads;
 
 /// Check every GPU kernel and whole solves against the reference back end
 #[derive(clap::Args)]

@@ -7,8 +7,8 @@ use super::console;
 use crate::Result;
 use crate::adapter::{self, Adapter};
 use crate::backend::gpu;
-use crate::memory::{readable, require_room_for_drivers};
 use crate::plan::Number;
+use crate::runtime::memory::{readable, require_room_for_drivers};
 
 /// List the GPU adapters, best first, with their limits
 #[derive(clap::Args)]

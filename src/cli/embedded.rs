@@ -10,8 +10,9 @@ use rayon::ThreadPool;
 
 #[cfg(target_os = "linux")]
 use super::allocator::Reserves;
-use crate::memory::{self, Distress, OutOfMemory};
-use crate::{Error, Result, threads};
+use crate::runtime::memory::{self, Distress, OutOfMemory};
+use crate::runtime::threads;
+use crate::{Error, Result};
 
 /// Threads that run one job at a time.
 pub struct Pool {

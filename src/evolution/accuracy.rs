@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::Status;
 use crate::plan::Number;
 use crate::report::WORST_FLOOR;
-use crate::sums::ratio;
+use crate::runtime::sums::ratio;
 
 /// All steps together get about this share of a run's tolerance. The rest allows for a state that
 /// decays faster than its errors.

@@ -169,7 +169,7 @@ fn gauss_rule(points: &[(f64, f64)], count: usize) -> Vec<(f64, f64)> {
         let next: Vec<f64> = (0..points.len())
             .map(|i| (points[i].0 - centre) * now[i] - beside * before[i])
             .collect();
-        beside = crate::sums::dot(&next, &next).sqrt();
+        beside = crate::runtime::sums::dot(&next, &next).sqrt();
         (jacobi[(k, k)], jacobi[(k + 1, k)]) = (centre, beside);
         before = std::mem::replace(&mut now, next.iter().map(|value| value / beside).collect());
     }

@@ -6,7 +6,7 @@ use super::shadow::Shadow;
 use super::states::States;
 use crate::model::Assembly;
 use crate::operator::{MASS, mass_product};
-use crate::sums::{dot, largest_magnitude};
+use crate::runtime::sums::{dot, largest_magnitude};
 use crate::{Backend, Method, Model, Options, Result, Solver};
 
 /// The slowest mode is smooth, so a coarse mesh and a few inverse iterations give its rate.

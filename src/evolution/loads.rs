@@ -3,12 +3,12 @@
 use super::caputo::HostHistory;
 use super::scheme::{Rule, Scheme};
 use super::states::States;
-use crate::error::require_finite;
+use crate::Result;
 use crate::model::{BoundaryTerms, Fold};
 use crate::plan::Vector;
+use crate::runtime::memory;
+use crate::runtime::sums::{largest_magnitude, normalizer, require_finite};
 use crate::solver::scaling::rescale;
-use crate::sums::{largest_magnitude, normalizer};
-use crate::{Result, memory};
 
 pub(super) enum Load {
     /// A vector that stays on the back end, times a function of t.

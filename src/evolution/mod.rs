@@ -24,11 +24,12 @@ use serde_json::json;
 use snapshots::{Saved, Snapshots};
 use stepper::{Stepper, TOO_MANY_STEPS};
 
-use crate::error::{require, require_finite};
+use crate::error::require;
 use crate::model::field::Role;
 use crate::model::{PulseWatch, Purpose, ZERO_LOAD};
 use crate::placement::Placement;
-use crate::threads::Threads;
+use crate::runtime::sums::require_finite;
+use crate::runtime::threads::Threads;
 use crate::{Error, Field, Model, Options, Report, Result};
 
 /// Memory for each unknown beyond a steady solve's: the states and their differences.

@@ -8,9 +8,9 @@ use super::scheme::Stepping;
 use super::states::States;
 use crate::Result;
 use crate::plan::{Pointwise, Reduction, Routine, Vector};
+use crate::runtime::sums::ratio;
 use crate::solver::stopping::Goal;
 use crate::solver::workspace::BasePlan;
-use crate::sums::ratio;
 
 /// The shadow's solve ends at this tolerance, or once it has reduced its error by this factor.
 const TOLERANCE: f64 = 1e-5;

@@ -6,13 +6,14 @@ use crate::backend::Executor;
 use crate::operator::MASS;
 use crate::placement::Placement;
 use crate::plan::{Routine, Space, Vector};
+use crate::runtime::memory;
+use crate::runtime::sums::normalizer;
 use crate::solver::iteration::Initial;
 use crate::solver::outcome::Outcome;
 use crate::solver::stopping::Goal;
 use crate::solver::trusts_iteration;
 use crate::solver::workspace::BasePlan;
-use crate::sums::normalizer;
-use crate::{Operator, Options, Result, Solver, Start, memory};
+use crate::{Operator, Options, Result, Solver, Start};
 
 /// A longer shift leaves nothing of any f64.
 const BITS_OF_RANGE: i32 = 2200;

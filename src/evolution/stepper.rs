@@ -18,9 +18,10 @@ use crate::model::BoundaryTerms;
 use crate::placement::Placement;
 use crate::plan::{Reduction, Routine, Vector};
 use crate::problem::steady::blame_potential;
+use crate::runtime::memory;
+use crate::runtime::sums::largest_magnitude;
 use crate::solver::scaling::rescale;
-use crate::sums::largest_magnitude;
-use crate::{Backend, Error, Field, Model, Options, Report, Result, Status, Stop, memory};
+use crate::{Backend, Error, Field, Model, Options, Report, Result, Status, Stop};
 
 pub(super) const TOO_MANY_STEPS: &str = "Caputo's derivative takes at most 2^24 steps; take fewer";
 

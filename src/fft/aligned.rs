@@ -4,8 +4,8 @@ use std::ops::{Deref, DerefMut};
 
 use bytemuck::Pod;
 
-use crate::memory::zeros;
-use crate::tasks::CACHE_LINE;
+use crate::runtime::memory::zeros;
+use crate::runtime::tasks::CACHE_LINE;
 
 pub(crate) struct Aligned<T> {
     storage: Vec<T>,

@@ -15,7 +15,7 @@ use super::passes::{Pass, ROWS_AHEAD};
 use super::roots::{nodes, reversed};
 use super::{Aligned, CACHED_BYTES, Multiplier, Real, Transform};
 use crate::grid::Grid;
-use crate::tasks::{Interleaved, THREADED_FROM, for_indices, prefetch};
+use crate::runtime::tasks::{Interleaved, THREADED_FROM, for_indices, prefetch};
 
 /// More blocks would make the rows of a tile too short to stream from memory.
 const MAX_BLOCKS: usize = 256;

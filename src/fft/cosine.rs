@@ -2,7 +2,7 @@
 
 use super::Transform;
 use super::sorted::Fourier;
-use crate::tasks::tabulated;
+use crate::runtime::tasks::tabulated;
 
 /// Below this many intervals, planning a general transform takes no time to speak of.
 const HALVED_FROM: usize = 1 << 10;
@@ -39,7 +39,7 @@ pub(crate) fn fast(series: &[f64], intervals: usize) -> Vec<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::random::Random;
+    use crate::runtime::random::Random;
 
     #[test]
     fn both_transforms_give_the_defining_sum() {

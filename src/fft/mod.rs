@@ -25,8 +25,8 @@ use rayon::prelude::*;
 pub(crate) use real::{Real, rounded};
 use roots::{Roots, reversed};
 
-use crate::memory::zeros;
-use crate::tasks::{Interleaved, THREADED_FROM, cut_alike, for_chunks, for_indices};
+use crate::runtime::memory::zeros;
+use crate::runtime::tasks::{Interleaved, THREADED_FROM, cut_alike, for_chunks, for_indices};
 
 /// Bytes in a tile, and in a block of a transform of moderate size: half a second-level cache.
 const CACHED_BYTES: usize = 512 << 10;

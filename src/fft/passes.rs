@@ -9,7 +9,7 @@ use super::butterfly::{Butterflies, Pack};
 use super::real::Real;
 use super::roots::PART_BYTES;
 use super::{Multiplier, Transform};
-use crate::tasks::prefetch;
+use crate::runtime::tasks::prefetch;
 
 pub(super) const ROWS_AHEAD: usize = 2;
 

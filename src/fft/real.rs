@@ -4,7 +4,7 @@ use bytemuck::Pod;
 use pulp::Simd;
 use rustfft::num_traits::Float;
 
-use crate::memory::zeros;
+use crate::runtime::memory::zeros;
 
 pub(crate) trait Real: Float + Pod + Send + Sync {
     /// One vector register.

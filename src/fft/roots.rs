@@ -9,7 +9,7 @@ use rustfft::num_complex::Complex64;
 
 use super::Aligned;
 use super::real::Real;
-use crate::memory::zeros;
+use crate::runtime::memory::zeros;
 
 /// A block is worked through in parts of this many bytes, which stay in the first-level cache.
 pub(super) const PART_BYTES: usize = 16 << 10;

@@ -5,9 +5,9 @@ use std::borrow::Cow;
 use rayon::prelude::*;
 
 use super::Grid;
-use crate::memory::zeros;
-use crate::sums::add_multiple;
-use crate::tasks::{for_chunks, vectorized};
+use crate::runtime::memory::zeros;
+use crate::runtime::sums::add_multiple;
+use crate::runtime::tasks::{for_chunks, vectorized};
 
 /// Adjacent lines of a slower axis that are gathered together, to use whole cache lines.
 const BUNDLE: usize = 8;

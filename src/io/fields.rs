@@ -9,7 +9,8 @@ use super::shape::Expected;
 use super::{npy, read_columns, text, vti};
 use crate::error::require;
 use crate::grid::{Grid, MAX_AXES};
-use crate::{Error, Mesh, Result, memory};
+use crate::runtime::memory;
+use crate::{Error, Mesh, Result};
 
 /// Where values lie. Without a mesh, their coordinates are their indices.
 #[derive(Clone, Copy)]

@@ -7,9 +7,11 @@ use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
 use super::Array;
 use super::shape::{Expected, require_room};
-use crate::error::{require, require_finite};
+use crate::error::require;
 use crate::grid::Grid;
-use crate::{Error, Result, memory};
+use crate::runtime::memory;
+use crate::runtime::sums::require_finite;
+use crate::{Error, Result};
 
 pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
 

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::memory::{self, MAX_UNKNOWNS};
+use crate::runtime::memory::{self, MAX_UNKNOWNS};
 use crate::{Error, Result};
 
 /// What the caller needs. Knowing it settles some files that could be read in two ways.

@@ -8,10 +8,10 @@ use super::mesh::add_mirror_image;
 use super::moments::{near_origin, second_moment};
 use super::sweep::{Terms, sweep_inward};
 use super::{Boundary, Kernel, Model};
-use crate::error::require_finite;
 use crate::grid::Grid;
-use crate::memory::zeros;
 use crate::operator::{Properties, Stencil, Toeplitz};
+use crate::runtime::memory::zeros;
+use crate::runtime::sums::require_finite;
 use crate::{Operator, Result};
 
 /// A matrix whose tridiagonal part is that of the left end alone.

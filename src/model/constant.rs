@@ -6,9 +6,9 @@
 use super::Mesh;
 use super::mesh::CHUNK;
 use crate::Operator;
-use crate::memory::zeros;
 use crate::operator::{Properties, SoftMode, Spectrum, Stencil, Toeplitz};
-use crate::tasks::for_chunks;
+use crate::runtime::memory::zeros;
+use crate::runtime::tasks::for_chunks;
 
 /// h² times the Toeplitz matrix with the column (2N/3 − 1, N/6 − 1, −1, −1, …).
 pub(super) fn operator(mesh: Mesh) -> Operator {

@@ -8,10 +8,10 @@ use super::rough::{Effort, Integrand};
 use super::sampling::sample;
 use super::{ErrorNorms, Mesh, Model, Purpose, boxes};
 use crate::Result;
-use crate::error::{require, require_finite};
+use crate::error::require;
 use crate::grid::{AxisMap, Tensor};
-use crate::memory::require_available;
-use crate::sums::largest;
+use crate::runtime::memory::require_available;
+use crate::runtime::sums::{largest, require_finite};
 
 pub(crate) const ZERO_LOAD: &str = "the source gives a load that is all zero; check that it is nonzero inside \
     Model::domain, and raise Model::cells if it is a narrow spike";

@@ -6,7 +6,7 @@ use super::function::AtPoints;
 use super::{Mesh, Model, PaperProblem};
 use crate::error::require;
 use crate::operator::{MASS, Potential, diffusion_taps};
-use crate::sums::add_multiple;
+use crate::runtime::sums::add_multiple;
 use crate::{Operator, Result};
 
 /// A time step's matrix stays regular while a negative potential leaves this share of its mass matrix.

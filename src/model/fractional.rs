@@ -10,8 +10,8 @@ use super::moments::mass_beyond;
 use super::power_series::{FIRST_POINT, PowerSeries};
 use super::{Boundary, Kernel, Mesh};
 use crate::grid::Grid;
-use crate::memory::zeros;
 use crate::operator::Stencil;
+use crate::runtime::memory::zeros;
 use crate::{Operator, Result};
 
 /// The cells that quadrature covers.

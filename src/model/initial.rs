@@ -6,7 +6,7 @@ use super::function::{Bounds, Function};
 use super::rough::{Effort, Integrand, steep_cells};
 use super::sampling::sample_at;
 use super::{Model, Purpose};
-use crate::memory::require_available;
+use crate::runtime::memory::require_available;
 use crate::{Error, Result};
 
 /// A feature is judged against the nodes up to this many away, and mended one further.

@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use super::lobatto::MIDDLE;
-use crate::tasks::vectorized;
+use crate::runtime::tasks::vectorized;
 
 const POINTS: usize = 9;
 

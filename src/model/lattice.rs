@@ -6,7 +6,7 @@
 use super::Mesh;
 use super::function::Function;
 use super::quadrature::{LARGEST_VALUE, SMALLEST_SIZE, larger};
-use crate::tasks::vectorized;
+use crate::runtime::tasks::vectorized;
 
 /// The means of the source under consecutive hat functions.
 pub(super) struct Lattice {

@@ -53,6 +53,6 @@ fn legendre(degree: usize, x: f64) -> [f64; 2] {
 }
 
 fn with_unit_norm<const N: usize>(values: [f64; N]) -> [f64; N] {
-    let norm = crate::sums::compensated_sum(values.map(f64::abs));
+    let norm = crate::runtime::sums::compensated_sum(values.map(f64::abs));
     values.map(|value| value / norm)
 }

@@ -7,7 +7,7 @@ use super::quadrature::{ACCEPTED_DOUBT, Integrator};
 use super::source::SPARE_FORKS;
 use super::{Mesh, Model};
 use crate::grid::Tensor;
-use crate::sums::{compensated_sum, largest_magnitude};
+use crate::runtime::sums::{compensated_sum, largest_magnitude};
 
 impl Model {
     /// Whether a source has a nonzero mean, if that matters and it tells more than its `load` does.

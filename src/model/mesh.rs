@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use crate::error::require;
 use crate::grid::{Grid, MAX_AXES, Position};
-use crate::memory::MAX_UNKNOWNS;
+use crate::runtime::memory::MAX_UNKNOWNS;
 use crate::{Error, Result};
 
 /// Lengths whose powers, as kernels and test problems take them, stay well within f64.

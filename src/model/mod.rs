@@ -55,9 +55,10 @@ pub(crate) use pulses::PulseWatch;
 pub(crate) use reaction::{NodalReaction, Path, halfway_in_rank};
 
 use crate::choice::choice;
-use crate::error::{require, require_finite};
-use crate::memory::require_available;
+use crate::error::require;
 use crate::operator::Spectrum;
+use crate::runtime::memory::require_available;
+use crate::runtime::sums::require_finite;
 use crate::{Operator, Result};
 use boxes::{Bump, Region};
 use equation::Terms;

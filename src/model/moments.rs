@@ -5,7 +5,7 @@ use std::f64::consts::LN_2;
 use super::kernel::{Kernel, Shape};
 use super::quadrature::{ACCEPTED_DOUBT, Integrator, NotFinite, Span};
 use crate::error::require;
-use crate::sums::RunningSum;
+use crate::runtime::sums::RunningSum;
 use crate::{Error, Result};
 
 /// Octaves after which what is left of a bounded integrand is below rounding.

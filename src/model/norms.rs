@@ -6,7 +6,8 @@ use super::quadrature::{Integrator, LEAST_POINTS, NotFinite};
 use super::source::{CELLS_PER_TASK, SPARE_FORKS, not_finite};
 use super::{ErrorNorms, Mesh, boxes};
 use crate::Result;
-use crate::error::{require, require_finite};
+use crate::error::require;
+use crate::runtime::sums::require_finite;
 
 /// A third difference this small beside the error changes the L2 norm in the seventh digit.
 const NEGLIGIBLE_CUBIC: f64 = 1e-5;

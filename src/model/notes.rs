@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::Model;
 use crate::report::add_note;
-use crate::sums::largest_magnitude;
+use crate::runtime::sums::largest_magnitude;
 use crate::{Error, Report, Result};
 
 /// The notes on this many vectors are kept.

@@ -10,10 +10,9 @@ use super::function::Function;
 use super::quadrature::{Doubt, Integrator, NotFinite};
 use super::source::{CELLS_PER_TASK, SPARE_FORKS, not_finite, require_resolved};
 use super::{Mesh, Model};
-use crate::error::require_finite;
-use crate::memory::{require_available, zeros};
 use crate::operator::{MASS, Potential, Stencil};
-use crate::sums::rough_median;
+use crate::runtime::memory::{require_available, zeros};
+use crate::runtime::sums::{require_finite, rough_median};
 use crate::{Error, Result};
 
 const NAME: &str = "the potential";

@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use super::mesh::CHUNK;
-use crate::tasks::for_chunks;
+use crate::runtime::tasks::for_chunks;
 
 /// From here on, [`TERMS`] terms reach rounding for a weight that extends 2 to each side.
 pub(super) const FIRST_POINT: usize = 32;

@@ -10,7 +10,7 @@ use std::collections::VecDeque;
 
 use super::function::Function;
 use super::lobatto::{HIGH, LOW, MIDDLE, Rule};
-use crate::sums::RunningSum;
+use crate::runtime::sums::RunningSum;
 
 /// However coarse the mesh, a function is sampled this often, so that narrow features are seen.
 pub(super) const LEAST_POINTS: usize = 1 << 13;

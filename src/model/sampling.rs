@@ -8,8 +8,8 @@ use super::function::Function;
 use super::gauss::gauss;
 use crate::Result;
 use crate::grid::{AxisMap, Grid, Tensor};
-use crate::memory::{require_available, zeros};
-use crate::tasks::{CHUNK, for_chunks};
+use crate::runtime::memory::{require_available, zeros};
+use crate::runtime::tasks::{CHUNK, for_chunks};
 
 /// The most points in one call of a function that wants few.
 const LARGEST_CALL: usize = 1 << 23;

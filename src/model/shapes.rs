@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::boxes::Region;
 use super::field::{Field, Role};
 use super::{Boundary, Mesh, Model};
-use crate::error::{require, require_finite};
+use crate::error::require;
+use crate::runtime::sums::require_finite;
 use crate::{Error, Result};
 
 impl Model {

@@ -10,9 +10,9 @@ use super::quadrature::{ACCEPTED_DOUBT, Doubt, Integrator, LEAST_POINTS, NotFini
 use super::rough::{Effort, Integrand, first_load};
 use super::sampling::sample_at;
 use super::{Mesh, Model, boxes};
-use crate::error::{require, require_finite};
-use crate::memory::{require_available, zeros};
-use crate::sums::largest_magnitude;
+use crate::error::require;
+use crate::runtime::memory::{require_available, zeros};
+use crate::runtime::sums::{largest_magnitude, require_finite};
 use crate::{Error, Result};
 
 /// Cells that share one integrator. It is fixed, so results do not depend on the threads.

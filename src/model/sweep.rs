@@ -16,7 +16,7 @@ use super::moments::{integrator, refusal};
 use super::quadrature::{Integrator, LARGEST_VALUE, NotFinite, ROUNDING, Span};
 use super::source::{CELLS_PER_TASK, FINE_FROM, SPARE_FORKS};
 use crate::Result;
-use crate::sums::RunningSum;
+use crate::runtime::sums::RunningSum;
 
 /// Shorter stretches are integrated cell by cell.
 const SHORTEST_STRETCH: usize = 32;

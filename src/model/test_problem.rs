@@ -14,7 +14,7 @@ use super::moments::{near_origin, second_moment};
 use super::sweep::{Terms, sweep_inward};
 use super::{Boundary, Model};
 use crate::Result;
-use crate::memory::zeros;
+use crate::runtime::memory::zeros;
 
 pub(super) fn load(model: &Model) -> Result<Vec<f64>> {
     let Model { kernel, mesh, boundary, .. } = model;

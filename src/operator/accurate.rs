@@ -8,9 +8,9 @@ use std::sync::Arc;
 use super::sliced::SlicedProduct;
 use super::toeplitz::copies_at;
 use super::{Operator, Stencil};
-use crate::memory::zeros;
-use crate::sums::{compensated_sum, compensated_total, euclidean_norm, largest, two_sum};
-use crate::tasks::{CHUNK, vectorized};
+use crate::runtime::memory::zeros;
+use crate::runtime::sums::{compensated_sum, compensated_total, euclidean_norm, largest, two_sum};
+use crate::runtime::tasks::{CHUNK, vectorized};
 
 /// Up to this bandwidth, summing the diagonals one by one is faster than transforms.
 const DIRECT_BANDWIDTH: usize = 48;

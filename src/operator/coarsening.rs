@@ -2,9 +2,9 @@
 
 use super::{Operator, SoftMode, Spectrum, Stencil, Toeplitz};
 use crate::grid::{Grid, LastPoint};
-use crate::memory::zeros;
-use crate::sums::compensated_total;
-use crate::tasks::{CHUNK, for_chunks};
+use crate::runtime::memory::zeros;
+use crate::runtime::sums::compensated_total;
+use crate::runtime::tasks::{CHUNK, for_chunks};
 
 impl Operator {
     /// R A P, or `None` if the grid cannot be coarsened.

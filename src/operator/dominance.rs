@@ -3,7 +3,7 @@
 use super::Operator;
 use super::sliced::SlicedProduct;
 use crate::grid::Position;
-use crate::sums::{add_multiple, compensated_sum};
+use crate::runtime::sums::{add_multiple, compensated_sum};
 
 impl Operator {
     /// The least (aᵢᵢ − Σⱼ |aᵢⱼ|) / aᵢᵢ over the rows, with j ≠ i. For diffusion it is as small as

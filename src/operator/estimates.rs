@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use super::Operator;
 use super::toeplitz::{HEAD, copies};
 use crate::grid::Position;
-use crate::sums::{compensated_sum, largest, largest_magnitude};
+use crate::runtime::sums::{compensated_sum, largest, largest_magnitude};
 
 impl Operator {
     /// An upper estimate of λmax(D⁻¹A) − 1, where D is the diagonal.

@@ -33,11 +33,11 @@ use symbol::Symbol;
 pub(crate) use terms::{MASS, add_mass_product, diffusion_taps, mass_product, mass_taps};
 pub(crate) use toeplitz::Toeplitz;
 
-use crate::error::{require, require_finite};
+use crate::error::require;
 use crate::grid::{Grid, MAX_AXES};
-use crate::memory::MAX_UNKNOWNS;
-use crate::sums::largest;
-use crate::tasks::CHUNK;
+use crate::runtime::memory::MAX_UNKNOWNS;
+use crate::runtime::sums::{largest, require_finite};
+use crate::runtime::tasks::CHUNK;
 use crate::{Error, Result};
 
 /// A matrix A = T + E, with T symmetric Toeplitz and E symmetric tridiagonal. In two and three

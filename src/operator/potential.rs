@@ -4,9 +4,9 @@ use faer::{Mat, Side};
 
 use super::{Operator, Properties, Spectrum, Stencil, add_mass_product, mass_taps};
 use crate::grid::{Grid, LastPoint, Position, Tensor};
-use crate::memory::zeros;
-use crate::sums::{add_multiple, largest};
-use crate::tasks::{CHUNK, for_chunks};
+use crate::runtime::memory::zeros;
+use crate::runtime::sums::{add_multiple, largest};
+use crate::runtime::tasks::{CHUNK, for_chunks};
 
 /// A negative potential leaves a matrix regular if it takes at most this share of any energy.
 const HARMLESS_SHARE: f64 = 0.7;

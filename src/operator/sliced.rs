@@ -13,8 +13,8 @@ use rayon::prelude::*;
 
 use crate::fft::sorted::{Complex64, Fourier};
 use crate::grid::Grid;
-use crate::sums::{largest_magnitude, normalizer};
-use crate::tasks::{THREADED_FROM, vectorized};
+use crate::runtime::sums::{largest_magnitude, normalizer};
+use crate::runtime::tasks::{THREADED_FROM, vectorized};
 
 const MAX_SLICES: usize = 5;
 /// A convolution of slices stays below 2⁴⁸, so a transform may be off by 16 units in the last place.

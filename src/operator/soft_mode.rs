@@ -6,7 +6,7 @@
 //! component with it, and the error that is left can be bounded.
 
 use crate::grid::{AxisMap, Grid, Tensor, three_point};
-use crate::sums::{compensated_total, euclidean_norm, largest, largest_magnitude, ratio};
+use crate::runtime::sums::{compensated_total, euclidean_norm, largest, largest_magnitude, ratio};
 
 /// The entries near each end in which v differs from 1 by more than rounding.
 const LAYER: usize = 32;

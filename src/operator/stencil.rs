@@ -4,9 +4,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::grid::Grid;
-use crate::memory::zeros;
-use crate::sums::largest_magnitude;
-use crate::tasks::{CHUNK, THREADED_FROM, for_chunks};
+use crate::runtime::memory::zeros;
+use crate::runtime::sums::largest_magnitude;
+use crate::runtime::tasks::{CHUNK, THREADED_FROM, for_chunks};
 
 /// The diagonal entry of a point that is no unknown. Every product and sweep gives zero there.
 pub(crate) const OUTSIDE: f64 = f64::INFINITY;

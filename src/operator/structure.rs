@@ -2,7 +2,7 @@
 
 use super::{OUTSIDE, Operator, Stencil, Toeplitz};
 use crate::grid::Grid;
-use crate::sums::{rough_median, two_sum};
+use crate::runtime::sums::{rough_median, two_sum};
 
 impl Operator {
     /// Whether the matrix reads the same from both ends.

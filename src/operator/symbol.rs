@@ -15,9 +15,9 @@ use rayon::prelude::*;
 use super::toeplitz::Toeplitz;
 use crate::fft::cosine;
 use crate::grid::{Grid, Tensor};
-use crate::memory::zeros;
-use crate::sums::dot;
-use crate::tasks::{CHUNK, cut_alike, for_chunks, vectorized};
+use crate::runtime::memory::zeros;
+use crate::runtime::sums::dot;
+use crate::runtime::tasks::{CHUNK, cut_alike, for_chunks, vectorized};
 
 /// A symbol as a function of the cosine transform s₀ + 2 Σ sₖ cos kθ of `series`.
 pub(crate) struct Symbol<'a> {

@@ -6,8 +6,8 @@ use super::symbol::Symbol;
 use super::{Band, Operator, Stencil, Toeplitz};
 use crate::fft::cosine;
 use crate::grid::{AxisMap, Position, Tensor};
-use crate::sums::{largest_magnitude, rough_median};
-use crate::tasks::{CHUNK, for_chunks};
+use crate::runtime::sums::{largest_magnitude, rough_median};
+use crate::runtime::tasks::{CHUNK, for_chunks};
 
 impl Operator {
     /// The symbol of T plus a typical row of E, at the frequencies of the sine transform. All

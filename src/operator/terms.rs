@@ -3,9 +3,9 @@
 use super::band::tensor_taps;
 use super::{Operator, Properties, Spectrum, Stencil, Toeplitz};
 use crate::grid::{Grid, Position};
-use crate::memory::zeros;
-use crate::sums::add_multiple;
-use crate::tasks::{CHUNK, for_chunks, vectorized};
+use crate::runtime::memory::zeros;
+use crate::runtime::sums::add_multiple;
+use crate::runtime::tasks::{CHUNK, for_chunks, vectorized};
 
 /// The start of the column of the mass matrix M along one axis, in units of the cell width.
 pub(crate) const MASS: [f64; 2] = [2.0 / 3.0, 1.0 / 6.0];

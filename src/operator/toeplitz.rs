@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::stencil::scaled;
 use crate::grid::Grid;
-use crate::sums::{compensated_sum, compensated_total, largest};
+use crate::runtime::sums::{compensated_sum, compensated_total, largest};
 
 /// Estimates look at this many entries of the column one by one. The rest are its tail.
 pub(super) const HEAD: usize = 32;

@@ -7,7 +7,7 @@ pub(crate) mod steady;
 
 pub use eigen::Eigenpairs;
 
-use crate::threads::Threads;
+use crate::runtime::threads::Threads;
 use crate::{Backend, Error, Options, Precision, Report, Result};
 
 /// Runs `work` on the options' threads. If a GPU that nobody asked for fails, the CPU does it again.

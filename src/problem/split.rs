@@ -3,8 +3,8 @@
 use crate::model::Assembly;
 use crate::monitor::Monitor;
 use crate::operator::Potential;
+use crate::runtime::tasks::{CHUNK, for_chunks};
 use crate::solver::outcome::Outcome;
-use crate::tasks::{CHUNK, for_chunks};
 use crate::{Options, Report, Result, Solver, Start, Stop};
 
 /// A solve in place of the preconditioner needs only one digit.

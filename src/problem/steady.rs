@@ -3,11 +3,12 @@
 use std::time::Instant;
 
 use super::{newton, on_any_back_end};
-use crate::error::{require, require_finite};
+use crate::error::require;
 use crate::model::{Assembly, BoundaryTerms, Fold, Purpose};
 use crate::placement::Placement;
-use crate::sums::add_multiple;
-use crate::{Error, Level, Model, Operator, Options, Result, Solution, Solver, Status, memory};
+use crate::runtime::memory;
+use crate::runtime::sums::{add_multiple, require_finite};
+use crate::{Error, Level, Model, Operator, Options, Result, Solution, Solver, Status};
 
 /// A matrix and its right-hand sides, which for a model hold what the boundary adds.
 pub(crate) struct Steady {
@@ -43,8 +44,8 @@ impl Model {
     ) -> Result<Solution> {
         self.require_room(options)?;
         let started = Instant::now();
-        let steady =
-            crate::threads::Threads::new(options.threads)?.run(|| Steady::new(self, load))?;
+        let steady = crate::runtime::threads::Threads::new(options.threads)?
+            .run(|| Steady::new(self, load))?;
         let assembly_seconds = started.elapsed().as_secs_f64();
         let (mut solution, _) = steady.solve(guess, options)?;
         solution.report.setup_seconds += assembly_seconds;

@@ -7,7 +7,8 @@ use super::outcome::Outcome;
 use super::stopping::Goal;
 use super::trials::Trials;
 use crate::operator::Spectrum;
-use crate::{Method, Operator, Options, Result, Status, Stop, memory};
+use crate::runtime::memory;
+use crate::{Method, Operator, Options, Result, Status, Stop};
 
 /// An iteration that an audit finds short of its tolerance goes on at most this many times.
 const MAX_RESUMPTIONS: usize = 6;

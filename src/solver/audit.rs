@@ -10,8 +10,9 @@ use super::outcome::Outcome;
 use super::stopping::{Goal, at_floor};
 use crate::operator::{Residual, Spectrum};
 use crate::placement::Placement;
-use crate::sums::{euclidean_norm, largest, largest_magnitude, ratio};
-use crate::{Error, Monitor, Operator, Options, Progress, Report, Result, Status, Stop, memory};
+use crate::runtime::memory;
+use crate::runtime::sums::{euclidean_norm, largest, largest_magnitude, ratio};
+use crate::{Error, Monitor, Operator, Options, Progress, Report, Result, Status, Stop};
 
 /// One digit of an error is enough.
 const AUDIT_TOLERANCE: f64 = 0.05;

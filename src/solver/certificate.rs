@@ -13,9 +13,10 @@ use super::outcome::Outcome;
 use super::refinement::{Column, refine};
 use super::stopping::{Goal, at_floor};
 use crate::operator::{AccurateProduct, Residual};
-use crate::random::Random;
-use crate::sums::{dot, euclidean_norm, largest_magnitude, ratio};
-use crate::{Monitor, Operator, Progress, Result, Status, memory};
+use crate::runtime::memory;
+use crate::runtime::random::Random;
+use crate::runtime::sums::{dot, euclidean_norm, largest_magnitude, ratio};
+use crate::{Monitor, Operator, Progress, Result, Status};
 
 /// An entry of y is below this share of its row's norm with about the same probability.
 const UNLUCKY_SHARE: f64 = 1e-3;

@@ -12,7 +12,8 @@ use super::workspace::{BasePlan, Workspace};
 use crate::operator::AccurateProduct;
 use crate::placement::Placement;
 use crate::plan::{Number, Space};
-use crate::{Backend, Method, Monitor, Operator, Options, Precision, Result, Status, memory};
+use crate::runtime::memory;
+use crate::{Backend, Method, Monitor, Operator, Options, Precision, Result, Status};
 
 /// What the workspace's x holds when a solve begins.
 #[derive(Clone, Copy, PartialEq)]

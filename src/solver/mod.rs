@@ -38,13 +38,14 @@ use workspace::BasePlan;
 
 #[cfg(any(test, feature = "cli"))]
 use crate::backend::tap;
-use crate::error::{require, require_finite};
+use crate::error::require;
 use crate::operator::Residual;
 use crate::placement::Placement;
 use crate::plan::{Space, Vector};
-use crate::sums::largest_magnitude;
-use crate::threads::Threads;
-use crate::{Operator, Options, Result, Solution, memory};
+use crate::runtime::memory;
+use crate::runtime::sums::{largest_magnitude, require_finite};
+use crate::runtime::threads::Threads;
+use crate::{Operator, Options, Result, Solution};
 
 /// A matrix made ready for any number of solves.
 ///

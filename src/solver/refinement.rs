@@ -10,8 +10,9 @@ use super::loaded::Loaded;
 use super::outcome::Outcome;
 use super::stopping::Goal;
 use crate::operator::{AccurateProduct, Residual};
-use crate::sums::{add_multiple, euclidean_norm, largest_magnitude, normalizer, ratio};
-use crate::{Result, Status, Stop, memory};
+use crate::runtime::memory;
+use crate::runtime::sums::{add_multiple, euclidean_norm, largest_magnitude, normalizer, ratio};
+use crate::{Result, Status, Stop};
 
 /// One round asks an iteration to reduce the residual by a factor in this range.
 const REDUCTIONS: [f64; 2] = [1e-14, 1e-2];

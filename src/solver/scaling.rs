@@ -4,8 +4,8 @@ use std::borrow::Cow;
 
 use rayon::prelude::*;
 
-use crate::sums::normalizer;
-use crate::tasks::{CHUNK, for_chunks};
+use crate::runtime::sums::normalizer;
+use crate::runtime::tasks::{CHUNK, for_chunks};
 use crate::{Method, Operator};
 
 /// Magnitudes within this factor of 1 cannot overflow a sum of squares, so they are left alone.

@@ -6,7 +6,8 @@ use super::outcome::Outcome;
 use super::workspace::BasePlan;
 use crate::placement::Placement;
 use crate::plan::Vector;
-use crate::{Backend, Error, Method, Operator, Options, Report, Result, Status, memory};
+use crate::runtime::memory;
+use crate::{Backend, Error, Method, Operator, Options, Report, Result, Status};
 
 /// The iterations of a short and a long trial. A method that suits a matrix is done in the first.
 const TRIAL_LENGTHS: [usize; 2] = [60, 800];

@@ -1,7 +1,7 @@
 //! Checking a solution with nothing that produced it.
 
 use super::Solver;
-use crate::sums::{largest, largest_magnitude, ratio};
+use crate::runtime::sums::{largest, largest_magnitude, ratio};
 use crate::{Backend, Operator, Options, Result, Solution};
 
 /// The error of a solution is promised to be at most this many times its estimate.
@@ -41,7 +41,7 @@ mod tests {
         let chain = Operator::toeplitz(vec![1e12 + 1.0, -1e12]).unwrap();
         let model = |kernel| Model::as_in_paper(kernel, 3000).unwrap().operator().unwrap();
         for operator in [chain, model(Kernel::constant()), model(Kernel::fractional(1.9))] {
-            let rhs = crate::random::Random(1).values(operator.unknowns(), 1.0);
+            let rhs = crate::runtime::random::Random(1).values(operator.unknowns(), 1.0);
             let mut solution =
                 Solver::new(&operator, &Options::default()).unwrap().solve(&rhs).unwrap();
             assert!(verify(&operator, &rhs, &solution).unwrap().1);

@@ -3,7 +3,8 @@
 use faer::{Mat, MatRef};
 
 use super::{Direction, Estimate, Map, SMALL, SOLVE_TOLERANCE, dot, subtract};
-use crate::{Result, memory};
+use crate::Result;
+use crate::runtime::memory;
 
 /// The basis holds this many numbers, within the two limits on its vectors.
 const BASIS_ENTRIES: usize = 1 << 23;

@@ -13,7 +13,7 @@ use super::krylov::{self, Estimate, Euclidean, SOLVE_TOLERANCE, arnoldi};
 use crate::error::require;
 use crate::grid::{Grid, LastPoint};
 use crate::placement::Placement;
-use crate::sums::normalizer;
+use crate::runtime::sums::normalizer;
 use crate::{Cycle, Method, Model, Operator, Options, Result, Solver};
 
 const STEPS: std::ops::RangeInclusive<usize> = 64..=16384;

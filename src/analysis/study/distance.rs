@@ -1,7 +1,7 @@
 //! The distance between solutions on two meshes of one domain, which need not nest.
 
 use crate::grid::{AxisMap, Grid, Tensor, three_point};
-use crate::sums::{dot, largest};
+use crate::runtime::sums::{dot, largest};
 use crate::{ErrorNorms, Model, Result};
 
 /// The largest difference at the nodes of `coarse`, and the L2 norm of the difference. On a box that

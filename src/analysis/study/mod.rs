@@ -197,7 +197,7 @@ impl<'a> Study<'a> {
     fn cases(&self) -> Result<Vec<Case>> {
         self.options.validate()?;
         require!(!self.cells.is_empty(), "a study needs a mesh; give at least one number of cells");
-        crate::error::require_finite("the list of α", &self.alphas)?;
+        crate::runtime::sums::require_finite("the list of α", &self.alphas)?;
         let alphas = or_else(self.alphas.iter().copied().map(Some), None);
         let methods = or_else(self.methods.iter().copied(), self.options.method);
         let backends = or_else(self.backends.iter().copied(), self.options.backend);

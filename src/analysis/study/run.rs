@@ -19,7 +19,7 @@ pub(super) struct Runner<'a> {
 
 impl<'a> Runner<'a> {
     pub fn new(study: &'a Study<'a>) -> Self {
-        Self { study, cpu: crate::hardware::cpu_name(), reference: None, tried: None }
+        Self { study, cpu: crate::runtime::hardware::cpu_name(), reference: None, tried: None }
     }
 
     /// A failure is a row. Only a cancellation is an error.

@@ -6,7 +6,7 @@ use super::rows::{Finish, LoadedRows};
 use super::transfer::{add_prolonged, restrict_into};
 use crate::fft::Real;
 use crate::operator::MAX_BANDWIDTH;
-use crate::tasks::{CHUNK, for_chunks, prefetch, vectorized};
+use crate::runtime::tasks::{CHUNK, for_chunks, prefetch, vectorized};
 
 /// LoadedRows worked on at a time, in the first-level cache.
 const TILE: usize = 512;

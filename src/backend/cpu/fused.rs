@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::vectors::{combine, merged, reduce};
 use crate::fft::Real;
 use crate::plan::Op;
-use crate::tasks::{THREADED_FROM, cut_alike, vectorized};
+use crate::runtime::tasks::{THREADED_FROM, cut_alike, vectorized};
 
 /// Long vectors are cut into this many parts whatever the threads, so that sums keep their order.
 const PARTS: usize = 32;

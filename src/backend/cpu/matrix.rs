@@ -8,7 +8,7 @@ use crate::backend::spectrum;
 use crate::fft::{Aligned, Multiplier, Real, Scratch, Transform, rounded};
 use crate::grid::Grid;
 use crate::plan::Matrix;
-use crate::tasks::{CHUNK, for_chunks, vectorized};
+use crate::runtime::tasks::{CHUNK, for_chunks, vectorized};
 
 pub(super) enum LoadedMatrix<T> {
     /// With no `rows` for a sine matrix.

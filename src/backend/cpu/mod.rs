@@ -20,7 +20,7 @@ use super::Executor;
 use crate::Result;
 use crate::fft::Aligned;
 use crate::plan::{Number, Plan, Routine, Space, Vector};
-use crate::tasks::THREADED_FROM;
+use crate::runtime::tasks::THREADED_FROM;
 
 /// Each thread gets short columns of its own, with this many entries in all to stay in its cache.
 const BATCH_ENTRIES: usize = 1 << 13;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::fft::{Real, rounded};
 use crate::operator::{Rows, Stencil};
-use crate::tasks::prefetch;
+use crate::runtime::tasks::prefetch;
 
 /// [`crate::plan::Finish`] with its vector at hand.
 #[derive(Clone, Copy)]

@@ -1,7 +1,7 @@
 //! Multipliers, which are computed in f64, in the number type of a transform.
 
 use crate::fft::{Aligned, Real, Transform};
-use crate::tasks::{CHUNK, for_chunks};
+use crate::runtime::tasks::{CHUNK, for_chunks};
 
 /// `value` itself, if it has the type that is wanted.
 pub(super) fn same_type<From: 'static, To: 'static>(value: From) -> Result<To, From> {

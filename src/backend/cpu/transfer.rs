@@ -1,7 +1,7 @@
 //! Restriction and prolongation.
 
 use crate::fft::Real;
-use crate::tasks::{CHUNK, for_chunks, vectorized};
+use crate::runtime::tasks::{CHUNK, for_chunks, vectorized};
 
 pub(super) fn restrict<T: Real>(fine: &[T], coarse: &mut [T]) {
     for_chunks(coarse, CHUNK, |start, coarse| {

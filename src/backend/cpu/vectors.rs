@@ -2,7 +2,7 @@
 
 use crate::fft::Real;
 use crate::plan::Pointwise;
-use crate::tasks::{CHUNK, for_chunks, vectorized};
+use crate::runtime::tasks::{CHUNK, for_chunks, vectorized};
 
 #[inline(always)]
 pub(super) fn combine<T: Real>(target: &mut [T], keep: T, add: T, source: &[T]) {

@@ -112,7 +112,7 @@ pub fn adapters() -> Vec<Adapter> {
 
 /// The best adapter whose label contains `name`, in any case.
 pub(super) fn choose(name: Option<&str>) -> Result<&'static Found> {
-    crate::memory::require_room_for_drivers()?;
+    crate::runtime::memory::require_room_for_drivers()?;
     let wanted = name.unwrap_or_default().to_lowercase();
     let matches = |adapter: &&Found| adapter.info.label().to_lowercase().contains(&wanted);
     let mut best = native().iter().filter(matches).min_by_key(|adapter| adapter.rank());

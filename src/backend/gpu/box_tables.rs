@@ -2,9 +2,9 @@
 
 use super::schedule::{Axes, Blocks};
 use crate::grid::Grid;
-use crate::memory::zeros;
 use crate::operator::OUTSIDE;
-use crate::tasks::{CHUNK, for_chunks};
+use crate::runtime::memory::zeros;
+use crate::runtime::tasks::{CHUNK, for_chunks};
 
 /// What the device takes for [`OUTSIDE`]. A shader compiler may assume that nothing is infinite.
 const OUTSIDE_ON_DEVICE: f64 = 3e38;

@@ -9,7 +9,7 @@ use super::encoding::{bytes_of, decode};
 use super::queue::{COUNT_BYTES, Ticket};
 use crate::Result;
 use crate::plan::Number;
-use crate::tasks::{CHUNK, for_chunks};
+use crate::runtime::tasks::{CHUNK, for_chunks};
 
 /// The most bytes in a piece. It bounds the staging memory.
 const PIECE_BYTES: u64 = 4 << 20;

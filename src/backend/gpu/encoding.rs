@@ -1,7 +1,7 @@
 //! How numbers are laid out in the device's memory.
 
 use crate::plan::Number;
-use crate::tasks::vectorized;
+use crate::runtime::tasks::vectorized;
 
 /// The size of `len` reals.
 pub(super) fn bytes_of(number: Number, len: usize) -> u64 {

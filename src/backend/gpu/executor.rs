@@ -9,7 +9,8 @@ use super::tables::{self, Tables};
 use super::upload::Uploader;
 use crate::backend::Executor;
 use crate::plan::{Plan, Routine, Vector};
-use crate::{Error, Result, memory};
+use crate::runtime::memory;
+use crate::{Error, Result};
 
 /// The most memory for a batch of columns. wgpu cannot tell how much a GPU has, and a batch of
 /// this size keeps any of them busy.

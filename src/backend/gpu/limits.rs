@@ -3,8 +3,8 @@
 use serde::Serialize;
 
 use super::encoding::bytes_of;
-use crate::memory::MAX_UNKNOWNS;
 use crate::plan::Number;
+use crate::runtime::memory::MAX_UNKNOWNS;
 
 /// The work of a product grows with the square of the bindings that a vector spans.
 const MOST_BINDINGS_PER_VECTOR: u64 = 32;

@@ -9,9 +9,9 @@ use super::upload::Uploader;
 use crate::Result;
 use crate::backend::spectrum;
 use crate::fft::{Aligned, BoxTransform, Transform};
-use crate::memory::zeros;
 use crate::operator::Rows;
 use crate::plan::{Matrix, MatrixId, Number, Plan, Routine};
+use crate::runtime::memory::zeros;
 
 /// The host transforms a shorter series sooner than the device compiles the kernels for it.
 const SYMBOL_ON_DEVICE_FROM: usize = 1 << 16;

@@ -8,7 +8,7 @@ use super::encoding::{bytes_of, encode};
 use super::queue::Ticket;
 use crate::Result;
 use crate::plan::Number;
-use crate::tasks::THREADED_FROM;
+use crate::runtime::tasks::THREADED_FROM;
 
 /// The most bytes in a submission. Staging memory is costly to touch first, so a little is reused.
 const PIECE_BYTES: u64 = 4 << 20;

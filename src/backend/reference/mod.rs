@@ -8,7 +8,7 @@ use super::Executor;
 use crate::Result;
 use crate::grid::{Grid, Tensor};
 use crate::plan::{Finish, Op, Plan, Routine, Vector};
-use crate::sums::compensated_sum;
+use crate::runtime::sums::compensated_sum;
 
 pub(crate) struct Reference {
     program: Program,

@@ -6,7 +6,7 @@ use super::{scrambled_toeplitz, sine_parts};
 use crate::fft::{Aligned, BoxTransform, Transform, centring, cosine};
 use crate::grid::{Grid, Tensor};
 use crate::operator::symbol::Symbol;
-use crate::tasks::{for_chunks, vectorized};
+use crate::runtime::tasks::{for_chunks, vectorized};
 
 /// The symbol at each combination of frequencies, in the order of `transform` and with the 1/N of
 /// each axis.

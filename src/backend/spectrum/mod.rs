@@ -18,7 +18,7 @@ use rayon::prelude::*;
 
 use crate::fft::{Aligned, Transform, cosine};
 use crate::operator::symbol::Symbol;
-use crate::tasks::{for_chunks, tabulated, vectorized};
+use crate::runtime::tasks::{for_chunks, tabulated, vectorized};
 
 /// Positions in one task. It is a power of two, so that every task has the same frequency offsets.
 const CHUNK: usize = 1 << 11;

@@ -6,7 +6,7 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ptr::null_mut;
 
-use crate::memory::HUGE_PAGE;
+use crate::runtime::memory::HUGE_PAGE;
 
 /// A multiple of the page size on every processor.
 const GRANULE: usize = 64 << 10;

@@ -14,7 +14,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize};
 use huge::HugePages;
 pub(super) use rescue::Reserves;
 
-use crate::memory::{left_in_groups, mappable};
+use crate::runtime::memory::{left_in_groups, mappable};
 
 /// Smaller blocks are not counted, so that threads do not contend for the counter.
 const COUNTED_FROM: usize = 1 << 16;

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicPtr, AtomicUsize};
 use std::time::Duration;
 
-use crate::memory::{Distress, mappable, takes_null};
+use crate::runtime::memory::{Distress, mappable, takes_null};
 
 /// A job's margin is one part in this many of what the caps leave. A problem that fills them has
 /// some dozens of arrays, so that holds a few.

@@ -8,7 +8,7 @@ use serde::{Serialize, Serializer};
 use super::sizes::{self, Cells, Domain, dimensions, for_each_axis};
 use super::{EquationArgs, choice, field, formula, read_mask, sampled_field};
 use crate::error::require;
-use crate::memory::require_available;
+use crate::runtime::memory::require_available;
 use crate::{Boundary, Kernel, Mesh, Model, Result};
 
 /// No command on a shape takes less memory for each node.

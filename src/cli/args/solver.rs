@@ -1,7 +1,7 @@
 //! The flags that make up [`Options`].
 
 use super::{choice, count};
-use crate::threads::Threads;
+use crate::runtime::threads::Threads;
 use crate::{Backend, Cycle, Method, Options, Precision, Result, Start, Stop};
 
 #[derive(clap::Args)]

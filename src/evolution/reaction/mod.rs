@@ -22,12 +22,13 @@ use super::shadow::Shadow;
 use super::states::States;
 use crate::model::Fold;
 use crate::plan::{Pointwise, Reduction, Routine, Vector};
+use crate::runtime::memory;
+use crate::runtime::sums::ratio;
 use crate::solver::outcome::Outcome;
 use crate::solver::scaling::rescale;
 use crate::solver::stopping::Goal;
 use crate::solver::workspace::BasePlan;
-use crate::sums::ratio;
-use crate::{Error, Model, Progress, Report, Result, Status, memory};
+use crate::{Error, Model, Progress, Report, Result, Status};
 
 /// A linear solve within the iteration reduces its error by this factor.
 const REDUCTION: f64 = 0.05;

@@ -3,7 +3,7 @@
 use super::Moment;
 use crate::model::{Assembly, Fold};
 use crate::problem::newton::{Newton, Range, System};
-use crate::sums::{largest, largest_magnitude, ratio};
+use crate::runtime::sums::{largest, largest_magnitude, ratio};
 use crate::{Backend, Error, Model, Monitor, Options, Report, Result, Status};
 
 /// The fixed-point iteration converges if −θτR′ stays below this, however it varies.

@@ -85,7 +85,7 @@ impl<'a> MapPlot<'a> {
             if map.mesh.dim() == 3 {
                 subtitle = format!("{subtitle}, at {}", map.caption(through, 2));
             }
-            let size = crate::sums::largest_magnitude(map.values);
+            let size = crate::runtime::sums::largest_magnitude(map.values);
             let colours = Axis::linear("").fit(Extent::of([-size, size]), 0.0);
             let titles = Titles { subtitle, ..Titles::default() };
             map.slice(&titles, [0, 1], through, &colours, (Some(SLICE_WIDTH), false))

@@ -20,7 +20,8 @@ use self::fault::{Fault, excerpt};
 use self::reading::{Dialect, Reading};
 use super::Array;
 use super::shape::{Expected, require_room};
-use crate::{Result, memory};
+use crate::Result;
+use crate::runtime::memory;
 
 /// Reads an array from `source`, which begins with `start` and, unless a pipe, has `size` bytes.
 pub(super) fn read(

@@ -6,7 +6,7 @@ use super::lines::{Line, unquote};
 use super::number::{NumberParser, is_missing, is_mistyped, is_number};
 use super::row_names::{UNNAMED_COLUMN, first_row_number};
 use crate::io::shape::Expected;
-use crate::memory::{self, MAX_UNKNOWNS};
+use crate::runtime::memory::{self, MAX_UNKNOWNS};
 
 #[derive(Clone, Copy)]
 pub(super) struct Dialect {

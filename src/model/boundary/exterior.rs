@@ -11,12 +11,12 @@ use super::rim::Rim;
 use super::shells::{FarField, Shells};
 use crate::backend::products::Products;
 use crate::grid::{AxisMap, Grid, Position, Tensor};
-use crate::memory::require_available;
 use crate::model::equation::Terms;
 use crate::model::field::Frozen;
 use crate::model::moments::mass_beyond;
 use crate::model::sampling::Axes;
-use crate::sums::largest_magnitude;
+use crate::runtime::memory::require_available;
+use crate::runtime::sums::largest_magnitude;
 use crate::{Mesh, Model, Result};
 
 /// Along each axis, a margin is half the shortest side, and in one, two and three dimensions at least
@@ -146,7 +146,7 @@ impl Exterior {
             }))
         };
         let mut load = Tensor::new(wider, values).mapped_by(inner).into_values();
-        crate::sums::add_multiple(&mut load, 1.0, &far.load);
+        crate::runtime::sums::add_multiple(&mut load, 1.0, &far.load);
         self.walls
             .iter()
             .zip(at_walls)

@@ -21,8 +21,8 @@ use rim::Rim;
 
 use super::field::{Field, Frozen};
 use super::{Boundary, Model};
-use crate::memory::zeros;
 use crate::operator::mass_taps;
+use crate::runtime::memory::zeros;
 use crate::{Error, Result};
 
 /// Set up once, for any number of times.
@@ -75,7 +75,7 @@ impl BoundaryTerms {
                 Boundary::Exterior => Nonlocal::Exterior(Exterior::new(model, &rim)?.into()),
                 Boundary::Regional => {
                     let taps = model.diffusion_taps().unwrap_or_default();
-                    crate::sums::add_multiple(&mut local_taps, 1.0, &taps);
+                    crate::runtime::sums::add_multiple(&mut local_taps, 1.0, &taps);
                     Nonlocal::Regional(Regional::new(model)?)
                 }
             });
@@ -119,7 +119,7 @@ impl BoundaryTerms {
         let (mesh, values) = (self.model.mesh, self.values(t)?);
         let mut rates;
         (rates, self.folds) = rim_rates(&self.model, &self.rim, (&values, t), self.stiffness);
-        crate::sums::add_multiple(&mut rates, -1.0, derivative.unwrap_or_default());
+        crate::runtime::sums::add_multiple(&mut rates, -1.0, derivative.unwrap_or_default());
         if self.nonlocal.is_none() && rates.iter().all(|&rate| rate == 0.0) {
             return Ok(None);
         }

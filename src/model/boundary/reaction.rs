@@ -6,9 +6,9 @@
 
 use super::rim::Rim;
 use crate::Model;
-use crate::memory::zeros;
 use crate::operator::{MASS, mass_taps};
-use crate::sums::largest_magnitude;
+use crate::runtime::memory::zeros;
+use crate::runtime::sums::largest_magnitude;
 
 /// R(g) counts in full while R loses less than the first of these shares of it over the distance that it
 /// moves the next node. It does not count once R loses the second.

@@ -3,12 +3,12 @@
 use super::rim::Rim;
 use crate::backend::products::Products;
 use crate::grid::{Grid, Position};
-use crate::memory::{require_available, zeros};
 use crate::model::moments::near_origin;
 use crate::model::sweep::{Terms, sweep_inward};
 use crate::model::{Boundary, PaperProblem};
 use crate::operator::mass_taps;
-use crate::sums::compensated_sum;
+use crate::runtime::memory::{require_available, zeros};
+use crate::runtime::sums::compensated_sum;
 use crate::{Mesh, Model, Result};
 
 pub(super) enum Regional {

@@ -1,9 +1,9 @@
 //! The nodes that carry no unknown but share a cell with one.
 
 use crate::grid::Position;
-use crate::memory::require_available;
 use crate::model::function::Function;
 use crate::model::sampling::sample_at;
+use crate::runtime::memory::require_available;
 use crate::{Model, Result};
 
 pub(super) struct Rim {

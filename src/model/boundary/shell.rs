@@ -5,11 +5,11 @@
 
 use super::lattices::{PLATEAU, STENCIL, Window, beyond, centred, combined};
 use crate::grid::{AxisMap, Grid, Position, Tensor};
-use crate::memory::{require_available, zeros};
 use crate::model::sampling::Axes;
 use crate::operator::Toeplitz;
-use crate::sums::add_multiple;
-use crate::tasks::for_chunks;
+use crate::runtime::memory::{require_available, zeros};
+use crate::runtime::sums::add_multiple;
+use crate::runtime::tasks::for_chunks;
 use crate::{Kernel, Mesh, Operator, Result};
 
 /// For each point: a symbol, a transform and a few vectors.

@@ -16,11 +16,11 @@ use super::shell::{Layout, Shell, density};
 use crate::backend::products::Products;
 use crate::error::require;
 use crate::grid::{AxisMap, Tensor};
-use crate::memory::{require_available, zeros};
 use crate::model::field::Frozen;
 use crate::model::moments::{mass_beyond, second_moment};
 use crate::model::sampling::{Axes, sample};
-use crate::sums::{add_multiple, compensated_sum, dot, largest_magnitude, ratio};
+use crate::runtime::memory::{require_available, zeros};
+use crate::runtime::sums::{add_multiple, compensated_sum, dot, largest_magnitude, ratio};
 use crate::{Mesh, Model, Result};
 
 /// Not a round number, or the lattices would fall in step with periodic data.

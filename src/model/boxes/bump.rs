@@ -178,7 +178,7 @@ impl Shells {
                 (r / radius, 2.0 * weight * kernel.shell(r) * profile.at(r, hint))
             }));
         }
-        let mass = crate::sums::compensated_sum(rule.iter().map(|term| term.1))
+        let mass = crate::runtime::sums::compensated_sum(rule.iter().map(|term| term.1))
             + 2.0 * mass_beyond(kernel, furthest * radius)?;
         let second = second_moment(kernel, least)?.0 / radius.powi(2);
         let fourth = near_origin(kernel, least, |r| (r / radius).powi(4))?;

@@ -6,7 +6,7 @@
 
 use super::profile::Profile;
 use crate::model::gauss::gauss;
-use crate::sums::add_multiple;
+use crate::runtime::sums::add_multiple;
 
 /// A box is at most this share of its distance from the origin, and J at most this rough on it,
 const LARGEST: (f64, f64) = (1.0 / 3.0, 1e-7);

@@ -7,7 +7,7 @@ use crate::Mesh;
 use crate::grid::Position;
 use crate::model::function::Function;
 use crate::model::sampling::sample_at;
-use crate::tasks::{CHUNK, for_chunks};
+use crate::runtime::tasks::{CHUNK, for_chunks};
 
 /// The points that are sampled together: by one thread, or in one call of a function that wants few.
 const BATCHES: [usize; 2] = [1 << 12, 1 << 22];

@@ -6,10 +6,10 @@ use super::mixture::{Factor, Flow, Mixture};
 use super::{SPLINE, spline_at};
 use crate::Mesh;
 use crate::grid::Grid;
-use crate::memory::zeros;
 use crate::model::gauss::gauss_on;
 use crate::operator::{Stencil, Toeplitz};
-use crate::tasks::for_chunks;
+use crate::runtime::memory::zeros;
+use crate::runtime::tasks::for_chunks;
 
 /// In a time t, nothing above rounding gets further than this times √t.
 const SPREAD: f64 = 13.5;

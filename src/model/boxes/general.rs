@@ -12,11 +12,11 @@ use super::cubature::{Cubature, Integrals, Point};
 use super::profile::{Detail, Profile};
 use super::{fractional, spline_at};
 use crate::grid::{AxisMap, Grid, Position, Tensor};
-use crate::memory::zeros;
 use crate::model::kernel::Shape;
 use crate::model::moments::{mass_beyond, near_origin, second_moment};
 use crate::operator::Toeplitz;
-use crate::tasks::{CHUNK, for_chunks};
+use crate::runtime::memory::zeros;
+use crate::runtime::tasks::{CHUNK, for_chunks};
 use crate::{Kernel, Mesh, Operator, Result};
 
 /// The mean under the spline, in even central differences. The next term is 10⁻⁵ times the tenth.

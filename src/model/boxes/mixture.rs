@@ -11,9 +11,9 @@ use rayon::prelude::*;
 
 use crate::Mesh;
 use crate::grid::Grid;
-use crate::memory::zeros;
-use crate::sums::add_multiple;
-use crate::tasks::vectorized;
+use crate::runtime::memory::zeros;
+use crate::runtime::sums::add_multiple;
+use crate::runtime::tasks::vectorized;
 
 const STEP: f64 = 0.25;
 /// Before this ln t, in units of the shortest side, every integrand is proportional to t.
@@ -115,7 +115,7 @@ impl Factor {
     /// The same for the sum of the entries and of their mirror images.
     pub fn summed(&self) -> Self {
         let sum = |values: &[f64]| {
-            vec![crate::sums::compensated_sum(values.iter().chain(&values[1..]).copied())]
+            vec![crate::runtime::sums::compensated_sum(values.iter().chain(&values[1..]).copied())]
         };
         let of_flow = |flow: &Flow| {
             // Nothing is lost before the flow reaches the end.

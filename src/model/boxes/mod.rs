@@ -21,9 +21,9 @@ pub(super) use sampling::{errors, gauss_load, load_of_samples};
 use super::kernel::Shape;
 use super::{Boundary, Mesh, Model, PaperProblem};
 use crate::error::require;
-use crate::memory::zeros;
 use crate::operator::{Properties, SoftMode, Spectrum, Stencil, Toeplitz, Walls};
-use crate::tasks::{CHUNK, for_chunks};
+use crate::runtime::memory::zeros;
+use crate::runtime::tasks::{CHUNK, for_chunks};
 use crate::{Operator, Result};
 
 /// The cubic B-spline, which is the overlap of two hat functions, at the integers from 0 on.

@@ -2,7 +2,7 @@
 
 use crate::Mesh;
 use crate::model::function::Function;
-use crate::tasks::{CHUNK, for_chunks};
+use crate::runtime::tasks::{CHUNK, for_chunks};
 
 /// Points, and room for a function's values at them.
 pub(super) struct Points {

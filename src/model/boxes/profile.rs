@@ -195,7 +195,7 @@ impl Profile {
             pieces.fold((0.0_f64, 0.0_f64), |all, own| (all.0.max(own.0), all.1.max(own.1)));
         let share = moment_density(size, to / self.start(), self.dim) / self.largest_density;
         // The error of a Gauss rule is about the square of the roughness.
-        crate::sums::ratio(roughness, size) * (share / FAINT).min(1.0).sqrt()
+        crate::runtime::sums::ratio(roughness, size) * (share / FAINT).min(1.0).sqrt()
     }
 }
 

@@ -8,12 +8,12 @@ use super::points::{Points, for_node_lines};
 use super::{Ball, slivers};
 use crate::error::require;
 use crate::grid::Position;
-use crate::memory::{require_available, zeros};
 use crate::model::field::Frozen;
 use crate::model::function::Function;
 use crate::model::sampling::sample;
 use crate::operator::{OUTSIDE, Walls};
-use crate::tasks::{CHUNK, for_chunks};
+use crate::runtime::memory::{require_available, zeros};
+use crate::runtime::tasks::{CHUNK, for_chunks};
 use crate::{Mesh, Result};
 
 /// Halvings that find where the boundary crosses a step.

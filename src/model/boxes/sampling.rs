@@ -6,13 +6,13 @@ use rayon::prelude::*;
 
 use super::points::Points;
 use super::region::Region;
-use crate::error::{require, require_finite};
+use crate::error::require;
 use crate::grid::{AxisMap, Grid, Position, Tensor};
-use crate::memory::zeros;
 use crate::model::function::Function;
 use crate::model::sampling::sample;
-use crate::sums::{add_multiple, largest};
-use crate::tasks::{CHUNK, for_chunks};
+use crate::runtime::memory::zeros;
+use crate::runtime::sums::{add_multiple, largest, require_finite};
+use crate::runtime::tasks::{CHUNK, for_chunks};
 use crate::{Error, ErrorNorms, Mesh, Result};
 
 /// The slabs of nodes in one task of a load. Each task repeats one slab of cells.

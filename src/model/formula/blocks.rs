@@ -7,7 +7,7 @@ use super::functions::{Binary, Unary, power};
 use super::{Formula, Node};
 use crate::model::function::Function;
 use crate::model::interpolant::Interpolant;
-use crate::tasks::vectorized;
+use crate::runtime::tasks::vectorized;
 
 /// Points at a time: few enough to stay in the fastest cache.
 const BLOCK: usize = 512;

@@ -143,7 +143,7 @@ fn reciprocal(x: Bounds) -> Bounds {
 mod tests {
     use super::super::functions::{BINARY, COMPARISONS, UNARY};
     use super::*;
-    use crate::random::Random;
+    use crate::runtime::random::Random;
 
     #[test]
     fn every_function_stays_within_its_bounds() {

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use crate::model::function::Function;
 use crate::model::interpolant::Interpolant;
-use crate::tasks::{CHUNK, for_chunks};
+use crate::runtime::tasks::{CHUNK, for_chunks};
 
 /// The scan starts at this share of a cell. It is not a round number, so that no sample falls on a jump.
 const NEAREST: f64 = 0.029_137_713;

@@ -8,8 +8,8 @@ use super::Model;
 use super::field::{Field, Frozen};
 use super::function::Function;
 use super::sampling::sample;
-use crate::sums::largest_magnitude;
-use crate::tasks::{CHUNK, for_chunks};
+use crate::runtime::sums::largest_magnitude;
+use crate::runtime::tasks::{CHUNK, for_chunks};
 
 /// R′ is a difference over the first of these shares of u on which R looks straight.
 const DIFFERENCE_SHARES: [f64; 3] = [1e-6, 1e-9, 1e-12];

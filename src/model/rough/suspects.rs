@@ -8,7 +8,7 @@ use crate::grid::Position;
 use crate::model::block::{Cells, point_among};
 use crate::model::function::{Bounds, Function};
 use crate::model::quadrature::larger;
-use crate::tasks::{CHUNK, THREADED_FROM, vectorized};
+use crate::runtime::tasks::{CHUNK, THREADED_FROM, vectorized};
 
 /// Changes below this share of the typical value do not matter.
 const NEGLIGIBLE: f64 = 1e-6;

@@ -8,10 +8,10 @@ use std::f64::consts::PI;
 
 use super::symbol_at;
 use crate::grid::{AxisMap, Grid, LastPoint, MAX_AXES, Position, Tensor};
-use crate::memory::zeros;
 use crate::operator::toeplitz::HEAD;
 use crate::operator::{OUTSIDE, Operator, Stencil, Toeplitz};
-use crate::tasks::for_chunks;
+use crate::runtime::memory::zeros;
+use crate::runtime::tasks::for_chunks;
 
 /// Sweeps smooth an error only along the axes that are coupled at least this share as strongly as
 /// the strongest, so only those are coarsened. On long cells that is the short side.
@@ -45,7 +45,7 @@ impl Operator {
         let worth = Worth { saturation: None, ..self.worth(coarse) };
         let walls = coarse_diagonal(&self.stencil.diagonal, self.grid, coarse, &worth);
         if !walls.is_empty() {
-            crate::sums::add_multiple(stencil.diagonal_mut(coarse.points()), 1.0, &walls);
+            crate::runtime::sums::add_multiple(stencil.diagonal_mut(coarse.points()), 1.0, &walls);
         }
         Some(self.with_coarse_parts(coarse, stencil))
     }
@@ -210,7 +210,7 @@ fn coarse_stencil(stencil: &Stencil, fine: Grid, coarse: Grid) -> Stencil {
                 Some(plane.mapped(axis, &AxisMap::new(coarse.extent(axis), terms)))
             };
             [0, 1].into_iter().filter_map(part).reduce(|mut sum, part| {
-                crate::sums::add_multiple(sum.values.to_mut(), 1.0, &part.values);
+                crate::runtime::sums::add_multiple(sum.values.to_mut(), 1.0, &part.values);
                 sum
             })
         };

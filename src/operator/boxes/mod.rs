@@ -14,7 +14,7 @@ use super::{OUTSIDE, Operator, Toeplitz};
 use crate::Result;
 use crate::error::require;
 use crate::grid::{AxisMap, Tensor};
-use crate::tasks::{CHUNK, for_chunks};
+use crate::runtime::tasks::{CHUNK, for_chunks};
 
 impl Operator {
     /// Keeps only the rows and columns of the points at which `mask` is true. Vectors keep their
@@ -77,7 +77,7 @@ impl Operator {
     pub(crate) fn cleared_outside<'a>(&self, values: &'a [f64]) -> std::borrow::Cow<'a, [f64]> {
         let has_stray = |column: &[f64]| {
             let stray = |i: usize| if self.is_active(i) { 0.0 } else { column[i].abs() };
-            crate::sums::largest(column.len(), stray) > 0.0
+            crate::runtime::sums::largest(column.len(), stray) > 0.0
         };
         let mut values = std::borrow::Cow::Borrowed(values);
         if self.is_masked() && values.chunks(self.unknowns()).any(has_stray) {

@@ -7,9 +7,10 @@ use super::pair::Pair;
 use super::pencil::Pencil;
 use super::ritz::{combine, inner_products, ritz_pairs, subtract_combinations};
 use super::system::System;
-use crate::random::Random;
-use crate::sums::{add_in_parallel, inner_product, largest_magnitude, ratio};
-use crate::{Error, Options, Result, memory};
+use crate::runtime::memory;
+use crate::runtime::random::Random;
+use crate::runtime::sums::{add_in_parallel, inner_product, largest_magnitude, ratio};
+use crate::{Error, Options, Result};
 
 /// X, P, W and one to spare.
 pub(super) const BLOCKS: usize = 4;

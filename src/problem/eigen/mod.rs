@@ -19,7 +19,7 @@ use super::on_any_back_end;
 use crate::error::require;
 use crate::grid::Tensor;
 use crate::placement::Placement;
-use crate::random::Random;
+use crate::runtime::random::Random;
 use crate::{Backend, Error, Method, Model, Monitor, Operator, Options, Precision, Report, Result};
 
 const MAX_COUNT: usize = 256;
@@ -187,7 +187,8 @@ fn start(
             let pairs = lobpcg::solve(&pair[1], (vectors, least), target, &on_host)?;
             (vectors, least) = (pairs.vectors, Some(pairs.values[0]));
         }
-        let mut prolonged = crate::memory::zeros(vectors.len() / coarse.points() * fine.points());
+        let mut prolonged =
+            crate::runtime::memory::zeros(vectors.len() / coarse.points() * fine.points());
         for (out, vector) in
             prolonged.chunks_mut(fine.points()).zip(vectors.chunks(coarse.points()))
         {
@@ -200,7 +201,7 @@ fn start(
 
 /// Makes the first large entry positive.
 fn fix_sign(vector: &mut [f64]) {
-    let size = crate::sums::largest_magnitude(vector);
+    let size = crate::runtime::sums::largest_magnitude(vector);
     if vector.iter().find(|entry| entry.abs() > 0.6 * size).is_some_and(|&entry| entry < 0.0) {
         vector.iter_mut().for_each(|entry| *entry = 0.0 - *entry);
     }

@@ -61,7 +61,7 @@ impl Pencil {
             .assembly
             .potential
             .as_ref()
-            .map_or(0.0, |potential| crate::sums::largest_magnitude(&potential.means));
+            .map_or(0.0, |potential| crate::runtime::sums::largest_magnitude(&potential.means));
         let norm = self.operator().norm_bound() + volume * potential;
         move |value| norm + volume * value.abs()
     }
@@ -78,7 +78,7 @@ impl Pencil {
     pub fn add_mass_product(&self, factor: f64, x: &[f64], out: &mut [f64]) {
         match self.volume {
             Some(volume) => add_mass_product(self.operator().grid(), factor * volume, x, out),
-            None => crate::sums::add_in_parallel(out, factor, x),
+            None => crate::runtime::sums::add_in_parallel(out, factor, x),
         }
     }
 

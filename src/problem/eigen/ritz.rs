@@ -50,7 +50,7 @@ pub(super) fn ritz_pairs(
 
 /// On this thread alone.
 fn matmul(out: MatMut<f64>, mode: Accum, a: MatRef<f64>, b: MatRef<f64>, factor: f64) {
-    crate::memory::before_dense_algebra();
+    crate::runtime::memory::before_dense_algebra();
     faer::linalg::matmul::matmul(out, mode, a, b, factor, Par::Seq);
 }
 

@@ -13,9 +13,10 @@ use faer::{Mat, MatRef};
 
 use super::block::{Block, LEAST_GAP};
 use super::ritz::{inner_products, subtract_combinations};
-use crate::random::Random;
-use crate::sums::{add_in_parallel, inner_product};
-use crate::{Options, Result, memory};
+use crate::runtime::memory;
+use crate::runtime::random::Random;
+use crate::runtime::sums::{add_in_parallel, inner_product};
+use crate::{Options, Result};
 
 /// About the chance that a random vector has too little of a skipped mode to show it.
 const CHANCE_TO_MISS: f64 = 1e-4;

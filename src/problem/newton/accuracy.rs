@@ -4,8 +4,8 @@
 //! beside a fold past which there is no solution.
 
 use super::equation::{Equation, Point};
+use crate::runtime::sums::{largest_magnitude, ratio};
 use crate::solver::stopping::at_floor;
-use crate::sums::{largest_magnitude, ratio};
 use crate::{Progress, Result, Status};
 
 /// A relative step this small is taken whole, since rounding could spoil the test of its gain.

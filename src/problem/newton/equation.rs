@@ -7,7 +7,7 @@ use crate::backend::products::Products;
 use crate::model::{Assembly, Fold, NodalReaction};
 use crate::operator::{AccurateProduct, Residual, add_mass_product};
 use crate::problem::split::Split;
-use crate::sums::{inner_product, largest_magnitude};
+use crate::runtime::sums::{inner_product, largest_magnitude};
 use crate::{Model, Options, Result};
 
 /// The most iterations of a linear solve.

@@ -2,9 +2,10 @@
 
 use rayon::prelude::*;
 
-use crate::sums::{add_in_parallel, add_multiple, euclidean_norm, inner_product};
-use crate::tasks::CHUNK;
-use crate::{Result, memory};
+use crate::Result;
+use crate::runtime::memory;
+use crate::runtime::sums::{add_in_parallel, add_multiple, euclidean_norm, inner_product};
+use crate::runtime::tasks::CHUNK;
 
 pub(super) struct Solved {
     pub x: Vec<f64>,

@@ -3,7 +3,7 @@
 use super::equation::{Equation, Jacobian, Point};
 use super::softening::Stage;
 use crate::Result;
-use crate::sums::{inner_product, largest_magnitude, ratio};
+use crate::runtime::sums::{inner_product, largest_magnitude, ratio};
 
 /// A step is halved at most this many times.
 const HALVINGS: i32 = 20;

@@ -15,9 +15,9 @@ use equation::{Equation, Jacobian, Point};
 use softening::Stage;
 pub(crate) use validity::Range;
 
+use crate::runtime::sums::{euclidean_norm, largest, largest_magnitude, ratio};
 use crate::solver::outcome::Outcome;
 use crate::solver::stopping::Goal;
-use crate::sums::{euclidean_norm, largest, largest_magnitude, ratio};
 use crate::{Error, Options, Progress, Report, Result, Solution, Status, Stop};
 
 const DEFAULT_STEPS: usize = 100;

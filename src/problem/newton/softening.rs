@@ -7,7 +7,7 @@
 use super::equation::{Equation, Point};
 use crate::Result;
 use crate::model::{NodalReaction, Path, halfway_in_rank};
-use crate::sums::largest;
+use crate::runtime::sums::largest;
 
 /// The compliance shrinks by this factor from level to level.
 const SHRINKING: f64 = 10.0;

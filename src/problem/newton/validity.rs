@@ -3,7 +3,7 @@
 use super::Newton;
 use crate::Result;
 use crate::operator::mass_product;
-use crate::sums::{largest, largest_magnitude};
+use crate::runtime::sums::{largest, largest_magnitude};
 
 /// Where u is past the edge of R's range by less than this share of its size, that is rounding.
 const HARMLESS_EXCESS: f64 = 1e-9;

@@ -1,9 +1,9 @@
 //! Cholesky factorisation of a banded matrix, as L D Lᵀ, in O(n w²) for the bandwidth w.
 
 use super::{Breakdown, Factor, Factored};
-use crate::memory::zeros;
-use crate::sums::{add_multiple, dot};
-use crate::tasks::vectorized;
+use crate::runtime::memory::zeros;
+use crate::runtime::sums::{add_multiple, dot};
+use crate::runtime::tasks::vectorized;
 use crate::{Monitor, Operator};
 
 /// Entries this far below the diagonal change no digit, and would decay into slow subnormal numbers.

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::{Breakdown, Factor, Factored};
 use crate::Operator;
-use crate::sums::{add_multiple, dot};
+use crate::runtime::sums::{add_multiple, dot};
 
 /// Right-hand sides that one thread solves together.
 const PANEL: usize = 64;
@@ -101,8 +101,10 @@ impl Triangle {
         let threads = if order <= 1024 { Par::Seq } else { Par::rayon(0) };
         match threads {
             Par::Seq if order <= UNBLOCKED_ORDER => {}
-            Par::Seq => crate::memory::before_dense_algebra(),
-            Par::Rayon(_) => drop(rayon::broadcast(|_| crate::memory::before_dense_algebra())),
+            Par::Seq => crate::runtime::memory::before_dense_algebra(),
+            Par::Rayon(_) => {
+                drop(rayon::broadcast(|_| crate::runtime::memory::before_dense_algebra()))
+            }
         }
         let mut scratch = MemBuffer::new(factor::cholesky_in_place_scratch::<f64>(
             order,

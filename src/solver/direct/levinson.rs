@@ -7,8 +7,8 @@
 use super::{Breakdown, Factor, Factored};
 use crate::Monitor;
 use crate::fft::sorted::{Complex64, Fourier};
-use crate::sums::dot;
-use crate::tasks::vectorized;
+use crate::runtime::sums::dot;
+use crate::runtime::tasks::vectorized;
 
 /// Correlations below this change no digit, and would decay into slow subnormal numbers.
 const NEGLIGIBLE: f64 = 1e-100;

@@ -8,7 +8,8 @@ use rayon::prelude::*;
 
 use crate::operator::AccurateProduct;
 use crate::placement::require_within_limit;
-use crate::{Error, Method, Monitor, Operator, Result, memory};
+use crate::runtime::memory;
+use crate::{Error, Method, Monitor, Operator, Result};
 
 /// A factorised matrix.
 pub(crate) trait Factor: Send + Sync {

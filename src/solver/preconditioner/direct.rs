@@ -1,9 +1,10 @@
 //! A factorisation on the host as the preconditioner.
 
 use super::Preconditioner;
+use crate::Result;
+use crate::runtime::memory;
 use crate::solver::direct::Factor;
 use crate::solver::workspace::Workspace;
-use crate::{Result, memory};
 
 impl Preconditioner for Box<dyn Factor> {
     fn apply(&mut self, workspace: &mut Workspace) -> Result<()> {

@@ -2,14 +2,13 @@
 //! iteration on the host.
 
 use super::{Level, Preconditioner, Recorded};
-use crate::memory::zeros;
+use crate::runtime::memory::zeros;
+use crate::runtime::sums::{normalizer, ratio};
 use crate::solver::iterate::iterate;
 use crate::solver::outcome::Outcome;
 use crate::solver::scaling::rescale;
 use crate::solver::stopping::{Action, CgRule, Goal, Reading, Rule, StationaryRule};
 use crate::solver::workspace::Workspace;
-use crate::sums::normalizer;
-use crate::sums::ratio;
 use crate::{Method, Monitor, Operator, Progress, Result, Status, Stop};
 
 /// How far each f32 solve is taken. Going on to f32's rounding saves no round at large sizes.

@@ -2,9 +2,9 @@
 
 use crate::Operator;
 use crate::plan::{Matrix, Number, Plan, Routine, Space};
+use crate::runtime::sums::{largest_magnitude, rough_median};
+use crate::runtime::tasks::{CHUNK, for_chunks};
 use crate::solver::cg::System;
-use crate::sums::{largest_magnitude, rough_median};
-use crate::tasks::{CHUNK, for_chunks};
 
 /// The ratio of eigenvalues that f32 can invert with a digit to spare.
 const F32_RANGE: f64 = 1e6;

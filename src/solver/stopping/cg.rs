@@ -6,7 +6,7 @@
 
 use super::ritz::{self, Coefficients};
 use super::{Action, Goal, Reading, Rule, Step, at_floor};
-use crate::sums::ratio;
+use crate::runtime::sums::ratio;
 use crate::{Progress, Status};
 
 /// After a failed check, the next one comes when the distance has fallen by this factor.

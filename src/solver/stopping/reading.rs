@@ -1,7 +1,7 @@
 //! The scalars that the host reads in each iteration.
 
 use crate::Progress;
-use crate::sums::ratio;
+use crate::runtime::sums::ratio;
 
 /// The state of one system. Norms are Euclidean, and `max` is the maximum norm.
 #[derive(Clone, Copy, Default)]

@@ -1,7 +1,7 @@
 //! The stopping rule of x += B r, repeated: multigrid cycles, or iterative refinement.
 
 use super::{Action, Goal, Reading, Rule, Step, at_floor, worst};
-use crate::sums::ratio;
+use crate::runtime::sums::ratio;
 use crate::{Progress, Status};
 
 /// The rate of convergence is the mean over this many corrections.

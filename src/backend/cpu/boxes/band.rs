@@ -13,7 +13,7 @@ use crate::backend::cpu::rows::Finish;
 use crate::fft::{Aligned, Real};
 use crate::grid::Grid;
 use crate::operator::{Band, Smoother};
-use crate::tasks::{THREADED_FROM, for_chunks, vectorized};
+use crate::runtime::tasks::{THREADED_FROM, for_chunks, vectorized};
 
 pub(in crate::backend::cpu) struct BoxBand<T> {
     taps: Taps<T>,

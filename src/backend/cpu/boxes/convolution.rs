@@ -8,7 +8,7 @@ use crate::backend::cpu::tables::{reordered, same_type};
 use crate::backend::spectrum::boxes;
 use crate::fft::{Aligned, BoxTransform, Buffers, Multiplier, Real};
 use crate::grid::Grid;
-use crate::tasks::vectorized;
+use crate::runtime::tasks::vectorized;
 
 pub(in crate::backend::cpu) struct BoxConvolution<T> {
     transform: BoxTransform<T>,

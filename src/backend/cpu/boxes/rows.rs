@@ -10,7 +10,7 @@ use crate::backend::cpu::rows::Finish;
 use crate::fft::{Real, rounded};
 use crate::grid::Grid;
 use crate::operator::{Link, OUTSIDE, Rows, Stencil};
-use crate::tasks::{for_chunks, vectorized};
+use crate::runtime::tasks::{for_chunks, vectorized};
 
 /// The diagonal is looked at in pieces of this many points.
 const PIECE: usize = 16;

@@ -4,7 +4,7 @@ use super::BoxRows;
 use crate::backend::cpu::transfer::{add_prolonged, restrict_into};
 use crate::fft::Real;
 use crate::grid::Grid;
-use crate::tasks::{for_chunks, vectorized};
+use crate::runtime::tasks::{for_chunks, vectorized};
 
 /// The slabs, lines and points of two levels.
 #[derive(Clone, Copy)]

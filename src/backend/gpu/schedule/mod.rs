@@ -27,9 +27,9 @@ pub(super) use transform::Blocks;
 use super::Limits;
 use super::encoding::{bytes_of, scalar_bytes};
 use super::kernel::Kernel;
-use crate::memory::readable;
 use crate::operator::symbol::Symbol;
 use crate::plan::{MatrixId, Op, Routine, Vector};
+use crate::runtime::memory::readable;
 use crate::{Error, Result};
 
 pub(super) struct Schedule {

@@ -4,7 +4,7 @@ use super::*;
 use crate::backend::conformance::{compare, compare_transforms};
 use crate::backend::reference::Reference;
 use crate::plan::{Matrix, Vector};
-use crate::sums::compensated_sum;
+use crate::runtime::sums::compensated_sum;
 
 #[test]
 fn every_kernel_conforms_at_awkward_sizes() {

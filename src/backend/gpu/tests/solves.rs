@@ -23,7 +23,7 @@ fn solver_on(device: &Device, model: &Model, options: &Options) -> Solver {
 }
 
 fn assert_close(values: &[f64], expected: &[f64], tolerance: f64) {
-    let size = crate::sums::largest_magnitude(expected);
+    let size = crate::runtime::sums::largest_magnitude(expected);
     let error = values.iter().zip(expected).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
     assert!(error <= tolerance * size, "{:e}", error / size);
 }
@@ -95,7 +95,7 @@ fn double_single_takes_at_most_two_more_iterations_than_f64() {
 fn only_scalars_cross_the_bus_in_a_run() {
     let Some(device) = device() else { return };
     let (options, expected) = (Options::default(), decayed_on_the_reference(12));
-    assert!(crate::sums::largest_magnitude(&expected) < 1e-8);
+    assert!(crate::runtime::sums::largest_magnitude(&expected) < 1e-8);
     for device in [device.clone(), without_f64(device)] {
         let (sender, receiver) = channel();
         let mut evolution = decay(placed_on(&device, &options), &options).tapped(sender);

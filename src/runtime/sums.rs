@@ -2,7 +2,8 @@
 
 use rayon::prelude::*;
 
-use crate::tasks::{CHUNK, THREADED_FROM, for_chunks, vectorized};
+use crate::runtime::tasks::{CHUNK, THREADED_FROM, for_chunks, vectorized};
+use crate::{Error, Result};
 
 /// A sum that keeps what rounding drops from it.
 #[derive(Clone, Copy, Default)]
@@ -156,4 +157,17 @@ pub(crate) fn inner_product(x: &[f64], y: &[f64]) -> f64 {
     let parts =
         x.par_chunks(4 * CHUNK).zip(y.par_chunks(4 * CHUNK)).map(|(x, y)| vectorized!(dot(x, y)));
     parts.collect::<Vec<_>>().iter().sum()
+}
+
+/// Refuses NaN and infinities, naming the first one.
+pub(crate) fn require_finite(what: &str, values: &[f64]) -> Result<()> {
+    if largest_magnitude(values).is_finite() {
+        return Ok(());
+    }
+    let index = values.iter().position(|value| !value.is_finite()).unwrap_or_default();
+    Err(Error::Input(format!(
+        "entry {} of {what} is {}; every entry must be a finite number",
+        index + 1,
+        values[index]
+    )))
 }

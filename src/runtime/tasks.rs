@@ -17,7 +17,7 @@ pub(crate) const CHUNK: usize = 1 << 13;
 /// into it benefits, hence `#[inline(always)]` on everything it calls.
 macro_rules! vectorized {
     ($body:expr) => {
-        $crate::tasks::dispatch(
+        $crate::runtime::tasks::dispatch(
             #[inline(always)]
             || $body,
         )
@@ -57,7 +57,7 @@ pub(crate) fn for_chunks<T: Send>(
     chunk: usize,
     task: impl Fn(usize, &mut [T]) + Sync,
 ) {
-    crate::memory::checkpoint();
+    crate::runtime::memory::checkpoint();
     let task = |(index, values): (usize, &mut [T])| task(index * chunk, values);
     if out.len() < THREADED_FROM {
         out.chunks_mut(chunk).enumerate().for_each(task);
@@ -68,7 +68,7 @@ pub(crate) fn for_chunks<T: Send>(
 
 /// `entry(i)` for each i below `len`, on all threads if there are many.
 pub(crate) fn tabulated(len: usize, entry: impl Fn(usize) -> f64 + Sync) -> Vec<f64> {
-    let mut values = crate::memory::zeros(len);
+    let mut values = crate::runtime::memory::zeros(len);
     for_chunks(&mut values, CHUNK, |start, values| {
         (start..).zip(values).for_each(|(i, value)| *value = entry(i));
     });
@@ -89,7 +89,7 @@ pub(crate) fn for_indices<W: Send>(
     count: usize,
     task: impl Fn(&mut W, usize) + Sync,
 ) {
-    crate::memory::checkpoint();
+    crate::runtime::memory::checkpoint();
     let next = AtomicUsize::new(0);
     let work = |worker: &mut W| {
         let claims = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));

@@ -1,13 +1,17 @@
 //! Choosing the back end and the precision, and refusing a size that they cannot take.
 
-use crate::backend::Executor;
+mod room;
+
+pub(crate) use room::require_within_limit;
+
 use crate::backend::cpu::Cpu;
-use crate::backend::gpu::{Device, Form, GpuExecutor};
-use crate::backend::reference::Reference;
+use crate::backend::gpu::{Device, Form};
 use crate::error::require;
 use crate::grid::Grid;
-use crate::plan::{Number, Plan};
-use crate::{Backend, Error, Method, Options, Precision, Result, memory};
+use crate::plan::Number;
+#[cfg(test)]
+use crate::plan::Plan;
+use crate::{Backend, Options, Precision, Result};
 
 /// Below this many cells, over all solves, the CPU is done before a GPU has compiled its shaders.
 const GPU_PAYS_FROM: usize = 1 << 22;
@@ -15,10 +19,6 @@ const GPU_PAYS_FROM: usize = 1 << 22;
 const GPU_KEEPS_UP_FROM: usize = 1 << 16;
 /// A GPU takes a longer axis of a box in so many blocks that the CPU is faster.
 const GPU_LONGEST_AXIS: usize = 1 << 14;
-/// The most unknowns of `Method::Cholesky`: the factor then takes 512 MiB.
-const MAX_CHOLESKY_ORDER: usize = 8192;
-/// The most unknowns of `Method::Levinson`, which then takes about a minute.
-const MAX_LEVINSON_ORDER: usize = 1 << 19;
 const CPU_DENSE_ORDER: usize = 63;
 /// On a GPU, dispatches cost more than arithmetic.
 pub(crate) const GPU_DENSE_ORDER: usize = 255;
@@ -154,20 +154,6 @@ impl Placement {
         host
     }
 
-    pub fn load(&self, plan: &Plan) -> Result<Box<dyn Executor>> {
-        #[cfg(test)]
-        let plan = &{
-            let mut spoiled = plan.clone();
-            self.sabotage.inspect(|sabotage| sabotage(&mut spoiled));
-            spoiled
-        };
-        Ok(match &self.processor {
-            Processor::Reference => Box::new(Reference::load(plan)),
-            Processor::Cpu => Box::new(Cpu::load(plan)),
-            Processor::Gpu(device) => Box::new(GpuExecutor::load(device, plan)?),
-        })
-    }
-
     /// Multigrid levels up to this order are one dense product.
     pub fn dense_order(&self) -> usize {
         if self.device().is_some() { GPU_DENSE_ORDER } else { CPU_DENSE_ORDER }
@@ -181,62 +167,6 @@ impl Placement {
             Processor::Gpu(_) => (GPU_BATCH_ENTRIES / order).clamp(1, 4096),
         }
     }
-
-    pub fn require_room(&self, method: Method, grid: Grid, extra_bytes: u64) -> Result<()> {
-        require_within_limit(method, grid)?;
-        let (unknowns, padded) =
-            (grid.points(), grid.resized(|_, n| n.next_power_of_two()).points());
-        if let Some(device) = self.device() {
-            let largest = device.largest_order(self.number);
-            if unknowns > largest {
-                return Err(Error::Limit(format!(
-                    "{} takes at most {largest} unknowns in {} precision; use fewer, or \
-                     Options::backend = cpu",
-                    device.info().name,
-                    self.precision()
-                )));
-            }
-        }
-        // Bytes for each unknown, and for each point of the padded transform, rounded up from runs.
-        let (vectors, transforms) = match (self.backend(), self.precision()) {
-            (Backend::Reference, _) => (140, 85 << grid.dim()),
-            (Backend::Cpu, Precision::F64) if !grid.is_line() => (65, 25),
-            (_, Precision::Mixed) => (130, 40),
-            (Backend::Gpu, _) => (40, 50),
-            _ => (100, 40),
-        };
-        let for_method = match method {
-            Method::Multigrid => 20,
-            Method::Cholesky => 8 * unknowns,
-            _ => 0,
-        };
-        let for_sines =
-            if method == Method::TauCg && !grid.is_line() { 20 << grid.dim() } else { 0 };
-        let bytes = (vectors + for_method) as u64 * unknowns as u64
-            + (transforms + for_sines) * padded as u64;
-        memory::require_available(
-            bytes.saturating_add(extra_bytes),
-            &format!("solving for {unknowns} unknowns"),
-        )
-    }
-}
-
-pub(crate) fn require_within_limit(method: Method, grid: Grid) -> Result<()> {
-    require!(
-        method != Method::Levinson || grid.is_line(),
-        "levinson takes one dimension only; use Options::method = auto"
-    );
-    let most = match method {
-        Method::Cholesky => MAX_CHOLESKY_ORDER,
-        Method::Levinson => MAX_LEVINSON_ORDER,
-        _ => usize::MAX,
-    };
-    if grid.points() > most {
-        return Err(Error::Limit(format!(
-            "{method} takes at most {most} unknowns; use Options::method = auto"
-        )));
-    }
-    Ok(())
 }
 
 fn number_asked_for(precision: Precision) -> Number {
@@ -287,7 +217,7 @@ fn is_capable(device: &Device, precision: Precision, unknowns: usize) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Kernel, Model, Solver};
+    use crate::{Kernel, Method, Model, Solver};
 
     #[test]
     fn many_solves_make_a_smaller_problem_worth_a_gpu() {

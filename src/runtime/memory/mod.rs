@@ -18,7 +18,7 @@ pub(crate) use shortage::takes_null;
 pub(crate) use shortage::{Distress, OutOfMemory, unwind_when};
 pub(crate) use shortage::{checkpoint, fallibly};
 
-use crate::hardware::core_count;
+use crate::runtime::hardware::core_count;
 use crate::{Error, Result};
 
 /// The most unknowns of any system: indices on the GPU are 32 bits wide.

@@ -2,7 +2,8 @@
 
 use rayon::{ThreadPool, ThreadPoolBuildError, ThreadPoolBuilder};
 
-use crate::{Error, Result, memory};
+use crate::runtime::memory;
+use crate::{Error, Result};
 
 /// A thread's stack, with its guard pages and the stack for its signals.
 const THREAD_BYTES: u64 = (2 << 20) + (128 << 10);
