@@ -1,17 +1,4 @@
-// result = keep · result + weight · x. Either factor may carry a ratio of two scalars.
-
-const NO_SCALAR = 0xffffffffu;
-
-fn factor(column: u32, scale: Scalar, ratio: vec2<u32>) -> Scalar {
-    if ratio.x == NO_SCALAR {
-        return scale;
-    }
-    let denominator = scalars[column * p.scalars + ratio.y];
-    if scalar_is_zero(denominator) {
-        return Scalar();
-    }
-    return scalar_over(scalar_times(scale, scalars[column * p.scalars + ratio.x]), denominator);
-}
+// result = keep · result + weight · x, where `keep` and `weight` are factors.
 
 @compute @workgroup_size(LANES)
 fn main(id: Invocation) {

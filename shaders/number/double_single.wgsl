@@ -69,7 +69,7 @@ struct Scalar {
 }
 
 // Below that of any product, so that a zero never sets the scale of a sum.
-const EXPONENT_OF_ZERO = -1000;
+const EXPONENT_OF_ZERO = -10000;
 
 // Zero below the range of f32.
 fn power_of_two(exponent: i32) -> f32 {
@@ -85,6 +85,22 @@ fn scalar(value: Real, exponent: i32) -> Scalar {
 fn shifted(a: Real, exponent: i32) -> Real {
     let power = power_of_two(exponent);
     return Real(opaque(a.x * power), opaque(a.y * power));
+}
+
+fn scalar_normalized(a: Scalar) -> Scalar { return scalar(a.value, a.exponent); }
+fn scalar_negated(a: Scalar) -> Scalar { return Scalar(-a.value, a.exponent); }
+
+// Two of Newton's steps from the root in f32. An odd exponent gives a factor of two to the value.
+fn scalar_sqrt(a: Scalar) -> Scalar {
+    if scalar_is_zero(a) {
+        return a;
+    }
+    let square = shifted(a.value, a.exponent & 1);
+    var root = from_f32(sqrt(square.x));
+    for (var newton = 0u; newton < 2u; newton++) {
+        root = shifted(plus(root, over(square, root)), -1);
+    }
+    return Scalar(root, a.exponent >> 1u);
 }
 
 fn scalar_plus(a: Scalar, b: Scalar) -> Scalar {

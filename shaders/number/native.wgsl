@@ -29,6 +29,9 @@ alias Scalar = Real;
 
 // value · 2^exponent. The host gives a native type no exponent but zero.
 fn scalar(value: Real, exponent: i32) -> Scalar { return value; }
+fn scalar_normalized(a: Scalar) -> Scalar { return a; }
+fn scalar_negated(a: Scalar) -> Scalar { return -a; }
+fn scalar_sqrt(a: Scalar) -> Scalar { return sqrt(a); }
 fn scalar_plus(a: Scalar, b: Scalar) -> Scalar { return a + b; }
 fn scalar_times(a: Scalar, b: Scalar) -> Scalar { return a * b; }
 fn scalar_over(a: Scalar, b: Scalar) -> Scalar { return a / b; }

@@ -8,7 +8,7 @@ use super::reference::Reference;
 use crate::grid::Grid;
 use crate::operator::{Band, MAX_BANDWIDTH, OUTSIDE, Smoother, Stencil, Toeplitz};
 use crate::plan::{
-    Factor, Finish, Matrix, Number, Op, Plan, Pointwise, Reduction, Routine, Space, Vector,
+    Factor, Finish, Matrix, Number, Op, Plan, Pointwise, Reduction, Routine, Scalar, Space, Vector,
 };
 use crate::runtime::random::Random;
 use crate::runtime::sums::largest;
@@ -60,6 +60,7 @@ pub(crate) fn compare(
     }
     suite.dense();
     suite.scalars();
+    suite.host_scalars();
     suite.conversions();
     suite.maps();
     if number > Number::F32 {
@@ -79,6 +80,19 @@ pub(crate) fn compare_arithmetic(
 ) -> Result<Vec<Deviation>> {
     let mut suite = Suite::new(grid, number);
     suite.scalars();
+    suite.run(load, columns)
+}
+
+/// As [`compare`], for just the scalars that the host sets and the arithmetic on them.
+#[cfg(test)]
+pub(crate) fn compare_scalars(
+    load: Loader,
+    number: Number,
+    grid: Grid,
+    columns: usize,
+) -> Result<Vec<Deviation>> {
+    let mut suite = Suite::new(grid, number);
+    suite.host_scalars();
     suite.run(load, columns)
 }
 
@@ -107,6 +121,8 @@ struct Suite {
     coarse: Vector,
     /// The vectors that no case writes.
     inputs: Vec<Vector>,
+    /// The scalars that the host sets before each case, with their values in the first column.
+    given: Vec<(Scalar, f64)>,
     /// The operator, once there is one. x is zero where it leaves points out.
     operator: Option<Operator>,
 }
@@ -115,16 +131,18 @@ struct Case {
     name: &'static str,
     limit: f64,
     routine: Routine,
-    result: Outcome,
+    result: Effect,
 }
 
 #[derive(Clone, Copy)]
-enum Outcome {
+enum Effect {
     /// The vector starts as NaN, which the routine must not let through.
     Overwrites(Vector),
     Updates(Vector),
     Scalars,
-    /// Of a vector with itself, so that nothing cancels, whatever their size.
+    /// A scalar in which nothing cancels, so that its relative error is small whatever its size.
+    Scalar(Scalar),
+    /// The same for the three results of reducing a vector with itself.
     Sums(Reduction),
 }
 
@@ -154,6 +172,7 @@ impl Suite {
             rhs,
             coarse,
             inputs,
+            given: Vec::new(),
             operator: None,
         }
     }
@@ -166,7 +185,7 @@ impl Suite {
         self.plan.vector(Space { grid: Grid::line(self.order), number: Number::F32 })
     }
 
-    fn case(&mut self, name: &'static str, limit: f64, result: Outcome, ops: &[Op]) {
+    fn case(&mut self, name: &'static str, limit: f64, result: Effect, ops: &[Op]) {
         let routine = self.plan.routine(ops.to_vec());
         self.cases.push(Case { name, limit, routine, result });
     }
@@ -222,13 +241,13 @@ impl Suite {
         let finishes = [Finish::Plain, Finish::Residual { rhs }, Finish::Sweep { rhs, omega }];
         for (name, finish) in names.into_iter().zip(finishes) {
             let product = Op::Product { matrix, x, finish, out };
-            self.case(name, limit, Outcome::Overwrites(out), &[product]);
+            self.case(name, limit, Effect::Overwrites(out), &[product]);
         }
         let sweep = Op::FirstSweep { matrix, omega, rhs, out };
         self.case(
             names[3],
             if self.grid.is_line() { STENCIL_LIMIT } else { SUM_LIMIT },
-            Outcome::Overwrites(out),
+            Effect::Overwrites(out),
             &[sweep],
         );
     }
@@ -243,7 +262,7 @@ impl Suite {
         let matrix =
             self.plan.matrix(Matrix::Sine { grid: operator.grid(), eigenvalues }, self.number);
         let product = Op::Product { matrix, x: self.x, finish: Finish::Plain, out };
-        self.case("sine product", TRANSFORM_LIMIT, Outcome::Overwrites(out), &[product]);
+        self.case("sine product", TRANSFORM_LIMIT, Effect::Overwrites(out), &[product]);
         Ok(operator)
     }
 
@@ -274,9 +293,9 @@ impl Suite {
             if grid.longest() >= 3 {
                 let matrix = self.plan.matrix(matrix, self.number);
                 let descend = Op::Descend { matrix, omega, rhs, coarse: below };
-                self.case(down, SUM_LIMIT, Outcome::Overwrites(below), &[descend]);
+                self.case(down, SUM_LIMIT, Effect::Overwrites(below), &[descend]);
                 let ascend = Op::Ascend { matrix, omega, rhs, coarse, weight: 1.5, out };
-                self.case(up, SUM_LIMIT, Outcome::Overwrites(out), &[ascend]);
+                self.case(up, SUM_LIMIT, Effect::Overwrites(out), &[ascend]);
             }
         }
     }
@@ -289,7 +308,7 @@ impl Suite {
         let [x, out] = [order; 2].map(|len| self.vector(len));
         self.inputs.push(x);
         let product = Op::Product { matrix, x, finish: Finish::Plain, out };
-        self.case("dense product", SUM_LIMIT, Outcome::Overwrites(out), &[product]);
+        self.case("dense product", SUM_LIMIT, Effect::Overwrites(out), &[product]);
     }
 
     fn transfers(&mut self, operator: &Operator) {
@@ -300,12 +319,12 @@ impl Suite {
         let within =
             Some(self.plan.matrix(Matrix::Banded(operator.mass(1.0, [1.0, 0.0])), self.number));
         let restrict = Op::Restrict { fine: self.x, coarse: below };
-        self.case("restrict", STENCIL_LIMIT, Outcome::Overwrites(below), &[restrict]);
+        self.case("restrict", STENCIL_LIMIT, Effect::Overwrites(below), &[restrict]);
         let coarse = self.coarse;
         let prolong =
             |add| [Op::Prolong { coarse, weight: 1.5, add, within: within.filter(|_| add), fine }];
-        self.case("prolong", STENCIL_LIMIT, Outcome::Overwrites(fine), &prolong(false));
-        self.case("prolong and add", STENCIL_LIMIT, Outcome::Updates(fine), &prolong(true));
+        self.case("prolong", STENCIL_LIMIT, Effect::Overwrites(fine), &prolong(false));
+        self.case("prolong and add", STENCIL_LIMIT, Effect::Updates(fine), &prolong(true));
     }
 
     fn scalars(&mut self) {
@@ -315,20 +334,77 @@ impl Suite {
         let reduce = self.plan.routine(vec![
             Op::Reduce { x, y, into: mixed },
             Op::Reduce { x: y, y, into: own },
-            Op::CopyScalar { from: own.dot, to: copy },
+            copy.set(own.dot),
         ]);
-        self.case("reduce", SUM_LIMIT, Outcome::Scalars, &[Op::Call(reduce)]);
+        self.case("reduce", SUM_LIMIT, Effect::Scalars, &[Op::Call(reduce)]);
 
-        let ratio = |sign, denominator| Factor::Ratio { sign, numerator: copy, denominator };
         let combine = |keep, add| [Op::Call(reduce), Op::Combine { target, keep, add, source: x }];
-        let (updates, overwrites) = (Outcome::Updates(target), Outcome::Overwrites(target));
-        let constants = combine(Factor::Constant(-0.3), Factor::Constant(1.7));
+        let (updates, overwrites) = (Effect::Updates(target), Effect::Overwrites(target));
+        let constants = combine(Factor::from(-0.3), Factor::from(1.7));
         self.case("combine", STENCIL_LIMIT, updates, &constants);
         self.case("copy", STENCIL_LIMIT, overwrites, &combine(Factor::ZERO, Factor::ONE));
-        let ratios = combine(ratio(1.0, mixed.x_squares), ratio(-1.0, own.x_squares));
+        let ratios = combine(copy / mixed.x_squares, -(copy / own.x_squares));
         self.case("combine by ratios", SUM_LIMIT, updates, &ratios);
-        let over_zero = combine(ratio(1.0, zero), Factor::ONE);
+        let over_zero = combine(copy / zero, Factor::ONE);
         self.case("ratio over zero", STENCIL_LIMIT, overwrites, &over_zero);
+    }
+
+    fn given(&mut self, value: f64) -> Scalar {
+        let scalar = self.plan.scalar();
+        self.given.push((scalar, value));
+        scalar
+    }
+
+    /// Scalars that the host sets, as factors and in arithmetic.
+    fn host_scalars(&mut self) {
+        let (x, target) = (self.x, self.vector(self.order));
+        let [a, b, zero] = [1.3, -0.4, 0.0].map(|value| self.given(value));
+        let (updates, overwrites) = (Effect::Updates(target), Effect::Overwrites(target));
+        for (name, result, op) in [
+            ("add a multiple", updates, target.set(target + a * x)),
+            ("subtract a multiple", updates, target.set(target - b * x)),
+            ("multiply by a scalar", overwrites, target.set(a * x)),
+            ("divide by a scalar", overwrites, target.set(x / b)),
+            ("divide by zero", overwrites, target.set(x / zero)),
+            ("scale by a scalar", updates, target.set(b * target)),
+            ("scale by a constant", updates, target.set(1.7 * target)),
+            ("scale by an inverse", updates, target.set(target / a)),
+            ("scale by zero", overwrites, target.set(target / zero)),
+        ] {
+            self.case(name, STENCIL_LIMIT, result, &[op]);
+        }
+        let (sums, s) = (self.plan.reduction(), self.plan.scalar());
+        let normalize = [sums.of(target, target), target.set(target / sums.y_max)];
+        self.case("scale after a reduction", STENCIL_LIMIT, updates, &normalize);
+
+        let mut calculation =
+            |name, ops: &[Op]| self.case(name, STENCIL_LIMIT, Effect::Scalar(s), ops);
+        calculation("scalar copy", &[s.set(a)]);
+        calculation("scalar sum", &[s.set(a + b)]);
+        calculation("scalar difference", &[s.set(a - b)]);
+        calculation("scalar product", &[s.set(a * b)]);
+        calculation("scalar quotient", &[s.set(a / b)]);
+        calculation("scalar root", &[s.set(a.sqrt())]);
+        calculation("scalar in place", &[s.set(a), s.set(s + s), s.set(s.sqrt()), s.set(b / s)]);
+        calculation("scalar zeros", &[s.set(a / zero), s.set(s.sqrt()), s.set(s + b)]);
+        if self.number == Number::F32 {
+            return;
+        }
+        let [tiny, huge] = [1e-302, 1e150].map(|value| self.given(value));
+        let mut calculation =
+            |name, ops: &[Op]| self.case(name, STENCIL_LIMIT, Effect::Scalar(s), ops);
+        calculation("huge scalars", &[s.set(huge * huge), s.set(s + a), s.set(s.sqrt())]);
+        calculation(
+            "tiny scalars",
+            &[s.set(zero * huge), s.set(tiny - s), s.set(s + zero), s.set(s.sqrt())],
+        );
+        let narrow = self.narrow_vector();
+        self.case(
+            "scale in f32",
+            STENCIL_LIMIT,
+            Effect::Updates(narrow),
+            &[narrow.set(narrow / a)],
+        );
     }
 
     /// Powers of two spread the arguments over several of a function's reductions, and round nothing.
@@ -353,7 +429,7 @@ impl Suite {
         ];
         for (name, function, scale) in signed {
             let ops = [a.set(scale * x), out.set(function.at(a, y))];
-            self.case(name, SUM_LIMIT, Outcome::Overwrites(out), &ops);
+            self.case(name, SUM_LIMIT, Effect::Overwrites(out), &ops);
         }
         for (name, function, scale) in
             [("power", Power, 4.0), ("sqrt", Sqrt, 32.0), ("log", Log, 0.125)]
@@ -364,11 +440,11 @@ impl Suite {
                 b.set(scale * a),
                 out.set(function.at(b, y)),
             ];
-            self.case(name, SUM_LIMIT, Outcome::Overwrites(out), &ops);
+            self.case(name, SUM_LIMIT, Effect::Overwrites(out), &ops);
         }
         let where_defined =
             [a.set(0.0 * x), b.set(Less.at(a, x)), a.set(Sqrt.at(x, x)), out.set(Where.at(a, b))];
-        self.case("where", SUM_LIMIT, Outcome::Overwrites(out), &where_defined);
+        self.case("where", SUM_LIMIT, Effect::Overwrites(out), &where_defined);
     }
 
     /// Maps whose intermediate values are far outside the range of f32.
@@ -385,10 +461,10 @@ impl Suite {
             b.set(Product.at(a, a)),
         ];
         let root = [&scale[..], &[a.set(Sqrt.at(b, b)), out.set(Quotient.at(a, huge))]].concat();
-        self.case("root of a huge square", SUM_LIMIT, Outcome::Overwrites(out), &root);
+        self.case("root of a huge square", SUM_LIMIT, Effect::Overwrites(out), &root);
         let step = [b.set(Exp.at(a, a)), a.set(Sum.at(b, huge)), out.set(Quotient.at(huge, a))];
         let ops = [&scale[..3], &step].concat();
-        self.case("overflow on the way", SUM_LIMIT, Outcome::Overwrites(out), &ops);
+        self.case("overflow on the way", SUM_LIMIT, Effect::Overwrites(out), &ops);
     }
 
     /// A narrow vector and back. It holds a power of two times an f32, so rounding changes nothing.
@@ -401,7 +477,7 @@ impl Suite {
             between.set(0.5 * wide),
             target.set(0.3 * target + 1.7 * between),
         ];
-        self.case("convert", STENCIL_LIMIT, Outcome::Updates(target), &ops);
+        self.case("convert", STENCIL_LIMIT, Effect::Updates(target), &ops);
     }
 
     /// Entries whose squares are far outside the range of f32.
@@ -414,15 +490,15 @@ impl Suite {
             of_tiny.of(tiny, tiny),
             of_huge.of(huge, huge),
         ];
-        self.case("reduce tiny entries", SUM_LIMIT, Outcome::Sums(of_tiny), &reduce);
-        self.case("reduce huge entries", SUM_LIMIT, Outcome::Sums(of_huge), &reduce);
+        self.case("reduce tiny entries", SUM_LIMIT, Effect::Sums(of_tiny), &reduce);
+        self.case("reduce huge entries", SUM_LIMIT, Effect::Sums(of_huge), &reduce);
 
         let narrow = self.narrow_vector();
         let (up, down) = (of_huge.y_max / of_tiny.y_max, of_tiny.y_max / of_huge.y_max);
         let by_ratio = [&reduce[..], &[narrow.set(up * tiny)]].concat();
-        self.case("narrow by a huge ratio", STENCIL_LIMIT, Outcome::Overwrites(narrow), &by_ratio);
+        self.case("narrow by a huge ratio", STENCIL_LIMIT, Effect::Overwrites(narrow), &by_ratio);
         let by_constant = [reduce[0], narrow.set(1e50 * tiny)];
-        let overwrites = Outcome::Overwrites(narrow);
+        let overwrites = Effect::Overwrites(narrow);
         self.case("narrow by a huge constant", STENCIL_LIMIT, overwrites, &by_constant);
 
         let source = self.narrow_vector();
@@ -433,7 +509,7 @@ impl Suite {
             target.set(1e14 * target + 1e-21 * huge),
         ];
         let ops = [&reduce[..], &back].concat();
-        self.case("widen by a tiny ratio", SUM_LIMIT, Outcome::Overwrites(target), &ops);
+        self.case("widen by a tiny ratio", SUM_LIMIT, Effect::Overwrites(target), &ops);
     }
 
     /// A sweep and a step of conjugate gradients in f32, within a wider plan.
@@ -442,11 +518,11 @@ impl Suite {
         self.inputs.extend([x, rhs]);
         let matrix = self.plan.matrix(Matrix::Full(operator.clone()), Number::F32);
         let sweep = Op::Product { matrix, x, finish: Finish::Sweep { rhs, omega: 0.7 }, out };
-        self.case("f32 sweep", TRANSFORM_LIMIT, Outcome::Overwrites(out), &[sweep]);
+        self.case("f32 sweep", TRANSFORM_LIMIT, Effect::Overwrites(out), &[sweep]);
         let [first, second] = [(); 2].map(|()| self.plan.reduction());
         let alpha = first.x_squares / second.x_squares;
         let step = [first.of(x, rhs), second.of(rhs, x), out.set(out + alpha * x)];
-        self.case("f32 step", SUM_LIMIT, Outcome::Updates(out), &step);
+        self.case("f32 step", SUM_LIMIT, Effect::Updates(out), &step);
     }
 
     fn run(mut self, load: Loader, columns: usize) -> Result<Vec<Deviation>> {
@@ -464,29 +540,36 @@ impl Suite {
             }
             executors.iter_mut().try_for_each(|executor| executor.upload(input, &values))?;
         }
+        let in_columns =
+            |value: f64| (0..columns).map(move |at| value * (1.0 + at as f64 / columns as f64));
+        let given: Vec<_> =
+            self.given.iter().map(|&(s, value)| (s, in_columns(value).collect())).collect();
         let deviation = |&Case { name, limit, routine, result }: &Case| {
             let start = match result {
-                Outcome::Overwrites(vector) => vec![f64::NAN; len(vector)],
-                Outcome::Updates(vector) => self.random.values(len(vector), 1.0),
-                Outcome::Scalars | Outcome::Sums(_) => vec![f64::NAN; columns * self.plan.scalars],
+                Effect::Overwrites(vector) => vec![f64::NAN; len(vector)],
+                Effect::Updates(vector) => self.random.values(len(vector), 1.0),
+                _ => vec![f64::NAN; columns * self.plan.scalars],
             };
-            let [found, expected] =
-                executors.each_mut().map(|e| result.observe(e.as_mut(), routine, start.clone()));
+            let [found, expected] = executors
+                .each_mut()
+                .map(|e| result.observe(e.as_mut(), routine, &given, start.clone()));
             let (found, expected) = (found?, expected?);
             // Each scalar stands alone.
             let of_scalar = |at: usize, floor| relative_error(&[found[at]], &[expected[at]], floor);
+            let in_any_column = |scalars: &[Scalar]| {
+                let starts = (0..found.len()).step_by(self.plan.scalars);
+                let all = starts.flat_map(|start| scalars.iter().map(move |s| start + s.0));
+                (all.map(|at| of_scalar(at, 0.0)).fold(0.0, f64::max), self.number)
+            };
             let (error, number) = match result {
                 // A dot product's terms add up to about √n.
-                Outcome::Scalars => {
+                Effect::Scalars => {
                     let floor = (self.order as f64).sqrt();
                     (largest(found.len(), |at| of_scalar(at, floor)), self.number)
                 }
-                Outcome::Sums(Reduction { dot, x_squares, y_max }) => {
-                    let starts = (0..found.len()).step_by(self.plan.scalars);
-                    let own = starts.flat_map(|start| [dot, x_squares, y_max].map(|s| start + s.0));
-                    (own.map(|at| of_scalar(at, 0.0)).fold(0.0, f64::max), self.number)
-                }
-                Outcome::Overwrites(vector) | Outcome::Updates(vector) => {
+                Effect::Scalar(scalar) => in_any_column(&[scalar]),
+                Effect::Sums(sums) => in_any_column(&[sums.dot, sums.x_squares, sums.y_max]),
+                Effect::Overwrites(vector) | Effect::Updates(vector) => {
                     (relative_error(&found, &expected, 1.0), self.plan.space(vector).number)
                 }
             };
@@ -496,20 +579,26 @@ impl Suite {
     }
 }
 
-impl Outcome {
+impl Effect {
     fn observe(
         self,
         executor: &mut dyn Executor,
         routine: Routine,
+        given: &[(Scalar, Vec<f64>)],
         mut values: Vec<f64>,
     ) -> Result<Vec<f64>> {
-        if let Self::Overwrites(vector) | Self::Updates(vector) = self {
-            executor.upload(vector, &values)?;
-            executor.run(routine)?;
-            executor.download(vector, &mut values)?;
-        } else {
-            executor.run(routine)?;
-            executor.scalars(&mut values)?;
+        let vector = match self {
+            Self::Overwrites(vector) | Self::Updates(vector) => Some(vector),
+            _ => None,
+        };
+        vector.map_or(Ok(()), |vector| executor.upload(vector, &values))?;
+        given.iter().try_for_each(|(scalar, values)| executor.set_scalar(*scalar, values))?;
+        executor.run(routine)?;
+        // The routine has started, so it must not see these values.
+        given.iter().try_for_each(|(s, old)| executor.set_scalar(*s, &vec![7.0; old.len()]))?;
+        match vector {
+            Some(vector) => executor.download(vector, &mut values)?,
+            None => executor.scalars(&mut values)?,
         }
         Ok(values)
     }
@@ -526,7 +615,6 @@ fn relative_error(found: &[f64], expected: &[f64], floor: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::plan::Scalar;
 
     /// The cases that fail on an executor whose every operation has gone through `spoil`.
     fn failures(spoil: impl Fn(&mut Op)) -> Vec<&'static str> {

@@ -10,7 +10,7 @@ mod spectrum;
 pub(crate) mod tap;
 
 use crate::Result;
-use crate::plan::{Routine, Vector};
+use crate::plan::{Routine, Scalar, Vector};
 
 /// A loaded plan with its storage. It starts with one column, and all values zero.
 pub(crate) trait Executor: Send {
@@ -28,6 +28,10 @@ pub(crate) trait Executor: Send {
     fn take(&mut self, vector: Vector, values: &mut Vec<f64>) -> Result<()> {
         self.download(vector, values)
     }
+
+    /// Overwrites a scalar, with one value for each column. Routines that were started earlier see
+    /// the old value. It does not wait for them.
+    fn set_scalar(&mut self, scalar: Scalar, values: &[f64]) -> Result<()>;
 
     /// Starts a routine on every column. It may return before the work is done.
     fn run(&mut self, routine: Routine) -> Result<()>;

@@ -5,7 +5,7 @@ use std::sync::mpsc::Sender;
 
 use super::Executor;
 use crate::Result;
-use crate::plan::{Routine, Vector};
+use crate::plan::{Routine, Scalar, Vector};
 
 /// A transfer, with the number of values in it.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,6 +37,10 @@ impl<T: From<Crossing> + Send> Executor for Tapped<T> {
 
     fn download(&mut self, vector: Vector, values: &mut [f64]) -> Result<()> {
         self.after_noting(Crossing::Download(values.len())).download(vector, values)
+    }
+
+    fn set_scalar(&mut self, scalar: Scalar, values: &[f64]) -> Result<()> {
+        self.after_noting(Crossing::Upload(values.len())).set_scalar(scalar, values)
     }
 
     fn run(&mut self, routine: Routine) -> Result<()> {

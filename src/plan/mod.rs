@@ -9,7 +9,9 @@ mod ops;
 mod pointwise;
 mod smoothing;
 
-pub(crate) use ops::{Factor, Finish, MatrixId, Op, Reduction, Routine, Scalar, Vector};
+pub(crate) use ops::{
+    Calculation, Factor, Finish, MatrixId, Op, Reduction, Routine, Scalar, Vector,
+};
 pub(crate) use pointwise::Pointwise;
 pub(crate) use smoothing::Iterate;
 

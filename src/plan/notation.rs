@@ -1,8 +1,9 @@
-//! Operations written as formulas, such as `r.set(b - a * x)` or `p.set(z + beta * p)`.
+//! Operations written as formulas, such as `r.set(b - a * x)`, `v.set(v / norm)` or
+//! `norm.set(squares.sqrt())`.
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use super::ops::{Factor, Finish, MatrixId, Op, Reduction, Scalar, Vector};
+use super::ops::{Calculation, Factor, Finish, MatrixId, Op, Reduction, Scalar, Vector};
 use super::pointwise::Pointwise;
 
 /// The right-hand side of an assignment that one operation can carry out.
@@ -10,22 +11,22 @@ pub(crate) trait Expression {
     fn assigned_to(self, target: Vector) -> Op;
 }
 
-/// A multiple of a vector.
+/// A factor times a vector.
 #[derive(Clone, Copy)]
-pub(crate) struct Term(Factor, Vector);
+pub(crate) struct Multiple(Factor, Vector);
 
-/// Two terms, one of which is a multiple of the target.
-pub(crate) struct Sum(Term, Term);
+/// The sum of two multiples, one of which is a multiple of the target.
+pub(crate) struct Combination(Multiple, Multiple);
 
-/// A matrix times a vector, and what becomes of the result.
-pub(crate) struct Product(MatrixId, Vector, Finish);
+/// A matrix times a vector, and what is done with the result.
+pub(crate) struct MatrixProduct(MatrixId, Vector, Finish);
 
 /// A function of two vectors, entry by entry.
-pub(crate) struct Map(Pointwise, Vector, Vector);
+pub(crate) struct PointwiseCall(Pointwise, Vector, Vector);
 
 impl Pointwise {
-    pub fn at(self, x: Vector, y: Vector) -> Map {
-        Map(self, x, y)
+    pub fn at(self, x: Vector, y: Vector) -> PointwiseCall {
+        PointwiseCall(self, x, y)
     }
 }
 
@@ -42,51 +43,66 @@ impl Reduction {
 }
 
 impl Scalar {
-    pub fn set(self, from: Self) -> Op {
-        Op::CopyScalar { from, to: self }
+    pub fn set(self, value: impl Into<Calculation>) -> Op {
+        Op::Calculate { value: value.into(), out: self }
+    }
+
+    pub fn sqrt(self) -> Calculation {
+        Calculation::Sqrt(self)
     }
 }
 
-impl<T: Into<Term>> Expression for T {
+impl<T: Into<Multiple>> Expression for T {
     fn assigned_to(self, target: Vector) -> Op {
-        let Term(add, source) = self.into();
-        assert_ne!(source, target, "an output is not an input");
-        Op::Combine { target, keep: Factor::ZERO, add, source }
+        match self.into() {
+            Multiple(factor, source) if source == target => Op::Scale { target, factor },
+            Multiple(add, source) => Op::Combine { target, keep: Factor::ZERO, add, source },
+        }
     }
 }
 
-impl Expression for Sum {
+impl Expression for Combination {
     fn assigned_to(self, target: Vector) -> Op {
-        let (Term(keep, kept), Term(add, source)) =
+        let (Multiple(keep, kept), Multiple(add, source)) =
             if self.0.1 == target { (self.0, self.1) } else { (self.1, self.0) };
-        assert_eq!(kept, target, "a sum updates one of its own terms");
+        assert!(kept == target && source != target, "a sum updates one of its two vectors");
         Op::Combine { target, keep, add, source }
     }
 }
 
-impl Expression for Product {
+impl Expression for MatrixProduct {
     fn assigned_to(self, out: Vector) -> Op {
         Op::Product { matrix: self.0, x: self.1, finish: self.2, out }
     }
 }
 
-impl Expression for Map {
+impl Expression for PointwiseCall {
     fn assigned_to(self, out: Vector) -> Op {
         Op::Map { function: self.0, x: self.1, y: self.2, out }
     }
 }
 
-impl From<Vector> for Term {
-    fn from(vector: Vector) -> Self {
-        Self(Factor::ONE, vector)
+impl From<f64> for Factor {
+    fn from(constant: f64) -> Self {
+        Self { constant, ..Self::ONE }
     }
 }
 
-impl Div for Scalar {
-    type Output = Factor;
+impl From<Scalar> for Factor {
+    fn from(scalar: Scalar) -> Self {
+        Self { numerator: Some(scalar), ..Self::ONE }
+    }
+}
 
-    fn div(self, denominator: Self) -> Factor {
-        Factor::Ratio { sign: 1.0, numerator: self, denominator }
+impl<T: Into<Factor>> From<T> for Calculation {
+    fn from(factor: T) -> Self {
+        Self::Factor(factor.into())
+    }
+}
+
+impl From<Vector> for Multiple {
+    fn from(vector: Vector) -> Self {
+        Self(Factor::ONE, vector)
     }
 }
 
@@ -94,67 +110,44 @@ impl Neg for Factor {
     type Output = Self;
 
     fn neg(self) -> Self {
-        match self {
-            Self::Constant(value) => Self::Constant(-value),
-            Self::Ratio { sign, numerator, denominator } => {
-                Self::Ratio { sign: -sign, numerator, denominator }
+        Self { constant: -self.constant, ..self }
+    }
+}
+
+/// Implements an operator's trait for each line, which reads as the signature of its method.
+macro_rules! operators {
+    ($($trait:ident::$method:ident($a:ident: $left:ty, $b:ident: $right:ty) -> $output:ty $body:block)*) => {$(
+        impl $trait<$right> for $left {
+            type Output = $output;
+
+            fn $method(self, $b: $right) -> $output {
+                let $a = self;
+                $body
             }
         }
-    }
+    )*};
 }
 
-impl Mul<Vector> for Factor {
-    type Output = Term;
+operators! {
+    Add::add(a: Scalar, b: Scalar) -> Calculation { Calculation::Sum(a, b) }
+    Sub::sub(a: Scalar, b: Scalar) -> Calculation { Calculation::Difference(a, b) }
+    Mul::mul(a: Scalar, b: Scalar) -> Calculation { Calculation::Product(a, b) }
+    Div::div(a: Scalar, b: Scalar) -> Factor { Factor { denominator: Some(b), ..a.into() } }
 
-    fn mul(self, vector: Vector) -> Term {
-        Term(self, vector)
+    Mul::mul(a: f64, x: Vector) -> Multiple { Multiple(a.into(), x) }
+    Mul::mul(a: Scalar, x: Vector) -> Multiple { Multiple(a.into(), x) }
+    Mul::mul(a: Factor, x: Vector) -> Multiple { Multiple(a, x) }
+    Div::div(x: Vector, a: Scalar) -> Multiple {
+        Multiple(Factor { denominator: Some(a), ..Factor::ONE }, x)
     }
-}
 
-impl Mul<Vector> for f64 {
-    type Output = Term;
+    Add::add(x: Vector, y: Vector) -> Combination { Combination(x.into(), y.into()) }
+    Add::add(x: Vector, y: Multiple) -> Combination { Combination(x.into(), y) }
+    Add::add(x: Multiple, y: Multiple) -> Combination { Combination(x, y) }
+    Sub::sub(x: Vector, y: Multiple) -> Combination { Combination(x.into(), Multiple(-y.0, y.1)) }
 
-    fn mul(self, vector: Vector) -> Term {
-        Term(Factor::Constant(self), vector)
-    }
-}
-
-impl Mul<Vector> for MatrixId {
-    type Output = Product;
-
-    fn mul(self, x: Vector) -> Product {
-        Product(self, x, Finish::Plain)
-    }
-}
-
-impl<T: Into<Term>> Add<T> for Vector {
-    type Output = Sum;
-
-    fn add(self, term: T) -> Sum {
-        Sum(self.into(), term.into())
-    }
-}
-
-impl Add for Term {
-    type Output = Sum;
-
-    fn add(self, term: Self) -> Sum {
-        Sum(self, term)
-    }
-}
-
-impl Sub<Term> for Vector {
-    type Output = Sum;
-
-    fn sub(self, Term(factor, vector): Term) -> Sum {
-        Sum(self.into(), Term(-factor, vector))
-    }
-}
-
-impl Sub<Product> for Vector {
-    type Output = Product;
-
-    fn sub(self, Product(matrix, x, _): Product) -> Product {
-        Product(matrix, x, Finish::Residual { rhs: self })
+    Mul::mul(a: MatrixId, x: Vector) -> MatrixProduct { MatrixProduct(a, x, Finish::Plain) }
+    Sub::sub(rhs: Vector, ax: MatrixProduct) -> MatrixProduct {
+        MatrixProduct(ax.0, ax.1, Finish::Residual { rhs })
     }
 }

@@ -31,28 +31,47 @@ pub(crate) enum Finish {
     Sweep { rhs: Vector, omega: f64 },
 }
 
+/// `constant` · `numerator` / `denominator`, or zero if the denominator is zero. A missing scalar
+/// counts as one.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Factor {
-    Constant(f64),
-    /// `sign` · `numerator` / `denominator`, or zero if the denominator is zero.
-    Ratio {
-        sign: f64,
-        numerator: Scalar,
-        denominator: Scalar,
-    },
+pub(crate) struct Factor {
+    pub constant: f64,
+    pub numerator: Option<Scalar>,
+    pub denominator: Option<Scalar>,
 }
 
 impl Factor {
-    pub const ZERO: Self = Self::Constant(0.0);
-    pub const ONE: Self = Self::Constant(1.0);
+    pub const ZERO: Self = Self { constant: 0.0, ..Self::ONE };
+    pub const ONE: Self = Self { constant: 1.0, numerator: None, denominator: None };
+
+    pub fn scalars(self) -> [Option<Scalar>; 2] {
+        [self.numerator, self.denominator]
+    }
 
     pub fn value(self, scalars: &[f64]) -> f64 {
+        let [numerator, denominator] = self.scalars().map(|s| s.map_or(1.0, |s| scalars[s.0]));
+        if denominator == 0.0 { 0.0 } else { self.constant * numerator / denominator }
+    }
+}
+
+/// One step of arithmetic on scalars. Copies and quotients are factors.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Calculation {
+    Factor(Factor),
+    Sum(Scalar, Scalar),
+    Difference(Scalar, Scalar),
+    Product(Scalar, Scalar),
+    Sqrt(Scalar),
+}
+
+impl Calculation {
+    pub fn value(self, scalars: &[f64]) -> f64 {
         match self {
-            Self::Constant(value) => value,
-            Self::Ratio { denominator, .. } if scalars[denominator.0] == 0.0 => 0.0,
-            Self::Ratio { sign, numerator, denominator } => {
-                sign * scalars[numerator.0] / scalars[denominator.0]
-            }
+            Self::Factor(factor) => factor.value(scalars),
+            Self::Sum(a, b) => scalars[a.0] + scalars[b.0],
+            Self::Difference(a, b) => scalars[a.0] - scalars[b.0],
+            Self::Product(a, b) => scalars[a.0] * scalars[b.0],
+            Self::Sqrt(a) => scalars[a.0].sqrt(),
         }
     }
 }
@@ -121,6 +140,11 @@ pub(crate) enum Op {
         add: Factor,
         source: Vector,
     },
+    /// target = factor · target. A factor of value zero discards even a NaN.
+    Scale {
+        target: Vector,
+        factor: Factor,
+    },
     /// outᵢ = function(xᵢ, yᵢ). `x` and `y` may be the same vector. If either has a single entry, that
     /// stands for all.
     Map {
@@ -135,9 +159,10 @@ pub(crate) enum Op {
         y: Vector,
         into: Reduction,
     },
-    CopyScalar {
-        from: Scalar,
-        to: Scalar,
+    /// `out` may be one of the operands.
+    Calculate {
+        value: Calculation,
+        out: Scalar,
     },
     /// Runs an earlier routine.
     Call(Routine),
@@ -153,9 +178,9 @@ impl Op {
             | Self::Map { out, .. } => Some(out),
             Self::Restrict { coarse, .. } | Self::Descend { coarse, .. } => Some(coarse),
             Self::Prolong { fine, .. } => Some(fine),
-            Self::Combine { target, .. } => Some(target),
+            Self::Combine { target, .. } | Self::Scale { target, .. } => Some(target),
             Self::Reduce { x, .. } => Some(x),
-            Self::CopyScalar { .. } | Self::Call(_) => None,
+            Self::Calculate { .. } | Self::Call(_) => None,
         }
     }
 }

@@ -10,11 +10,11 @@ use super::{Matrix, Plan};
 pub(crate) struct Iterate {
     matrix: MatrixId,
     rhs: Vector,
-    steps: Vec<Step>,
+    steps: Vec<CycleStep>,
 }
 
 #[derive(Clone, Copy)]
-enum Step {
+enum CycleStep {
     Sweep { omega: f64 },
     Restrict { coarse: Vector },
     Call(Routine),
@@ -28,21 +28,21 @@ impl Iterate {
 
     /// x += ω D⁻¹ (b − A x), `count` times over.
     pub fn jacobi_sweeps(&mut self, count: usize, omega: f64) {
-        self.steps.extend(std::iter::repeat_n(Step::Sweep { omega }, count));
+        self.steps.extend(std::iter::repeat_n(CycleStep::Sweep { omega }, count));
     }
 
     /// `coarse` = R (b − A x)
     pub fn restrict_residual_to(&mut self, coarse: Vector) {
-        self.steps.push(Step::Restrict { coarse });
+        self.steps.push(CycleStep::Restrict { coarse });
     }
 
     pub fn call(&mut self, routine: Routine) {
-        self.steps.push(Step::Call(routine));
+        self.steps.push(CycleStep::Call(routine));
     }
 
     /// x += `weight` · P `coarse`
     pub fn add_prolonged(&mut self, weight: f64, coarse: Vector) {
-        self.steps.push(Step::Correct { weight, coarse });
+        self.steps.push(CycleStep::Correct { weight, coarse });
     }
 
     /// Records the steps as a routine that leaves x in `out`.
@@ -55,11 +55,11 @@ impl Iterate {
     fn fused(&self, plan: &Plan, out: Vector) -> Option<Vec<Op>> {
         let Self { matrix, rhs, .. } = *self;
         let [
-            Step::Sweep { omega },
-            Step::Restrict { coarse: coarse_rhs },
-            Step::Call(coarse_solve),
-            Step::Correct { weight, coarse },
-            Step::Sweep { omega: omega_after },
+            CycleStep::Sweep { omega },
+            CycleStep::Restrict { coarse: coarse_rhs },
+            CycleStep::Call(coarse_solve),
+            CycleStep::Correct { weight, coarse },
+            CycleStep::Sweep { omega: omega_after },
         ] = self.steps[..]
         else {
             return None;
@@ -77,34 +77,35 @@ impl Iterate {
     fn one_by_one(&self, plan: &mut Plan, out: Vector) -> Vec<Op> {
         let Self { matrix, rhs, .. } = *self;
         // Every sweep but one from zero moves x to the spare vector, and x must end up in `out`.
-        let moves = self.steps.iter().skip(1).filter(|step| matches!(step, Step::Sweep { .. }));
+        let moves =
+            self.steps.iter().skip(1).filter(|step| matches!(step, CycleStep::Sweep { .. }));
         let other = plan.temporary(plan.space(out));
         let (mut x, mut spare) = if moves.count() % 2 == 0 { (out, other) } else { (other, out) };
 
         let (mut ops, mut x_is_zero) = (Vec::new(), true);
         for &step in &self.steps {
             match step {
-                Step::Sweep { omega } if x_is_zero => {
+                CycleStep::Sweep { omega } if x_is_zero => {
                     ops.push(Op::FirstSweep { matrix, omega, rhs, out: x });
                 }
-                Step::Sweep { omega } => {
+                CycleStep::Sweep { omega } => {
                     let finish = Finish::Sweep { rhs, omega };
                     ops.push(Op::Product { matrix, x, finish, out: spare });
                     std::mem::swap(&mut x, &mut spare);
                 }
-                Step::Restrict { coarse } if x_is_zero => {
+                CycleStep::Restrict { coarse } if x_is_zero => {
                     ops.push(Op::Restrict { fine: rhs, coarse });
                 }
-                Step::Restrict { coarse } => {
+                CycleStep::Restrict { coarse } => {
                     ops.extend([spare.set(rhs - matrix * x), Op::Restrict { fine: spare, coarse }]);
                 }
-                Step::Call(routine) => ops.push(Op::Call(routine)),
-                Step::Correct { weight, coarse } => {
+                CycleStep::Call(routine) => ops.push(Op::Call(routine)),
+                CycleStep::Correct { weight, coarse } => {
                     let (add, within) = (!x_is_zero, Some(matrix));
                     ops.push(Op::Prolong { coarse, weight, add, within, fine: x });
                 }
             }
-            x_is_zero &= matches!(step, Step::Restrict { .. } | Step::Call(_));
+            x_is_zero &= matches!(step, CycleStep::Restrict { .. } | CycleStep::Call(_));
         }
         ops
     }

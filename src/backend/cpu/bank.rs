@@ -134,7 +134,11 @@ impl<T: Real> Bank<T> {
                 let [x, y, out] = self.vectors(tables, [x, y, out]);
                 vectors::map(function, x, y, out);
             }
-            Op::Combine { .. } | Op::Reduce { .. } | Op::CopyScalar { .. } | Op::Call(_) => {
+            Op::Combine { .. }
+            | Op::Reduce { .. }
+            | Op::Scale { .. }
+            | Op::Calculate { .. }
+            | Op::Call(_) => {
                 unreachable!("these are passes of their own kinds")
             }
         }

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::vectors::{combine, merged, reduce};
+use super::vectors::{combine, merged, reduce, scale};
 use crate::fft::Real;
 use crate::plan::Op;
 use crate::runtime::tasks::{THREADED_FROM, cut_alike, vectorized};
@@ -47,6 +47,9 @@ fn run_part<T: Real>(ops: &[Op], vectors: &mut [&mut [T]], scalars: &[f64]) -> V
                         vectors.get_disjoint_mut([target.0, source.0]).expect("they differ");
                     let [keep, add] = [keep, add].map(|factor| T::rounded(factor.value(scalars)));
                     combine(&mut target[piece.clone()], keep, add, &source[piece.clone()]);
+                }
+                Op::Scale { target, factor } => {
+                    scale(&mut vectors[target.0][piece.clone()], T::rounded(factor.value(scalars)));
                 }
                 Op::Reduce { x, y, .. } => {
                     *sums = merged(

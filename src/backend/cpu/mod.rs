@@ -19,7 +19,7 @@ use rayon::prelude::*;
 use super::Executor;
 use crate::Result;
 use crate::fft::Aligned;
-use crate::plan::{Number, Plan, Routine, Space, Vector};
+use crate::plan::{Number, Plan, Routine, Scalar, Space, Vector};
 use crate::runtime::tasks::THREADED_FROM;
 
 /// Each thread gets short columns of its own, with this many entries in all to stay in its cache.
@@ -100,6 +100,13 @@ impl Executor for Cpu {
         Ok(())
     }
 
+    fn set_scalar(&mut self, scalar: Scalar, values: &[f64]) -> Result<()> {
+        for (column, &value) in self.columns.iter_mut().zip(values) {
+            column.scalars[scalar.0] = value;
+        }
+        Ok(())
+    }
+
     fn run(&mut self, routine: Routine) -> Result<()> {
         let run = |column: &mut Column| column.run(routine, &self.program);
         match &mut self.columns[..] {
@@ -131,7 +138,7 @@ impl Column {
             let Self { singles, doubles, scalars } = self;
             match *pass {
                 Pass::Call(routine) => self.run(routine, program),
-                Pass::CopyScalar { from, to } => scalars[to.0] = scalars[from.0],
+                Pass::Calculate { value, out } => scalars[out.0] = value.value(scalars),
                 Pass::Fused { ref ops, ref vectors } if is_single(vectors[0]) => {
                     singles.run_fused(ops, vectors, &program.singles, scalars)
                 }
@@ -182,6 +189,23 @@ mod tests {
                 }
             }
         }
+    }
+
+    #[test]
+    fn arithmetic_on_scalars_scales_a_vector_to_a_given_length() {
+        let mut plan = Plan::default();
+        let x = plan.vector(Space { grid: Grid::line(2), number: Number::F64 });
+        let (sums, length, norm) = (plan.reduction(), plan.scalar(), plan.scalar());
+        let ops =
+            [sums.of(x, x), norm.set(sums.dot.sqrt()), norm.set(norm / length), x.set(x / norm)];
+        let routine = plan.routine(ops);
+        let (mut cpu, mut values) = (Cpu::load(&plan), [3.0, 4.0, 0.0, -2.0]);
+        cpu.set_columns(2).unwrap();
+        cpu.upload(x, &values).unwrap();
+        cpu.set_scalar(length, &[10.0, 1.0]).unwrap();
+        cpu.run(routine).unwrap();
+        cpu.download(x, &mut values).unwrap();
+        assert_eq!(values, [6.0, 8.0, 0.0, -1.0]);
     }
 
     #[test]

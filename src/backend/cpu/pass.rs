@@ -1,12 +1,14 @@
 //! A routine as passes over memory. Consecutive combinations and reductions share one.
 
-use crate::plan::{Factor, Finish, MatrixId, Number, Op, Plan, Routine, Scalar, Vector};
+use crate::plan::{
+    Calculation, Factor, Finish, MatrixId, Number, Op, Plan, Routine, Scalar, Vector,
+};
 
 pub(super) enum Pass {
     Call(Routine),
-    CopyScalar {
-        from: Scalar,
-        to: Scalar,
+    Calculate {
+        value: Calculation,
+        out: Scalar,
     },
     /// Entry by entry, in one space. The operations name their vectors by position in `vectors`.
     Fused {
@@ -31,7 +33,7 @@ impl Pass {
             passes.push(match op {
                 _ if count > 0 => Self::fused(&ops[..count]),
                 Op::Call(routine) => Self::Call(routine),
-                Op::CopyScalar { from, to } => Self::CopyScalar { from, to },
+                Op::Calculate { value, out } => Self::Calculate { value, out },
                 Op::Combine { target, keep, add, source } => {
                     Self::Convert { target, keep, add, source }
                 }
@@ -62,10 +64,14 @@ impl Pass {
             Self::Fused { ref vectors, .. } => vectors.clone(),
             Self::Convert { target, source, .. } => vec![target, source],
             Self::Other(
-                Op::Combine { .. } | Op::Reduce { .. } | Op::CopyScalar { .. } | Op::Call(_),
+                Op::Combine { .. }
+                | Op::Reduce { .. }
+                | Op::Scale { .. }
+                | Op::Calculate { .. }
+                | Op::Call(_),
             )
             | Self::Call(_)
-            | Self::CopyScalar { .. } => Vec::new(),
+            | Self::Calculate { .. } => Vec::new(),
         };
         (vectors, None)
     }
@@ -73,12 +79,17 @@ impl Pass {
     fn fused(ops: &[Op]) -> Self {
         let (mut ops, mut vectors) = (ops.to_vec(), Vec::new());
         for op in &mut ops {
-            if let Op::Combine { target: a, source: b, .. } | Op::Reduce { x: a, y: b, .. } = op {
-                for vector in [a, b] {
-                    let known = vectors.iter().position(|known| known == vector);
-                    vectors.extend(known.is_none().then_some(*vector));
-                    *vector = Vector(known.unwrap_or(vectors.len() - 1));
+            let operands = match op {
+                Op::Combine { target: a, source: b, .. } | Op::Reduce { x: a, y: b, .. } => {
+                    vec![a, b]
                 }
+                Op::Scale { target, .. } => vec![target],
+                _ => unreachable!("no other operation is fusable"),
+            };
+            for vector in operands {
+                let known = vectors.iter().position(|known| known == vector);
+                vectors.extend(known.is_none().then_some(*vector));
+                *vector = Vector(known.unwrap_or(vectors.len() - 1));
             }
         }
         Self::Fused { ops, vectors }
@@ -92,23 +103,21 @@ fn fusable(ops: &[Op], plan: &Plan) -> usize {
     let kind = |vector: Vector| (plan.space(vector).grid, plan.space(vector).number == Number::F32);
     let space = ops[0].leading_vector().map(kind);
     let mut computed: Vec<Scalar> = Vec::new();
-    let joins = |op: &&Op| match **op {
-        Op::Combine { target, keep, add, source } => {
-            let is_ready = |factor| match factor {
-                Factor::Constant(_) => true,
-                Factor::Ratio { numerator, denominator, .. } => {
-                    !computed.contains(&numerator) && !computed.contains(&denominator)
-                }
-            };
-            [target, source].map(|vector| Some(kind(vector))) == [space; 2]
-                && is_ready(keep)
-                && is_ready(add)
+    let joins = |op: &&Op| {
+        let fits = |vector| Some(kind(vector)) == space;
+        let is_ready =
+            |factor: Factor| factor.scalars().iter().flatten().all(|s| !computed.contains(s));
+        match **op {
+            Op::Combine { target, keep, add, source } => {
+                fits(target) && fits(source) && is_ready(keep) && is_ready(add)
+            }
+            Op::Scale { target, factor } => fits(target) && is_ready(factor),
+            Op::Reduce { x, into, .. } => {
+                computed.extend([into.dot, into.x_squares, into.y_max]);
+                fits(x)
+            }
+            _ => false,
         }
-        Op::Reduce { x, into, .. } => {
-            computed.extend([into.dot, into.x_squares, into.y_max]);
-            Some(kind(x)) == space
-        }
-        _ => false,
     };
     ops.iter().take_while(joins).count()
 }

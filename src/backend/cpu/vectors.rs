@@ -18,6 +18,17 @@ pub(super) fn combine<T: Real>(target: &mut [T], keep: T, add: T, source: &[T]) 
     }
 }
 
+#[inline(always)]
+pub(super) fn scale<T: Real>(target: &mut [T], factor: T) {
+    if factor == T::zero() {
+        target.fill(factor);
+    } else {
+        for entry in target {
+            *entry = factor * *entry;
+        }
+    }
+}
+
 /// As [`combine`], from another number type. The sum is formed in f64 and rounded once.
 pub(super) fn combine_converted<T: Real, S: Real>(
     target: &mut [T],

@@ -54,6 +54,16 @@ pub(super) fn decode(number: Number, bytes: &[u8], values: &mut [f64]) {
     });
 }
 
+pub(super) fn encode_scalar(number: Number, value: f64) -> Vec<u8> {
+    let (value, exponent) = with_exponent(number, value);
+    let mut bytes = vec![0; number.bytes()];
+    encode(number, &[value], &mut bytes);
+    if number == Number::DoubleSingle {
+        bytes.extend(bytemuck::bytes_of(&[exponent, 0]));
+    }
+    bytes
+}
+
 pub(super) fn decode_scalars(number: Number, bytes: &[u8], values: &mut [f64]) {
     if number != Number::DoubleSingle {
         return decode(number, bytes, values);

@@ -2,13 +2,13 @@
 
 use super::Device;
 use super::download::Downloader;
-use super::encoding::{decode_scalars, scalar_bytes};
+use super::encoding::{decode_scalars, encode_scalar, scalar_bytes};
 use super::program::{Buffers, Program};
 use super::schedule::{Outline, Schedule, Storage};
 use super::tables::{self, Tables};
 use super::upload::Uploader;
 use crate::backend::Executor;
-use crate::plan::{Plan, Routine, Vector};
+use crate::plan::{Plan, Routine, Scalar, Vector};
 use crate::runtime::memory;
 use crate::{Error, Result};
 
@@ -61,6 +61,7 @@ impl GpuExecutor {
     #[cfg(any(test, feature = "cli"))]
     pub fn run_timed(&mut self, routine: Routine) -> Result<Option<f64>> {
         use wgpu::BufferUsages;
+        self.uploader.flush()?;
         let device = &self.device;
         if !device.info.timestamps {
             self.program()?.replay(routine, None)?;
@@ -130,11 +131,23 @@ impl Executor for GpuExecutor {
         self.downloader.read(buffer, self.outline.encoding(vector), values)
     }
 
+    /// The writes collect in the uploader, and go as one submission before the next run or readback.
+    fn set_scalar(&mut self, scalar: Scalar, values: &[f64]) -> Result<()> {
+        let (buffer, number) = (self.buffer(Storage::Scalars)?, self.outline.wide);
+        for (column, &value) in values.iter().enumerate() {
+            let offset = scalar_bytes(number) * (column * self.outline.scalars + scalar.0) as u64;
+            self.uploader.write_bytes(&buffer, offset, &encode_scalar(number, value))?;
+        }
+        Ok(())
+    }
+
     fn run(&mut self, routine: Routine) -> Result<()> {
+        self.uploader.flush()?;
         self.program()?.replay(routine, None)
     }
 
     fn scalars(&mut self, values: &mut [f64]) -> Result<()> {
+        self.uploader.flush()?;
         let number = self.outline.wide;
         let size = scalar_bytes(number) * values.len() as u64;
         let bytes = self.downloader.read_bytes(&self.buffer(Storage::Scalars)?, size)?;

@@ -18,7 +18,8 @@ pub(super) enum Kernel {
     Prolong,
     Combine,
     Map,
-    CopyScalar,
+    Scale,
+    Calculate,
     Dense,
     Banded,
     Descend,
@@ -119,7 +120,7 @@ impl Kernel {
             Self::FirstSweep => files!("first_sweep"),
             Self::Restrict => files!("restrict"),
             Self::Prolong => files!("prolong"),
-            Self::CopyScalar => files!("copy_scalar"),
+            Self::Calculate => files!("shared/factor", "calculate"),
             Self::Dense => files!("dense"),
             Self::Banded => files!("shared/band", "banded"),
             Self::Descend => files!("shared/band", "descend"),
@@ -148,7 +149,8 @@ impl Kernel {
                 let own = files!("pointwise/parts", "pointwise/elementary", "pointwise/map");
                 return [common, own].concat();
             }
-            Self::Combine => return [common, files!("combine")].concat(),
+            Self::Combine => return [common, files!("shared/factor", "combine")].concat(),
+            Self::Scale => return [common, files!("shared/factor", "scale")].concat(),
             Self::Reduce => return [common, files!("shared/tree", "reduce")].concat(),
             Self::Symbol => {
                 return [common, files!("transform/complex", "transform/symbol")].concat();

@@ -60,7 +60,7 @@ impl Program {
             let usage = BufferUsages::UNIFORM | BufferUsages::COPY_DST;
             Ok(device.buffer(parameters.len() as u64, usage))
         })?;
-        uploader.write_bytes(&uniforms, &parameters)?;
+        uploader.write_bytes(&uniforms, 0, &parameters)?;
         uploader.flush()?;
 
         let launch =

@@ -50,8 +50,8 @@ impl Uploader {
         Ok(())
     }
 
-    pub fn write_bytes(&mut self, buffer: &wgpu::Buffer, bytes: &[u8]) -> Result<()> {
-        self.stage(buffer, 0, bytes.len() as u64, |mut staged| staged.copy_from_slice(bytes))
+    pub fn write_bytes(&mut self, buffer: &wgpu::Buffer, offset: u64, bytes: &[u8]) -> Result<()> {
+        self.stage(buffer, offset, bytes.len() as u64, |mut staged| staged.copy_from_slice(bytes))
     }
 
     pub fn flush(&mut self) -> Result<()> {

@@ -7,7 +7,7 @@ use matrix::LoadedMatrix;
 use super::Executor;
 use crate::Result;
 use crate::grid::{Grid, Tensor};
-use crate::plan::{Finish, Op, Plan, Routine, Vector};
+use crate::plan::{Finish, Op, Plan, Routine, Scalar, Vector};
 use crate::runtime::sums::compensated_sum;
 
 pub(crate) struct Reference {
@@ -57,6 +57,13 @@ impl Executor for Reference {
         let len = values.len() / self.columns.len();
         for (column, values) in self.columns.iter().zip(values.chunks_mut(len)) {
             values.copy_from_slice(&column.vectors[vector.0]);
+        }
+        Ok(())
+    }
+
+    fn set_scalar(&mut self, scalar: Scalar, values: &[f64]) -> Result<()> {
+        for (column, &value) in self.columns.iter_mut().zip(values) {
+            column.scalars[scalar.0] = value;
         }
         Ok(())
     }
@@ -120,6 +127,10 @@ impl Column {
                 v[target.0] =
                     zip_with(&v[target.0], &v[source.0], |old, new| kept(old) + add * new);
             }
+            Op::Scale { target, factor } => match factor.value(&self.scalars) {
+                0.0 => v[target.0].fill(0.0),
+                factor => v[target.0].iter_mut().for_each(|entry| *entry *= factor),
+            },
             Op::Map { function, x, y, out } => {
                 let entry = |vector: Vector, i: usize| v[vector.0][i % v[vector.0].len()];
                 let values = (0..v[out.0].len()).map(|i| function.of(entry(x, i), entry(y, i)));
@@ -131,7 +142,7 @@ impl Column {
                 self.scalars[into.x_squares.0] = compensated_sum(x.iter().map(|x| x * x));
                 self.scalars[into.y_max.0] = y.iter().fold(0.0, |max, y| y.abs().max(max));
             }
-            Op::CopyScalar { from, to } => self.scalars[to.0] = self.scalars[from.0],
+            Op::Calculate { value, out } => self.scalars[out.0] = value.value(&self.scalars),
             Op::Call(routine) => {
                 routines[routine.0].iter().for_each(|&op| self.execute(op, program));
             }

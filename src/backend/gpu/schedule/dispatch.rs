@@ -280,7 +280,9 @@ impl Dispatch {
     pub fn uniform(&self, grid_width: u32) -> Vec<u8> {
         let (p, word) = (&self.params, |value: usize| value as u32);
         let factors = [p.keep, p.weight].map(|factor| match self.kernel {
-            Kernel::Combine => with_exponent(self.number, factor),
+            Kernel::Combine | Kernel::Scale | Kernel::Calculate => {
+                with_exponent(self.number, factor)
+            }
             _ => (factor, 0),
         });
         let words = Words {

@@ -9,7 +9,7 @@ use super::window::{Window, windows};
 use crate::backend::gpu::Limits;
 use crate::backend::gpu::encoding::scalar_bytes;
 use crate::backend::gpu::kernel::{BAND_ROWS, Kernel, REDUCE_ROWS};
-use crate::plan::{Factor, Finish, MatrixId, Number, Op, Reduction, Vector};
+use crate::plan::{Calculation, Factor, Finish, MatrixId, Number, Op, Reduction, Vector};
 
 /// The bits that describe a vector to shaders/pointwise/map.wgsl.
 const FULL_RANGE: usize = 1;
@@ -98,11 +98,16 @@ impl Lowering<'_> {
                 self.with_coarse(dispatch, Slot::Coarse, coarse, w).bind(Slot::Result, w.of(out))
             }),
             Op::Combine { target, keep, add, source } => self.each_window(target, |w| {
-                let ((keep, [a, b]), (weight, [c, d])) =
-                    (scale_and_ratio(keep), scale_and_ratio(add));
-                let params = Params { keep, weight, ..w.params() };
+                let [[a, b], [c, d]] = [keep, add].map(ratio_slots);
+                let params = Params { keep: keep.constant, weight: add.constant, ..w.params() };
                 self.with_scalars(Draft::by_row(Kernel::Combine, params), [a, b, c, d])
                     .bind(Slot::X, w.of(source))
+                    .update(Slot::Result, w.of(target))
+            }),
+            Op::Scale { target, factor } => self.each_window(target, |w| {
+                let ([a, b], params) =
+                    (ratio_slots(factor), Params { keep: factor.constant, ..w.params() });
+                self.with_scalars(Draft::by_row(Kernel::Scale, params), [a, b, 0, 0])
                     .update(Slot::Result, w.of(target))
             }),
             Op::Map { function, x, y, out } => self.each_window(out, |w| {
@@ -122,10 +127,23 @@ impl Lowering<'_> {
                     .bind(Slot::Result, w.of(out))
             }),
             Op::Reduce { x, y, into } => self.reduce(x, y, into),
-            Op::CopyScalar { from, to } => {
-                let params = Params { columns: self.columns, len: 1, end: 1, ..Params::default() };
-                let dispatch = Draft::by_row(Kernel::CopyScalar, params);
-                vec![self.with_scalars(dispatch, [from.0, to.0, 0, 0])]
+            Op::Calculate { value, out } => {
+                // The kinds are numbered as in shaders/calculate.wgsl.
+                let (kind, [a, b], weight) = match value {
+                    Calculation::Factor(factor) => (0, ratio_slots(factor), factor.constant),
+                    Calculation::Sum(a, b) => (1, [a.0, b.0], 1.0),
+                    Calculation::Difference(a, b) => (2, [a.0, b.0], 1.0),
+                    Calculation::Product(a, b) => (3, [a.0, b.0], 1.0),
+                    Calculation::Sqrt(a) => (4, [a.0, a.0], 1.0),
+                };
+                let params =
+                    Params { columns: self.columns, len: 1, end: 1, weight, ..Params::default() };
+                vec![
+                    self.with_scalars(
+                        Draft::by_row(Kernel::Calculate, params),
+                        [kind, a, b, out.0],
+                    ),
+                ]
             }
             Op::Call(_) => unreachable!("a schedule keeps calls as calls"),
         }
@@ -230,11 +248,8 @@ pub(super) fn table(matrix: MatrixId, block: usize, len: usize) -> (Storage, Ran
     (Storage::Fixed(Fixed::Table { matrix: matrix.0, block }), 0..len)
 }
 
-/// A factor as shaders/combine.wgsl takes it.
-fn scale_and_ratio(factor: Factor) -> (f64, [usize; 2]) {
+/// The indices of a factor's numerator and denominator, as shaders/shared/factor.wgsl takes them.
+fn ratio_slots(factor: Factor) -> [usize; 2] {
     const NO_SCALAR: usize = u32::MAX as usize;
-    match factor {
-        Factor::Constant(value) => (value, [NO_SCALAR; 2]),
-        Factor::Ratio { sign, numerator, denominator } => (sign, [numerator.0, denominator.0]),
-    }
+    factor.scalars().map(|scalar| scalar.map_or(NO_SCALAR, |scalar| scalar.0))
 }

@@ -1,7 +1,7 @@
 //! The kernels against the reference, on both sides of every change of schedule.
 
 use super::*;
-use crate::backend::conformance::{compare, compare_transforms};
+use crate::backend::conformance::{compare, compare_scalars, compare_transforms};
 use crate::backend::reference::Reference;
 use crate::plan::{Matrix, Vector};
 use crate::runtime::sums::compensated_sum;
@@ -15,6 +15,20 @@ fn every_kernel_conforms_at_awkward_sizes() {
             assert_conforms(&device, compare, order, 1 + order % 3);
         }
         assert_conforms(&device, compare, 300_000, 1);
+    }
+}
+
+#[test]
+fn scalars_conform_in_every_number_type() {
+    let Some(device) = device() else { return };
+    assert_conforms(&device, compare_scalars, 300, 5);
+    for form in FORMS {
+        assert_conforms_in(
+            Number::DoubleSingle,
+            &device.with_form(form),
+            compare_scalars,
+            (300, 5),
+        );
     }
 }
 

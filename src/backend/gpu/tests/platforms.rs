@@ -137,13 +137,13 @@ fn every_shader_without_f64_translates_to_msl_and_hlsl() {
     use naga::valid::{Capabilities, ValidationFlags, Validator};
 
     let mut shaders = all_shaders(Number::F32, Form::Floating);
-    // Nineteen kernels; a line's four passes, outer or not, with tiles or without; and a box's five,
+    // Twenty kernels; a line's four passes, outer or not, with tiles or without; and a box's five,
     // for both kinds of multiplier.
-    let count = 19 + 4 * 2 * 2 + 5 * 2;
+    let count = 20 + 4 * 2 * 2 + 5 * 2;
     assert_eq!(shaders.len(), count);
     shaders.extend(FORMS.into_iter().flat_map(|form| all_shaders(Number::DoubleSingle, form)));
-    // Three combinations and a reduction convert f32, and a line's symbol comes in both types.
-    assert_eq!(shaders.len(), count + 2 * (count + 7));
+    // Three combinations, a scaling and a reduction convert f32, and a line's symbol comes in both types.
+    assert_eq!(shaders.len(), count + 2 * (count + 8));
     let sources = shaders.iter().map(|shader| (Some(shader), shader.source()));
     for (shader, source) in sources.chain([(None, COUNT_SHADER.into())]) {
         assert!(!source.contains("// unrolled\n"), "{shader:?} keeps a marked loop");

@@ -88,7 +88,8 @@ impl Lowering<'_> {
             Op::Combine { .. }
             | Op::Map { .. }
             | Op::Reduce { .. }
-            | Op::CopyScalar { .. }
+            | Op::Scale { .. }
+            | Op::Calculate { .. }
             | Op::Call(_) => {
                 return None;
             }
