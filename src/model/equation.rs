@@ -1,32 +1,18 @@
 //! The terms of the equation besides −Lu and the source.
 
-use super::boxes::Bump;
 use super::field::{Field, Role};
-use super::function::AtPoints;
-use super::{Mesh, Model, PaperProblem};
+use super::{Model, PaperProblem};
+use crate::Result;
 use crate::error::require;
-use crate::operator::{MASS, Potential, diffusion_taps};
-use crate::runtime::sums::add_multiple;
-use crate::{Operator, Result};
-
-/// A time step's matrix stays regular while a negative potential leaves this share of its mass matrix.
-const LEAST_MASS_SHARE: f64 = 0.25;
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Terms {
+pub(crate) struct EquationTerms {
     pub potential: Option<Field>,
     pub diffusion: f64,
     pub boundary_value: Option<Field>,
     pub reaction: Option<Field>,
     /// `None` stands for 1.
     pub time_order: Option<f64>,
-}
-
-/// A model's matrix, with its potential still apart.
-#[derive(Clone)]
-pub(crate) struct Assembly {
-    pub diffusion: Operator,
-    pub potential: Option<Potential>,
 }
 
 impl Model {
@@ -83,7 +69,7 @@ impl Model {
         self.terms.boundary_value.is_none() && self.terms.reaction.is_none()
     }
 
-    pub(crate) fn terms(&self) -> &Terms {
+    pub(crate) fn terms(&self) -> &EquationTerms {
         &self.terms
     }
 
@@ -91,82 +77,5 @@ impl Model {
     pub(crate) fn plain_paper_problem(&self) -> Option<PaperProblem> {
         self.paper_problem()
             .filter(|_| self.terms.potential.is_none() && self.terms.diffusion == 0.0)
-    }
-
-    pub(crate) fn assembly(&self) -> Result<Assembly> {
-        let potential = self.potential_with_ends()?.map(|(potential, _)| potential);
-        Ok(Assembly { diffusion: self.diffusion_operator()?, potential })
-    }
-
-    pub(super) fn diffusion_taps(&self) -> Option<Vec<f64>> {
-        let widths: Vec<f64> = self.mesh.sides().map(|side| side.width()).collect();
-        (self.terms.diffusion > 0.0).then(|| diffusion_taps(self.terms.diffusion, &widths))
-    }
-
-    pub(super) fn with_diffusion_added(&self, operator: Operator) -> Operator {
-        self.diffusion_taps().iter().fold(operator, |sum, taps| sum.plus_diffusion(taps))
-    }
-
-    /// Adds what the potential and the local diffusion make of the test solution.
-    pub(super) fn add_local_test_load(&self, load: &mut [f64]) -> Result<()> {
-        if let Some((potential, _)) = self.potential_with_ends()? {
-            potential.add_product(&self.at_nodes(&AtPoints(self.test_function())), load);
-        }
-        if self.terms.diffusion > 0.0 {
-            let (a, b) = self.mesh.domain();
-            let bump = (self.mesh.dim() > 1).then(|| Bump::of(self));
-            let curvature = self.load(|point| match &bump {
-                Some(bump) => bump.curvature(point),
-                None => 12.0 * (point[0] - a) * (b - point[0]) - 2.0 * (b - a).powi(2),
-            })?;
-            add_multiple(load, self.terms.diffusion, &curvature);
-        }
-        Ok(())
-    }
-}
-
-impl Assembly {
-    pub fn operator(&self) -> Operator {
-        match &self.potential {
-            Some(potential) => {
-                self.diffusion.plus_potential(potential, 1.0, self.diffusion.outweighs(potential))
-            }
-            None => self.diffusion.clone(),
-        }
-    }
-
-    /// The same entries, for work that needs to know nothing of the spectrum.
-    pub fn unchecked_operator(&self) -> Operator {
-        self.potential.iter().fold(self.diffusion.clone(), |sum, potential| {
-            sum.plus_potential(potential, 1.0, false)
-        })
-    }
-
-    /// M + `weight` · A, over the `volume` of a cell.
-    pub fn stepping_operator(&self, weight: f64, volume: f64) -> Operator {
-        let sum = self.diffusion.scaled_plus_mass(weight / volume, MASS);
-        self.potential.iter().fold(sum, |sum, potential| {
-            sum.plus_potential(
-                potential,
-                weight / volume,
-                1.0 + weight * potential.floor >= LEAST_MASS_SHARE,
-            )
-        })
-    }
-
-    /// A + `factor` · M
-    pub fn plus_mass(self, factor: f64, mesh: Mesh) -> Self {
-        let mass = factor * mesh.cell_volume();
-        Self { diffusion: self.diffusion.scaled_plus_mass(mass.recip(), MASS).scaled(mass), ..self }
-    }
-
-    /// The rate at which diffusion pulls one node towards the others.
-    pub fn stiffness(&self, mesh: Mesh) -> f64 {
-        self.diffusion.typical_entry() / mesh.cell_volume()
-    }
-
-    /// The matrix is at least this times the mass matrix.
-    pub fn floor(&self) -> f64 {
-        self.potential.as_ref().map_or(0.0, |potential| potential.floor)
     }
 }

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use super::Model;
+use super::formula::Formula;
 use super::function::{Bounds, Function};
-use super::{Formula, Model};
 use crate::error::require;
 use crate::{Error, Result};
 
@@ -13,7 +14,7 @@ pub(crate) const STATE: usize = 3;
 pub(crate) const TIME: usize = 4;
 const ALPHA: usize = 5;
 
-type Fill = dyn Fn(Arguments, &mut [f64]) + Send + Sync;
+type FieldFill = dyn Fn(Arguments, &mut [f64]) + Send + Sync;
 
 /// A function of the position and the time, and for a reaction also of u: a number, a formula, a
 /// closure, or values at the nodes.
@@ -28,12 +29,12 @@ type Fill = dyn Fn(Arguments, &mut [f64]) + Send + Sync;
 /// # Ok::<(), nlmg::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Field(Form);
+pub struct Field(Definition);
 
 #[derive(Clone)]
-enum Form {
+enum Definition {
     Formula(Formula),
-    Closure { fill: Arc<Fill>, alpha: Option<f64>, is_steady: bool, wants_few_calls: bool },
+    Closure { fill: Arc<FieldFill>, alpha: Option<f64>, is_steady: bool, wants_few_calls: bool },
     Nodal(Arc<[f64]>),
 }
 
@@ -53,7 +54,7 @@ pub struct Arguments<'a> {
 
 /// A field at one time. If it has a state, that comes after the coordinates.
 pub(crate) struct Frozen {
-    form: Form,
+    form: Definition,
     t: f64,
     has_state: bool,
 }
@@ -88,7 +89,7 @@ impl Role {
 impl Field {
     /// A [`Formula`] in `x`, `y`, `z`, `t`, `u` and the kernel's `alpha`, as far as its use has them.
     pub fn formula(text: &str) -> Result<Self> {
-        Formula::parse(text, &VARIABLES).map(|formula| Self(Form::Formula(formula)))
+        Formula::parse(text, &VARIABLES).map(|formula| Self(Definition::Formula(formula)))
     }
 
     /// A closure that takes a point and the time.
@@ -105,7 +106,7 @@ impl Field {
                 *value = function(u.map_or(f64::NAN, |u| u[i]), &point[..coordinates.len()], t);
             }
         };
-        Self(Form::Closure {
+        Self(Definition::Closure {
             fill: Arc::new(fill),
             alpha: None,
             is_steady: false,
@@ -116,7 +117,7 @@ impl Field {
     /// A closure that fills in the values at many points, for code whose every call is dear. An integral
     /// calls it a few times if it is smooth, and up to a few hundred times if it has a jump or a pole.
     pub fn of_arrays(fill: impl Fn(Arguments, &mut [f64]) + Send + Sync + 'static) -> Self {
-        Self(Form::Closure {
+        Self(Definition::Closure {
             fill: Arc::new(fill),
             alpha: None,
             is_steady: false,
@@ -127,13 +128,13 @@ impl Field {
     /// The values at the interior nodes of a mesh, or at all, with the last axis running fastest.
     /// Those outside a shape or a mask are ignored, and may be NaN.
     pub fn at_nodes(values: Vec<f64>) -> Self {
-        Self(Form::Nodal(values.into()))
+        Self(Definition::Nodal(values.into()))
     }
 
     /// Promises that a closure ignores the time, so that a run evaluates it only once.
     #[must_use]
     pub fn steady(mut self) -> Self {
-        if let Form::Closure { is_steady, .. } = &mut self.0 {
+        if let Definition::Closure { is_steady, .. } = &mut self.0 {
             *is_steady = true;
         }
         self
@@ -143,22 +144,22 @@ impl Field {
     pub(crate) fn bound(&self, model: &Model, role: Role) -> Result<Self> {
         let (mesh, Role { name, .. }) = (model.mesh(), role);
         match &self.0 {
-            &Form::Closure { ref fill, is_steady, wants_few_calls, .. } => {
-                return Ok(Self(Form::Closure {
+            &Definition::Closure { ref fill, is_steady, wants_few_calls, .. } => {
+                return Ok(Self(Definition::Closure {
                     fill: fill.clone(),
                     alpha: model.alpha(),
                     is_steady,
                     wants_few_calls,
                 }));
             }
-            Form::Nodal(values) => {
+            Definition::Nodal(values) => {
                 require!(
                     role.takes_nodal_values,
                     "{name} is needed off the nodes too; give a formula or a function"
                 );
                 model.require_samples(name, values)?;
             }
-            Form::Formula(formula) => {
+            Definition::Formula(formula) => {
                 let alpha = model.alpha();
                 let is_known = [
                     true,
@@ -182,7 +183,7 @@ impl Field {
                         known.join(", ")
                     )));
                 }
-                return Ok(Self(Form::Formula(formula.fixing(ALPHA, alpha.unwrap_or(0.0)))));
+                return Ok(Self(Definition::Formula(formula.fixing(ALPHA, alpha.unwrap_or(0.0)))));
             }
         }
         Ok(self.clone())
@@ -190,9 +191,9 @@ impl Field {
 
     pub(crate) fn varies_in_time(&self) -> bool {
         match &self.0 {
-            Form::Formula(formula) => formula.depends_on(TIME),
-            Form::Closure { is_steady, .. } => !is_steady,
-            Form::Nodal(_) => false,
+            Definition::Formula(formula) => formula.depends_on(TIME),
+            Definition::Closure { is_steady, .. } => !is_steady,
+            Definition::Nodal(_) => false,
         }
     }
 
@@ -207,16 +208,16 @@ impl Field {
     }
 
     pub(crate) fn as_formula(&self) -> Option<&Formula> {
-        if let Form::Formula(formula) = &self.0 { Some(formula) } else { None }
+        if let Definition::Formula(formula) = &self.0 { Some(formula) } else { None }
     }
 
     pub(crate) fn nodal_values(&self) -> Option<&[f64]> {
-        if let Form::Nodal(values) = &self.0 { Some(values) } else { None }
+        if let Definition::Nodal(values) = &self.0 { Some(values) } else { None }
     }
 
     pub(crate) fn at(&self, t: f64) -> Frozen {
         let form = match &self.0 {
-            Form::Formula(formula) => Form::Formula(formula.fixing(TIME, t)),
+            Definition::Formula(formula) => Definition::Formula(formula.fixing(TIME, t)),
             other => other.clone(),
         };
         Frozen { form, t, has_state: false }
@@ -226,7 +227,7 @@ impl Field {
     pub(super) fn at_state(&self, u: f64, t: f64) -> Option<Frozen> {
         let formula =
             self.as_formula().filter(|formula| (0..STATE).any(|axis| formula.depends_on(axis)))?;
-        Some(Self(Form::Formula(formula.fixing(STATE, u))).at(t))
+        Some(Self(Definition::Formula(formula.fixing(STATE, u))).at(t))
     }
 
     pub(crate) fn with_state_at(&self, t: f64) -> Frozen {
@@ -236,7 +237,7 @@ impl Field {
 
 impl From<f64> for Field {
     fn from(value: f64) -> Self {
-        Self(Form::Formula(Formula::number(value)))
+        Self(Definition::Formula(Formula::number(value)))
     }
 }
 
@@ -245,25 +246,25 @@ impl Function for Frozen {
     fn fill(&self, arguments: &[&[f64]], values: &mut [f64]) {
         let (coordinates, u) = arguments.split_at(arguments.len() - usize::from(self.has_state));
         match (&self.form, u.first().copied()) {
-            (Form::Formula(formula), None) => formula.fill(coordinates, values),
-            (Form::Formula(formula), Some(u)) => {
+            (Definition::Formula(formula), None) => formula.fill(coordinates, values),
+            (Definition::Formula(formula), Some(u)) => {
                 let mut variables = [u; STATE + 1];
                 variables[..coordinates.len()].copy_from_slice(coordinates);
                 formula.fill(&variables, values);
             }
-            (&Form::Closure { ref fill, alpha, .. }, u) => {
+            (&Definition::Closure { ref fill, alpha, .. }, u) => {
                 fill(Arguments { coordinates, t: self.t, u, alpha }, values)
             }
-            (Form::Nodal(_), _) => values.fill(f64::NAN),
+            (Definition::Nodal(_), _) => values.fill(f64::NAN),
         }
     }
 
     fn constant(&self) -> Option<f64> {
-        if let Form::Formula(formula) = &self.form { formula.constant() } else { None }
+        if let Definition::Formula(formula) = &self.form { formula.constant() } else { None }
     }
 
     fn bounds(&self, sides: &[Bounds]) -> Option<Bounds> {
-        let Form::Formula(formula) = &self.form else { return None };
+        let Definition::Formula(formula) = &self.form else { return None };
         let Some((&u, coordinates)) = sides.split_last().filter(|_| self.has_state) else {
             return Some(formula.bounds_within(sides));
         };
@@ -273,16 +274,16 @@ impl Function for Frozen {
     }
 
     fn wants_few_calls(&self) -> bool {
-        matches!(self.form, Form::Closure { wants_few_calls: true, .. })
+        matches!(self.form, Definition::Closure { wants_few_calls: true, .. })
     }
 }
 
 impl std::fmt::Debug for Field {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match &self.0 {
-            Form::Formula(formula) => formula.fmt(f),
-            Form::Closure { .. } => f.write_str("Closure"),
-            Form::Nodal(values) => write!(f, "{} nodal values", values.len()),
+            Definition::Formula(formula) => formula.fmt(f),
+            Definition::Closure { .. } => f.write_str("Closure"),
+            Definition::Nodal(values) => write!(f, "{} nodal values", values.len()),
         }
     }
 }

@@ -1,68 +1,45 @@
-//! Kernels, meshes and loads: mathematics in, operator out.
+//! The equation as a user states it, and the matrices and loads that discretise it.
+//!
+//! Each folder builds on those before it: `polynomials`, `function`, `formula`, `domain`,
+//! `quadrature`, `kernel`, `assembly`, `boundary`, and then `data` and `reaction`. Other modules use
+//! only what this file exports.
 
 mod assembly;
-mod asymptote;
-mod block;
 mod boundary;
-mod boxes;
-mod constant;
 mod data;
+mod domain;
 mod equation;
 pub(crate) mod field;
 mod formula;
-mod fractional;
 mod function;
-mod gauss;
-mod initial;
-mod interpolant;
 mod kernel;
-mod lattice;
-mod lobatto;
-mod mean;
-mod mesh;
-mod moments;
-mod norms;
 mod notes;
-mod potential;
-mod power_series;
-mod pulses;
+mod polynomials;
 mod quadrature;
 mod reaction;
-mod rough;
-mod sampling;
-mod shapes;
-mod source;
-mod sweep;
-mod tabulated;
-mod test_problem;
-mod well_posed;
 
 use std::sync::Arc;
 
+pub(crate) use assembly::Assembly;
 pub(crate) use boundary::{BoundaryTerms, Fold};
 pub(crate) use data::ZERO_LOAD;
-pub(crate) use equation::Assembly;
+pub(crate) use data::pulses::PulseWatch;
+pub use domain::Mesh;
 pub use field::{Arguments, Field};
+pub(crate) use formula::Expression as Term;
 pub use formula::Formula;
-pub(crate) use formula::Term;
 pub(crate) use function::{AtPoints, Function};
 pub use kernel::Kernel;
 #[cfg(test)]
 pub(crate) use kernel::fractional_factor;
-pub use mesh::Mesh;
 pub(crate) use notes::Purpose;
-pub(crate) use pulses::PulseWatch;
 pub(crate) use reaction::{NodalReaction, Path, halfway_in_rank};
 
+use crate::Result;
 use crate::choice::choice;
-use crate::error::require;
-use crate::operator::Spectrum;
-use crate::runtime::memory::require_available;
-use crate::runtime::sums::require_finite;
-use crate::{Operator, Result};
-use boxes::{Bump, Region};
-use equation::Terms;
-use kernel::Shape;
+use domain::region::Region;
+use equation::EquationTerms;
+use kernel::{Family, moments, well_posed};
 use notes::Notebook;
 
 choice! {
@@ -99,7 +76,7 @@ pub struct Model {
     /// The part of a box that is the domain, if not all of it is.
     region: Option<Arc<Region>>,
     pins_boundary_values: bool,
-    terms: Terms,
+    terms: EquationTerms,
     notebook: Notebook,
 }
 
@@ -132,11 +109,11 @@ impl Model {
             mesh,
             region: None,
             pins_boundary_values,
-            terms: Terms::default(),
+            terms: EquationTerms::default(),
             notebook: Notebook::default(),
         };
         if mesh.dim() > 1 {
-            boxes::require_supported(&model)?;
+            assembly::boxes::require_supported(&model)?;
         }
         Ok(model)
     }
@@ -151,47 +128,8 @@ impl Model {
     /// It is false for a regional problem with a mild kernel, such as the constant one. There the
     /// source must have mean zero, or else the discrete solution grows with the number of cells.
     pub fn pins_boundary_values(&self) -> bool {
-        let Terms { potential, diffusion, reaction, .. } = &self.terms;
+        let EquationTerms { potential, diffusion, reaction, .. } = &self.terms;
         self.pins_boundary_values || *diffusion > 0.0 || potential.is_some() || reaction.is_some()
-    }
-
-    /// The stiffness matrix a(φᵢ, φⱼ) of the interior hat functions, with the potential and the local
-    /// diffusion.
-    pub fn operator(&self) -> Result<Operator> {
-        Ok(self.assembly()?.operator())
-    }
-
-    /// The mass matrix (φᵢ, φⱼ).
-    pub fn mass_matrix(&self) -> Result<Operator> {
-        require_available(self.operator_bytes(), "the matrix")?;
-        let mass = Operator::mass_matrix(self.mesh.grid(), self.mesh.cell_volume());
-        self.mask().into_iter().try_fold(mass, Operator::masked)
-    }
-
-    /// Of −L − κΔ.
-    pub(crate) fn diffusion_operator(&self) -> Result<Operator> {
-        require_available(self.operator_bytes(), "the matrix")?;
-        if self.mesh.dim() > 1 {
-            return boxes::operator(self);
-        }
-        if self.paper_problem() == Some(PaperProblem::Constant) {
-            return Ok(self.with_diffusion_added(constant::operator(self.mesh)));
-        }
-        let operator = match self.fractional_order() {
-            Some(alpha) => fractional::operator(alpha, self.boundary, self.mesh)?,
-            None => assembly::operator(self)?,
-        };
-        let is_regular = match self.kernel.shape {
-            Shape::Custom(_) if self.boundary == Boundary::Exterior => operator.falls_like(0),
-            // To hold a region's boundary firmly, a kernel must be singular at every scale.
-            Shape::Custom(_) => self.pins_boundary_values && operator.falls_like(2),
-            _ => self.pins_boundary_values,
-        };
-        Ok(self.with_diffusion_added(if is_regular {
-            operator.with_spectrum(Spectrum::Regular)
-        } else {
-            operator
-        }))
     }
 
     /// The integrals of `source`, which takes a point, against the interior hat functions.
@@ -216,72 +154,13 @@ impl Model {
         self.errors_of(values, &AtPoints(exact), 0.0)
     }
 
-    /// The load (f, φᵢ) of the source whose exact solution is [`Self::test_solution`].
-    pub fn test_load(&self) -> Result<Vec<f64>> {
-        require!(
-            self.has_test_problem(),
-            "a model with boundary data or a reaction has no test problem; give a source"
-        );
-        self.keeping_notes(Purpose::Load, |model| {
-            let mut load = model.nonlocal_test_load()?;
-            model.add_local_test_load(&mut load)?;
-            model.clear_outside(&mut load);
-            Ok((load, (!model.pins_boundary_values()).then_some(false)))
-        })
-    }
-
-    fn nonlocal_test_load(&self) -> Result<Vec<f64>> {
-        require_available(
-            8 * (self.mesh.dim() * self.mesh.node_grid().points()) as u64,
-            "the load",
-        )?;
-        if self.mesh.dim() > 1 {
-            let mut load = Bump::of(self).load(self)?;
-            self.clear_outside(&mut load);
-            return require_finite("the test problem's load", &load).map(|()| load);
-        }
-        if self.paper_problem() == Some(PaperProblem::Constant) {
-            return Ok(constant::test_load(self.mesh));
-        }
-        match self.fractional_order() {
-            Some(alpha) if fractional::has_closed_test_load(alpha) => {
-                fractional::test_load(alpha, self.boundary, self.mesh)
-            }
-            _ => {
-                let load = test_problem::load(self)?;
-                require_finite("the test problem's load", &load)?;
-                Ok(load)
-            }
-        }
-    }
-
-    /// (x − a)²(b − x)² on the domain (a, b), and zero outside. For a box, see [`Self::test_function`].
-    #[inline]
-    pub fn test_solution(&self, x: f64) -> f64 {
-        self.test_function()(&[x])
-    }
-
-    /// The test problem's solution as a function of a point. In two and three dimensions it is
-    /// (1 − ρ²/R²)⁶ in the largest ball that the domain holds, at the distance ρ from its centre.
-    pub fn test_function(&self) -> impl Fn(&[f64]) -> f64 + Send + Sync + use<> {
-        let bump = (self.mesh.dim() > 1).then(|| Bump::of(self));
-        let (a, b) = self.mesh.domain();
-        move |point| match &bump {
-            Some(bump) => bump.at_point(point),
-            None => ((point[0] - a) * (b - point[0])).max(0.0).powi(2),
-        }
-    }
-
-    /// [`Self::test_function`] as a field.
-    pub fn test_field(&self) -> Field {
-        let function = self.test_function();
-        Field::new(move |point, _| function(point)).steady()
-    }
-
     /// The integrals of a potential against the hat functions.
     pub(crate) fn load_of(&self, potential: &impl Function) -> Result<Vec<f64>> {
         let data = self.integrand("the potential", potential);
-        self.integrals(&rough::Integrand { may_diverge_at_boundary: true, ..data }, potential)
+        self.integrals(
+            &quadrature::rough::Integrand { may_diverge_at_boundary: true, ..data },
+            potential,
+        )
     }
 
     /// The memory that the matrix and a load take.
@@ -316,21 +195,21 @@ impl Model {
         if self.boundary != Boundary::Regional || self.feels_horizon() {
             return None;
         }
-        match self.kernel.shape {
-            Shape::Constant => Some(PaperProblem::Constant),
+        match self.kernel.family {
+            Family::Constant => Some(PaperProblem::Constant),
             _ => self.fractional_order().map(|alpha| PaperProblem::Fractional { alpha }),
         }
     }
 
     /// The order of a fractional or tempered kernel.
     fn alpha(&self) -> Option<f64> {
-        if let Shape::Power { alpha, .. } = self.kernel.shape { Some(alpha) } else { None }
+        if let Family::Power { alpha, .. } = self.kernel.family { Some(alpha) } else { None }
     }
 
     /// α, if the kernel is a pure power at every distance that matters.
     fn fractional_order(&self) -> Option<f64> {
-        match self.kernel.shape {
-            Shape::Power { alpha, tempering: 0.0, .. } if !self.feels_horizon() => Some(alpha),
+        match self.kernel.family {
+            Family::Power { alpha, tempering: 0.0, .. } if !self.feels_horizon() => Some(alpha),
             _ => None,
         }
     }

@@ -8,7 +8,7 @@ use super::lattices::{centre, centred, resampled, step_of};
 use super::shell::Shell;
 use crate::grid::{AxisMap, Tensor};
 use crate::model::field::Frozen;
-use crate::model::sampling::{Axes, sample};
+use crate::model::function::sampling::{Axes, sample};
 
 /// The multiples of this fill the unit interval evenly.
 const GOLDEN: f64 = 0.618_033_988_749_895;
@@ -31,7 +31,7 @@ const WORTHWHILE: f64 = 4.0;
 const BUMPS: [f64; 2] = [0.4, 0.15];
 
 /// The points at which a shell's data are sampled.
-pub(super) struct Choice {
+pub(super) struct Resampling {
     pub best: Axes,
     /// As good, nearly, and so a check on it.
     pub second: Axes,
@@ -69,8 +69,9 @@ pub(super) fn misfit(shell: &Shell, values: &[f64], probes: &[Axes], samples: &[
 }
 
 /// The cheapest points that give the local means of the data to the `tolerance`, or else the best.
-pub(super) fn choose(shell: &Shell, data: &Frozen, tolerance: f64) -> Choice {
-    let mut choice = Choice { best: shell.axes.clone(), second: shell.axes.clone(), error: 0.0 };
+pub(super) fn choose(shell: &Shell, data: &Frozen, tolerance: f64) -> Resampling {
+    let mut choice =
+        Resampling { best: shell.axes.clone(), second: shell.axes.clone(), error: 0.0 };
     for axis in free_axes(shell) {
         let (own, side) = (&shell.axes.0[axis], shell.mesh().side(axis));
         let finer = |least: f64, index: usize| {

@@ -5,16 +5,15 @@
 //! in it, and [`Shells`] take over.
 
 use super::lattices::distance_from;
-use super::limits;
-use super::not_finite;
 use super::rim::Rim;
 use super::shells::{FarField, Shells};
+use super::{limits, not_finite};
 use crate::backend::products::Products;
 use crate::grid::{AxisMap, Grid, Position, Tensor};
-use crate::model::equation::Terms;
+use crate::model::equation::EquationTerms;
 use crate::model::field::Frozen;
-use crate::model::moments::mass_beyond;
-use crate::model::sampling::Axes;
+use crate::model::function::sampling::Axes;
+use crate::model::kernel::moments::mass_beyond;
 use crate::runtime::memory::require_available;
 use crate::runtime::sums::largest_magnitude;
 use crate::{Mesh, Model, Result};
@@ -73,7 +72,7 @@ impl Exterior {
         require_available((BYTES_PER_NODE as f64 * nodes(added)) as u64, "the boundary data")?;
         let cells = [0, 1, 2].map(|axis| if axis < dim { added[axis] as usize } else { 0 });
         let wider = mesh.widened(cells)?;
-        let terms = Terms { diffusion: model.terms.diffusion, ..Terms::default() };
+        let terms = EquationTerms { diffusion: model.terms.diffusion, ..EquationTerms::default() };
         let operator =
             Model { mesh: wider, region: None, terms, ..model.clone() }.diffusion_operator()?;
         // Data may jump at the boundary, so its nodes must not be moved by rounding.

@@ -2,7 +2,7 @@
 
 use crate::Mesh;
 use crate::grid::{AxisMap, Tensor};
-use crate::model::sampling::Axes;
+use crate::model::function::sampling::Axes;
 
 /// The points of the polynomial that carries values to other points.
 pub(super) const STENCIL: usize = 6;
@@ -12,13 +12,13 @@ pub(super) const PLATEAU: f64 = 0.4;
 
 /// 1 near the box, and 0 from its width on along any axis.
 #[derive(Clone, Copy)]
-pub(super) struct Window {
+pub(super) struct ShellWindow {
     pub mesh: Mesh,
     pub widths: [f64; 3],
     pub steepness: f64,
 }
 
-impl Window {
+impl ShellWindow {
     pub fn on(&self, axes: &Axes) -> Vec<f64> {
         let top = libm::erf(self.steepness);
         let along = |axis: usize, x: f64| {

@@ -6,7 +6,7 @@
 use crate::grid::{AxisMap, Grid, Position, Tensor, three_point};
 use crate::model::field::Frozen;
 use crate::model::function::Function;
-use crate::model::sampling::{Axes, sample};
+use crate::model::function::sampling::{Axes, sample};
 use crate::{Boundary, Mesh, Model};
 
 /// A direction that lies in no plane that a user would write.
@@ -25,7 +25,7 @@ const APPROACH: f64 = 0.8;
 const POLE: f64 = 1.15;
 
 /// A node of the mesh or of its continuation, counted from the box's first corner.
-type Node = [isize; 3];
+type SignedNode = [isize; 3];
 
 /// The data at these nodes of the mesh.
 pub(super) fn at_nodes(model: &Model, data: &Frozen, nodes: &[Position]) -> Vec<f64> {
@@ -116,7 +116,12 @@ fn beside(mesh: Mesh, function: &Frozen, points: &[[f64; 3]], steps: &[[f64; 3]]
 }
 
 /// Replaces the value at each suspect's place by the mean of its limits.
-fn mend(model: &Model, data: &Frozen, suspects: Vec<(usize, Node, [f64; 3])>, values: &mut [f64]) {
+fn mend(
+    model: &Model,
+    data: &Frozen,
+    suspects: Vec<(usize, SignedNode, [f64; 3])>,
+    values: &mut [f64],
+) {
     const BATCH: usize = 1 << 14;
     let near = directions(model.mesh.dim());
     let steps: Vec<_> = near.iter().flat_map(|&step| [step, step.map(|x| FURTHER * x)]).collect();
@@ -160,14 +165,14 @@ fn limit(own: f64, pair: &[f64]) -> f64 {
 }
 
 /// Whether the cell in this direction from a node has an unknown at a corner.
-fn touches_an_unknown(model: &Model, node: Node, direction: [f64; 3]) -> bool {
+fn touches_an_unknown(model: &Model, node: SignedNode, direction: [f64; 3]) -> bool {
     let corner = |step: Position| {
         [0, 1, 2].map(|axis| node[axis] + step[axis] as isize * direction[axis].signum() as isize)
     };
     model.mesh.grid().resized(|_, _| 2).positions().any(|step| is_unknown(model, corner(step)))
 }
 
-fn is_unknown(model: &Model, node: Node) -> bool {
+fn is_unknown(model: &Model, node: SignedNode) -> bool {
     let grid = model.mesh.grid();
     let at = [0, 1, 2].map(|axis| if axis < grid.dim() { (node[axis] - 1) as usize } else { 0 });
     grid.contains(at) && model.is_unknown(grid.index(at))

@@ -3,8 +3,8 @@
 use super::rim::Rim;
 use crate::backend::products::Products;
 use crate::grid::{Grid, Position};
-use crate::model::moments::near_origin;
-use crate::model::sweep::{Terms, sweep_inward};
+use crate::model::kernel::moments::near_origin;
+use crate::model::kernel::sweep::{CellTerms, sweep_inward};
 use crate::model::{Boundary, PaperProblem};
 use crate::operator::mass_taps;
 use crate::runtime::memory::{require_available, zeros};
@@ -25,7 +25,7 @@ pub(super) enum Regional {
 /// What a cell of distances gives to three entries of the column of an end.
 struct HalfHat;
 
-impl Terms<4, 1, 3> for HalfHat {
+impl CellTerms<4, 1, 3> for HalfHat {
     fn weights(&self, _: f64, s: f64) -> [f64; 4] {
         let t = 1.0 - s;
         [t * t * t, s * t * t, s * s * t, s * s * s]

@@ -2,7 +2,7 @@
 
 use crate::grid::Position;
 use crate::model::function::Function;
-use crate::model::sampling::sample_at;
+use crate::model::function::sampling::sample_at;
 use crate::runtime::memory::require_available;
 use crate::{Model, Result};
 
@@ -12,10 +12,10 @@ pub(super) struct Rim {
     /// The unknowns beside them.
     pub unknowns: Vec<usize>,
     coordinates: Vec<Vec<f64>>,
-    links: Vec<Link>,
+    links: Vec<RimLink>,
 }
 
-struct Link {
+struct RimLink {
     unknown: u32,
     /// A place in `nodes`.
     node: u32,
@@ -49,7 +49,7 @@ impl Rim {
                 let tap = taps
                     .index([0, 1, 2].map(|axis| usize::from(axis < grid.dim() && step[axis] != 1)));
                 let node = all.index(at) + all.index(step);
-                Link { unknown: unknown as u32, node: node as u32, tap: tap as u8 }
+                RimLink { unknown: unknown as u32, node: node as u32, tap: tap as u8 }
             }));
         }
         let mut indices: Vec<u32> = links.iter().map(|link| link.node).collect();
@@ -93,7 +93,7 @@ impl Rim {
 
     /// Adds `factor` times what a band with these `taps` makes of `values` at the unknowns.
     pub fn add_product(&self, taps: &[f64], factor: f64, values: &[f64], out: &mut [f64]) {
-        for &Link { unknown, node, tap } in &self.links {
+        for &RimLink { unknown, node, tap } in &self.links {
             out[unknown as usize] += factor * taps[usize::from(tap)] * values[node as usize];
         }
     }

@@ -3,9 +3,9 @@
 //! Point values of J serve where it is smooth on the scale of a step. A horizon, a ring, or cells that
 //! are longer than a step take J's integrals against splines instead, as the matrix does.
 
-use super::lattices::{PLATEAU, STENCIL, Window, beyond, centred, combined};
+use super::lattices::{PLATEAU, STENCIL, ShellWindow, beyond, centred, combined};
 use crate::grid::{AxisMap, Grid, Position, Tensor};
-use crate::model::sampling::Axes;
+use crate::model::function::sampling::Axes;
 use crate::operator::Toeplitz;
 use crate::runtime::memory::{require_available, zeros};
 use crate::runtime::sums::add_multiple;
@@ -36,7 +36,7 @@ const HIGH_PASS: [f64; 4] = [20.0 / 64.0, -15.0 / 64.0, 6.0 / 64.0, -1.0 / 64.0]
 
 pub(super) struct Shell {
     /// The inner and the outer one. The shell is their difference.
-    pub windows: [Window; 2],
+    pub windows: [ShellWindow; 2],
     pub axes: Axes,
     /// The axes along which the window has not grown yet, and the lattice is the mesh itself.
     pub is_on_mesh: [bool; 3],
@@ -56,8 +56,8 @@ pub(super) struct Shell {
 }
 
 /// Where a shell lies.
-pub(super) struct Layout<'a> {
-    pub windows: [Window; 2],
+pub(super) struct ShellLayout<'a> {
+    pub windows: [ShellWindow; 2],
     /// The nodes of the mesh and its margin.
     pub near: &'a Axes,
     /// Across the outer window.
@@ -68,7 +68,7 @@ pub(super) struct Layout<'a> {
     pub stiffness: f64,
 }
 
-impl Layout<'_> {
+impl ShellLayout<'_> {
     fn mesh(&self) -> Mesh {
         self.windows[0].mesh
     }
@@ -180,7 +180,7 @@ impl Layout<'_> {
 
 impl Shell {
     /// With its convolution. `None` if no point of the box feels it.
-    pub fn new(kernel: &Kernel, layout: Layout) -> Result<Option<(Self, Operator)>> {
+    pub fn new(kernel: &Kernel, layout: ShellLayout) -> Result<Option<(Self, Operator)>> {
         let (mesh, rough_steps) = (layout.mesh(), layout.rough_steps(kernel));
         let has_rings = rough_steps > 0 && (mesh.dim() < 3 || rough_steps <= MOST_ROUGH_STEPS);
         let is_rough = has_rings || kernel.horizon < layout.furthest();
@@ -267,7 +267,7 @@ pub(super) fn density(kernel: &Kernel, r: f64) -> f64 {
     (kernel.signed(r) / kernel.shell(r)).max(0.0)
 }
 
-fn shares_on([inner, outer]: [Window; 2], axes: &Axes) -> Vec<f64> {
+fn shares_on([inner, outer]: [ShellWindow; 2], axes: &Axes) -> Vec<f64> {
     let mut shares = outer.on(axes);
     add_multiple(&mut shares, -1.0, &inner.on(axes));
     shares

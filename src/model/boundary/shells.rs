@@ -6,19 +6,20 @@
 
 use std::f64::consts::PI;
 
-use super::aliasing::{self, Choice};
+use super::aliasing::{self, Resampling};
 use super::lattices::{
-    PLATEAU, STENCIL, Trend, Window, beyond, centre, combined, distance_from, gathered, resampled,
+    PLATEAU, STENCIL, ShellWindow, Trend, beyond, centre, combined, distance_from, gathered,
+    resampled,
 };
 use super::limits::astride;
 use super::not_finite;
-use super::shell::{Layout, Shell, density};
+use super::shell::{Shell, ShellLayout, density};
 use crate::backend::products::Products;
 use crate::error::require;
 use crate::grid::{AxisMap, Tensor};
 use crate::model::field::Frozen;
-use crate::model::moments::{mass_beyond, second_moment};
-use crate::model::sampling::{Axes, sample};
+use crate::model::function::sampling::{Axes, sample};
+use crate::model::kernel::moments::{mass_beyond, second_moment};
 use crate::runtime::memory::{require_available, zeros};
 use crate::runtime::sums::{add_multiple, compensated_sum, dot, largest_magnitude, ratio};
 use crate::{Mesh, Model, Result};
@@ -55,7 +56,7 @@ const GROWS_TOO_FAST: &str = "the boundary value grows too fast to be integrated
 
 pub(super) struct Shells {
     /// What no shell has.
-    margin: Window,
+    margin: ShellWindow,
     reach: f64,
     shells: Vec<Shell>,
     products: Products,
@@ -110,8 +111,11 @@ impl Shells {
         let steepness = (PI / 2.0 * (1.0 - PLATEAU) * across).sqrt().min(6.0);
         let least = margins.into_iter().fold(f64::INFINITY, f64::min);
         let width = |level: i32| least * GROWTH.powi(level);
-        let window =
-            |level| Window { mesh, widths: margins.map(|own| own.max(width(level))), steepness };
+        let window = |level| ShellWindow {
+            mesh,
+            widths: margins.map(|own| own.max(width(level))),
+            steepness,
+        };
         let longest =
             mesh.sides().zip(margins).map(|(side, margin)| margin.max(side.length() / 2.0));
         let last = SHELLS[dim - 1] + (longest.fold(least, f64::max) / least).log(GROWTH) as i32;
@@ -128,8 +132,10 @@ impl Shells {
             // A line can afford to resolve a jump in the nearest shells almost as its mesh would.
             let finest = if dim == 1 { (2 * mesh.cells() as u64) >> level.min(63) } else { 0 };
             let (windows, steps) = ([window(level - 1), window(level)], steps.max(finest as usize));
-            let found =
-                Shell::new(kernel, Layout { windows, near, steps, affordable_points, stiffness })?;
+            let found = Shell::new(
+                kernel,
+                ShellLayout { windows, near, steps, affordable_points, stiffness },
+            )?;
             is_endless = found.is_some() && reach.is_infinite();
             if let Some((shell, operator)) = found {
                 shells.push(shell);
@@ -289,7 +295,7 @@ impl Shells {
     }
 
     /// Other points for a shell whose lattice does not resolve data of this `size`.
-    fn choice(&self, shell: &Shell, own: &Samples, data: &Frozen, size: f64) -> Option<Choice> {
+    fn choice(&self, shell: &Shell, own: &Samples, data: &Frozen, size: f64) -> Option<Resampling> {
         let cells = self.margin.mesh.cell_grid().longest() as f64;
         let of_windows = (4.0 * (-self.margin.steepness.powi(2)).exp()).max(FINEST_TOLERANCE);
         let of_mesh = TOLERATED_ALIASING / (cells * cells) * self.stiffness / shell.mass;

@@ -6,7 +6,7 @@
 use super::functions::{Binary, Unary, power};
 use super::{Formula, Node};
 use crate::model::function::Function;
-use crate::model::interpolant::Interpolant;
+use crate::model::polynomials::interpolant::Interpolant;
 use crate::runtime::tasks::vectorized;
 
 /// Points at a time: few enough to stay in the fastest cache.
@@ -28,21 +28,21 @@ impl Function for Formula {
             }
             _ => {
                 for (index, block) in values.chunks_mut(BLOCK).enumerate() {
-                    self.root.fill(&Points { coordinates, first: index * BLOCK }, block);
+                    self.root.fill(&BlockArguments { coordinates, first: index * BLOCK }, block);
                 }
             }
         }
     }
 }
 
-struct Points<'a> {
+struct BlockArguments<'a> {
     coordinates: &'a [&'a [f64]],
     first: usize,
 }
 
 impl Node {
     /// A tree can be 2048 deep, so all the work is kept out of this function's frame.
-    fn fill(&self, points: &Points, values: &mut [f64]) {
+    fn fill(&self, points: &BlockArguments, values: &mut [f64]) {
         match self {
             Self::Number(number) => values.fill(*number),
             Self::Variable(axis) => points.copy(*axis, values),
@@ -58,7 +58,7 @@ impl Node {
     }
 }
 
-impl Points<'_> {
+impl BlockArguments<'_> {
     fn copy(&self, axis: usize, values: &mut [f64]) {
         match self.coordinates.get(axis) {
             Some(along) => values.copy_from_slice(&along[self.first..][..values.len()]),
@@ -76,7 +76,7 @@ fn apply(function: Unary, values: &mut [f64]) {
 }
 
 #[inline(never)]
-fn combine(operator: Binary, left: &mut [f64], right: &Node, points: &Points) {
+fn combine(operator: Binary, left: &mut [f64], right: &Node, points: &BlockArguments) {
     #[inline(always)]
     fn each(left: &mut [f64], right: &[f64], operator: impl Fn(f64, f64) -> f64) {
         vectorized!(left.iter_mut().zip(right).for_each(|(a, &b)| *a = operator(*a, b)));

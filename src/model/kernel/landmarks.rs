@@ -8,7 +8,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use crate::model::function::Function;
-use crate::model::interpolant::Interpolant;
+use crate::model::polynomials::interpolant::Interpolant;
 use crate::runtime::tasks::{CHUNK, for_chunks};
 
 /// The scan starts at this share of a cell. It is not a round number, so that no sample falls on a jump.

@@ -1,15 +1,20 @@
-//! Radial kernels J(r) and their normalisations.
+//! Radial kernels J(r): the built-in families, a user's own, and the check that one gives a well-posed
+//! problem. The integrals of J that matrices are made from are here too, in `moments` and `sweep`.
 
+mod asymptote;
 mod landmarks;
+pub(super) mod moments;
+pub(super) mod sweep;
+pub(super) mod well_posed;
 
 use std::f64::consts::PI;
 use std::fmt;
 use std::sync::Arc;
 
-use super::Formula;
-use super::asymptote::Asymptote;
+use super::formula::Formula;
+use super::function::table::KernelTable;
 use super::function::{Fill, Function};
-use super::tabulated::Tabulated;
+use asymptote::Asymptote;
 use landmarks::landmarks;
 
 /// A part of an integral is at least this share of its distance wide.
@@ -19,7 +24,7 @@ const THINNEST_PART: f64 = 1e-10;
 /// checks its parameters.
 #[derive(Clone, Debug)]
 pub struct Kernel {
-    pub(super) shape: Shape,
+    pub(super) family: Family,
     pub(super) horizon: f64,
     /// For a user's kernel on a domain: the domain's length, and the J that would give its smooth
     /// modes their energy if it held at every distance.
@@ -32,7 +37,7 @@ pub struct Kernel {
 }
 
 #[derive(Clone, Debug)]
-pub(super) enum Shape {
+pub(super) enum Family {
     Power { alpha: f64, tempering: f64, factor: f64 },
     Constant,
     Custom(Custom),
@@ -55,12 +60,12 @@ impl Kernel {
 
     /// J(r) = 1.
     pub fn constant() -> Self {
-        Self::unbounded(Shape::Constant)
+        Self::unbounded(Family::Constant)
     }
 
     /// The fractional kernel, with the same C, times exp(−`tempering` · r).
     pub fn tempered(alpha: f64, tempering: f64) -> Self {
-        Self::unbounded(Shape::Power { alpha, tempering, factor: fractional_factor(alpha) })
+        Self::unbounded(Family::Power { alpha, tempering, factor: fractional_factor(alpha) })
     }
 
     /// J(r) as given, for r > 0. It may jump, and grow towards 0 as long as r² J is integrable in the
@@ -74,12 +79,12 @@ impl Kernel {
     pub fn of_arrays(fill: impl Fn(&[f64], &mut [f64]) + Send + Sync + 'static) -> Self {
         let fill: Arc<Fill> =
             Arc::new(move |distances, values| fill(&distances[0][..values.len()], values));
-        Self::unbounded(Shape::Custom(Custom { fill, is_dear: true, asymptote: None }))
+        Self::unbounded(Family::Custom(Custom { fill, is_dear: true, asymptote: None }))
     }
 
     fn of_function(function: impl Function + Send + 'static) -> Self {
         let fill: Arc<Fill> = Arc::new(move |distances, values| function.fill(distances, values));
-        Self::unbounded(Shape::Custom(Custom { fill, is_dear: false, asymptote: None }))
+        Self::unbounded(Family::Custom(Custom { fill, is_dear: false, asymptote: None }))
     }
 
     /// Sets J to zero beyond the distance `delta`, and does not rescale the rest.
@@ -88,25 +93,25 @@ impl Kernel {
         Self { horizon: delta, ..self }
     }
 
-    fn unbounded(shape: Shape) -> Self {
-        Self { shape, horizon: f64::INFINITY, typical: (0.0, 0.0), dim: 1, landmarks: [].into() }
+    fn unbounded(family: Family) -> Self {
+        Self { family, horizon: f64::INFINITY, typical: (0.0, 0.0), dim: 1, landmarks: [].into() }
     }
 
     /// Takes it into `dim` dimensions, and looks at the features and the rounding of a user's kernel
     /// on a domain of this length.
     pub(super) fn prepared(mut self, dim: usize, (width, length): (f64, f64)) -> Self {
         self.dim = dim;
-        if let (Shape::Power { alpha, factor, .. }, 2..) = (&mut self.shape, dim) {
+        if let (Family::Power { alpha, factor, .. }, 2..) = (&mut self.family, dim) {
             // The ratio of the two C, times half the area of the unit sphere.
             let (half, gamma) = (dim as f64 / 2.0, libm::tgamma);
             *factor *=
                 PI.sqrt() * gamma(half + *alpha / 2.0) / gamma(half) / gamma((1.0 + *alpha) / 2.0);
         }
         let top = length.min(self.horizon);
-        if let (Shape::Custom(custom), true) = (&mut self.shape, self.horizon > 0.0) {
+        if let (Family::Custom(custom), true) = (&mut self.family, self.horizon > 0.0) {
             self.landmarks = landmarks(custom, dim, (width, length), self.horizon).into();
             if std::mem::take(&mut custom.is_dear) {
-                let table = Tabulated::new(custom.fill.clone(), &self.landmarks);
+                let table = KernelTable::new(custom.fill.clone(), &self.landmarks);
                 custom.fill = Arc::new(move |distances, values| table.fill(distances, values));
             }
             custom.asymptote = Asymptote::of(custom, top).map(Arc::new);
@@ -142,13 +147,13 @@ impl Kernel {
 
     /// J(r), for r within the reach, even if it is negative.
     pub(super) fn signed(&self, r: f64) -> f64 {
-        match &self.shape {
+        match &self.family {
             // Dividing by r keeps the rounding of 1 + α out of the exponent.
-            Shape::Power { alpha, tempering, factor } => {
+            Family::Power { alpha, tempering, factor } => {
                 factor * (r.powf(-alpha) / r) * (-tempering * r).exp()
             }
-            Shape::Constant => self.shell(r),
-            Shape::Custom(custom) => self.shell(r) * custom.at(r),
+            Family::Constant => self.shell(r),
+            Family::Custom(custom) => self.shell(r) * custom.at(r),
         }
     }
 
@@ -164,8 +169,8 @@ impl Kernel {
     /// The distance beyond which J is zero, or its tempering underflows.
     pub(super) fn reach(&self) -> f64 {
         const EXP_UNDERFLOWS: f64 = 708.0;
-        match self.shape {
-            Shape::Power { tempering, .. } if tempering > 0.0 => {
+        match self.family {
+            Family::Power { tempering, .. } if tempering > 0.0 => {
                 self.horizon.min(EXP_UNDERFLOWS / tempering)
             }
             _ => self.horizon,
@@ -183,9 +188,9 @@ impl From<Formula> for Kernel {
 /// Gives NaN for a negative value, which is as unusable.
 impl Function for Kernel {
     fn fill(&self, distances: &[&[f64]], values: &mut [f64]) {
-        match &self.shape {
-            Shape::Custom(custom) if self.dim == 1 => custom.fill(distances, values),
-            Shape::Custom(custom) => {
+        match &self.family {
+            Family::Custom(custom) if self.dim == 1 => custom.fill(distances, values),
+            Family::Custom(custom) => {
                 custom.fill(distances, values);
                 values.iter_mut().zip(distances[0]).for_each(|(value, &r)| *value *= self.shell(r));
             }

@@ -7,7 +7,7 @@ pub(crate) use poles::Path;
 use super::Model;
 use super::field::{Field, Frozen};
 use super::function::Function;
-use super::sampling::sample;
+use super::function::sampling::sample;
 use crate::runtime::sums::largest_magnitude;
 use crate::runtime::tasks::{CHUNK, for_chunks};
 

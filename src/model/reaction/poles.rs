@@ -8,8 +8,8 @@
 
 use super::NodalReaction;
 use crate::Model;
-use crate::model::Term;
 use crate::model::field::STATE;
+use crate::model::formula::Expression;
 use crate::model::function::{Bounds, Function};
 
 const EIGHTH_DIFFERENCE: [f64; 9] = [1.0, -8.0, 28.0, -56.0, 70.0, -56.0, 28.0, -8.0, 1.0];
@@ -40,7 +40,7 @@ pub(crate) struct Path {
 }
 
 #[derive(Clone, Copy)]
-struct Piece {
+struct Subpath {
     /// The place of its path in the batch.
     owner: usize,
     path: Path,
@@ -55,7 +55,7 @@ impl Model {
     /// False for a formula that nowhere divides by u or by a function of it.
     pub(crate) fn reaction_may_have_poles(&self) -> bool {
         let mut terms = vec![None; STATE + 1];
-        terms[STATE] = Some(Term::Argument);
+        terms[STATE] = Some(Expression::Argument);
         let reaction = self.terms.reaction.as_ref();
         reaction.is_some_and(|field| {
             field.as_formula().is_none_or(|formula| divides(&formula.with_terms(&terms)))
@@ -63,11 +63,11 @@ impl Model {
     }
 }
 
-fn divides(term: &Term) -> bool {
-    let Term::Call(name, arguments) = term else { return false };
+fn divides(term: &Expression) -> bool {
+    let Expression::Call(name, arguments) = term else { return false };
     let is_singular = match (*name, &arguments[..]) {
-        ("/", [_, divisor]) => !matches!(divisor, Term::Coefficient(_)),
-        ("^" | "**" | "pow", [_, Term::Coefficient(power)]) => {
+        ("/", [_, divisor]) => !matches!(divisor, Expression::Coefficient(_)),
+        ("^" | "**" | "pow", [_, Expression::Coefficient(power)]) => {
             power.constant().is_none_or(|power| power < 0.0)
         }
         (name, _) => matches!(name, "^" | "**" | "pow" | "tan" | "gamma"),
@@ -108,14 +108,14 @@ impl NodalReaction<'_> {
 
     fn search(&self, paths: &[Path]) -> Vec<Option<f64>> {
         let mut poles = vec![None::<f64>; paths.len()];
-        let whole = |(owner, &path): (usize, &Path)| Piece {
+        let whole = |(owner, &path): (usize, &Path)| Subpath {
             owner,
             path,
             roughness: 0.0,
             least: f64::INFINITY,
             usual: 0.0,
         };
-        let mut pieces: Vec<Piece> = paths.iter().enumerate().map(whole).collect();
+        let mut pieces: Vec<Subpath> = paths.iter().enumerate().map(whole).collect();
         pieces.retain(|piece| !piece.path.is_within_rounding());
         for depth in 0..=DEEPEST {
             if pieces.is_empty() {
@@ -153,17 +153,17 @@ impl NodalReaction<'_> {
                         *known = Some(piece.path.from);
                     }
                 } else {
-                    rough.push(Piece { least: piece.least.min(piece.roughness), ..piece });
+                    rough.push(Subpath { least: piece.least.min(piece.roughness), ..piece });
                 }
             }
             pieces = Vec::new();
             for own in rough.chunk_by_mut(|a, b| a.owner == b.owner) {
                 own.sort_by(|a, b| b.roughness.total_cmp(&a.roughness));
-                let is_like_first = |other: &Piece| NOISE.1 * other.roughness >= own[0].roughness;
+                let is_like_first = |other: &Subpath| NOISE.1 * other.roughness >= own[0].roughness;
                 if depth >= NOISE.0 && own.get(FOLLOWED + 1).is_some_and(is_like_first) {
                     continue;
                 }
-                pieces.extend(own.iter().take(FOLLOWED).flat_map(Piece::halves));
+                pieces.extend(own.iter().take(FOLLOWED).flat_map(Subpath::halves));
             }
         }
         poles
@@ -180,7 +180,7 @@ impl Path {
     }
 }
 
-impl Piece {
+impl Subpath {
     fn halves(&self) -> [Self; 2] {
         let middle = self.path.at(0.5);
         [Path { to: middle, ..self.path }, Path { from: middle, ..self.path }]

@@ -1,0 +1,143 @@
+//! Integrals of J(|z|) times a polynomial over a box with no negative coordinate.
+//!
+//! The box is halved until J is nearly a polynomial on it. Where a sphere on which J breaks cuts it,
+//! the integrals are nested, with the most radial axis innermost, and each is split wherever the
+//! sphere meets a face of those inside it.
+
+use super::profile::Profile;
+use crate::model::domain::cuboid::Point;
+use crate::model::polynomials::gauss::gauss;
+use crate::runtime::sums::add_multiple;
+
+/// A box is at most this share of its distance from the origin, and J at most this rough on it,
+const LARGEST: (f64, f64) = (1.0 / 3.0, 1e-7);
+/// and within these it takes the shorter rule.
+const EASY: (f64, f64) = (1.0 / 16.0, 1e-10);
+/// Roughness halves no box below this share of the least distance.
+const FINEST: f64 = 1.0 / 16.0;
+
+/// An axis along which a box is this many times thinner than along its longest takes one point less,
+/// down to the fewest.
+const THINNER: f64 = 4.0;
+const FEWEST_POINTS: usize = 4;
+
+/// An integral for each product of one of four polynomials along each axis. The index along axis a
+/// counts 4ᵃ times.
+pub(super) type Integrals = [f64; 64];
+
+pub(super) struct Cubature<'a> {
+    pub profile: &'a Profile,
+    pub dim: usize,
+    /// J counts from this distance on.
+    pub least_distance: f64,
+}
+
+/// A box that needs no more halving.
+struct NestedIntegral<'a, P> {
+    cubature: &'a Cubature<'a>,
+    polynomials: &'a P,
+    low: Point,
+    high: Point,
+    /// From the outermost integral in.
+    axes: &'a [usize],
+    spheres: &'a [f64],
+    points: [usize; 3],
+}
+
+impl Cubature<'_> {
+    /// Adds to `sums` the integrals of J against the products of the cubic `polynomials(axis, x)`.
+    pub fn over(
+        &self,
+        (low, high): (Point, Point),
+        polynomials: &impl Fn(usize, f64) -> [f64; 4],
+        sums: &mut Integrals,
+    ) {
+        let length = |point: Point| point.iter().map(|x| x * x).sum::<f64>().sqrt();
+        let (near, far) = (length(low).max(self.least_distance), length(high));
+        if far <= near || near >= self.profile.end() {
+            return;
+        }
+        let side = |axis: usize| high[axis] - low[axis];
+        let longest = (0..self.dim).max_by(|&a, &b| side(a).total_cmp(&side(b))).unwrap_or(0);
+        let roughness = self.profile.roughness(near, far);
+        if side(longest) > LARGEST.0 * near
+            || (roughness > LARGEST.1 && side(longest) > FINEST * self.profile.start())
+        {
+            let (mut middle_low, mut middle_high) = (low, high);
+            middle_low[longest] += side(longest) / 2.0;
+            middle_high[longest] = middle_low[longest];
+            self.over((low, middle_high), polynomials, sums);
+            return self.over((middle_low, high), polynomials, sums);
+        }
+        let mut spheres = self.profile.breaks_within(near, far).to_vec();
+        spheres.extend(Some(near).filter(|&near| near > length(low)));
+        let is_easy = side(longest) <= EASY.0 * near && roughness <= EASY.1;
+        let most = if is_easy { 5 } else { 7 };
+        let points = [0, 1, 2].map(|axis| match spheres.is_empty() {
+            true => (FEWEST_POINTS..most)
+                .find(|&fewer| side(axis) * THINNER.powi((most - fewer) as i32) <= side(longest))
+                .unwrap_or(most),
+            false => most + 3,
+        });
+        let axes = &mut [0, 1, 2][..self.dim];
+        axes.sort_by(|&a, &b| (low[a] + high[a]).total_cmp(&(low[b] + high[b])));
+        let mut nested = [0.0; 64];
+        let nested = &mut nested[..1 << (2 * self.dim)];
+        NestedIntegral { cubature: self, polynomials, low, high, axes, spheres: &spheres, points }
+            .nested(0, 0.0, &mut 0, nested);
+        for (index, integral) in nested.iter().enumerate() {
+            let digits = axes.iter().rev().enumerate();
+            let place: usize = digits.map(|(k, axis)| (index >> (2 * k) & 3) << (2 * axis)).sum();
+            sums[place] += integral;
+        }
+    }
+}
+
+impl<P: Fn(usize, f64) -> [f64; 4]> NestedIntegral<'_, P> {
+    /// Adds the integrals over the axes from `depth` on, with the innermost running fastest. The
+    /// squares of the other coordinates add up to `used`.
+    fn nested(&self, depth: usize, used: f64, hint: &mut usize, sums: &mut [f64]) {
+        let (axis, inner) = (self.axes[depth], &self.axes[depth + 1..]);
+        let mut cuts = Vec::new();
+        for radius in self.spheres {
+            for faces in 0..1 << inner.len() {
+                let face = |(bit, &axis): (usize, &usize)| {
+                    [self.low, self.high][faces >> bit & 1][axis].powi(2)
+                };
+                let cut =
+                    (radius * radius - used - inner.iter().enumerate().map(face).sum::<f64>())
+                        .sqrt();
+                cuts.extend(Some(cut).filter(|&cut| self.low[axis] < cut && cut < self.high[axis]));
+            }
+        }
+        cuts.sort_by(f64::total_cmp);
+        // Where a circle on a face ends on an axis, its width goes like a square root.
+        let has_roots = !self.spheres.is_empty() && inner.len() == 2 && self.low[inner[0]] == 0.0;
+        let rule = gauss(if has_roots { 16 } else { self.points[axis] });
+        let mut from = self.low[axis];
+        for to in cuts.into_iter().chain([self.high[axis]]) {
+            for &(node, share) in rule {
+                let (node, share) =
+                    if has_roots { (1.0 - node * node, 2.0 * node * share) } else { (node, share) };
+                let (x, weight) = (from + (to - from) * node, (to - from) * share);
+                let factors = (self.polynomials)(axis, x).map(|factor| weight * factor);
+                if inner.is_empty() {
+                    let r = (used + x * x).sqrt();
+                    if r >= self.cubature.least_distance {
+                        let value = self.cubature.profile.at(r, hint);
+                        sums.iter_mut()
+                            .zip(factors)
+                            .for_each(|(sum, factor)| *sum += factor * value);
+                    }
+                    continue;
+                }
+                let within = &mut [0.0; 16][..sums.len() / 4];
+                self.nested(depth + 1, used + x * x, hint, within);
+                for (sums, factor) in sums.chunks_exact_mut(within.len()).zip(factors) {
+                    add_multiple(sums, factor, within);
+                }
+            }
+            from = to;
+        }
+    }
+}

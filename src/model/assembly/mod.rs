@@ -1,0 +1,126 @@
+//! The matrices of a model, and the load of its test problem. `line` and `boxes` assemble the nonlocal
+//! part in one and in more dimensions, each with fast paths for the constant and the fractional kernel.
+//! This file chooses among them, and adds the local diffusion and the potential.
+
+pub(super) mod boxes;
+mod line;
+mod potential;
+mod test_problem;
+
+use super::kernel::Family;
+use super::{Boundary, Mesh, Model, PaperProblem};
+use crate::operator::{MASS, Potential, Spectrum, diffusion_taps};
+use crate::runtime::memory::require_available;
+use crate::{Operator, Result};
+use line::{constant, fractional, general};
+
+/// A time step's matrix stays regular while a negative potential leaves this share of its mass matrix.
+const LEAST_MASS_SHARE: f64 = 0.25;
+
+/// A model's matrix, with its potential still apart.
+#[derive(Clone)]
+pub(crate) struct Assembly {
+    pub diffusion: Operator,
+    pub potential: Option<Potential>,
+}
+
+impl Model {
+    /// The stiffness matrix a(φᵢ, φⱼ) of the interior hat functions, with the potential and the local
+    /// diffusion.
+    pub fn operator(&self) -> Result<Operator> {
+        Ok(self.assembly()?.operator())
+    }
+
+    /// The mass matrix (φᵢ, φⱼ).
+    pub fn mass_matrix(&self) -> Result<Operator> {
+        require_available(self.operator_bytes(), "the matrix")?;
+        let mass = Operator::mass_matrix(self.mesh.grid(), self.mesh.cell_volume());
+        self.mask().into_iter().try_fold(mass, Operator::masked)
+    }
+
+    /// Of −L − κΔ.
+    pub(crate) fn diffusion_operator(&self) -> Result<Operator> {
+        require_available(self.operator_bytes(), "the matrix")?;
+        if self.mesh.dim() > 1 {
+            return boxes::operator(self);
+        }
+        if self.paper_problem() == Some(PaperProblem::Constant) {
+            return Ok(self.with_diffusion_added(constant::operator(self.mesh)));
+        }
+        let operator = match self.fractional_order() {
+            Some(alpha) => fractional::operator(alpha, self.boundary, self.mesh)?,
+            None => general::operator(self)?,
+        };
+        let is_regular = match self.kernel.family {
+            Family::Custom(_) if self.boundary == Boundary::Exterior => operator.falls_like(0),
+            // To hold a region's boundary firmly, a kernel must be singular at every scale.
+            Family::Custom(_) => self.pins_boundary_values && operator.falls_like(2),
+            _ => self.pins_boundary_values,
+        };
+        Ok(self.with_diffusion_added(if is_regular {
+            operator.with_spectrum(Spectrum::Regular)
+        } else {
+            operator
+        }))
+    }
+
+    pub(crate) fn assembly(&self) -> Result<Assembly> {
+        let potential = self.potential_with_ends()?.map(|(potential, _)| potential);
+        Ok(Assembly { diffusion: self.diffusion_operator()?, potential })
+    }
+
+    pub(crate) fn diffusion_taps(&self) -> Option<Vec<f64>> {
+        let widths: Vec<f64> = self.mesh.sides().map(|side| side.width()).collect();
+        (self.terms.diffusion > 0.0).then(|| diffusion_taps(self.terms.diffusion, &widths))
+    }
+
+    pub(crate) fn with_diffusion_added(&self, operator: Operator) -> Operator {
+        self.diffusion_taps().iter().fold(operator, |sum, taps| sum.plus_diffusion(taps))
+    }
+}
+
+impl Assembly {
+    pub fn operator(&self) -> Operator {
+        match &self.potential {
+            Some(potential) => {
+                self.diffusion.plus_potential(potential, 1.0, self.diffusion.outweighs(potential))
+            }
+            None => self.diffusion.clone(),
+        }
+    }
+
+    /// The same entries, for work that needs to know nothing of the spectrum.
+    pub fn unchecked_operator(&self) -> Operator {
+        self.potential.iter().fold(self.diffusion.clone(), |sum, potential| {
+            sum.plus_potential(potential, 1.0, false)
+        })
+    }
+
+    /// M + `weight` · A, over the `volume` of a cell.
+    pub fn stepping_operator(&self, weight: f64, volume: f64) -> Operator {
+        let sum = self.diffusion.scaled_plus_mass(weight / volume, MASS);
+        self.potential.iter().fold(sum, |sum, potential| {
+            sum.plus_potential(
+                potential,
+                weight / volume,
+                1.0 + weight * potential.floor >= LEAST_MASS_SHARE,
+            )
+        })
+    }
+
+    /// A + `factor` · M
+    pub fn plus_mass(self, factor: f64, mesh: Mesh) -> Self {
+        let mass = factor * mesh.cell_volume();
+        Self { diffusion: self.diffusion.scaled_plus_mass(mass.recip(), MASS).scaled(mass), ..self }
+    }
+
+    /// The rate at which diffusion pulls one node towards the others.
+    pub fn stiffness(&self, mesh: Mesh) -> f64 {
+        self.diffusion.typical_entry() / mesh.cell_volume()
+    }
+
+    /// The matrix is at least this times the mass matrix.
+    pub fn floor(&self) -> f64 {
+        self.potential.as_ref().map_or(0.0, |potential| potential.floor)
+    }
+}

@@ -1,0 +1,187 @@
+//! Sampling a potential V for its matrix.
+//!
+//! On an interval the matrix is ∫ V φᵢ φⱼ exactly. On a box the part of V above a *level* is lumped to the
+//! diagonal, which is of second order too, and keeps a cycle's bands close to the matrix however large V is.
+
+use rayon::prelude::*;
+
+use crate::model::Model;
+use crate::model::domain::Mesh;
+use crate::model::field::Field;
+use crate::model::function::Function;
+use crate::model::quadrature::adaptive::{Doubt, Integrator, NotFinite};
+use crate::model::quadrature::load::{CELLS_PER_TASK, SPARE_FORKS, not_finite, require_resolved};
+use crate::operator::{MASS, Potential, Stencil};
+use crate::runtime::memory::{require_available, zeros};
+use crate::runtime::sums::{require_finite, rough_median};
+use crate::{Error, Result};
+
+const NAME: &str = "the potential";
+
+/// V is in a narrow well where it is this many interquartile ranges below its lower quartile.
+const FENCE: f64 = 3.0;
+
+/// Means that differ by this share are the same but for the error of their quadrature.
+const ROUNDING: f64 = 1e-9;
+
+/// The moments of a cell have missed something if they are off from the load of V by this share.
+const MISSED: f64 = 1e-3;
+
+/// A well that is this many times as deep as a node is stiff has walls around it, and those are best lumped.
+const DEEPEST_WELL: f64 = 8.0;
+
+/// The integrals of V over a cell against its falling hat squared, both hats, and its rising hat squared.
+type Moments = [f64; 3];
+
+impl Model {
+    /// On an interval, also the entries that couple the first and the last unknown to the ends.
+    pub(crate) fn potential_with_ends(&self) -> Result<Option<(Potential, [f64; 2])>> {
+        let Some(field) = &self.terms.potential else { return Ok(None) };
+        let (mesh, volume) = (self.mesh, self.mesh.cell_volume());
+        require_available(64 * mesh.unknowns() as u64, NAME)?;
+        let function = field.at(0.0);
+        let mut means = match (function.constant(), field.nodal_values()) {
+            (Some(value), _) => vec![value; mesh.unknowns()],
+            _ if mesh.dim() == 1 => {
+                let mut cells = cell_moments(mesh, field)?;
+                if field.nodal_values().is_none() {
+                    match self.load_of(&function) {
+                        Ok(load) => match_load(&mut cells, &load),
+                        // The adaptive moments have accepted V, which may be more singular at an end than a source.
+                        Err(Error::Input(_)) if !function.wants_few_calls() => {}
+                        Err(error) => return Err(error),
+                    }
+                }
+                return Ok(Some(on_interval(mesh, &cells)));
+            }
+            (_, Some(samples)) => mesh.interior_of(samples),
+            _ => self.load_of(&function)?.iter().map(|entry| entry / volume).collect(),
+        };
+        self.clear_outside(&mut means);
+        require_finite(NAME, &means)?;
+        let level = self.level_of(&means)?;
+        Ok(Some((Potential::split_at(level, mesh.grid(), volume, means, self.mask()), [0.0; 2])))
+    }
+
+    /// The level, if it is not the least V. Lumping errs in proportion to V less the level, so under a narrow
+    /// well, such as −1/r, the least V would spoil the whole domain. The level moves with a constant added to V.
+    fn level_of(&self, means: &[f64]) -> Result<Option<f64>> {
+        let mut values: Vec<f64> =
+            self.unknown_nodes().into_iter().map(|node| means[node]).collect();
+        let last = values.len() - 1;
+        let [least, lower, upper] = [0, last / 4, last - last / 4]
+            .map(|rank| *values.select_nth_unstable_by(rank, f64::total_cmp).1);
+        let depth = lower - FENCE * (upper - lower) - least;
+        if depth <= ROUNDING * least.abs() {
+            return Ok(None);
+        }
+        require_available((8 << self.mesh.dim()) * means.len() as u64, NAME)?;
+        let stiffness = self.diffusion_operator()?.typical_entry() / self.mesh.cell_volume();
+        Ok(Some(least + depth.min(DEEPEST_WELL * stiffness - depth)))
+    }
+}
+
+fn on_interval(mesh: Mesh, cells: &[Moments]) -> (Potential, [f64; 2]) {
+    let (grid, h, last) = (mesh.grid(), mesh.width(), mesh.unknowns());
+    let (mut stencil, mut means) = (Stencil::zero(grid), zeros(last));
+    for (i, pair) in cells.windows(2).enumerate() {
+        stencil.diagonal[i] = pair[0][2] + pair[1][0];
+        stencil.coupling[i] = if i == 0 { 0.0 } else { pair[0][1] };
+        means[i] = (stencil.diagonal[i] + pair[0][1] + pair[1][1]) / h;
+    }
+    // The least eigenvalue of a cell's matrix against its mass matrix.
+    let of_cell = |&[falling, both, rising]: &Moments| {
+        let (sum, skew) = (falling + rising, falling - rising);
+        let least =
+            2.0 * (sum - both - ((sum - 4.0 * both).powi(2) / 4.0 + 0.75 * skew * skew).sqrt());
+        if least.abs() < 1e-12 * sum.abs() { 0.0 } else { least / h }
+    };
+    let at_ends = cells[0][2].min(cells[last][0]) / (h * MASS[0] / 2.0);
+    let floor = cells[1..last].par_iter().map(of_cell).reduce(|| at_ends, f64::min);
+    (
+        Potential { grid, volume: h, constant: 0.0, stencil, means, floor },
+        [cells[0][1], cells[last][1]],
+    )
+}
+
+/// A load also finds the spikes and the poles that the moments' samples miss or hit. Beside those, the moments
+/// are made anew, so that each row of the matrix adds up to the load of V.
+fn match_load(cells: &mut [Moments], load: &[f64]) {
+    let typical = rough_median(load).abs();
+    let is_missed = |&node: &usize| {
+        let [[_, before, rising], [falling, after, _]] = [cells[node], cells[node + 1]];
+        let (sum, size) = (before + rising + falling + after, before.abs() + after.abs());
+        let is_close = (sum - load[node]).abs() <= MISSED * (typical + size + load[node].abs());
+        // V may have a pole at an end that only the square of a hat function tames.
+        let is_at_end = node == 0 || node + 1 == load.len();
+        !((is_close || is_at_end) && sum.is_finite())
+    };
+    let missed: Vec<usize> = (0..load.len()).filter(is_missed).collect();
+    let beside = |cell: usize| [cell.saturating_sub(1), cell.min(load.len() - 1)];
+    for cell in missed.iter().flat_map(|&node| [node, node + 1]) {
+        let [first, second] = beside(cell).map(|node| load[node]);
+        cells[cell][1] = MASS[1] * first.min(second);
+    }
+    for node in missed.iter().flat_map(|&node| [node, node + 1]).flat_map(beside) {
+        let half = (load[node] - cells[node][1] - cells[node + 1][1]) / 2.0;
+        (cells[node][2], cells[node + 1][0]) = (half, half);
+    }
+}
+
+/// Samples at the interior nodes, and one more at each end. An end follows the gentler of the two slopes
+/// beside it, and is never below the least sample, so rough samples make no well there.
+fn with_ends(samples: &[f64]) -> Vec<f64> {
+    let least = samples.iter().copied().fold(f64::INFINITY, f64::min);
+    let end = |inwards: Vec<&f64>| match inwards[..] {
+        [a, b, c] => (a + (a - b).clamp((b - c).min(0.0), (b - c).max(0.0))).max(least),
+        _ => *inwards[0],
+    };
+    let [first, last] =
+        [samples.iter().take(3).collect(), samples.iter().rev().take(3).collect()].map(end);
+    [&[first], samples, &[last]].concat()
+}
+
+fn cell_moments(mesh: Mesh, field: &Field) -> Result<Vec<Moments>> {
+    let (h, function) = (mesh.width(), field.at(0.0));
+    let hats =
+        |s: f64, value: f64| [(1.0 - s) * (1.0 - s) * value, s * (1.0 - s) * value, s * s * value];
+    if let Some(samples) = field.nodal_values() {
+        let framed = match samples.len() == mesh.unknowns() {
+            true => with_ends(samples),
+            false => samples.to_vec(),
+        };
+        let of_line = |v: &[f64]| {
+            [3.0 * v[0] + v[1], v[0] + v[1], v[0] + 3.0 * v[1]].map(|sum| h * sum / 12.0)
+        };
+        return Ok(framed.windows(2).map(of_line).collect());
+    }
+    if function.wants_few_calls() {
+        let rule = mesh.gauss_rule(3);
+        let samples = mesh.at_gauss_points(rule, &function)?.into_values();
+        let of_cell = |values: &[f64]| {
+            [0, 1, 2].map(|k| {
+                rule.iter().zip(values).map(|(&(s, share), &v)| h * share * hats(s, v)[k]).sum()
+            })
+        };
+        return Ok(samples.par_chunks(rule.len()).map(of_cell).collect());
+    }
+    let (scale, mut cells) = (mesh.typical_size(&function), zeros::<Moments>(mesh.cells()));
+    let of_task = |(task, cells): (usize, &mut [Moments])| {
+        let mut integrator = Integrator::new(&function, scale, SPARE_FORKS);
+        for (cell, moments) in (task * CELLS_PER_TASK..).zip(cells) {
+            // The end nodes have no hat, and a singularity must not be weighed by one.
+            let kept = [cell > 0, true, cell < mesh.unknowns()].map(f64::from);
+            let weighted = |s: f64, value: f64| [0, 1, 2].map(|k| kept[k] * hats(s, value)[k]);
+            *moments = (integrator.integrate(mesh.span(cell), weighted))
+                .map_err(|NotFinite(x)| not_finite(NAME, x, function.at(x)))?;
+        }
+        Ok(integrator.doubt)
+    };
+    let tasks: Vec<Result<Doubt>> =
+        cells.par_chunks_mut(CELLS_PER_TASK).enumerate().map(of_task).collect();
+    let doubt =
+        tasks.into_iter().try_fold(Doubt::default(), |all, own| own.map(|own| all.merged(own)))?;
+    let size: f64 = cells.as_flattened().iter().map(|moment| moment.abs()).sum();
+    require_resolved(NAME, doubt, size.max(scale * mesh.length() / 4.0))?;
+    Ok(cells)
+}

@@ -1,0 +1,134 @@
+//! Whether a source has the mean zero that a mild regional kernel needs.
+//!
+//! The entries of a load add up to ∫ f, less the integrals against the half hats at both ends.
+
+use crate::grid::Tensor;
+use crate::model::Model;
+use crate::model::domain::Mesh;
+use crate::model::function::Function;
+use crate::model::quadrature::adaptive::{ACCEPTED_DOUBT, Integrator};
+use crate::model::quadrature::load::SPARE_FORKS;
+use crate::runtime::sums::{compensated_sum, largest_magnitude};
+
+impl Model {
+    /// Whether a source has a nonzero mean, if that matters and it tells more than its `load` does.
+    pub(crate) fn mean_of(&self, source: &impl Function, load: &[f64]) -> Option<bool> {
+        let tells_more = self.mesh.dim() == 1 && !source.wants_few_calls();
+        (tells_more && !self.pins_boundary_values())
+            .then(|| self.mesh.source_has_mean(source, load))
+    }
+}
+
+impl Mesh {
+    /// Whether ∫ f over an interval is certainly not zero, given f and its `load`.
+    fn source_has_mean(&self, source: &impl Function, load: &[f64]) -> bool {
+        let scale = self.typical_size(source);
+        let mut integrator = Integrator::new(source, scale, SPARE_FORKS);
+        let left = integrator.integrate(self.span(0), |s, f| [(1.0 - s) * f]);
+        let right = integrator.integrate(self.span(self.unknowns()), |s, f| [s * f]);
+        let (Ok([left]), Ok([right])) = (left, right) else { return false };
+        // What a singularity up to distance^−0.99 holds nearer to an end than f64 can go.
+        let ((a, b), step) = (self.domain(), self.resolution());
+        let unseen = 100.0 * step * (source.at(a + step).abs() + source.at(b - step).abs());
+        exceeds(load, [left, right], unseen + ACCEPTED_DOUBT * scale * self.length())
+    }
+
+    /// Whether ∫ f is certainly not zero, given only the load of f. On a box, the sums over the other
+    /// axes must show it along each axis.
+    pub(crate) fn load_has_mean(&self, load: &[f64]) -> bool {
+        let grid = self.grid();
+        let with_ends = |line: &[f64]| match (line.first_chunk::<4>(), line.last_chunk::<4>()) {
+            (Some(&[a, b, c, d]), Some(&[w, x, y, z])) => {
+                vec![line.iter().sum::<f64>() + half_hat(a, b, c, d) + half_hat(z, y, x, w)]
+            }
+            _ => vec![line.iter().sum()],
+        };
+        let along = |axis: usize| {
+            let others = (0..grid.dim()).rev().filter(|&other| other != axis);
+            others
+                .fold(Tensor::new(grid, load), |sums, other| sums.mapped_lines(other, 1, with_ends))
+        };
+        // What the extrapolation along the other axes misses is below this share.
+        let least = if grid.is_line() {
+            0.0
+        } else {
+            1e-3 * load.iter().map(|entry| entry.abs()).sum::<f64>()
+        };
+        (0..grid.dim())
+            .map(along)
+            .all(|sums| load_has_mean(&sums.values) && with_ends(&sums.values)[0].abs() >= least)
+    }
+}
+
+fn load_has_mean(load: &[f64]) -> bool {
+    let whole_ends = 4.0 * largest_magnitude(load);
+    let (Some(&first), Some(&last)) = (load.first_chunk::<5>(), load.last_chunk::<5>()) else {
+        return exceeds(load, [0.0; 2], whole_ends);
+    };
+    // Fourth differences bound what extrapolation misses, and what sampling does to a jump.
+    let fourth = |b: &[f64]| (b[0] + b[4] - 4.0 * (b[1] + b[3]) + 6.0 * b[2]).abs();
+    let roughness = load.windows(5).map(fourth).sum::<f64>() / 2.0;
+    let ends = [
+        half_hat(first[0], first[1], first[2], first[3]),
+        half_hat(last[4], last[3], last[2], last[1]),
+    ];
+    exceeds(load, ends, roughness) || exceeds(load, [0.0; 2], whole_ends)
+}
+
+/// From the entries next to an end: (1/2 − Δ/3 + Δ²/4 − Δ³/5) b₁, which is exact for a cubic.
+fn half_hat(b1: f64, b2: f64, b3: f64, b4: f64) -> f64 {
+    (77.0 * b1 - 86.0 * b2 + 51.0 * b3 - 12.0 * b4) / 60.0
+}
+
+fn exceeds(load: &[f64], ends: [f64; 2], uncertainty: f64) -> bool {
+    let parts = || load.iter().copied().chain(ends);
+    let size: f64 = parts().map(f64::abs).sum();
+    compensated_sum(parts()).abs() > uncertainty + ACCEPTED_DOUBT * size
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::PI;
+
+    use super::*;
+
+    const WITHOUT_MEAN: [fn(f64) -> f64; 6] = [
+        |x| (PI * x).cos(),
+        |x| x * x - 4.0 / 3.0,
+        |x| (3.0 * x).exp() - 6f64.exp_m1() / 6.0,
+        |x| f64::from(x > 0.7) - 0.65,
+        |x| (7.0 * PI * x).cos(),
+        |x| x.powf(-0.5) - 2f64.sqrt(),
+    ];
+
+    #[test]
+    fn a_formula_shows_a_mean_of_a_thousandth_on_any_mesh() {
+        for cells in [2, 3, 4, 7, 16, 100, 5000] {
+            let mesh = Mesh::new(cells, 0.0, 2.0).unwrap();
+            for (index, f) in WITHOUT_MEAN.into_iter().enumerate() {
+                for mean in [0.0, 1e-3] {
+                    let source = |x| f(x) + mean;
+                    let found = mesh.source_has_mean(&source, &mesh.load(source).unwrap());
+                    assert_eq!(found, mean > 0.0, "source {index} on {cells} cells");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn samples_raise_no_false_alarm_and_show_a_small_mean_once_resolved() {
+        let has_mean = |cells, f: &dyn Fn(f64) -> f64| {
+            let mesh = Mesh::new(cells, 0.0, 2.0).unwrap();
+            let samples: Vec<f64> = (0..=cells).map(|i| f(mesh.node(i))).collect();
+            load_has_mean(&mesh.load_from_samples(&samples).unwrap())
+        };
+        for cells in (2..40).chain([100, 5000]) {
+            for (index, f) in WITHOUT_MEAN[..4].iter().enumerate() {
+                assert!(!has_mean(cells, f), "source {index} on {cells} cells");
+            }
+        }
+        for f in &WITHOUT_MEAN[..2] {
+            assert!(has_mean(32, &|x| f(x) + 1e-3));
+        }
+    }
+}

@@ -1,0 +1,210 @@
+//! What a user's field becomes on a model's mesh: a load, an initial state, or error norms against an
+//! exact solution. The checks that warn about such data are here too: for a nonzero mean, and for
+//! pulses shorter than a time step.
+
+mod initial;
+mod mean;
+pub(super) mod pulses;
+
+use rayon::prelude::*;
+
+use super::domain::Mesh;
+use super::field::{Field, Frozen, Role};
+use super::function::Function;
+use super::function::sampling::sample;
+use super::notes::Purpose;
+use super::quadrature::boxes;
+use super::quadrature::rough::{Effort, Integrand};
+use super::{ErrorNorms, Model};
+use crate::Result;
+use crate::error::require;
+use crate::grid::{AxisMap, Tensor};
+use crate::runtime::memory::require_available;
+use crate::runtime::sums::{largest, require_finite};
+
+pub(crate) const ZERO_LOAD: &str = "the source gives a load that is all zero; check that it is nonzero inside \
+    Model::domain, and raise Model::cells if it is a narrow spike";
+
+/// An exact solution, less the part of the computed one that the boundary data give.
+struct Lowered<'a, F> {
+    exact: &'a F,
+    mesh: Mesh,
+    /// At all nodes, with zeros for the unknowns.
+    data: Vec<f64>,
+}
+
+impl Field {
+    /// Its integrals against a model's hat functions at the time `t`, as a source.
+    pub fn load(&self, model: &Model, t: f64) -> Result<Vec<f64>> {
+        let source = self.bound(model, Role::SOURCE)?;
+        model.keeping_notes(Purpose::Load, |model| {
+            let load = source.bound_load(model, t, Effort::FULL)?;
+            if source.nodal_values().is_some() {
+                return Ok((load, None));
+            }
+            if !source.is_zero() && load.iter().all(|&entry| entry == 0.0) {
+                model.note(ZERO_LOAD);
+            }
+            let has_mean = model.mean_of(&source.at(t), &load);
+            Ok((load, has_mean))
+        })
+    }
+
+    /// The same for a field that is bound to the model of a run, which gets the notes.
+    pub(crate) fn load_in_step(&self, model: &Model, t: f64) -> Result<Vec<f64>> {
+        self.bound_load(model, t, Effort::in_step(model.mesh))
+    }
+
+    fn bound_load(&self, model: &Model, t: f64, effort: Effort) -> Result<Vec<f64>> {
+        let (mesh, function) = (model.mesh, self.at(t));
+        match (self.nodal_values(), &model.region) {
+            (Some(samples), None) => mesh.load_from_samples(samples),
+            (Some(samples), Some(region)) => {
+                require_available(16 * mesh.unknowns() as u64, "the load")?;
+                let load = region.load_of_samples(mesh, mesh.interior_of(samples));
+                require_finite("the load", &load).map(|()| load)
+            }
+            (None, _) => {
+                let data = model.integrand("the source", &function);
+                model.integrals(&Integrand { effort, ..data }, &function)
+            }
+        }
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn at_all_nodes(&self, model: &Model, t: f64) -> Result<Vec<f64>> {
+        Ok(sample(&[model.mesh.node_axes()], None, &self.bound(model, Role::EXACT)?.at(t)))
+    }
+
+    /// As [`Model::errors`], for the state at the time `t`, with this as the exact solution.
+    pub fn errors(&self, model: &Model, values: &[f64], t: f64) -> Result<ErrorNorms> {
+        model.errors_of(values, &self.bound(model, Role::EXACT)?.at(t), t)
+    }
+}
+
+impl Model {
+    /// The values at all nodes of the box: those given for the unknowns, and the boundary data of the
+    /// time `t` at the others.
+    pub fn at_all_nodes(&self, values: &[f64], t: f64) -> Result<Vec<f64>> {
+        self.mesh.require_nodal(values)?;
+        let (grid, nodes) = (self.mesh.grid(), self.mesh.node_grid());
+        require_available(16 * nodes.points() as u64, "the values at all nodes")?;
+        let mut all = match &self.terms.boundary_value {
+            Some(data) => super::boundary::at_all_nodes(self, &data.at(t)),
+            None => vec![0.0; nodes.points()],
+        };
+        // Data with a finite horizon may be undefined far from a shape.
+        all.iter_mut().filter(|value| !value.is_finite()).for_each(|value| *value = 0.0);
+        for (index, at) in grid.positions().enumerate().filter(|&(index, _)| self.is_unknown(index))
+        {
+            all[nodes
+                .index(std::array::from_fn(|axis| at[axis] + usize::from(axis < grid.dim())))] =
+                values[index];
+        }
+        Ok(all)
+    }
+
+    /// The values at the interior nodes, with zeros outside a shape.
+    pub(crate) fn at_nodes(&self, function: &impl Function) -> Vec<f64> {
+        let mut values = sample(&[self.mesh.interior_axes()], None, function);
+        self.clear_outside(&mut values);
+        values
+    }
+
+    pub(crate) fn errors_of(
+        &self,
+        values: &[f64],
+        exact: &impl Function,
+        t: f64,
+    ) -> Result<ErrorNorms> {
+        self.mesh.require_nodal(values)?;
+        if exact.wants_few_calls() || self.shape().is_some_and(Function::wants_few_calls) {
+            return self.errors_by_gauss_rule(values, exact, t);
+        }
+        if self.terms.boundary_value.is_none() {
+            return self.errors_with_zero_data(values, exact);
+        }
+        let data = self.at_all_nodes(&vec![0.0; values.len()], t)?;
+        self.errors_with_zero_data(values, &Lowered { exact, mesh: self.mesh, data })
+    }
+
+    fn errors_with_zero_data(&self, values: &[f64], exact: &impl Function) -> Result<ErrorNorms> {
+        match self.mesh.dim() {
+            1 => self.mesh.errors(values, |x| exact.at(x)),
+            _ => boxes::errors(self.mesh, self.region.as_deref(), values, exact),
+        }
+    }
+
+    fn shape(&self) -> Option<&Frozen> {
+        self.region.as_ref()?.shape.as_deref()
+    }
+
+    /// The L2 norm is over the shape, or over the cells that touch a node of a mask.
+    fn errors_by_gauss_rule(
+        &self,
+        values: &[f64],
+        exact: &impl Function,
+        t: f64,
+    ) -> Result<ErrorNorms> {
+        let (mesh, at_nodes, rule) = (self.mesh, self.at_nodes(exact), self.mesh.gauss_rule(3));
+        require_finite("the exact solution", &at_nodes)?;
+        let interpolated = |all: Vec<f64>| {
+            let terms = |i: usize| {
+                let (cell, (s, _)) = (i / rule.len(), rule[i % rule.len()]);
+                [(cell, 1.0 - s), (cell + 1, s)]
+            };
+            let along =
+                |axis: usize| Some(AxisMap::new(mesh.side(axis).cells() * rule.len(), terms));
+            Tensor::new(mesh.node_grid(), all).mapped_by(along).into_values()
+        };
+        let mut squares = mesh.at_gauss_points(rule, exact)?;
+        let errors =
+            squares.values.to_mut().par_iter_mut().zip(interpolated(self.at_all_nodes(values, t)?));
+        errors.for_each(|(exact, computed)| *exact = (*exact - computed).powi(2));
+        if self.region.is_some() {
+            let plain = Self { terms: Default::default(), ..self.clone() };
+            let depths = match self.shape() {
+                Some(shape) => mesh.at_gauss_points(rule, shape)?.into_values(),
+                None => interpolated(plain.at_all_nodes(&vec![1.0; values.len()], t)?),
+            };
+            for (square, depth) in squares.values.to_mut().iter_mut().zip(depths) {
+                *square = if depth > 0.0 && !square.is_nan() { *square } else { 0.0 };
+            }
+        }
+        let integral = |axis: usize| {
+            let side = mesh.side(axis);
+            let weight = move |i: usize| (i, side.width() * rule[i % rule.len()].1);
+            Some(AxisMap::new(1, move |_| (0..side.cells() * rule.len()).map(weight)))
+        };
+        let l2 = squares.mapped_by(integral).values[0].sqrt();
+        require!(
+            l2.is_finite(),
+            "the exact solution is undefined or too large between the nodes; check it"
+        );
+        Ok(ErrorNorms { max: largest(values.len(), |i| (values[i] - at_nodes[i]).abs()), l2 })
+    }
+}
+
+impl<F: Function> Function for Lowered<'_, F> {
+    fn fill(&self, coordinates: &[&[f64]], values: &mut [f64]) {
+        self.exact.fill(coordinates, values);
+        let nodes = self.mesh.node_grid();
+        for (i, value) in values.iter_mut().enumerate() {
+            let (mut cell, mut place) = ([0; 3], [0.0; 3]);
+            for (axis, side) in self.mesh.sides().enumerate() {
+                let offset = (coordinates[axis][i] - side.domain().0) / side.width();
+                cell[axis] = (offset as usize).min(side.cells() - 1);
+                // Rounding must not move a node into its cell.
+                place[axis] = match coordinates[axis][i] {
+                    x if x == side.node(cell[axis] + 1) => 1.0,
+                    x => (x - side.node(cell[axis])) / side.width(),
+                };
+            }
+            for corner in nodes.resized(|_, _| 2).positions() {
+                let weight: f64 =
+                    (0..3).map(|axis| [1.0 - place[axis], place[axis]][corner[axis]]).product();
+                *value -= weight * self.data[nodes.index(cell) + nodes.index(corner)];
+            }
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! The largest ball inside a box, a shape or a mask.
+
+use super::region::Region;
+use crate::Mesh;
+use crate::grid::Tensor;
+
+/// A shape is first searched on a mesh of this many cells along each axis, in two and in three
+/// dimensions. Then all meshes of a study get the same ball.
+const PROBE_CELLS: [usize; 2] = [256, 64];
+
+#[derive(Clone, Copy)]
+pub(crate) struct Ball {
+    pub centre: [f64; 3],
+    pub radius: f64,
+}
+
+impl Ball {
+    pub fn inside(mesh: Mesh, region: Option<&Region>) -> Self {
+        let Some(region) = region else {
+            let mut centre = [0.0; 3];
+            centre
+                .iter_mut()
+                .zip(mesh.sides())
+                .for_each(|(x, side)| *x = (side.domain().0 + side.domain().1) / 2.0);
+            return Self {
+                centre,
+                radius: mesh.sides().map(|side| side.length() / 2.0).fold(f64::INFINITY, f64::min),
+            };
+        };
+        if let Some(&known) = region.ball.get() {
+            return known;
+        }
+        let probed = region.shape.clone().and_then(|shape| {
+            let probe = mesh.with_cells(|_| PROBE_CELLS[mesh.dim() - 2]).ok()?;
+            let ball = Self::among(probe, &Region::of_shape(probe, shape).ok()?.active);
+            // The boundary may bulge in between the probe's nodes.
+            Some(Self { radius: ball.radius - probe.cell_diagonal() / 2.0, ..ball })
+        });
+        let fits = |ball: &Self| {
+            let mut outside =
+                mesh.grid().positions().zip(&region.active).filter(|(_, is_active)| !**is_active);
+            ball.radius > mesh.shortest_width()
+                && outside.all(|(at, _)| {
+                    ball.squared_distance(&mesh.point(at.map(|i| i + 1))) >= ball.radius.powi(2)
+                })
+        };
+        let ball = probed.filter(fits).unwrap_or_else(|| Self::among(mesh, &region.active));
+        *region.ball.get_or_init(|| ball)
+    }
+
+    /// From the centre, along the axes that `point` has.
+    #[inline]
+    pub fn squared_distance(&self, point: &[f64]) -> f64 {
+        point.iter().zip(self.centre).map(|(x, centre)| (x - centre) * (x - centre)).sum()
+    }
+
+    /// Around the interior node that is furthest from every node that is not `active`.
+    fn among(mesh: Mesh, active: &[bool]) -> Self {
+        let far = mesh.length().powi(2);
+        let start = Tensor::new(
+            mesh.grid(),
+            active.iter().map(|&is| if is { far } else { 0.0 }).collect::<Vec<_>>(),
+        );
+        let squares = mesh.sides().enumerate().fold(start, |squares, (axis, side)| {
+            squares.mapped_lines(axis, side.unknowns(), |line| {
+                lower_envelope(line, side.width().powi(2))
+            })
+        });
+        let (index, square) = squares
+            .values
+            .iter()
+            .enumerate()
+            .max_by(|a, b| a.1.total_cmp(b.1))
+            .expect("there is a node");
+        Self { centre: mesh.point_of_unknown(index), radius: square.sqrt() }
+    }
+}
+
+/// min over j of `values[j]` + `curvature` · (i − j)², with zeros just past both ends (after
+/// Felzenszwalb and Huttenlocher).
+fn lower_envelope(values: &[f64], curvature: f64) -> Vec<f64> {
+    // Each parabola that is the lowest somewhere: its vertex, its height, and where that begins.
+    let mut lowest: Vec<(f64, f64, f64)> = vec![(-1.0, 0.0, f64::NEG_INFINITY)];
+    for (vertex, &height) in (0..).map(f64::from).zip(values.iter().chain(&[0.0])) {
+        let crossing = |&(other, below, _): &(f64, f64, f64)| {
+            ((height - below) / curvature / (vertex - other) + vertex + other) / 2.0
+        };
+        while lowest.pop_if(|last| crossing(last) <= last.2).is_some() {}
+        lowest.push((vertex, height, crossing(&lowest[lowest.len() - 1])));
+    }
+    let at = |i: usize| {
+        let (vertex, height, _) = lowest[lowest.partition_point(|own| own.2 <= i as f64) - 1];
+        height + curvature * (i as f64 - vertex).powi(2)
+    };
+    (0..values.len()).map(at).collect()
+}

@@ -1,0 +1,166 @@
+//! Boxes within the domain, and searching them with the bounds of a formula.
+
+use std::array::from_fn;
+use std::ops::Range;
+
+use super::Mesh;
+use crate::grid::{MAX_AXES, Position};
+use crate::model::function::{Bounds, Function};
+
+pub(crate) type Point = [f64; MAX_AXES];
+
+/// Shares of each side that lie on no line or plane of a simple slope.
+pub(crate) const GENERIC: Point = [0.414_213_56, 0.618_033_99, 0.267_949_19];
+
+/// A search halves each side at most this often, and looks at this many blocks.
+const DEEPEST_SEARCH: usize = 36;
+const LONGEST_SEARCH: usize = 400;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Cuboid {
+    pub dim: usize,
+    pub sides: [Bounds; MAX_AXES],
+}
+
+/// The cells with these indices along each axis.
+#[derive(Clone)]
+pub(crate) struct Cells(pub [Range<usize>; MAX_AXES]);
+
+impl Cuboid {
+    pub fn of_cell(mesh: Mesh, cell: Position) -> Self {
+        Cells(cell.map(|i| i..i + 1)).block(mesh)
+    }
+
+    pub fn point(&self, shares: Point) -> Point {
+        from_fn(|axis| self.sides[axis].point(shares[axis]))
+    }
+
+    pub fn contains(&self, point: Point) -> bool {
+        (0..self.dim).all(|axis| self.sides[axis].contains(point[axis]))
+    }
+
+    pub fn halves(&self, axis: usize) -> [Self; 2] {
+        let (mut halves, middle) = ([*self; 2], self.sides[axis].point(0.5));
+        (halves[0].sides[axis].high, halves[1].sides[axis].low) = (middle, middle);
+        halves
+    }
+
+    /// About the same centre.
+    pub fn scaled(&self, factor: f64) -> Self {
+        let ends = [0.5 - factor / 2.0, 0.5 + factor / 2.0];
+        Self { sides: self.sides.map(|side| Bounds::of(ends.map(|end| side.point(end)))), ..*self }
+    }
+
+    pub fn bounds(&self, function: &dyn Function) -> Option<Bounds> {
+        function.bounds(&self.sides[..self.dim])
+    }
+
+    /// A point at which a formula takes a wanted value, given whether bounds hold such a value.
+    pub fn search(
+        &self,
+        function: &dyn Function,
+        holds_wanted: impl Fn(Bounds) -> bool,
+    ) -> Option<Point> {
+        let (mut pending, mut value) = (vec![(*self, 0)], [0.0]);
+        for _ in 0..LONGEST_SEARCH {
+            let (block, depth) = pending.pop()?;
+            if !holds_wanted(block.bounds(function)?) {
+                continue;
+            }
+            let point = block.point(GENERIC);
+            function.fill(&point.each_ref().map(std::slice::from_ref)[..self.dim], &mut value);
+            if holds_wanted(Bounds::at(value[0])) {
+                return Some(point);
+            }
+            if depth < DEEPEST_SEARCH * self.dim {
+                pending.extend(block.halves(depth % self.dim).map(|half| (half, depth + 1)));
+            }
+        }
+        None
+    }
+}
+
+impl Cells {
+    pub fn all(mesh: Mesh) -> Self {
+        Self(from_fn(|axis| 0..mesh.cell_grid().extent(axis)))
+    }
+
+    pub fn block(&self, mesh: Mesh) -> Cuboid {
+        let side = |axis: usize| match axis < mesh.dim() {
+            true => {
+                Bounds::of([self.0[axis].start, self.0[axis].end].map(|i| mesh.side(axis).node(i)))
+            }
+            false => Bounds::at(0.0),
+        };
+        Cuboid { dim: mesh.dim(), sides: from_fn(side) }
+    }
+
+    pub fn first(&self) -> Position {
+        from_fn(|axis| self.0[axis].start)
+    }
+
+    pub fn count(&self) -> usize {
+        self.0.iter().map(Range::len).product()
+    }
+
+    /// Across the axis with the most cells.
+    pub fn halves(&self) -> [Self; 2] {
+        let axis = (0..MAX_AXES).max_by_key(|&axis| self.0[axis].len()).unwrap_or(0);
+        let mut halves = [self.clone(), self.clone()];
+        let middle = self.0[axis].start + self.0[axis].len() / 2;
+        (halves[0].0[axis].end, halves[1].0[axis].start) = (middle, middle);
+        halves
+    }
+}
+
+impl Mesh {
+    pub(crate) fn cell_of(&self, point: Point) -> Position {
+        let along = |axis: usize| {
+            let side = self.side(axis);
+            (((point[axis] - side.domain().0) / side.width()) as usize).min(side.cells() - 1)
+        };
+        from_fn(|axis| if axis < self.dim() { along(axis) } else { 0 })
+    }
+
+    /// The indices of the interior nodes of a cell, and of those up to `reach` nodes beyond it.
+    pub(crate) fn nodes_around(
+        &self,
+        cell: Position,
+        reach: usize,
+    ) -> impl Iterator<Item = Option<usize>> + use<> {
+        let grid = self.grid();
+        let steps = grid.resized(|_, _| 2 * reach + 2).positions();
+        steps.map(move |step| grid.moved(cell, step, reach + 1).map(|at| grid.index(at)))
+    }
+
+    /// Such as `(0.25, -1)`, to about a thousandth of a cell.
+    pub(crate) fn place(&self, point: Point) -> String {
+        let along = |(side, x): (Self, f64)| {
+            let unit = 10f64.powf((side.width() / 1000.0).log10().floor());
+            let rounded = format!("{:.12e}", (x / unit).round() * unit + 0.0);
+            format!("{:?}", rounded.parse().unwrap_or(x))
+        };
+        let coordinates: Vec<String> = self.sides().zip(point).map(along).collect();
+        match &coordinates[..] {
+            [x] => format!("x = {x}"),
+            all => format!("({})", all.join(", ")),
+        }
+    }
+
+    /// Points that fill the box evenly, and also meet thin lines and planes. A vector for each axis.
+    pub(crate) fn scattered(&self, count: usize) -> Vec<Vec<f64>> {
+        // The powers of these generalise the golden ratio.
+        let root = [0.618_033_988_749_895, 0.754_877_666_246_693, 0.819_172_513_396_164_f64];
+        let along = |(axis, side): (usize, Self)| {
+            let (step, (a, b)) = (root[self.dim() - 1].powi(axis as i32 + 1), side.domain());
+            let share = |turns: f64| turns - turns as i64 as f64;
+            (1..=count as u32).map(|i| a + (b - a) * share(f64::from(i) * step)).collect()
+        };
+        self.sides().enumerate().map(along).collect()
+    }
+}
+
+/// Point i of these `coordinates` along each axis.
+pub(crate) fn point_among(coordinates: &[Vec<f64>], i: usize) -> Point {
+    from_fn(|axis| coordinates.get(axis).map_or(0.0, |along| along[i]))
+}

@@ -1,0 +1,108 @@
+//! Loads beside the boundary of a shape or a mask, from the data inside it alone.
+
+use rayon::prelude::*;
+
+use super::region::Region;
+use crate::Mesh;
+use crate::grid::Position;
+use crate::model::function::Function;
+use crate::model::function::sampling::sample_at;
+use crate::runtime::tasks::{CHUNK, for_chunks};
+
+/// The points that are sampled together: by one thread, or in one call of a function that wants few.
+const BATCHES: [usize; 2] = [1 << 12, 1 << 22];
+
+impl Region {
+    /// The unknowns, ascending, whose hat function reaches out of the shape where a load samples it.
+    /// A mask has none.
+    pub fn cut_nodes(&self, mesh: Mesh) -> &[usize] {
+        let Some(shape) = self.shape.as_deref() else { return &[] };
+        // No lock is held while threads sample, since they may take up other work that needs it.
+        if self.cut.get().is_none() {
+            let _ = self.cut.set(self.find_cut_nodes(mesh, shape));
+        }
+        self.cut.get().map_or(&[], Vec::as_slice)
+    }
+
+    /// The rim, and the corners of cells that a hollow boundary enters between their nodes.
+    fn find_cut_nodes(&self, mesh: Mesh, shape: &impl Function) -> Vec<usize> {
+        let (mut nodes, grid, rule) = (self.rim(mesh), mesh.grid(), mesh.load_rule());
+        let is_whole = |cell: &Position| {
+            mesh.nodes_around(*cell, 0).all(|node| node.is_some_and(|node| self.active[node]))
+        };
+        let around = |&node: &usize| {
+            let steps = grid.resized(|_, _| 2).positions();
+            steps
+                .map(move |step| std::array::from_fn(|axis| grid.position(node)[axis] + step[axis]))
+        };
+        let mut cells: Vec<Position> =
+            nodes.par_iter().flat_map_iter(around).filter(is_whole).collect();
+        cells.par_sort_unstable();
+        cells.dedup();
+        let (shares, len) = (
+            rule.iter().map(|point| point.0).collect::<Vec<_>>(),
+            rule.len().pow(mesh.dim() as u32),
+        );
+        let entered = |cells: &[Position]| {
+            let depths = sample_at(&lattices(mesh, cells, &shares), shape);
+            let each = cells.iter().zip(depths.chunks(len));
+            let entered = each.filter(|(_, depths)| !depths.iter().all(|&depth| depth > 0.0));
+            entered.flat_map(|(&cell, _)| mesh.nodes_around(cell, 0).flatten()).collect()
+        };
+        nodes.extend(in_batches::<_, usize>(&cells, len, shape.wants_few_calls(), entered));
+        nodes.sort_unstable();
+        nodes.dedup();
+        nodes
+    }
+
+    /// The load of samples at the interior nodes. Each hat function is integrated against the
+    /// parabolas through its neighbours, or along an axis on which one is outside, against a constant.
+    pub fn load_of_samples(&self, mesh: Mesh, mut values: Vec<f64>) -> Vec<f64> {
+        let grid = mesh.grid();
+        self.clear_outside(&mut values);
+        for (axis, side) in mesh.sides().enumerate() {
+            let (before, stride) = (values.clone(), grid.stride(axis));
+            for_chunks(&mut values, CHUNK, |start, values| {
+                for (i, value) in (start..).zip(values) {
+                    let is_between = (1..grid.extent(axis) - 1)
+                        .contains(&(i / stride % grid.extent(axis)))
+                        && [i - stride, i, i + stride].iter().all(|&node| self.active[node]);
+                    if is_between {
+                        *value +=
+                            (before[i - stride] - 2.0 * before[i] + before[i + stride]) / 12.0;
+                    }
+                    *value *= side.width();
+                }
+            });
+        }
+        values
+    }
+}
+
+/// The points that are all combinations of these `offsets`, in cells, from each of these nodes.
+pub(crate) fn lattices(mesh: Mesh, nodes: &[Position], offsets: &[f64]) -> Vec<Vec<f64>> {
+    let lattice = mesh.grid().resized(|_, _| offsets.len());
+    let along = |(axis, side): (usize, Mesh)| {
+        let steps: Vec<f64> =
+            lattice.positions().map(|at| offsets[at[axis]] * side.width()).collect();
+        let mut along = Vec::with_capacity(nodes.len() * steps.len());
+        for x in nodes.iter().map(|node| side.node(node[axis])) {
+            along.extend(steps.iter().map(|step| x + step));
+        }
+        along
+    };
+    mesh.sides().enumerate().map(along).collect()
+}
+
+/// Joins the results of `task` on batches of `items`, each of which takes so many `points`.
+pub(crate) fn in_batches<T: Sync, U: Send>(
+    items: &[T],
+    points: usize,
+    wants_few_calls: bool,
+    task: impl Fn(&[T]) -> Vec<U> + Sync + Send,
+) -> Vec<U> {
+    match wants_few_calls {
+        true => items.chunks(BATCHES[1] / points).flat_map(task).collect(),
+        false => items.par_chunks(BATCHES[0] / points).flat_map_iter(task).collect(),
+    }
+}

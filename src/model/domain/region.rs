@@ -1,0 +1,189 @@
+//! The nodes of a box that a shape or a mask keeps, and where a shape's boundary lies between them.
+
+use std::sync::{Arc, OnceLock};
+
+use rayon::prelude::*;
+
+use super::ball::Ball;
+use super::points::{Points, for_node_lines};
+use super::slivers;
+use crate::error::require;
+use crate::grid::Position;
+use crate::model::field::Frozen;
+use crate::model::function::Function;
+use crate::model::function::sampling::sample;
+use crate::operator::{OUTSIDE, Walls};
+use crate::runtime::memory::{require_available, zeros};
+use crate::runtime::tasks::{CHUNK, for_chunks};
+use crate::{Mesh, Result};
+
+/// Halvings that find where the boundary crosses a step.
+const BISECTIONS: i32 = 11;
+/// A nearer boundary counts as this far, which keeps the diagonal moderate.
+const LEAST_FRACTION: f64 = 1e-3;
+/// Nodes whose steps are bisected together.
+const BATCH: usize = 128;
+
+pub(crate) struct Region {
+    /// For each interior node.
+    pub active: Vec<bool>,
+    /// Positive inside the shape. A mask has none.
+    pub shape: Option<Arc<Frozen>>,
+    /// The largest ball inside, once a test problem has asked.
+    pub(crate) ball: OnceLock<Ball>,
+    /// [`Self::cut_nodes`], once a load has asked.
+    pub(crate) cut: OnceLock<Vec<usize>>,
+    /// On what the nodes miss of the shape.
+    pub note: Option<String>,
+}
+
+impl Region {
+    pub fn of_shape(mesh: Mesh, shape: Arc<Frozen>) -> Result<Self> {
+        require_available(mesh.unknowns() as u64, "the shape")?;
+        let mut active = vec![false; mesh.unknowns()];
+        // An empty shape is refused before any of this memory is touched.
+        let mark = |active: &mut [bool], values: &[f64]| {
+            let inside = active.iter_mut().zip(values).filter(|(_, value)| **value > 0.0);
+            inside.for_each(|(active, _)| *active = true);
+        };
+        match shape.wants_few_calls() {
+            true => mark(&mut active, &sample(&[mesh.interior_axes()], None, &*shape)),
+            false => for_node_lines(mesh, &mut active, |points, active| {
+                mark(active, points.values_of(&*shape))
+            }),
+        }
+        require!(
+            active.contains(&true),
+            "the shape holds no node of the mesh; check that it lies within the domain, or use more cells"
+        );
+        let note = slivers::note_on(mesh, &*shape, &active);
+        Ok(Self { active, shape: Some(shape), ball: OnceLock::new(), cut: OnceLock::new(), note })
+    }
+
+    pub fn of_mask(mesh: Mesh, mask: &[bool]) -> Result<Self> {
+        require!(
+            mask.len() == mesh.unknowns(),
+            "the mask has {} entries; it needs one for each of the {} interior nodes",
+            mask.len(),
+            mesh.grid()
+        );
+        require!(mask.contains(&true), "the mask keeps no node; set at least one to true");
+        Ok(Self {
+            active: mask.to_vec(),
+            shape: None,
+            ball: OnceLock::new(),
+            cut: OnceLock::new(),
+            note: None,
+        })
+    }
+
+    pub fn clear_outside(&self, values: &mut [f64]) {
+        for_chunks(values, CHUNK, |start, values| {
+            let pairs = values.iter_mut().zip(&self.active[start..]);
+            pairs.for_each(|(value, &is_active)| *value = if is_active { *value } else { 0.0 });
+        });
+    }
+
+    /// The shape, if it may be sampled a few points at a time.
+    pub(crate) fn shape(&self) -> Option<&Frozen> {
+        self.shape.as_deref().filter(|shape| !shape.wants_few_calls())
+    }
+
+    /// The stencil's diagonal: [`OUTSIDE`], and beside a shape's boundary what fits it.
+    pub(crate) fn diagonal(&self, mesh: Mesh, walls: impl FnOnce() -> Walls) -> Vec<f64> {
+        let mut diagonal = zeros(self.active.len());
+        for_chunks(&mut diagonal, CHUNK, |start, entries| {
+            let pairs = entries.iter_mut().zip(&self.active[start..]);
+            pairs.for_each(|(entry, &is_active)| *entry = if is_active { 0.0 } else { OUTSIDE });
+        });
+        if let Some(shape) = self.shape.as_deref() {
+            let (rim, walls) = (self.rim(mesh), walls());
+            let batch = if shape.wants_few_calls() { rim.len() } else { BATCH };
+            let entries: Vec<f64> = rim
+                .par_chunks(batch)
+                .flat_map_iter(|nodes| self.fitted(mesh, shape, &walls, nodes))
+                .collect();
+            // Only a kernel of small order asks for negative entries, and they could make it indefinite.
+            rim.into_iter()
+                .zip(entries)
+                .for_each(|(index, entry)| diagonal[index] = entry.max(0.0));
+        }
+        diagonal
+    }
+
+    /// The unknowns that have a neighbour which is none.
+    pub fn rim(&self, mesh: Mesh) -> Vec<usize> {
+        let (grid, len) = (mesh.grid(), mesh.grid().line_len());
+        let steps: Vec<Position> =
+            grid.resized(|axis, _| if axis + 1 < grid.dim() { 3 } else { 1 }).positions().collect();
+        let of_line = |(line, own): (usize, &[bool])| {
+            // Whether all lines around are active, with a place for the boundary at each end.
+            let (mut all, start) = ([&[false], own, &[false]].concat(), line * len);
+            for mut step in steps.iter().copied() {
+                step[grid.dim() - 1] = 1;
+                match grid.moved(grid.position(start), step, 1) {
+                    Some(at) => all[1..=len]
+                        .iter_mut()
+                        .zip(&self.active[grid.index(at)..])
+                        .for_each(|(all, one)| *all &= one),
+                    None => all.fill(false),
+                }
+            }
+            let is_on_rim = |i: &usize| own[*i] & !(all[*i] & all[i + 1] & all[i + 2]);
+            (0..len).filter(is_on_rim).map(|i| start + i).collect::<Vec<_>>()
+        };
+        self.active.par_chunks(len).enumerate().flat_map_iter(of_line).collect()
+    }
+
+    fn fitted(&self, mesh: Mesh, shape: &Frozen, walls: &Walls, nodes: &[usize]) -> Vec<f64> {
+        let (grid, steps) = (mesh.grid(), walls.steps(mesh.grid()));
+        let leaves = |at: Position, step: Position| {
+            grid.moved(at, step, 1).is_none_or(|to| !self.active[grid.index(to)])
+        };
+        // The node's place in `nodes`, and the step.
+        let mut links: Vec<(usize, Position)> = Vec::new();
+        for (place, &index) in nodes.iter().enumerate() {
+            let at = grid.position(index);
+            links.extend(steps.iter().filter(|&&step| leaves(at, step)).map(|&step| (place, step)));
+        }
+        let starts: Vec<[f64; 3]> =
+            nodes.iter().map(|&index| mesh.point_of_unknown(index)).collect();
+        let along_axis = |(axis, side): (usize, Mesh)| -> Vec<(f64, f64)> {
+            links
+                .iter()
+                .map(|(place, step)| {
+                    (starts[*place][axis], (step[axis] as f64 - 1.0) * side.width())
+                })
+                .collect()
+        };
+        let segments: Vec<_> = mesh.sides().enumerate().map(along_axis).collect();
+        // How much of each step is known to be inside.
+        let (mut points, mut inside) =
+            (Points::new(mesh.dim(), links.len()), vec![0.0; links.len()]);
+        // The first trial is the whole step. A shape may reach the boundary of the box, and then needs no fit.
+        for length in (0..=BISECTIONS).map(|halvings| 0.5f64.powi(halvings)) {
+            for (axis, segments) in segments.iter().enumerate() {
+                for (x, ((start, step), inside)) in
+                    points.along(axis).iter_mut().zip(segments.iter().zip(&inside))
+                {
+                    *x = start + step * (inside + length);
+                }
+            }
+            for (inside, &value) in inside.iter_mut().zip(points.values_of(shape)) {
+                *inside += if (value > 0.0) & (*inside < 1.0) { length } else { 0.0 };
+            }
+        }
+        let mut entries = vec![0.0; nodes.len()];
+        for ((place, step), inside) in links.into_iter().zip(inside).filter(|link| link.1 < 1.0) {
+            let fraction = inside + 0.5f64.powi(BISECTIONS + 1);
+            entries[place] += walls.entry(mesh.dim(), step, fraction.max(LEAST_FRACTION));
+        }
+        entries
+    }
+}
+
+impl std::fmt::Debug for Region {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(if self.shape.is_some() { "Shape" } else { "Mask" })
+    }
+}

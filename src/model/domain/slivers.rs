@@ -1,0 +1,91 @@
+//! Cracks, holes and parts of a shape that lie between the nodes.
+
+use super::cuboid::{Cells, Point, point_among};
+use crate::Mesh;
+use crate::grid::Position;
+use crate::model::function::sampling::sample_at;
+use crate::model::function::{Bounds, Function};
+
+/// A point is seen if a node on its side of the boundary is at most this many beyond its cell. Less
+/// would take the tip of an acute corner for a sliver.
+const REACH: usize = 2;
+/// The cells of a formula that are searched, at most.
+const MOST_SEARCHES: usize = 256;
+/// A shape without bounds is sampled at this many points.
+const SCATTERED_POINTS: usize = 1 << 16;
+
+/// The note on a sliver of a shape, if it has one. `active` says which nodes are inside.
+pub(crate) fn note_on(mesh: Mesh, shape: &dyn Function, active: &[bool]) -> Option<String> {
+    let nodes = Nodes { mesh, active };
+    let (point, is_inside) = match Cells::all(mesh).block(mesh).bounds(shape) {
+        Some(_) => nodes.search(shape)?,
+        None => nodes.scatter(shape)?,
+    };
+    Some(format!(
+        "the shape has {} thinner than a cell, which the mesh leaves out, near {}; raise Model::cells \
+         until nodes lie in it",
+        if is_inside { "a part" } else { "a crack or a hole" },
+        mesh.place(point)
+    ))
+}
+
+struct Nodes<'a> {
+    mesh: Mesh,
+    active: &'a [bool],
+}
+
+impl Nodes<'_> {
+    /// Whether a node near this cell is on that side. Those on the box's boundary are outside.
+    fn see(&self, cell: Position, is_inside: bool) -> bool {
+        let is_alike =
+            |node: Option<usize>| node.is_some_and(|node| self.active[node]) == is_inside;
+        [0, REACH].into_iter().any(|reach| self.mesh.nodes_around(cell, reach).any(is_alike))
+    }
+
+    /// Descends to the cells in which the formula may change its sign though the nodes around do not.
+    fn search(&self, shape: &dyn Function) -> Option<(Point, bool)> {
+        let (mut pending, mut doubtful) = (vec![Cells::all(self.mesh)], Vec::new());
+        while let Some(cells) = pending.pop() {
+            let bounds = cells.block(self.mesh).bounds(shape)?;
+            if !(reaches(bounds, true) && reaches(bounds, false)) || self.are_mixed(&cells) {
+                continue;
+            }
+            if cells.count() > 1 {
+                pending.extend(cells.halves());
+            } else if let Some(side) =
+                [true, false].into_iter().find(|&side| !self.see(cells.first(), side))
+            {
+                doubtful.push((cells, side));
+            }
+        }
+        doubtful.iter().step_by(doubtful.len() / MOST_SEARCHES + 1).find_map(|(cells, side)| {
+            Some((cells.block(self.mesh).search(shape, |bounds| reaches(bounds, *side))?, *side))
+        })
+    }
+
+    /// Whether the corners of these cells are on both sides, and in reach of them all.
+    fn are_mixed(&self, cells: &Cells) -> bool {
+        let grid = self.mesh.grid();
+        let is_inside = |corner: Position| {
+            let step = std::array::from_fn(|axis| corner[axis] * cells.0[axis].len());
+            grid.moved(cells.first(), step, 1).is_some_and(|at| self.active[grid.index(at)])
+        };
+        cells.0.iter().all(|along| along.len() <= REACH + 1)
+            && grid
+                .resized(|_, _| 2)
+                .positions()
+                .any(|corner| is_inside(corner) != is_inside([0; 3]))
+    }
+
+    fn scatter(&self, shape: &dyn Function) -> Option<(Point, bool)> {
+        let coordinates = self.mesh.scattered(SCATTERED_POINTS);
+        let samples = sample_at(&coordinates, shape).into_iter().enumerate();
+        samples
+            .map(|(i, depth)| (point_among(&coordinates, i), depth > 0.0))
+            .find(|&(point, is_inside)| !self.see(self.mesh.cell_of(point), is_inside))
+    }
+}
+
+fn reaches(bounds: Bounds, inside: bool) -> bool {
+    if inside { bounds.high > 0.0 } else { bounds.low <= 0.0 }
+}

@@ -1,0 +1,44 @@
+//! A formula as a tree of named calls, for code that evaluates it elsewhere.
+
+use std::sync::Arc;
+
+use super::{Formula, Node};
+
+#[derive(Clone)]
+pub(crate) enum Expression {
+    /// The one variable that the tree is about.
+    Argument,
+    /// A part that does not depend on it.
+    Coefficient(Formula),
+    /// A function or an operator, as it is written. A minus sign before a value is `neg`.
+    Call(&'static str, Vec<Expression>),
+}
+
+impl Formula {
+    /// The tree in which `terms[i]`, if there is one, stands for variable i.
+    pub(crate) fn with_terms(&self, terms: &[Option<Expression>]) -> Expression {
+        self.term_of(&self.root, terms)
+    }
+
+    fn term_of(&self, node: &Node, terms: &[Option<Expression>]) -> Expression {
+        let given = |index: usize| terms.get(index).and_then(Option::as_ref);
+        if let Node::Variable(index) = node
+            && let Some(term) = given(*index)
+        {
+            return term.clone();
+        }
+        let is_coefficient = !node.has_variable(&|index| given(index).is_some());
+        match node {
+            Node::Unary((name, _), argument) if !is_coefficient => {
+                Expression::Call(name, vec![self.term_of(argument, terms)])
+            }
+            Node::Binary((name, _), pair) if !is_coefficient => {
+                Expression::Call(name, pair.iter().map(|side| self.term_of(side, terms)).collect())
+            }
+            _ => {
+                let copy = node.fixing(usize::MAX, 0.0);
+                Expression::Coefficient(Self { root: Arc::new(copy), ..self.clone() })
+            }
+        }
+    }
+}

@@ -1,0 +1,201 @@
+//! Loads and errors on a box.
+//!
+//! Integrals take the same Gauss rule in every cell. A coarse mesh gets more points.
+
+use rayon::prelude::*;
+
+use crate::error::require;
+use crate::grid::{AxisMap, Grid, Position, Tensor};
+use crate::model::domain::points::Points;
+use crate::model::domain::region::Region;
+use crate::model::function::Function;
+use crate::model::function::sampling::sample;
+use crate::runtime::memory::zeros;
+use crate::runtime::sums::{add_multiple, largest, require_finite};
+use crate::runtime::tasks::{CHUNK, for_chunks};
+use crate::{Error, ErrorNorms, Mesh, Result};
+
+/// The slabs of nodes in one task of a load. Each task repeats one slab of cells.
+const SLABS_PER_TASK: usize = 16;
+
+/// The load of a source that is known on `grid`, which is that of all nodes or of the interior ones.
+pub(crate) fn load_of_samples(mesh: Mesh, grid: Grid, samples: &[f64]) -> Vec<f64> {
+    let of_axis = |axis: usize| {
+        let (n, width) = (mesh.side(axis).unknowns(), mesh.side(axis).width());
+        let is_framed = grid.extent(axis) > n;
+        // A missing end continues the parabola, or the line, through the samples beside it.
+        let terms = move |i: usize| {
+            let centre = if is_framed { i + 1 } else { i.min(n.saturating_sub(2)).max(1) };
+            let bend = if is_framed || n >= 3 { width / 12.0 } else { 0.0 };
+            [
+                (i + usize::from(is_framed), width),
+                (centre - 1, bend),
+                (centre, -2.0 * bend),
+                (centre + 1, bend),
+            ]
+        };
+        Some(AxisMap::new(n, terms))
+    };
+    Tensor::new(grid, samples).mapped_by(of_axis).into_values()
+}
+
+/// The lines of Gauss points that cross a box's cells along the last axis.
+struct Lines {
+    mesh: Mesh,
+    rule: &'static [(f64, f64)],
+    points: Points,
+}
+
+impl Lines {
+    fn new(mesh: Mesh, least_points: usize) -> Self {
+        let rule = mesh.gauss_rule(least_points);
+        let side = mesh.side(mesh.dim() - 1);
+        let of_cell =
+            |cell: usize| rule.iter().map(move |(s, _)| side.node(cell) + s * side.width());
+        Self {
+            mesh,
+            rule,
+            points: Points::line(mesh.dim(), (0..side.cells()).flat_map(of_cell).collect()),
+        }
+    }
+
+    /// Calls `task(points, weight, hats)` for each line in a slab of cells. `hats` are the lines of
+    /// unknowns around it, by their first index, with the values of their hat functions.
+    fn for_slab(&mut self, slab: usize, mut task: impl FnMut(&mut Points, f64, &[(usize, f64)])) {
+        let (mesh, grid, last) = (self.mesh, self.mesh.grid(), self.mesh.dim() - 1);
+        let across =
+            |len: usize| grid.resized(|axis, _| if axis < last { len } else { 1 }).positions();
+        let mut hats = Vec::new();
+        for mut cell in mesh.cell_grid().with_extent(0, 1).with_extent(last, 1).positions() {
+            cell[0] = slab;
+            for inner in across(self.rule.len()) {
+                let mut weight = mesh.cell_volume();
+                for (axis, side) in mesh.sides().enumerate().take(last) {
+                    let (s, share) = self.rule[inner[axis]];
+                    self.points.along(axis).fill(side.node(cell[axis]) + s * side.width());
+                    weight *= share;
+                }
+                let hat = |mut corner: Position| {
+                    let along = |axis: usize| {
+                        [1.0 - self.rule[inner[axis]].0, self.rule[inner[axis]].0][corner[axis]]
+                    };
+                    let value = (0..last).map(along).product();
+                    corner[last] = 1;
+                    Some((grid.index(grid.moved(cell, corner, 1)?), value))
+                };
+                hats.clear();
+                hats.extend(across(2).filter_map(hat));
+                task(&mut self.points, weight, &hats);
+            }
+        }
+    }
+}
+
+/// The integrals of `source`, which is the function of `data`, against the hat functions. They are zero
+/// at the nodes that a region leaves out, and need not be finite.
+pub(crate) fn gauss_load(mesh: Mesh, source: &impl Function) -> Result<Vec<f64>> {
+    let mut load = zeros(mesh.unknowns());
+    if let Some(value) = source.constant() {
+        for_chunks(&mut load, CHUNK, |_, entries| entries.fill(value * mesh.cell_volume()));
+    } else if source.wants_few_calls() || mesh.dim() == 1 {
+        load = mesh.gauss_load(source)?;
+    } else {
+        load.par_chunks_mut(SLABS_PER_TASK * mesh.grid().stride(0)).enumerate().for_each(
+            |(task, out)| {
+                add_slabs(mesh, source, task * SLABS_PER_TASK, out);
+            },
+        );
+    }
+    Ok(load)
+}
+
+fn add_slabs(mesh: Mesh, source: &impl Function, first_slab: usize, out: &mut [f64]) {
+    let (mut lines, slab_len) = (Lines::new(mesh, 2), mesh.grid().stride(0));
+    let (rule, mut along) = (lines.rule, vec![0.0; mesh.grid().line_len()]);
+    let own = first_slab * slab_len..first_slab * slab_len + out.len();
+    for slab in first_slab..=own.end / slab_len {
+        lines.for_slab(slab, |points, weight, hats| {
+            let values = points.values_of(source);
+            for (entry, cells) in
+                along.iter_mut().zip(values.windows(2 * rule.len()).step_by(rule.len()))
+            {
+                let term = |(i, (s, share)): (usize, &(f64, f64))| {
+                    share * (s * cells[i] + (1.0 - s) * cells[rule.len() + i])
+                };
+                *entry = rule.iter().enumerate().map(term).sum();
+            }
+            for &(start, hat) in hats.iter().filter(|hat| own.contains(&hat.0)) {
+                add_multiple(&mut out[start - own.start..], weight * hat, &along);
+            }
+        });
+    }
+}
+
+/// The L2 norm is over the shape, or over the cells that touch a node of a mask.
+pub(crate) fn errors(
+    mesh: Mesh,
+    region: Option<&Region>,
+    values: &[f64],
+    exact: &impl Function,
+) -> Result<ErrorNorms> {
+    require_finite("the solution", values)?;
+    let mut at_nodes = sample(&[mesh.interior_axes()], None, exact);
+    region.iter().for_each(|region| region.clear_outside(&mut at_nodes));
+    if let Some(index) = at_nodes.par_iter().position_first(|value| !value.is_finite()) {
+        return Err(not_finite("the exact solution", mesh, index));
+    }
+    let max = largest(values.len(), |i| (values[i] - at_nodes[i]).abs());
+    let of_slab = |lines: &mut Lines, slab: usize| {
+        let (rule, len) = (lines.rule, mesh.grid().line_len());
+        let (mut sum, mut line, mut counts) =
+            (0.0, vec![0.0; len + 2], vec![true; (len + 1) * rule.len()]);
+        lines.for_slab(slab, |points, weight, hats| {
+            match region.map(|region| (region, region.shape())) {
+                Some((_, Some(shape))) => counts
+                    .iter_mut()
+                    .zip(points.values_of(shape))
+                    .for_each(|(counts, &value)| *counts = value > 0.0),
+                Some((mask, None)) => {
+                    counts.chunks_mut(rule.len()).enumerate().for_each(|(cell, counts)| {
+                        let corners = cell.saturating_sub(1)..len.min(cell + 1);
+                        counts.fill(
+                            hats.iter()
+                                .any(|hat| mask.active[hat.0..][corners.clone()].contains(&true)),
+                        );
+                    })
+                }
+                None => {}
+            }
+            line.fill(0.0);
+            hats.iter()
+                .for_each(|&(start, hat)| add_multiple(&mut line[1..=len], hat, &values[start..]));
+            let cells = points.values_of(exact).chunks(rule.len()).zip(counts.chunks(rule.len()));
+            for ((exact, counts), ends) in cells.zip(line.windows(2)) {
+                for ((exact, &counts), (s, share)) in exact.iter().zip(counts).zip(rule) {
+                    // A formula for a region may be undefined just outside it.
+                    if counts && (region.is_none() || !exact.is_nan()) {
+                        sum += weight * share * (ends[0] + s * (ends[1] - ends[0]) - exact).powi(2);
+                    }
+                }
+            }
+        });
+        sum
+    };
+    let sums: Vec<f64> =
+        (0..mesh.cells()).into_par_iter().map_init(|| Lines::new(mesh, 3), of_slab).collect();
+    let squares: f64 = sums.into_iter().sum();
+    require!(
+        squares.is_finite(),
+        "the exact solution is undefined or too large between the nodes; check it, or change the units"
+    );
+    Ok(ErrorNorms { max, l2: squares.sqrt() })
+}
+
+fn not_finite(what: &str, mesh: Mesh, index: usize) -> Error {
+    let point = mesh.point_of_unknown(index);
+    let point: Vec<String> = point[..mesh.dim()].iter().map(|x| format!("{x:.6}")).collect();
+    Error::Input(format!(
+        "{what} is not finite near ({}); it must be a number below 1e300 inside the domain",
+        point.join(", ")
+    ))
+}

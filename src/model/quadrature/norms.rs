@@ -1,0 +1,95 @@
+//! The distance between a computed solution and a known one.
+
+use rayon::prelude::*;
+
+use super::adaptive::{Integrator, LEAST_POINTS, NotFinite};
+use super::boxes;
+use super::load::{CELLS_PER_TASK, SPARE_FORKS, not_finite};
+use crate::Result;
+use crate::error::require;
+use crate::model::ErrorNorms;
+use crate::model::domain::Mesh;
+use crate::runtime::sums::require_finite;
+
+/// A third difference this small beside the error changes the L2 norm in the seventh digit.
+const NEGLIGIBLE_CUBIC: f64 = 1e-5;
+
+impl Mesh {
+    /// Compares `exact` with the piecewise linear function that has these interior values and
+    /// vanishes at both ends.
+    pub fn errors(&self, values: &[f64], exact: impl Fn(f64) -> f64 + Sync) -> Result<ErrorNorms> {
+        self.require_nodal(values)?;
+        if self.dim() > 1 {
+            return boxes::errors(*self, None, values, &exact);
+        }
+        let scale = self.typical_size(&exact);
+        let firsts = (0..self.cells()).into_par_iter().step_by(CELLS_PER_TASK);
+        let tasks = firsts.map(|first| self.errors_from(first, values, &exact, scale));
+        let (mut max, mut squares) = (0.0_f64, 0.0);
+        for task in tasks.collect::<Vec<_>>() {
+            let task =
+                task.map_err(|NotFinite(x)| not_finite("the exact solution", x, exact(x)))?;
+            (max, squares) = (max.max(task.0), squares + task.1);
+        }
+        if !squares.is_finite() {
+            require_finite("the solution", values)?;
+        }
+        require!(squares.is_finite(), "the error's square overflows; change the units");
+        Ok(ErrorNorms { max, l2: squares.sqrt() })
+    }
+
+    pub(crate) fn require_nodal(&self, values: &[f64]) -> Result<()> {
+        require!(
+            values.len() == self.unknowns(),
+            "the solution has {} values; {} cells need {}",
+            values.len(),
+            self.cell_grid(),
+            self.unknowns()
+        );
+        Ok(())
+    }
+
+    /// The largest error and the integral of its square, over one task's cells.
+    ///
+    /// On a fine mesh the error is a parabola on most cells, which two samples a cell determine.
+    fn errors_from(
+        &self,
+        first: usize,
+        values: &[f64],
+        exact: &(impl Fn(f64) -> f64 + Sync),
+        scale: f64,
+    ) -> std::result::Result<(f64, f64), NotFinite> {
+        let (h, last) = (self.width(), self.unknowns());
+        // NaN sends a cell to the adaptive rule.
+        let at_node = |i: usize| match values.get(i.wrapping_sub(1)) {
+            Some(&value) => (value, exact(self.node(i))),
+            None => (0.0, f64::NAN),
+        };
+        let is_fine = self.cells() >= LEAST_POINTS;
+        let mut integrator = Integrator::new(exact, scale, SPARE_FORKS);
+        let (mut max, mut squares) = (0.0, 0.0);
+        let ((mut left, mut exact_left), mut exact_before) = (at_node(first), f64::NAN);
+        for cell in first..self.cells().min(first + CELLS_PER_TASK) {
+            let (right, exact_right) = at_node(cell + 1);
+            let exact_middle = exact(self.node(cell) + h / 2.0);
+            let (a, b) = (left - exact_left, right - exact_right);
+            let middle = (left + right) / 2.0 - exact_middle;
+            let cubic = (exact_before - exact_right) + 3.0 * (exact_middle - exact_left);
+            let rounding = 16.0 * f64::EPSILON * (exact_middle.abs() + scale);
+            if is_fine && cubic.abs() < NEGLIGIBLE_CUBIC * middle.abs() + rounding {
+                let ends = 2.0 * (a * a + b * b) - a * b;
+                squares += h / 15.0 * (ends + 2.0 * middle * (a + b + 4.0 * middle));
+            } else if cell < last && !exact_right.is_finite() {
+                return Err(NotFinite(self.node(cell + 1)));
+            } else {
+                let square = |s: f64, value: f64| [((left - value) + s * (right - left)).powi(2)];
+                squares += integrator.integrate(self.span(cell), square)?[0];
+            }
+            if b.abs() > max {
+                max = b.abs();
+            }
+            (left, exact_left, exact_before) = (right, exact_right, exact_middle);
+        }
+        Ok((max, squares))
+    }
+}

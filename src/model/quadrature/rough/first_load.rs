@@ -1,0 +1,67 @@
+//! The load by one Gauss rule in every cell, from the data inside the domain alone.
+
+use super::Integrand;
+use crate::Result;
+use crate::grid::Position;
+use crate::model::domain::cut::{in_batches, lattices};
+use crate::model::function::Function;
+use crate::model::polynomials::gauss::gauss;
+use crate::model::quadrature::boxes::gauss_load;
+
+/// `source` is the function of `data`.
+pub(crate) fn first_load(data: &Integrand, source: &impl Function) -> Result<Vec<f64>> {
+    let (mesh, mut load) = (data.mesh, gauss_load(data.mesh, source)?);
+    let Some(region) = data.region else { return Ok(load) };
+    region.clear_outside(&mut load);
+    if source.constant().is_none() {
+        let undefined: Vec<usize>;
+        let nodes = match region.shape {
+            Some(_) => region.cut_nodes(mesh),
+            None => {
+                undefined =
+                    region.rim(mesh).into_iter().filter(|&node| load[node].is_nan()).collect();
+                &undefined
+            }
+        };
+        for (&node, mean) in nodes.iter().zip(means_inside(data, nodes)) {
+            load[node] = mean * mesh.cell_volume();
+        }
+    }
+    Ok(load)
+}
+
+/// The mean of the data under the part of each node's hat function that is inside the domain.
+fn means_inside(data: &Integrand, nodes: &[usize]) -> Vec<f64> {
+    let (mesh, rule) = (data.mesh, gauss(if data.mesh.dim() == 2 { 4 } else { 2 }));
+    let offsets: Vec<f64> = rule.iter().flat_map(|&(s, _)| [-s, s]).collect();
+    let weight = |at: Position| -> f64 {
+        at[..mesh.dim()].iter().map(|i| rule[i / 2].1 * (1.0 - rule[i / 2].0)).product()
+    };
+    let weights: Vec<f64> =
+        mesh.grid().resized(|_, _| offsets.len()).positions().map(weight).collect();
+    let of_batch = |nodes: &[usize]| {
+        let nodes: Vec<Position> =
+            nodes.iter().map(|&node| mesh.grid().position(node).map(|i| i + 1)).collect();
+        // The nodes come last. Each is inside even if no other point is.
+        let mut coordinates = lattices(mesh, &nodes, &offsets);
+        coordinates
+            .iter_mut()
+            .zip(lattices(mesh, &nodes, &[0.0]))
+            .for_each(|(all, own)| all.extend(own));
+        let values = data.at(&coordinates);
+        let (around, at_nodes) = values.split_at(values.len() - nodes.len());
+        let mean = |(values, at_node): (&[Option<f64>], &Option<f64>)| {
+            let terms =
+                weights.iter().zip(values).filter_map(|(weight, value)| Some((weight, (*value)?)));
+            let (total, sum) = terms.fold((0.0, 0.0), |(total, sum), (weight, value)| {
+                (total + weight, sum + weight * value)
+            });
+            if total > 0.0 { sum / total } else { at_node.unwrap_or(f64::NAN) }
+        };
+        around.chunks(weights.len()).zip(at_nodes).map(mean).collect()
+    };
+    let shape = data.region.and_then(|region| region.shape.as_deref());
+    let wants_few_calls =
+        data.function.wants_few_calls() || shape.is_some_and(Function::wants_few_calls);
+    in_batches(nodes, weights.len(), wants_few_calls, of_batch)
+}

@@ -1,0 +1,219 @@
+//! Integrating data again where a mesh's first rule does not resolve them: at poles, jumps and
+//! features thinner than a cell.
+//!
+//! `suspects` finds those places cheaply, `refinement` bisects their cells into `panel`s, and `poles`
+//! tells whether an unbounded function can be integrated at all.
+
+mod first_load;
+mod panel;
+mod poles;
+mod refinement;
+mod suspects;
+
+pub(crate) use first_load::first_load;
+use refinement::Refinement;
+pub(crate) use suspects::steep_cells;
+use suspects::{rough_nodes, stray_samples, typical_entry};
+
+use crate::model::domain::Mesh;
+use crate::model::domain::cuboid::{Cells, Point, point_among};
+use crate::model::domain::region::Region;
+use crate::model::function::Function;
+use crate::model::function::sampling::sample_at;
+use crate::{Error, Result};
+
+/// Refinement may take a panel for each so many cells, if that is more than [`Effort::panels`].
+const CELLS_PER_PANEL: usize = 16;
+/// It starts from at most this many nodes, or this many times its panels.
+const MOST_NODES: (usize, usize) = (1 << 18, 4);
+/// A doubt above this share of ∫ |f|, without a pole and with one, buys this many times the panels.
+const NOTABLE_DOUBT: [f64; 2] = [3e-3, 1e-3];
+const MORE_PANELS: usize = 8;
+/// A doubt that stays above this share gets a note.
+const REPORTED_DOUBT: f64 = 1e-2;
+
+/// A function on a domain. What it does outside a shape plays no part.
+#[derive(Clone, Copy)]
+pub(crate) struct Integrand<'a> {
+    pub name: &'static str,
+    pub function: &'a dyn Function,
+    pub mesh: Mesh,
+    pub region: Option<&'a Region>,
+    /// A potential multiplies two hat functions, and may grow faster towards the boundary.
+    pub may_diverge_at_boundary: bool,
+    pub effort: Effort,
+}
+
+/// What may be spent beyond the first rule.
+#[derive(Clone, Copy)]
+pub(crate) struct Effort {
+    /// A function without bounds is also sampled at this many points, to meet what is thin.
+    pub scattered_points: usize,
+    /// Of the refinement, unless much doubt remains.
+    pub panels: usize,
+}
+
+impl Effort {
+    /// For a load that is made once.
+    pub const FULL: Self = Self { scattered_points: 1 << 14, panels: 1 << 16 };
+
+    /// For one that is made in each step of a run.
+    pub fn in_step(mesh: Mesh) -> Self {
+        Self {
+            scattered_points: Self::FULL.scattered_points.min(mesh.unknowns() / 2),
+            panels: 1 << 13,
+        }
+    }
+}
+
+/// A function's value at a point.
+#[derive(Clone, Copy, Default)]
+struct PointValue {
+    point: Point,
+    value: f64,
+}
+
+/// What integrating again has shown.
+#[derive(Default)]
+pub(crate) struct Verdict {
+    /// Why the load is not accurate, if it is not.
+    pub note: Option<String>,
+    pub has_pole: bool,
+}
+
+impl Integrand<'_> {
+    /// Corrects a `load` that was made by one rule in every cell.
+    pub fn repair(&self, load: &mut [f64]) -> Result<Verdict> {
+        let typical = typical_entry(self, load);
+        let (nodes, strays) =
+            (rough_nodes(self, load, typical), stray_samples(self, load, typical));
+        self.integrate_again(load, typical, (nodes, strays), false)
+    }
+
+    /// Adds what a formula holds between the samples of a `load` that is accurate otherwise.
+    pub fn add_hidden(&self, load: &mut [f64]) -> Result<Verdict> {
+        self.integrate_again(load, typical_entry(self, load), Default::default(), true)
+    }
+
+    fn integrate_again(
+        &self,
+        load: &mut [f64],
+        typical: f64,
+        (mut nodes, strays): (Vec<usize>, Vec<PointValue>),
+        is_accurate: bool,
+    ) -> Result<Verdict> {
+        let (Self { mesh, name, .. }, scale) = (*self, typical / self.mesh.cell_volume());
+        let steep = steep_cells(mesh, self.function, scale).unwrap_or_default();
+        let cells = steep.into_iter().chain(strays.iter().map(|stray| mesh.cell_of(stray.point)));
+        nodes.extend(cells.flat_map(|cell| mesh.nodes_around(cell, 0).flatten()));
+        nodes.retain(|&node| self.is_unknown(node));
+        nodes.sort_unstable();
+        nodes.dedup();
+        if nodes.is_empty() {
+            return Ok(Verdict::default());
+        }
+        let panels = self.effort.panels.max(mesh.cell_grid().points() / CELLS_PER_PANEL);
+        let mut note = None;
+        if nodes.len() > MOST_NODES.0.max(MOST_NODES.1 * panels) {
+            nodes.sort_by(|&a, &b| load[b].abs().total_cmp(&load[a].abs()));
+            nodes.truncate(panels);
+            nodes.sort_unstable();
+            note = Some(format!(
+                "{name} varies within too many cells to be integrated accurately; smooth it, or raise \
+                 Model::cells"
+            ));
+        }
+        let mut refinement = Refinement::new(self, &nodes, &strays, scale, false)?;
+        if refinement.confirms(&nodes, load) {
+            return Ok(Verdict { note, has_pole: false });
+        }
+        if !self.has_bounds() {
+            refinement = Refinement::new(self, &nodes, &strays, scale, true)?;
+        }
+        refinement.run(panels)?;
+        let pole = refinement
+            .peak()
+            .filter(|_| !is_accurate)
+            .and_then(|(peak, reach)| self.pole_near(peak, reach));
+        if let Some(pole) = pole.filter(|pole| !pole.is_integrable()) {
+            if self.may_diverge_at_boundary && self.is_on_boundary(pole.point) {
+                return Ok(Verdict::default());
+            }
+            return Err(Error::Input(format!(
+                "{name} is not integrable at {}: it grows like distance^-{:.2} there, and must grow \
+                 more slowly than distance^-{}",
+                mesh.place(pole.point),
+                pole.order,
+                pole.codimension
+            )));
+        }
+        let mut own = nodes.iter().peekable();
+        let others = load.iter().enumerate().filter(|(node, _)| own.next_if_eq(&node).is_none());
+        let size = others.map(|(_, entry)| entry.abs()).sum::<f64>() + refinement.size();
+        let mut doubt = refinement.doubt(pole);
+        if doubt.0 > NOTABLE_DOUBT[usize::from(pole.is_some())] * size {
+            refinement.run(MORE_PANELS * panels)?;
+            doubt = refinement.doubt(pole);
+        }
+        let size = size.max(refinement.size());
+        if doubt.0 > REPORTED_DOUBT * size {
+            note = Some(match pole {
+                Some(pole) => format!(
+                    "{name} is so singular that its integral may be off by more than a percent near {}; \
+                     smooth it there",
+                    mesh.place(pole.point)
+                ),
+                None => format!(
+                    "{name} has features much thinner than a cell, and its integral may miss a part of \
+                     them, as near {}; widen them, or raise Model::cells",
+                    mesh.place(doubt.1)
+                ),
+            });
+        }
+        refinement.correct(&nodes, load, is_accurate);
+        Ok(Verdict { note, has_pole: pole.is_some() })
+    }
+
+    fn has_bounds(&self) -> bool {
+        Cells::all(self.mesh).block(self.mesh).bounds(self.function).is_some()
+    }
+
+    fn is_unknown(&self, node: usize) -> bool {
+        self.region.is_none_or(|region| region.active[node])
+    }
+
+    /// The values at points, given by their coordinates along each axis. `None` is outside the domain.
+    pub fn at(&self, coordinates: &[Vec<f64>]) -> Vec<Option<f64>> {
+        let values = sample_at(coordinates, self.function).into_iter();
+        match self.region.map(|region| region.shape.as_deref()) {
+            None => values.map(Some).collect(),
+            Some(Some(shape)) => values
+                .zip(sample_at(coordinates, shape))
+                .map(|(value, depth)| (depth > 0.0).then_some(value))
+                .collect(),
+            // A mask does not say where between the nodes the domain ends, so the data may.
+            Some(None) => {
+                let is_inside = |i: usize, value: f64| {
+                    let corners = || {
+                        self.mesh.nodes_around(self.mesh.cell_of(point_among(coordinates, i)), 0)
+                    };
+                    !value.is_nan() || corners().flatten().all(|node| self.is_unknown(node))
+                };
+                values.enumerate().map(|(i, value)| is_inside(i, value).then_some(value)).collect()
+            }
+        }
+    }
+
+    fn at_points(&self, points: &[Point]) -> Vec<Option<f64>> {
+        let along = |axis: usize| points.iter().map(|point| point[axis]).collect();
+        self.at(&(0..self.mesh.dim()).map(along).collect::<Vec<_>>())
+    }
+
+    pub fn not_finite(&self, point: Point) -> Error {
+        Error::Input(format!(
+            "{} is not finite near {}; it must be a number below 1e300 inside the domain",
+            self.name,
+            self.mesh.place(point)
+        ))
+    }
+}

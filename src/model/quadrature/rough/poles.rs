@@ -1,0 +1,124 @@
+//! Whether a function is unbounded near a point, and if so whether it can be integrated there.
+
+use std::array::from_fn;
+
+use super::Integrand;
+use crate::model::domain::cuboid::{Cells, GENERIC, Point};
+
+/// The growth is measured at this distance in cells, and at two more, each this many times as far.
+const NEAREST: f64 = 1.0 / (1 << 28) as f64;
+const FURTHER: f64 = 16.0;
+/// A lower order is that of a bounded function.
+const LEAST_ORDER: f64 = 0.02;
+/// The search for more of a pole starts this many cells from its first point.
+const DISPLACEMENT: f64 = 1.0 / 16.0;
+
+/// The function grows like the distance to the power −`order` from a point, a line or a surface.
+#[derive(Clone, Copy)]
+pub(super) struct Pole {
+    pub point: Point,
+    pub order: f64,
+    /// The number of directions that lead away from it.
+    pub codimension: u32,
+}
+
+impl Pole {
+    pub fn is_integrable(&self) -> bool {
+        self.order < f64::from(self.codimension) - 2e-3
+    }
+
+    /// What lies nearer than a panel's samples, over the error that they show.
+    pub fn unseen_factor(&self) -> f64 {
+        (0.5 / (f64::from(self.codimension) - self.order)).max(1.0)
+    }
+}
+
+impl Integrand<'_> {
+    /// The pole within `reach` cells of a large sample, if there is one.
+    pub(super) fn pole_near(&self, peak: Point, reach: f64) -> Option<Pole> {
+        let all = (1u32 << self.mesh.dim()) - 1;
+        let point = self.climb(peak, all, reach);
+        let isolated = Pole { point, order: self.order_at(point)?, codimension: all.count_ones() };
+        // A search along k axes from a point beside it meets it again if k directions lead away.
+        let mut subsets: Vec<u32> = (1..all).collect();
+        subsets.sort_by_key(|axes| axes.count_ones());
+        let centre = Cells::all(self.mesh).block(self.mesh).point([0.5; 3]);
+        let beside = self.moved(
+            point,
+            from_fn(|axis| (DISPLACEMENT * GENERIC[axis]).copysign(centre[axis] - point[axis])),
+        );
+        let extended = subsets.into_iter().find_map(|axes| {
+            let order = self.order_at(self.climb(beside, axes, 4.0 * DISPLACEMENT))?;
+            Some(Pole { point, order, codimension: axes.count_ones() })
+        });
+        Some(extended.unwrap_or(isolated))
+    }
+
+    pub(super) fn is_on_boundary(&self, point: Point) -> bool {
+        let step = |axis: usize, by: f64| {
+            self.moved(point, from_fn(|own| if own == axis { by } else { 0.0 }))
+        };
+        let around: Vec<Point> =
+            (0..self.mesh.dim()).flat_map(|axis| [-1e-3, 1e-3].map(|by| step(axis, by))).collect();
+        around.iter().any(|&point| !self.is_in_box(point))
+            || self.at_points(&around).contains(&None)
+    }
+
+    /// Where |f| is largest within about `reach` cells along the axes whose bits are set.
+    fn climb(&self, mut best: Point, axes: u32, mut reach: f64) -> Point {
+        let lattice = self.mesh.grid().resized(|axis, _| if axes >> axis & 1 == 1 { 9 } else { 1 });
+        while reach > NEAREST / 1024.0 {
+            let offset = |i: usize, axis: usize| {
+                reach / 4.0 * (i as f64 - (lattice.extent(axis) / 2) as f64)
+            };
+            let points: Vec<Point> = lattice
+                .positions()
+                .map(|at| self.moved(best, from_fn(|axis| offset(at[axis], axis))))
+                .collect();
+            let sizes = self.magnitudes(&points);
+            let centre = points.len() / 2;
+            best = points[(0..points.len())
+                .fold(centre, |top, i| if sizes[i] > sizes[top] { i } else { top })];
+            reach /= 3.0;
+        }
+        best
+    }
+
+    /// The order of a pole at this point, if the function follows a power there.
+    fn order_at(&self, point: Point) -> Option<f64> {
+        let blur =
+            self.mesh.sides().map(|side| side.resolution() / side.width()).fold(0.0, f64::max);
+        let nearest = NEAREST.max(1024.0 * blur);
+        // The function may have its pole on one side only.
+        let directions: Vec<Point> = (self.mesh.grid().resized(|_, _| 2).positions())
+            .map(|signs| from_fn(|axis| [1.0, -1.0][signs[axis]] * GENERIC[axis]))
+            .collect();
+        let along = |direction: &Point| {
+            [0, 1, 2].map(|k| {
+                self.moved(point, direction.map(|share| share * nearest * FURTHER.powi(k)))
+            })
+        };
+        let sizes = self.magnitudes(&directions.iter().flat_map(along).collect::<Vec<_>>());
+        let sizes = sizes.chunks(3).max_by(|a, b| a[2].total_cmp(&b[2]))?;
+        let [near, far] = [0, 1].map(|k| (sizes[k] / sizes[k + 1]).log(FURTHER));
+        (far > LEAST_ORDER && far.is_finite() && (near - far).abs() < 0.25 * far).then_some(far)
+    }
+
+    /// By so many cells along each axis.
+    fn moved(&self, point: Point, cells: Point) -> Point {
+        from_fn(|axis| point[axis] + cells[axis] * self.mesh.side(axis).width())
+    }
+
+    fn is_in_box(&self, point: Point) -> bool {
+        self.mesh.sides().zip(point).all(|(side, x)| side.domain().0 < x && x < side.domain().1)
+    }
+
+    /// |f|, with zero outside the domain and where it is undefined.
+    fn magnitudes(&self, points: &[Point]) -> Vec<f64> {
+        let within: Vec<Point> =
+            points.iter().copied().filter(|&point| self.is_in_box(point)).collect();
+        let mut values = self.at_points(&within).into_iter();
+        let mut next = |point| self.is_in_box(point).then(|| values.next()?).flatten();
+        points.iter().map(|&point| next(point).map_or(0.0, |value| value.abs().max(0.0))).collect()
+    }
+}

@@ -1,0 +1,310 @@
+//! Bisecting cells, the largest errors first. Each round samples all its panels together, so that a
+//! function in another language is called only once or twice for it.
+
+use super::panel::{CORNERS, Panel, Part};
+use super::poles::Pole;
+use super::{Integrand, PointValue};
+use crate::Result;
+use crate::grid::Position;
+use crate::model::domain::cuboid::{Cuboid, Point};
+use crate::model::function::Bounds;
+
+/// A panel is done when its error is this share of its cell's integral: on a line, and on a box.
+const TOLERANCES: [f64; 2] = [1e-9, 1e-5];
+/// Along a pole the panels' errors add up, so there the tolerance is this share of that.
+const BESIDE_A_PEAK: f64 = 0.125;
+/// A round halves the panels whose doubt is within this factor of the largest.
+const ROUND_SPREAD: f64 = 16.0;
+const MOST_ROUNDS: usize = 600;
+/// Samples that are held at a time.
+const BATCH: usize = 1 << 20;
+/// Beside a shape's boundary an entry is a mean over a part of its hat, and changes of this share
+/// say only that other points were sampled.
+const CUT_TOLERANCE: f64 = 0.05;
+/// A sample this many times its cell's mean may lie near a pole.
+const PEAK: f64 = 4.0;
+/// The share of the sum of the panels' doubts that is taken to add up.
+const ALIGNED_SHARE: f64 = 0.1;
+/// Two rules that agree to this share on all entries show that the function is smooth.
+const AGREEMENT: f64 = 1e-3;
+/// Panels that are searched for what their bounds say they may hide.
+const SEARCHED_PANELS: usize = 32;
+
+pub(super) struct Refinement<'a> {
+    data: &'a Integrand<'a>,
+    scale: f64,
+    tolerance: f64,
+    /// The indices of the cells, ascending.
+    cells: Vec<usize>,
+    sums: Vec<Sums>,
+    /// The panels that are not done.
+    open: Vec<Panel>,
+    spent: usize,
+    /// ∫ |f| over the panels that are done, in cells.
+    settled: f64,
+    /// The largest sample that stands out in its cell, and the longest side of its panel in cells.
+    peak: Option<(PointValue, f64)>,
+    /// The most that panels would have missed without a witness, and where.
+    nearly_missed: (f64, Point),
+}
+
+/// Of a cell's panels, over its volume.
+#[derive(Clone, Copy, Default)]
+struct Sums {
+    moments: [[f64; CORNERS]; 2],
+    /// Of those that are done.
+    error: f64,
+    /// Of all, open or done.
+    size: f64,
+    is_cut: bool,
+}
+
+impl Sums {
+    fn add(&mut self, panel: &Panel) {
+        let pairs = self.moments.as_flattened_mut().iter_mut().zip(panel.moments.as_flattened());
+        pairs.for_each(|(sum, part)| *sum += part);
+        self.is_cut |= panel.is_cut;
+    }
+}
+
+impl<'a> Refinement<'a> {
+    /// Of all cells around these nodes. `scale` is the typical size of the function. If it `recalls` the
+    /// samples of the first rule, its panels must account for them too.
+    pub fn new(
+        data: &'a Integrand,
+        nodes: &[usize],
+        strays: &[PointValue],
+        scale: f64,
+        recalls: bool,
+    ) -> Result<Self> {
+        let (mesh, grid) = (data.mesh, data.mesh.cell_grid());
+        let mut cells: Vec<usize> =
+            nodes.iter().flat_map(|&node| cells_around(data, node).map(|(cell, _)| cell)).collect();
+        cells.sort_unstable();
+        cells.dedup();
+        let whole = |(owner, &index): (usize, &usize)| {
+            let cell = grid.position(index);
+            Part {
+                owner,
+                cell,
+                block: Cuboid::of_cell(mesh, cell),
+                halvings: [0; 3],
+                witness: None,
+                is_suspect: true,
+            }
+        };
+        let mut parts: Vec<Part> = cells.iter().enumerate().map(whole).collect();
+        if recalls {
+            add_witnesses(data, &mut parts);
+        }
+        for &stray in strays {
+            if let Ok(owner) = cells.binary_search(&grid.index(mesh.cell_of(stray.point))) {
+                parts[owner].witness = Some(stray);
+            }
+        }
+        let mut this = Self {
+            data,
+            scale,
+            tolerance: TOLERANCES[usize::from(mesh.dim() > 1)],
+            sums: vec![Sums::default(); cells.len()],
+            cells,
+            open: Vec::new(),
+            spent: 0,
+            settled: 0.0,
+            peak: None,
+            nearly_missed: Default::default(),
+        };
+        this.integrate(&parts)?;
+        Ok(this)
+    }
+
+    /// Until all panels are done, or bisection has made this many in all.
+    pub fn run(&mut self, panels: usize) -> Result<()> {
+        for _ in 0..MOST_ROUNDS {
+            let divisible = self.open.iter().filter(|panel| panel.axis.is_some());
+            let mut doubts: Vec<f64> = divisible.map(Panel::doubt).collect();
+            let affordable = panels.saturating_sub(self.spent) / 2;
+            let mut least = doubts.iter().fold(0.0, |most, &doubt| doubt.max(most)) / ROUND_SPREAD;
+            // Far out in the tail of a thin feature, even a cell's whole integral does not matter.
+            least =
+                least.max(BESIDE_A_PEAK * self.tolerance * self.settled / self.cells.len() as f64);
+            if affordable < doubts.len() {
+                // Panels that mirror each other differ by rounding, and are halved together or not at all.
+                let first_left = doubts.select_nth_unstable_by(affordable, |a, b| b.total_cmp(a)).1;
+                least = least.max(*first_left * (1.0 + 1e-6));
+            }
+            let is_due = |panel: &mut Panel| panel.axis.is_some() && panel.doubt() >= least;
+            let mut parts = Vec::new();
+            for panel in self.open.extract_if(.., is_due) {
+                let sums = &mut self.sums[panel.part.owner];
+                sums.size = (sums.size - panel.size).max(0.0);
+                parts.extend(panel.halves());
+            }
+            if parts.is_empty() {
+                break;
+            }
+            self.spent += parts.len();
+            self.integrate(&parts)?;
+        }
+        Ok(())
+    }
+
+    fn integrate(&mut self, parts: &[Part]) -> Result<()> {
+        let has_bounds = self.data.has_bounds();
+        for parts in parts.chunks(BATCH >> (2 * self.data.mesh.dim())) {
+            let panels = self.data.panels(parts, self.scale)?;
+            panels.iter().for_each(|panel| self.sums[panel.part.owner].size += panel.size);
+            for panel in panels {
+                let (sums, extreme) = (&mut self.sums[panel.part.owner], panel.extreme);
+                if extreme.value.abs()
+                    > self
+                        .peak
+                        .map_or(0.0, |peak| peak.0.value.abs())
+                        .max(PEAK * sums.size.max(self.scale))
+                {
+                    let halvings = panel.part.halvings[..panel.part.block.dim].iter().min();
+                    self.peak =
+                        Some((extreme, 0.5f64.powi(halvings.map_or(0, |&count| count.into()))));
+                }
+                if !has_bounds && panel.hidden > self.nearly_missed.0 {
+                    self.nearly_missed = (panel.hidden, extreme.point);
+                }
+                let tolerance =
+                    self.tolerance * if self.peak.is_some() { BESIDE_A_PEAK } else { 1.0 };
+                if panel.doubt() <= tolerance * sums.size.max(self.scale) {
+                    sums.add(&panel);
+                    sums.error += panel.error;
+                    self.settled += panel.size;
+                } else {
+                    self.open.push(panel);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// ∫ |f| over the cells.
+    pub fn size(&self) -> f64 {
+        self.data.mesh.cell_volume() * self.sums.iter().map(|sums| sums.size).sum::<f64>()
+    }
+
+    pub fn peak(&self) -> Option<(Point, f64)> {
+        self.peak.map(|(sample, reach)| (sample.point, reach))
+    }
+
+    /// The error that is left in the integral, and a place where much of it is.
+    pub fn doubt(&self, pole: Option<Pole>) -> (f64, Point) {
+        let errors = self.open.iter().map(|panel| panel.error);
+        // Along a jump most errors cancel. Along a pole all panels miss its top.
+        let seen = match pole {
+            Some(pole) => errors.sum::<f64>() * pole.unseen_factor(),
+            None => errors.clone().fold(0.0, f64::hypot).max(ALIGNED_SHARE * errors.sum::<f64>()),
+        };
+        let worst = self.open.iter().max_by(|a, b| a.error.total_cmp(&b.error));
+        let mut doubts = vec![(seen, worst.map_or([0.0; 3], |panel| panel.extreme.point))];
+        // A function without bounds that nearly hid one feature may well hide another.
+        doubts
+            .extend(pole.is_none().then_some((self.nearly_missed.0 / 16.0, self.nearly_missed.1)));
+        doubts.extend(self.confirmed_hidden());
+        let (doubt, place) =
+            doubts.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
+        (doubt * self.data.mesh.cell_volume(), place)
+    }
+
+    /// Bounds can be too wide at every scale, as where a formula joins two pieces. So what they say
+    /// counts only if a search finds such a value.
+    fn confirmed_hidden(&self) -> Option<(f64, Point)> {
+        let hiding: Vec<&Panel> = self.open.iter().filter(|panel| panel.hidden > 0.0).collect();
+        let found = |panel: &&Panel| {
+            let margin = panel.range.width() + 1e-3 * panel.extreme.value.abs();
+            let point = (panel.part.block)
+                .search(self.data.function, |bounds| panel.range.excess(bounds) > margin)?;
+            self.data.at_points(&[point])[0].map(|_| point)
+        };
+        let point = hiding.iter().step_by(hiding.len() / SEARCHED_PANELS + 1).find_map(found)?;
+        Some((ALIGNED_SHARE * hiding.iter().map(|panel| panel.hidden).sum::<f64>(), point))
+    }
+
+    /// Whether the panels show no peak and hide none, and give these nodes the entries that they have.
+    pub fn confirms(&self, nodes: &[usize], load: &[f64]) -> bool {
+        self.peak.is_none()
+            && self.open.iter().all(|panel| panel.hidden == 0.0)
+            && self.corrections(nodes, load, AGREEMENT, 0.0).is_empty()
+    }
+
+    /// Replaces the entries of these nodes, where they differ by more than the error of the new ones.
+    /// Entries that are accurate but for what they missed must differ by far more.
+    pub fn correct(&self, nodes: &[usize], load: &mut [f64], is_accurate: bool) {
+        let margin = if is_accurate { 100.0 } else { 0.0 };
+        let corrections = self.corrections(nodes, load, self.tolerance * (1.0 + margin), margin);
+        corrections.into_iter().for_each(|(node, entry)| load[node] = entry);
+    }
+
+    /// The nodes whose entries are off by more than a relative `tolerance`, the errors of the panels that
+    /// are done, and `margin` times those of the others. Each comes with its new entry.
+    fn corrections(
+        &self,
+        nodes: &[usize],
+        load: &[f64],
+        tolerance: f64,
+        margin: f64,
+    ) -> Vec<(usize, f64)> {
+        let (mut all, volume) = (self.sums.clone(), self.data.mesh.cell_volume());
+        for panel in &self.open {
+            all[panel.part.owner].add(panel);
+            all[panel.part.owner].error += margin * panel.error;
+        }
+        let cut = self.data.region.map_or(&[][..], |region| region.cut_nodes(self.data.mesh));
+        let correction = |&node: &usize| {
+            let (mut integral, mut weight, mut error) = (0.0, 0.0, 0.0);
+            let mut is_cut = cut.binary_search(&node).is_ok();
+            for (cell, corner) in cells_around(self.data, node) {
+                let sums = &all[self.cells.partition_point(|&other| other < cell)];
+                integral += sums.moments[0][corner];
+                weight += sums.moments[1][corner];
+                error += sums.error;
+                is_cut |= sums.is_cut;
+            }
+            let mean = if is_cut { integral / weight } else { integral };
+            error += mean.abs().max(self.scale) * if is_cut { CUT_TOLERANCE } else { tolerance };
+            let is_confirmed = (mean - load[node] / volume).abs() <= error;
+            (weight > 0.0 && !is_confirmed).then_some((node, mean * volume))
+        };
+        nodes.iter().filter_map(correction).collect()
+    }
+}
+
+/// The index of each cell that has this node, and which of its corners the node is.
+fn cells_around(data: &Integrand, node: usize) -> impl Iterator<Item = (usize, usize)> + use<> {
+    let (cells, at) = (data.mesh.cell_grid(), data.mesh.grid().position(node));
+    let steps = cells.resized(|_, _| 2);
+    let of_step = move |step: Position| {
+        (cells.index(at) + cells.index(step), steps.points() - 1 - steps.index(step))
+    };
+    steps.positions().map(of_step)
+}
+
+/// Gives each cell the most extreme sample of the mesh's first rule, so that nothing it saw is lost.
+fn add_witnesses(data: &Integrand, parts: &mut [Part]) {
+    let rule = data.mesh.load_rule();
+    let lattice = data.mesh.grid().resized(|_, _| rule.len());
+    for parts in parts.chunks_mut(BATCH / lattice.points()) {
+        let of_part = |part: &Part| {
+            let block = part.block;
+            lattice.positions().map(move |at| block.point(at.map(|i| rule[i].0)))
+        };
+        let points: Vec<Point> = parts.iter().flat_map(of_part).collect();
+        let values = data.at_points(&points);
+        let cells = points.chunks(lattice.points()).zip(values.chunks(lattice.points()));
+        for (part, (points, values)) in parts.iter_mut().zip(cells) {
+            let samples = points.iter().zip(values).filter_map(|(&point, value)| {
+                Some(PointValue { point, value: value.filter(|value| value.is_finite())? })
+            });
+            let range = Bounds::of(samples.clone().map(|sample| sample.value));
+            let mean =
+                samples.clone().map(|sample| sample.value).sum::<f64>() / values.len() as f64;
+            let extreme = if range.high - mean > mean - range.low { range.high } else { range.low };
+            part.witness = samples.clone().find(|sample| sample.value == extreme);
+        }
+    }
+}
