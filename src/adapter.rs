@@ -14,7 +14,7 @@ use crate::backend::gpu::{Device, Form, adapters};
 use crate::grid::Grid;
 use crate::placement::Placement;
 use crate::plan::Plan;
-use crate::runtime::sums::{largest, largest_magnitude};
+use crate::runtime::comparison::relative_difference;
 use crate::{
     Backend, Boundary, Error, Kernel, Mesh, Method, Model, Options, Precision, Result, Solver,
 };
@@ -97,18 +97,15 @@ fn operations(placement: &Placement) -> Result<Vec<Check>> {
     let (load, number) = (|plan: &Plan| placement.load(plan), placement.number);
     let lines = SIZES.map(|(order, columns)| (Grid::line(order), columns));
     let mut deviations = Vec::new();
+    let mut note = |grid: Grid, found: Vec<Deviation>| {
+        deviations.extend(found.into_iter().map(|deviation| (grid.dim(), deviation)));
+    };
     for (grid, columns) in lines.into_iter().chain(BOXES.map(|extents| (Grid::new(extents), 2))) {
-        deviations.extend(
-            compare(&load, number, grid, columns)?.into_iter().map(|own| (grid.dim(), own)),
-        );
+        note(grid, compare(&load, number, grid, columns)?);
     }
     if placement.device().is_some_and(|device| !device.info().software) {
         for grid in LARGE.map(Grid::new) {
-            deviations.extend(
-                compare_transforms(&load, number, grid, 1)?
-                    .into_iter()
-                    .map(|own| (grid.dim(), own)),
-            );
+            note(grid, compare_transforms(&load, number, grid, 1)?);
         }
     }
     deviations.sort_by(|(dim, a), (other, b)| {
@@ -142,11 +139,10 @@ fn solves(model: &Model, options: &Options) -> Result<Vec<Check>> {
     let (operator, rhs) = (model.operator()?, model.test_load()?);
     let solve = |options| Ok(Solver::new(&operator, &options)?.solve(&rhs)?.values);
     let expected = solve(Options { backend: Backend::Reference, ..Options::default() })?;
-    let size = largest_magnitude(&expected);
 
     let check = |method: Method| {
         let error = match solve(Options { method, ..options.clone() }) {
-            Ok(found) => largest(rhs.len(), |i| (found[i] - expected[i]).abs()) / size,
+            Ok(found) => relative_difference(&found, &expected, rhs.len()),
             Err(Error::NoAnswer { .. }) => f64::INFINITY,
             Err(error) => return Err(error),
         };

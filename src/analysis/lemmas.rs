@@ -40,7 +40,7 @@ fn weight(k: i32, j: usize, m: usize) -> f64 {
 fn coarse_toeplitz_entries_follow_lemma_4_1() {
     let column: Vec<f64> = (0..127).map(|m| f64::from(m * m + 1).sin()).collect();
     for (k, level) in levels(Operator::toeplitz(column.clone()).unwrap()).skip(1) {
-        for j in 0..level.unknowns() {
+        for j in 0..level.points() {
             let expected: f64 = column.iter().enumerate().map(|(m, a)| weight(k, j, m) * a).sum();
             let error = (level.entry(0, j) - expected).abs();
             assert!(error < 1e-13 * 16f64.powi(k - 1), "entry {j} of level {k} is off by {error}");
@@ -51,7 +51,7 @@ fn coarse_toeplitz_entries_follow_lemma_4_1() {
 #[test]
 fn coarse_entries_of_the_constant_kernel_follow_lemma_4_6() {
     for (k, level) in levels(constant_kernel(256)) {
-        for j in 0..level.unknowns() {
+        for j in 0..level.points() {
             let mass = [2f64.powi(3 * k - 2), 2f64.powi(3 * k - 4), 0.0][j.min(2)] / 3.0 * 256.0;
             let error = (level.entry(0, j) - (mass - 2f64.powi(4 * k - 4))).abs();
             assert!(error < 1e-14 * level.entry(0, 0), "entry {j} of level {k} is off by {error}");
@@ -62,7 +62,7 @@ fn coarse_entries_of_the_constant_kernel_follow_lemma_4_6() {
 #[test]
 fn every_level_is_semi_definite_as_in_lemma_4_7() {
     for (k, level) in levels(constant_kernel(128)) {
-        let (n, factor) = (level.unknowns(), 2f64.powi(3 * k - 5) / 3.0 * 128.0);
+        let (n, factor) = (level.points(), 2f64.powi(3 * k - 5) / 3.0 * 128.0);
         let is_definite = |relative_shift: f64| {
             let stencil = [relative_shift * level.entry(0, 0) - 2.0 * factor, factor, 0.0];
             let entry = |i: usize, j| level.entry(i, j) + stencil[i.abs_diff(j).min(2)];

@@ -120,11 +120,4 @@ impl Case {
         self.host_share = self.host_seconds.map(|seconds| seconds / whole);
         self.speedup_ceiling = self.host_share.map(f64::recip);
     }
-
-    /// Notes how far this case's solution is from the CPU's, and returns whether they agree.
-    pub(super) fn compare(&mut self, own: &Solution, cpu: &Solution) -> bool {
-        let (difference, agrees) = own.compare(cpu);
-        self.difference_from_cpu = Some(difference);
-        agrees
-    }
 }

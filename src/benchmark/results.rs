@@ -72,7 +72,8 @@ impl Results {
         match measured {
             Ok((mut case, solution)) => {
                 if let Some(cpu) = cpu_solution {
-                    let agrees = case.compare(&solution, cpu);
+                    let (difference, agrees) = solution.agreement_with(cpu);
+                    case.difference_from_cpu = Some(difference);
                     self.answers_agree = Some(agrees && self.answers_agree.unwrap_or(true));
                 }
                 if let Some(cpu) = self.cases.last().filter(|cpu| cpu.cells == cells) {

@@ -108,7 +108,7 @@ impl AccurateProduct {
     /// The host memory that a product of this order takes, with its residual.
     pub fn bytes(operator: &Operator) -> u64 {
         let sliced = direct_bandwidth(operator).map_or(SlicedProduct::bytes(operator.grid), |_| 0);
-        32 * operator.unknowns() as u64 + sliced
+        32 * operator.points() as u64 + sliced
     }
 
     /// D⁻¹
@@ -202,13 +202,10 @@ mod tests {
     /// Entries of 52 bits, so that i128 holds each row's sum exactly.
     #[test]
     fn residuals_are_within_their_noise_of_exact_integer_arithmetic() {
-        let mut state = 1u64;
+        let mut generator = crate::runtime::random::Random(1);
         let mut random = |len: usize, bias: i64| -> Vec<f64> {
-            let mut next = || {
-                state = state.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
-                ((state as i64 >> 14) + bias) as f64
-            };
-            (0..len).map(|_| next()).collect()
+            let integer = |_| ((generator.uniform() - 0.5) * 2f64.powi(50)).floor() + bias as f64;
+            (0..len).map(integer).collect()
         };
         // A bias makes all entries alike, which is the worst case for a transform's rounding.
         for (n, bandwidth, bias) in

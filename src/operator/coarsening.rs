@@ -16,20 +16,20 @@ impl Operator {
         if !self.grid.is_line() {
             return self.galerkin_box(last);
         }
-        let unknowns = self.grid.coarsened(last, |_| true)?.points();
+        let points = self.grid.coarsened(last, |_| true)?.points();
         let (toeplitz, mut stencil) = rayon::join(
-            || coarse_toeplitz(&self.toeplitz, unknowns),
-            || coarse_tridiagonal(&self.stencil, unknowns),
+            || coarse_toeplitz(&self.toeplitz, points),
+            || coarse_tridiagonal(&self.stencil, points),
         );
-        if last == LastPoint::Kept && self.unknowns().is_multiple_of(2) {
+        if last == LastPoint::Kept && self.points().is_multiple_of(2) {
             let c = |k| self.toeplitz.at(k);
             let corner = -(c(0) + 4.0 * c(1) + 2.0 * c(2)) / 8.0;
             let beyond = self.toeplitz.sum_beyond(4);
-            stencil.coupling[unknowns - 1] -= (c(2) + 2.0 * c(3) + c(4)) / 8.0;
-            stencil.diagonal[unknowns - 1] += corner - (c(4) / 4.0 + beyond / 2.0);
+            stencil.coupling[points - 1] -= (c(2) + 2.0 * c(3) + c(4)) / 8.0;
+            stencil.diagonal[points - 1] += corner - (c(4) / 4.0 + beyond / 2.0);
         }
         let spectrum = match self.spectrum {
-            Spectrum::OneSoftMode(_) if self.unknowns().is_multiple_of(2) => Spectrum::Unknown,
+            Spectrum::OneSoftMode(_) if self.points().is_multiple_of(2) => Spectrum::Unknown,
             Spectrum::OneSoftMode(mode) => {
                 Spectrum::OneSoftMode(SoftMode { unit: 2.0 * mode.unit })
             }
@@ -45,27 +45,27 @@ impl Operator {
 }
 
 /// The stencil [1 4 6 4 1] / 8, then every second entry.
-fn coarse_toeplitz(fine: &Toeplitz, unknowns: usize) -> Toeplitz {
+fn coarse_toeplitz(fine: &Toeplitz, points: usize) -> Toeplitz {
     let stencil = |c: &[f64]| ((c[0] + c[4]) + 4.0 * (c[1] + c[3]) + 6.0 * c[2]) / 8.0;
     let entry = |k: usize| stencil(&[0, 1, 2, 3, 4].map(|i| fine.at((2 * k + i).abs_diff(2))));
-    let mut column = zeros(unknowns);
+    let mut column = zeros(points);
     for_chunks(&mut column[1..], CHUNK, |start, entries| {
         for (coarse, near) in entries.iter_mut().zip(fine.column[2 * start..].windows(5).step_by(2))
         {
             *coarse = stencil(near);
         }
     });
-    column[unknowns - 1] = entry(unknowns - 1);
+    column[points - 1] = entry(points - 1);
     // The stencil conserves the row sum, but for the entries that fall off the end.
-    let row_sum = fine.row_sum - 2.0 * (entry(unknowns) + entry(unknowns + 1));
+    let row_sum = fine.row_sum - 2.0 * (entry(points) + entry(points + 1));
     // The stencil would carry c₀'s rounding error down unchanged while the entries shrink.
     column[0] = row_sum - 2.0 * compensated_total(&column[1..], []);
     Toeplitz::with_row_sum(column, row_sum)
 }
 
 /// Lemma 4.2 of the paper, divided by 8.
-fn coarse_tridiagonal(fine: &Stencil, unknowns: usize) -> Stencil {
-    let mut coarse = Stencil::zero(Grid::line(unknowns));
+fn coarse_tridiagonal(fine: &Stencil, points: usize) -> Stencil {
+    let mut coarse = Stencil::zero(Grid::line(points));
     let (d, c) = (&fine.diagonal, &fine.coupling);
     for_chunks(&mut coarse.diagonal, CHUNK, |start, entries| {
         for (i, entry) in (start..).zip(entries) {
@@ -89,12 +89,12 @@ mod tests {
     use crate::{Kernel, Model};
 
     fn dense(operator: &Operator) -> Mat<f64> {
-        Mat::from_fn(operator.unknowns(), operator.unknowns(), |i, j| operator.entry(i, j))
+        Mat::from_fn(operator.points(), operator.points(), |i, j| operator.entry(i, j))
     }
 
-    fn galerkin(fine: &Operator, unknowns: usize) -> Mat<f64> {
+    fn galerkin(fine: &Operator, points: usize) -> Mat<f64> {
         let hat = |i: usize, j: usize| (1.0 - i.abs_diff(2 * j + 1) as f64 / 2.0).max(0.0);
-        let p = Mat::from_fn(fine.unknowns(), unknowns, hat);
+        let p = Mat::from_fn(fine.points(), points, hat);
         0.5 * p.transpose() * dense(fine) * &p
     }
 
@@ -119,7 +119,7 @@ mod tests {
                 arbitrary,
             ] {
                 while let Some(coarse) = fine.coarsened(LastPoint::Dropped) {
-                    let expected = galerkin(&fine, coarse.unknowns());
+                    let expected = galerkin(&fine, coarse.points());
                     assert!(
                         (dense(&coarse) - expected).norm_max() < 1e-14 * dense(&fine).norm_max(),
                         "{cells} cells"

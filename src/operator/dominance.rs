@@ -12,7 +12,7 @@ impl Operator {
         if !self.grid.is_line() {
             return self.dominance_margin_on_box();
         }
-        let (n, toeplitz, stencil) = (self.unknowns(), &self.toeplitz, &self.stencil);
+        let (n, toeplitz, stencil) = (self.points(), &self.toeplitz, &self.stencil);
         let positive = compensated_sum(toeplitz.column[1..].iter().map(|entry| entry.max(0.0)));
         let of_whole_column = toeplitz.row_sum - 4.0 * positive;
         let mut tails = vec![0.0; n + 1];

@@ -69,7 +69,7 @@ impl Operator {
 
     /// A lower bound on λmax(D⁻¹A), from a unit vector and the constant one.
     pub(crate) fn jacobi_lower_bound(&self) -> f64 {
-        let n = self.unknowns() as f64;
+        let n = self.points() as f64;
         let trace = n * self.toeplitz.column[0] + self.stencil.diagonal.iter().sum::<f64>();
         self.energy_of_ones().map_or(1.0, |energy| (energy / trace).max(1.0))
     }
@@ -90,7 +90,7 @@ impl Operator {
     pub(crate) fn falls_like(&self, power: i32) -> bool {
         let weighted = |k: usize| -self.toeplitz.at(k) * (k as f64).powi(power);
         let rise = |k: usize| weighted(k + 3) - (1.0 + 1e-9) * weighted(k + 2);
-        largest(self.unknowns().saturating_sub(3), rise) <= 0.0
+        largest(self.points().saturating_sub(3), rise) <= 0.0
     }
 
     /// Whether negative terms cancel positive ones in the energy of the constant vector, so that

@@ -108,8 +108,8 @@ const WELL_CONDITIONED: f64 = 6.0;
 pub(crate) struct DiagonalRange {
     pub least: f64,
     pub greatest: f64,
-    /// The unknowns that they are taken over.
-    count: usize,
+    /// How many points the mask keeps.
+    unknowns: usize,
 }
 
 impl DiagonalRange {
@@ -157,7 +157,7 @@ impl Operator {
 
     /// Adds n values to the diagonal.
     pub fn plus_diagonal(mut self, values: &[f64]) -> Result<Self> {
-        let n = self.unknowns();
+        let n = self.points();
         add_checked("the diagonal", Arc::make_mut(&mut self.stencil).diagonal_mut(n), values)?;
         let is_non_negative = values.iter().all(|&value| value >= 0.0);
         let properties = if is_non_negative { self.properties } else { Properties::default() };
@@ -175,14 +175,21 @@ impl Operator {
         Ok(Self::from_parts(self.toeplitz, self.stencil, Properties::default()))
     }
 
-    /// The order n of the matrix, which is the length of its vectors.
+    /// The order n of the matrix: the length of its vectors, which have an entry for every point of
+    /// the grid. It includes the points that a mask or a shape leaves out, whereas
+    /// [`Self::active_unknowns`] and [`Report::unknowns`](crate::Report::unknowns) do not.
     pub fn unknowns(&self) -> usize {
+        self.points()
+    }
+
+    /// The length of a vector. Inside the crate, "unknowns" are only the points that a mask keeps.
+    pub(crate) fn points(&self) -> usize {
         self.grid.points()
     }
 
     /// Refuses what is not a whole number of finite vectors.
     pub(crate) fn checked_copy(&self, vectors: &[f64]) -> Result<Vec<f64>> {
-        let n = self.unknowns();
+        let n = self.points();
         require!(
             !vectors.is_empty() && vectors.len().is_multiple_of(n),
             "the vector has {} values; the matrix needs {n}",
@@ -201,7 +208,7 @@ impl Operator {
     /// # Panics
     /// If an index is n or more.
     pub fn entry(&self, row: usize, column: usize) -> f64 {
-        let (grid, n) = (self.grid, self.unknowns());
+        let (grid, n) = (self.grid, self.points());
         assert!(row.max(column) < n, "({row}, {column}) is outside the matrix");
         if !(self.is_active(row) && self.is_active(column)) {
             return if row == column { self.diagonal_range().greatest } else { 0.0 };
@@ -289,15 +296,11 @@ impl Operator {
         let [least, greatest] = [-1.0, 1.0].map(|sign: f64| {
             let signed =
                 |i: usize| if diagonal[i] == OUTSIDE { f64::NAN } else { sign * diagonal[i] };
-            origin
-                + if outside == diagonal.len() {
-                    0.0
-                } else {
-                    sign * largest(diagonal.len(), signed)
-                }
+            let has_entries = outside < diagonal.len();
+            origin + if has_entries { sign * largest(diagonal.len(), signed) } else { 0.0 }
         });
-        let count = self.unknowns() - outside;
-        *self.diagonal_range.get_or_init(|| DiagonalRange { least, greatest, count })
+        let unknowns = self.points() - outside;
+        *self.diagonal_range.get_or_init(|| DiagonalRange { least, greatest, unknowns })
     }
 
     /// `factor` · A, for a positive factor.
@@ -361,7 +364,7 @@ fn count_outside(diagonal: &[f64]) -> usize {
 
 impl std::fmt::Debug for Operator {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Operator").field("unknowns", &self.unknowns()).finish_non_exhaustive()
+        f.debug_struct("Operator").field("unknowns", &self.points()).finish_non_exhaustive()
     }
 }
 

@@ -158,11 +158,7 @@ impl Operator {
     ) -> Self {
         let mut stencil = Stencil::clone(&self.stencil);
         if !potential.stencil.diagonal.is_empty() {
-            add_multiple(
-                stencil.diagonal_mut(self.unknowns()),
-                factor,
-                &potential.stencil.diagonal,
-            );
+            add_multiple(stencil.diagonal_mut(self.points()), factor, &potential.stencil.diagonal);
             let couplings = stencil.coupling.len().max(potential.stencil.coupling.len());
             stencil.coupling.resize(couplings, 0.0);
             add_multiple(&mut stencil.coupling, factor, &potential.stencil.coupling);
@@ -189,7 +185,7 @@ impl Operator {
             if self.is_masked() { Stencil::zero(self.grid).into() } else { self.stencil.clone() };
         let mut levels = Self::from_parts(self.toeplitz.clone(), stencil, self.properties)
             .hierarchy(LastPoint::Kept);
-        let Some(coarse) = levels.find(|level| level.unknowns() <= TESTED_ORDER) else {
+        let Some(coarse) = levels.find(|level| level.points() <= TESTED_ORDER) else {
             return false;
         };
         let taken = mass_taps(coarse.grid, potential.floor * potential.volume / HARMLESS_SHARE);
@@ -198,9 +194,7 @@ impl Operator {
             coarse.stencil,
             self.properties,
         );
-        Mat::from_fn(rest.unknowns(), rest.unknowns(), |i, j| rest.entry(i, j))
-            .llt(Side::Lower)
-            .is_ok()
+        Mat::from_fn(rest.points(), rest.points(), |i, j| rest.entry(i, j)).llt(Side::Lower).is_ok()
     }
 
     /// Whether a potential on a line makes the diagonal jump from one point to the next.
@@ -209,6 +203,6 @@ impl Operator {
         let jump = |i: usize| (entry(i) / entry(i + 1)).max(entry(i + 1) / entry(i));
         self.grid.is_line()
             && self.properties.has_potential
-            && largest(self.unknowns() - 1, jump) > WALL_JUMP
+            && largest(self.points() - 1, jump) > WALL_JUMP
     }
 }

@@ -41,14 +41,14 @@ impl Operator {
         };
         let of_column = self.toeplitz.column.iter().rposition(counts).unwrap_or(0);
         let of_stencil = self.stencil.links(self.grid).iter().map(|link| link.ahead).max();
-        of_column.max(of_stencil.unwrap_or(1)).min(self.unknowns() - 1)
+        of_column.max(of_stencil.unwrap_or(1)).min(self.points() - 1)
     }
 
     /// The first `order` rows and columns. On a box the others are only left out.
     pub(crate) fn leading(&self, order: usize) -> Self {
         if !self.grid.is_line() {
             let mut stencil = Stencil::clone(&self.stencil);
-            stencil.diagonal_mut(self.unknowns())[order..].fill(OUTSIDE);
+            stencil.diagonal_mut(self.points())[order..].fill(OUTSIDE);
             return Self::from_parts(self.toeplitz.clone(), stencil, Default::default());
         }
         let mut stencil = Stencil::zero(Grid::line(order));
@@ -86,7 +86,7 @@ impl Operator {
     pub(crate) fn with_raised_diagonal(&self, share: f64) -> Self {
         let mut stencil = Stencil::clone(&self.stencil);
         stencil
-            .diagonal_mut(self.unknowns())
+            .diagonal_mut(self.points())
             .iter_mut()
             .for_each(|entry| *entry += share * (self.toeplitz.column[0] + *entry));
         Self::from_parts(self.toeplitz.clone(), stencil, self.properties)

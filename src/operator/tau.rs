@@ -37,7 +37,7 @@ impl Operator {
         let origin = self.toeplitz.column[0];
         let typical = origin + self.typical_diagonal();
         let weight = |i: usize| (typical / (origin + self.stencil.diagonal_at(i))).sqrt();
-        let weights = (0..self.unknowns()).map(weight).collect();
+        let weights = (0..self.points()).map(weight).collect();
         Band::new(self.grid, 0, vec![0.0], Stencil::of_diagonal(self.grid, weights))
     }
 
@@ -52,7 +52,7 @@ impl Operator {
     }
 
     fn sampled_with_typical_row(&self, toeplitz: &Toeplitz) -> Vec<f64> {
-        let n = self.unknowns();
+        let n = self.points();
         if !self.grid.is_line() {
             let all = Symbol::of(toeplitz).sampled(self.grid.resized(|_, extent| extent + 1));
             let inner = |axis| Some(AxisMap::new(self.grid.extent(axis), |k| [(k + 1, 1.0)]));

@@ -78,7 +78,7 @@ impl Operator {
     /// Adds values to the diagonal. If none is negative, all that is known of the matrix still holds.
     pub(crate) fn plus_lumped(&self, diagonal: &[f64]) -> Self {
         let mut stencil = Stencil::clone(&self.stencil);
-        add_multiple(stencil.diagonal_mut(self.unknowns()), 1.0, diagonal);
+        add_multiple(stencil.diagonal_mut(self.points()), 1.0, diagonal);
         if diagonal.iter().any(|&entry| entry < 0.0) {
             return Self::from_parts(self.toeplitz.clone(), stencil, Properties::default());
         }

@@ -1,7 +1,7 @@
 //! Spreading a loop over threads and vector instructions.
 
 use std::marker::PhantomData;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
@@ -101,10 +101,14 @@ pub(crate) fn for_indices<W: Send>(
     }
 }
 
+const CHECKS_PIECES: bool = cfg!(any(test, debug_assertions));
+
 /// A slice that threads write in interleaved pieces, which `split_at_mut` cannot express.
 pub(crate) struct Interleaved<'a, T> {
     start: *mut T,
     len: usize,
+    /// A bit for each entry that has been handed out. It is empty unless [`CHECKS_PIECES`].
+    taken: Vec<AtomicU64>,
     borrow: PhantomData<&'a mut [T]>,
 }
 
@@ -114,7 +118,9 @@ unsafe impl<T: Send> Sync for Interleaved<'_, T> {}
 
 impl<'a, T> Interleaved<'a, T> {
     pub fn new(values: &'a mut [T]) -> Self {
-        Self { start: values.as_mut_ptr(), len: values.len(), borrow: PhantomData }
+        let words = if CHECKS_PIECES { values.len().div_ceil(64) } else { 0 };
+        let taken = (0..words).map(|_| AtomicU64::new(0)).collect();
+        Self { start: values.as_mut_ptr(), len: values.len(), taken, borrow: PhantomData }
     }
 
     /// As [`prefetch`].
@@ -126,12 +132,46 @@ impl<'a, T> Interleaved<'a, T> {
     /// Up to `len` entries from `start`: fewer where the slice ends.
     ///
     /// # Safety
-    /// Pieces in use at the same time must not overlap.
+    /// No two pieces may overlap. Tests and debug builds check that.
     #[allow(unsafe_code, clippy::mut_from_ref)]
     #[inline(always)]
     pub unsafe fn piece(&self, start: usize, len: usize) -> &mut [T] {
-        let start = start.min(self.len);
+        let (start, len) = (start.min(self.len), len.min(self.len.saturating_sub(start)));
+        if CHECKS_PIECES && len > 0 {
+            self.mark_taken(start, start + len - 1);
+        }
         // SAFETY: the range lies inside the borrowed slice, and the caller keeps it exclusive.
-        unsafe { std::slice::from_raw_parts_mut(self.start.add(start), len.min(self.len - start)) }
+        unsafe { std::slice::from_raw_parts_mut(self.start.add(start), len) }
+    }
+
+    fn mark_taken(&self, first: usize, last: usize) {
+        for word in first / 64..=last / 64 {
+            let from_first = u64::MAX << first.saturating_sub(64 * word);
+            let bits = from_first & u64::MAX >> (64 * word + 63).saturating_sub(last);
+            let before = self.taken[word].fetch_or(bits, Ordering::Relaxed);
+            assert!(before & bits == 0, "the piece {first}..={last} overlaps another");
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    #[allow(unsafe_code)]
+    fn a_piece_is_refused_exactly_if_it_overlaps_another() {
+        let ends = [0, 63, 64, 65, 199, 230];
+        let pieces = ends.iter().flat_map(|&start| ends.map(|end| start..end.max(start)));
+        for (a, b) in pieces.clone().flat_map(|a| pieces.clone().map(move |b| (a.clone(), b))) {
+            let overlap = a.start.max(b.start) < a.end.min(b.end).min(200);
+            let taken = std::panic::catch_unwind(|| {
+                let mut values = [0; 200];
+                let shared = Interleaved::new(&mut values);
+                // SAFETY: each piece is dropped before the next is made.
+                [&a, &b].map(|range| unsafe { shared.piece(range.start, range.len()) }.len())
+            });
+            assert_eq!(taken.is_err(), overlap, "{a:?} and {b:?}");
+        }
     }
 }

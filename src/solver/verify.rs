@@ -1,11 +1,9 @@
 //! Checking a solution with nothing that produced it.
 
 use super::Solver;
-use crate::runtime::sums::{largest, largest_magnitude, ratio};
+use crate::runtime::comparison::{PROMISED_FACTOR, relative_difference};
 use crate::{Backend, Operator, Options, Result, Solution};
 
-/// The error of a solution is promised to be at most this many times its estimate.
-const PROMISED_FACTOR: f64 = 10.0;
 const REFERENCE_TOLERANCE: f64 = 1e-15;
 
 /// The relative difference from a second solution, and whether the error estimate allows for it.
@@ -19,20 +17,28 @@ pub(crate) fn verify(operator: &Operator, rhs: &[f64], solution: &Solution) -> R
     solver.distrusts_estimates = true;
     let reference = solver.solve_many(rhs)?;
 
-    let n = operator.unknowns();
-    let relative = |(ours, theirs): (&[f64], &[f64])| {
-        ratio(largest(n, |i| (ours[i] - theirs[i]).abs()), largest_magnitude(theirs))
-    };
-    let difference =
-        solution.values.chunks(n).zip(reference.values.chunks(n)).map(relative).fold(0.0, f64::max);
+    let difference = relative_difference(&solution.values, &reference.values, operator.points());
     let allowed =
         PROMISED_FACTOR * solution.report.error_estimate + reference.report.error_estimate;
     Ok((difference, difference <= allowed))
 }
 
+impl Solution {
+    /// The relative difference from another solution, and whether their two errors explain it.
+    pub(crate) fn agreement_with(&self, other: &Self) -> (f64, bool) {
+        let n = self.values.len() / self.report.right_hand_sides;
+        let difference = relative_difference(&self.values, &other.values, n);
+        // The estimates do not see the rounding of the matrix itself, which can add n·ε.
+        let expected =
+            self.report.error_estimate + other.report.error_estimate + n as f64 * f64::EPSILON;
+        (difference, difference <= 100.0 * expected)
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::runtime::sums::largest_magnitude;
     use crate::{Kernel, Model};
 
     /// An error along the soft mode leaves next to no residual.
@@ -41,7 +47,7 @@ mod tests {
         let chain = Operator::toeplitz(vec![1e12 + 1.0, -1e12]).unwrap();
         let model = |kernel| Model::as_in_paper(kernel, 3000).unwrap().operator().unwrap();
         for operator in [chain, model(Kernel::constant()), model(Kernel::fractional(1.9))] {
-            let rhs = crate::runtime::random::Random(1).values(operator.unknowns(), 1.0);
+            let rhs = crate::runtime::random::Random(1).values(operator.points(), 1.0);
             let mut solution =
                 Solver::new(&operator, &Options::default()).unwrap().solve(&rhs).unwrap();
             assert!(verify(&operator, &rhs, &solution).unwrap().1);

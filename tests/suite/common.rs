@@ -1,5 +1,9 @@
 //! What several test files share.
 
+#[allow(dead_code)]
+#[path = "../../src/runtime/random.rs"]
+mod random;
+
 use std::path::Path;
 
 use assert_cmd::Command;
@@ -65,10 +69,9 @@ pub fn relative_difference(found: &[f64], expected: &[f64]) -> f64 {
 
 /// Seeded values in (−1, 1).
 pub fn noise(len: usize, seed: u64) -> Vec<f64> {
-    let states = std::iter::successors(Some(seed), |state| {
-        Some(state.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407))
-    });
-    states.skip(2).take(len).map(|state| (state >> 11) as f64 / 2f64.powi(52) - 1.0).collect()
+    let mut generator = random::Random(seed);
+    // The first draws of small seeds are alike.
+    std::iter::repeat_with(|| 2.0 * generator.uniform() - 1.0).skip(1).take(len).collect()
 }
 
 /// The binary, to be run in `folder` with arguments separated by spaces.

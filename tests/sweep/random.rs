@@ -1,4 +1,7 @@
 //! Seeded draws that are the same on every machine.
+//!
+//! The library probes a matrix with draws of its own, so the cases that test it come from another
+//! generator. This one also gives unrelated streams for consecutive seeds, as that one does not.
 
 pub struct Random(pub u64);
 

@@ -4,6 +4,7 @@
 
 use super::{Direction, Estimate, Map, SMALL, TOLERANCE, dot, subtract};
 use crate::Result;
+use crate::runtime::sturm::is_below_spectrum;
 
 /// Fewer steps than this say nothing about a trend.
 const FEWEST_STEPS: usize = 8;
@@ -44,14 +45,14 @@ pub(in crate::analysis) fn ends(
 ) -> Result<Ends> {
     let mut current = Direction::start(map, 0)?;
     let mut previous = Vec::new();
-    let mut steps: Vec<Step> = Vec::new();
+    let mut steps: Vec<LanczosStep> = Vec::new();
     loop {
         let mut image = map.apply(&current)?;
         subtract(&mut image, steps.last().map_or(0.0, |step| step.coupling), &previous);
         let diagonal = dot(&image, &current.weighted);
         subtract(&mut image, diagonal, &current.values);
         let (next, coupling) = Direction::of(map, image)?;
-        steps.push(Step { diagonal, coupling });
+        steps.push(LanczosStep { diagonal, coupling });
 
         let exhausted = coupling <= TOLERANCE * diagonal.abs().max(SMALL);
         let is_last = exhausted || steps.len() >= max_steps;
@@ -67,7 +68,7 @@ pub(in crate::analysis) fn ends(
 }
 
 /// A row of the Lanczos matrix; `coupling` joins it to the next.
-struct Step {
+struct LanczosStep {
     diagonal: f64,
     coupling: f64,
 }
@@ -75,7 +76,7 @@ struct Step {
 /// An isolated eigenvalue is within the residual of its Ritz value. At the edge of a cluster the
 /// residual stays large while the error falls like 1/k², so there the change over the last half of
 /// the steps is the better guide; it is doubled for an eigenvalue that has yet to leave the cluster.
-fn end(steps: &[Step], sign: f64) -> Estimate {
+fn end(steps: &[LanczosStep], sign: f64) -> Estimate {
     let value = ritz_value(steps, sign);
     let drift = match &steps[..steps.len() / 2] {
         half if half.len() >= FEWEST_STEPS => (value - ritz_value(half, sign)).abs(),
@@ -85,16 +86,14 @@ fn end(steps: &[Step], sign: f64) -> Estimate {
 }
 
 /// The highest eigenvalue of the Lanczos matrix if `sign` is 1, the lowest if −1, by bisection.
-fn ritz_value(steps: &[Step], sign: f64) -> f64 {
+fn ritz_value(steps: &[LanczosStep], sign: f64) -> f64 {
     let is_beyond = |shift: f64| {
-        let mut eliminated = 0.0;
-        steps.iter().all(|step| {
-            let pivot = shift - sign * step.diagonal - eliminated;
-            eliminated = step.coupling.powi(2) / pivot;
-            pivot > 0.0
-        })
+        let couplings = [0.0].into_iter().chain(steps.iter().map(|step| step.coupling));
+        let row = |(step, left): (&LanczosStep, f64)| [-sign * step.diagonal - left, left, left];
+        is_below_spectrum(-shift, steps.iter().zip(couplings).map(row))
     };
-    let largest = |entry: &dyn Fn(&Step) -> f64| steps.iter().map(entry).fold(f64::MIN, f64::max);
+    let largest =
+        |entry: &dyn Fn(&LanczosStep) -> f64| steps.iter().map(entry).fold(f64::MIN, f64::max);
     let mut inside = largest(&|step| sign * step.diagonal);
     let mut beyond = inside + 2.0 * largest(&|step| step.coupling);
     for _ in 0..f64::MANTISSA_DIGITS {
@@ -105,7 +104,7 @@ fn ritz_value(steps: &[Step], sign: f64) -> f64 {
 }
 
 /// The residual norm of a Ritz pair. Its vector is built from the last entry up, where it grows.
-fn residual(steps: &[Step], value: f64) -> f64 {
+fn residual(steps: &[LanczosStep], value: f64) -> f64 {
     let (mut entry, mut below, mut squares) = (1.0_f64, 0.0, 1.0);
     for pair in steps.windows(2).rev() {
         let rest = (value - pair[1].diagonal) * entry - pair[1].coupling * below;

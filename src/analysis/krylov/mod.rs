@@ -5,6 +5,8 @@ pub(super) mod lanczos;
 
 use crate::Result;
 use crate::error::require;
+use crate::runtime::random::Random;
+use crate::runtime::sums::{add_multiple, dot};
 
 /// An iteration stops at this relative uncertainty.
 const TOLERANCE: f64 = 1e-8;
@@ -95,7 +97,7 @@ impl Direction {
 
     /// A seeded random direction after `powers` uses of the map.
     fn start(map: &mut dyn Map, powers: usize) -> Result<Self> {
-        let noise = (1..=map.order() as u64).map(uniform).collect();
+        let noise = Random(1).values(map.order(), 1.0);
         (0..powers).try_fold(Self::of(map, noise)?.0, |x, _| {
             let image = map.apply(&x)?;
             Ok(Self::of(map, image)?.0)
@@ -115,7 +117,7 @@ pub(super) fn rounding(map: &mut dyn Map) -> Result<f64> {
 
 /// x −= `factor` · y
 pub(super) fn subtract(x: &mut [f64], factor: f64, y: &[f64]) {
-    x.iter_mut().zip(y).for_each(|(x, y)| *x -= factor * y);
+    add_multiple(x, -factor, y);
 }
 
 pub(super) fn require_bounded(x: &[f64]) -> Result<()> {
@@ -124,22 +126,4 @@ pub(super) fn require_bounded(x: &[f64]) -> Result<()> {
         "the iteration overflows f64; lower the weights or the sweeps, or rescale the matrix"
     );
     Ok(())
-}
-
-fn dot(x: &[f64], y: &[f64]) -> f64 {
-    // Separate sums do not wait for each other.
-    let ((x, x_rest), (y, y_rest)) = (x.as_chunks::<8>(), y.as_chunks::<8>());
-    let add = |sums: [f64; 8], (x, y): (&[f64; 8], &[f64; 8])| {
-        std::array::from_fn(|lane| sums[lane] + x[lane] * y[lane])
-    };
-    let sums = x.iter().zip(y).fold([0.0; 8], add);
-    x_rest.iter().zip(y_rest).map(|(x, y)| x * y).chain(sums).sum()
-}
-
-/// A value in [−1, 1), by the mixing function of Steele, Lea and Flood's SplitMix64.
-fn uniform(index: u64) -> f64 {
-    let mix = |z: u64, shift: u32, factor: u64| (z ^ (z >> shift)).wrapping_mul(factor);
-    let state = index.wrapping_mul(0x9E37_79B9_7F4A_7C15);
-    let bits = mix(mix(state, 30, 0xBF58_476D_1CE4_E5B9), 27, 0x94D0_49BB_1331_11EB);
-    bits as i64 as f64 / 2f64.powi(63)
 }

@@ -253,8 +253,8 @@ mod tests {
                 (0..3).map(along).product::<f64>()
             };
             let [a, found] = [&fine, &coarse]
-                .map(|a| Mat::from_fn(a.unknowns(), a.unknowns(), |i, j| a.entry(i, j)));
-            let p = Mat::from_fn(fine.unknowns(), coarse.unknowns(), hat);
+                .map(|a| Mat::from_fn(a.points(), a.points(), |i, j| a.entry(i, j)));
+            let p = Mat::from_fn(fine.points(), coarse.points(), hat);
             let expected =
                 0.5f64.powi((0..3).filter(is_halved).count() as i32) * p.transpose() * &a * &p;
             assert!((found - expected).norm_max() < 1e-14 * a.norm_max(), "{cells:?}");

@@ -22,7 +22,7 @@ impl Operator {
     ///
     /// It takes a matrix of two or three axes.
     pub fn masked(mut self, mask: &[bool]) -> Result<Self> {
-        let n = self.unknowns();
+        let n = self.points();
         require!(!self.grid.is_line(), "a mask needs two or three dimensions; leave it out");
         require!(
             mask.len() == n,
@@ -43,7 +43,7 @@ impl Operator {
 
     /// The points that carry unknowns: all but those that a mask or a shape leaves out.
     pub fn active_unknowns(&self) -> usize {
-        if self.grid.is_line() { self.unknowns() } else { self.diagonal_range().count }
+        if self.grid.is_line() { self.points() } else { self.diagonal_range().unknowns }
     }
 
     /// Whether the stencil is more than a diagonal.
@@ -52,7 +52,7 @@ impl Operator {
     }
 
     pub(crate) fn is_masked(&self) -> bool {
-        self.active_unknowns() < self.unknowns()
+        self.active_unknowns() < self.points()
     }
 
     #[inline]
@@ -63,7 +63,7 @@ impl Operator {
     /// Sets each column of `values` to zero at the points that are left out.
     pub(crate) fn clear_outside(&self, values: &mut [f64]) {
         if self.is_masked() {
-            for column in values.chunks_mut(self.unknowns()) {
+            for column in values.chunks_mut(self.points()) {
                 for_chunks(column, CHUNK, |start, values| {
                     for (value, &entry) in values.iter_mut().zip(&self.stencil.diagonal[start..]) {
                         *value = if entry == OUTSIDE { 0.0 } else { *value };
@@ -80,7 +80,7 @@ impl Operator {
             crate::runtime::sums::largest(column.len(), stray) > 0.0
         };
         let mut values = std::borrow::Cow::Borrowed(values);
-        if self.is_masked() && values.chunks(self.unknowns()).any(has_stray) {
+        if self.is_masked() && values.chunks(self.points()).any(has_stray) {
             self.clear_outside(values.to_mut());
         }
         values

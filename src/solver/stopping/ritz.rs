@@ -2,6 +2,8 @@
 //!
 //! The error is (B A)⁻¹ z, so it can exceed the correction z by the inverse of that eigenvalue.
 
+use crate::runtime::sturm::is_below_spectrum;
+
 /// The bound is lowered by this factor at a time.
 const RESOLUTION: f64 = 0.9;
 
@@ -14,24 +16,17 @@ pub(super) struct Coefficients {
 
 /// Lowers `bound` until it is below every Ritz value of these consecutive steps.
 pub(super) fn lowered(mut bound: f64, steps: &[Coefficients]) -> f64 {
-    while bound > f64::EPSILON && !is_below_all(bound, steps) {
+    // The Lanczos matrix has the diagonal 1/αₖ + βₖ/αₖ₋₁, and √βₖ/αₖ₋₁ beside it.
+    let inverse_alpha = |k: usize| steps[k].curvature / steps[k].rho;
+    let beta = |k: usize| steps[k].rho / steps[k - 1].rho;
+    let row = |k: usize| match k {
+        0 => [inverse_alpha(0), 0.0, 0.0],
+        _ => [inverse_alpha(k), beta(k) * inverse_alpha(k - 1), inverse_alpha(k - 1)],
+    };
+    while bound > f64::EPSILON && !is_below_spectrum(bound, (0..steps.len()).map(row)) {
         bound *= RESOLUTION;
     }
     bound
-}
-
-/// Whether the Lanczos matrix less `shift` has positive pivots.
-fn is_below_all(shift: f64, steps: &[Coefficients]) -> bool {
-    let mut before: Option<(Coefficients, f64)> = None;
-    steps.iter().all(|&step| {
-        let mut pivot = step.curvature / step.rho - shift;
-        if let Some((earlier, earlier_pivot)) = before {
-            let (inverse_alpha, beta) = (earlier.curvature / earlier.rho, step.rho / earlier.rho);
-            pivot += beta * inverse_alpha * (1.0 - inverse_alpha / earlier_pivot);
-        }
-        before = Some((step, pivot));
-        pivot > 0.0 || pivot.is_nan()
-    })
 }
 
 #[cfg(test)]
