@@ -19,11 +19,12 @@ use crate::{
     Backend, Boundary, Error, Kernel, Mesh, Method, Model, Options, Precision, Result, Solver,
 };
 
-/// Unknowns and columns for all operations: a transform of one pass, and one of several.
+/// The points and columns of the lines that are checked. Their transforms take one pass, or
+/// several.
 const SIZES: [(usize, usize); 3] = [(3, 2), (1000, 3), (8191, 2)];
-/// Boxes with a mask, and with a whole stencil.
+/// The boxes that are checked. Their sizes give the first a mask, and the second a whole stencil.
 const BOXES: [&[usize]; 2] = [&[70, 40], &[10, 20, 7]];
-/// A GPU also gets the longest kind of transform, which would keep a software adapter too long.
+/// Grids that need the longest kind of transform. They would take too long on a software adapter.
 const LARGE: [&[usize]; 2] = [&[(1 << 22) - 1], &[500, 5000]];
 
 const SOLVE_CELLS: usize = 1 << 12;
@@ -92,7 +93,7 @@ pub fn check(name: Option<&str>) -> Result<Checkup> {
     Ok(Checkup { passed, adapter, double_single, checks })
 }
 
-/// Each operation at its worst size.
+/// A check for each operation in each dimension, with its largest error over the sizes.
 fn operations(placement: &Placement) -> Result<Vec<Check>> {
     let (load, number) = (|plan: &Plan| placement.load(plan), placement.number);
     let lines = SIZES.map(|(order, columns)| (Grid::line(order), columns));
@@ -134,7 +135,7 @@ fn models() -> Result<[Model; 2]> {
     Ok([Model::as_in_paper(kernel, SOLVE_CELLS)?, square.inside(|p| p[0].hypot(p[1]) < 1.0)?])
 }
 
-/// The test problem by each method.
+/// Solves the test problem by each method, and compares with the reference back end.
 fn solves(model: &Model, options: &Options) -> Result<Vec<Check>> {
     let (operator, rhs) = (model.operator()?, model.test_load()?);
     let solve = |options| Ok(Solver::new(&operator, &options)?.solve(&rhs)?.values);

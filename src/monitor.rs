@@ -18,7 +18,7 @@ pub struct Progress {
 }
 
 impl Progress {
-    /// Where the zero vector stands.
+    /// The progress at x = 0.
     pub(crate) const START: Self = Self { relative_residual: 1.0, error_estimate: 1.0 };
 }
 
@@ -62,7 +62,7 @@ impl Monitor {
         self.cancelled.store(false, Ordering::Relaxed);
     }
 
-    /// The same switch, with no observer.
+    /// A monitor that is cancelled together with this one, but has no observer.
     pub(crate) fn silent(&self) -> Self {
         Self { cancelled: self.cancelled.clone(), observer: None }
     }

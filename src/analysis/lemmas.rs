@@ -3,7 +3,8 @@
 use crate::grid::LastPoint;
 use crate::{Boundary, Kernel, Mesh, Model, Operator};
 
-/// Each level with its number k, from 1, in the paper's scale: its L is 4 R, so A⁽ᵏ⁾ gains 8 a level.
+/// Each level with its number k, from 1. The paper restricts by L = 4 R and prolongs by Lᵀ = 2 P,
+/// so its matrices gain a factor of 8 on each level.
 fn levels(finest: Operator) -> impl Iterator<Item = (i32, Operator)> {
     (1..).zip(std::iter::successors(Some(finest), |level| {
         Some(level.coarsened(LastPoint::Dropped)?.scaled(8.0))

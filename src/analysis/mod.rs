@@ -30,7 +30,7 @@ pub use study::{Case, Results, Row, Study};
 
 use crate::Options;
 
-/// The default options, but for where the work is done and who watches it.
+/// The default options, with the back end, adapter, threads, precision and monitor of `options`.
 fn defaults_placed_like(options: &Options) -> Options {
     Options {
         backend: options.backend,

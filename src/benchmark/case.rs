@@ -11,13 +11,13 @@ use crate::placement::Placement;
 use crate::runtime::threads::Threads;
 use crate::{Backend, Method, Options, Precision, Result, Solution, Solver};
 
-/// The matrix, the load and the solutions kept for comparison take this much for each unknown.
+/// Bytes for each point of what the benchmark keeps: the matrix, the load and solutions to compare.
 const KEPT_BYTES: u64 = 64;
 
-/// A row of the results. Each names what made it, so that rows of several runs can be joined.
+/// A row of the results. Each row names its hardware, so that rows of several runs can be joined.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct Case {
-    /// Along the first axis.
+pub(crate) struct Measurement {
+    /// The cells along the first axis.
     pub cells: usize,
     pub alpha: f64,
     pub backend: Backend,
@@ -28,21 +28,21 @@ pub(crate) struct Case {
     pub iterations: usize,
     /// Assembly and the building of the solver, without compilation.
     pub setup: Timing,
-    /// Of the shaders that no smaller size had used.
+    /// The time to compile the shaders that no smaller size had used.
     pub compile_seconds: Option<f64>,
-    /// From b on the host to x on the host.
+    /// The time from b on the host to x on the host.
     pub solve: Timing,
     /// The part of a GPU's set-up and solve that is the host's own work, and not waiting.
     pub host_seconds: Option<f64>,
-    /// That over the set-up and solve on the CPU.
+    /// `host_seconds`, divided by the time of the set-up and solve on the CPU.
     pub host_share: Option<f64>,
-    /// Its inverse: how many times faster than the CPU an infinitely fast GPU would be.
+    /// 1 / `host_share`: how many times faster than the CPU an infinitely fast GPU would be.
     pub speedup_ceiling: Option<f64>,
     pub unknowns_per_second: f64,
     #[serde(flatten)]
     pub parts: Parts,
     pub max_error: f64,
-    /// Of a GPU's solution, relative to the largest entry.
+    /// How far a GPU's solution is from the CPU's, relative to the largest entry.
     pub difference_from_cpu: Option<f64>,
     pub dim: usize,
     pub unknowns: usize,
@@ -54,7 +54,7 @@ pub(super) fn place(options: &Options, problem: &Problem, cells: usize) -> Resul
     Placement::choose(options, grid, KEPT_BYTES * grid.points() as u64)
 }
 
-impl Case {
+impl Measurement {
     /// `allowance` is the seconds for each timing.
     pub(super) fn measure(
         options: &Options,
@@ -114,7 +114,7 @@ impl Case {
         Ok((case, solution))
     }
 
-    /// Sets the host's work in this case against the CPU's whole time at the same size.
+    /// Fills in `host_share` and `speedup_ceiling`, given the CPU's measurement at the same size.
     pub(super) fn weigh_host_against(&mut self, cpu: &Self) {
         let whole = cpu.setup.seconds + cpu.solve.seconds;
         self.host_share = self.host_seconds.map(|seconds| seconds / whole);

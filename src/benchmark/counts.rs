@@ -1,4 +1,5 @@
-//! What a discrete GPU would be asked to do at a million unknowns or two. Counting it needs no adapter.
+//! Counts the dispatches and traffic of a discrete GPU at one or two million unknowns. It needs no
+//! adapter.
 
 use std::sync::mpsc::channel;
 
@@ -11,17 +12,17 @@ use crate::placement::GPU_DENSE_ORDER;
 use crate::plan::{Number, Plan, Routine};
 use crate::{Backend, Method, Monitor, Operator, Options, Precision, Result, Solver};
 
-/// Along each axis, in one, two and three dimensions.
+/// The cells along each axis, in one, two and three dimensions.
 const CELLS: [usize; 3] = [1 << 20, 1024, 128];
 
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Counts {
     pub cells: usize,
     pub operations: Vec<Operation>,
-    /// The most in any iteration of mg-cg with f64 on the device.
+    /// The most readbacks, and then bytes, in any iteration of mg-cg with f64 on the device.
     pub readbacks_per_iteration: usize,
     pub bus_bytes_per_iteration: usize,
-    /// In a solve by mg-cg in mixed precision.
+    /// The residuals that the host computes in a solve by mg-cg in mixed precision.
     pub mixed_host_residuals: usize,
 }
 

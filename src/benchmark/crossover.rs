@@ -1,11 +1,14 @@
 //! The size at which the GPU starts to win.
 
-use super::Case;
+use super::Measurement;
 use crate::Backend;
 
 /// The least size from which the GPU takes less time at every size that both back ends reached.
 /// A software adapter never wins: its times say nothing of a GPU.
-pub(super) fn gpu_wins_from(cases: &[Case], seconds: impl Fn(&Case) -> f64) -> Option<usize> {
+pub(super) fn gpu_wins_from(
+    cases: &[Measurement],
+    seconds: impl Fn(&Measurement) -> f64,
+) -> Option<usize> {
     let pairs = cases.chunk_by(|a, b| a.cells == b.cells).filter_map(|at_size| match at_size {
         [cpu, gpu] if gpu.backend == Backend::Gpu && !gpu.software_adapter => {
             Some((gpu.cells, seconds(gpu) < seconds(cpu)))
@@ -30,16 +33,16 @@ mod tests {
         let options = Options { backend: Backend::Cpu, ..Options::default() };
         let problem = crate::benchmark::Problem { alpha: 1.5, proportions: vec![1] };
         let (template, _) =
-            Case::measure(&options, (&problem, 8), &Hardware::new(None), 0.0).unwrap();
+            Measurement::measure(&options, (&problem, 8), &Hardware::new(None), 0.0).unwrap();
         // The CPU takes one second; `None` is a size that the GPU did not reach.
         let verdict = |software_adapter: bool, gpu_seconds: &[Option<f64>]| {
             let mut cases = Vec::new();
             for (cells, &seconds) in gpu_seconds.iter().enumerate() {
-                let mut case = Case { cells, ..template.clone() };
+                let mut case = Measurement { cells, ..template.clone() };
                 case.solve.seconds = 1.0;
                 cases.push(case.clone());
                 case.solve.seconds = seconds.unwrap_or_default();
-                cases.extend(seconds.map(|_| Case {
+                cases.extend(seconds.map(|_| Measurement {
                     backend: Backend::Gpu,
                     software_adapter,
                     ..case

@@ -11,12 +11,12 @@ mod timing;
 
 use std::time::Instant;
 
-pub(crate) use case::Case;
+pub(crate) use case::{Measurement, Measurement as Case};
 pub(crate) use counts::Counts;
 use hardware::Hardware;
 pub(crate) use problem::Problem;
 use results::Omission;
-pub(crate) use results::Results;
+pub(crate) use results::{Findings, Findings as Results};
 pub(crate) use timing::Timing;
 
 use crate::backend::gpu::{Adapter, Device};
@@ -33,7 +33,7 @@ pub(crate) struct Request {
     /// `Backend::Auto` means the CPU, and the GPU if there is one.
     pub options: Options,
     pub problem: Problem,
-    /// Along the first axis, in rising order.
+    /// The sizes, as cells along the first axis, in rising order.
     pub cells: Vec<usize>,
     /// Whether a size that is past a limit is an error, rather than the end of the series.
     pub cells_are_required: bool,
@@ -42,29 +42,29 @@ pub(crate) struct Request {
 }
 
 /// A back end that is still being measured, and what it has used of its share of the time.
-struct Series {
+struct Contender {
     options: Options,
     seconds_left: f64,
-    /// By the last size, without compilation.
+    /// The time for each cell at the last size, without compilation.
     seconds_per_cell: f64,
 }
 
-/// `announce` is told of each size and back end as its turn comes.
-pub(crate) fn run(request: &Request, mut announce: impl FnMut(usize, Backend)) -> Result<Results> {
+/// Runs the benchmark. `announce` is called before each size and back end is measured.
+pub(crate) fn run(request: &Request, mut announce: impl FnMut(usize, Backend)) -> Result<Findings> {
     let &Request { ref options, ref problem, ref cells, seconds: budget, .. } = request;
     request.validate()?;
     let started = Instant::now();
     let mut omissions = Vec::new();
     let (backends, adapter) = request.backends(&mut omissions)?;
     let counts = Threads::new(options.threads)?.run(|| Counts::of_test_problem(problem))?;
-    let mut results = Results::new(problem.alpha, Hardware::new(adapter), counts);
+    let mut results = Findings::new(problem.alpha, Hardware::new(adapter), counts);
     results.omissions = omissions;
 
     let budget = budget.unwrap_or(f64::INFINITY);
     let seconds_left = (budget - started.elapsed().as_secs_f64()) / backends.len() as f64;
     let allowance = ALLOWANCE.min(budget / ALLOWANCES_IN_BUDGET);
-    let series = |options| Series { options, seconds_left, seconds_per_cell: 0.0 };
-    let mut active: Vec<Series> = backends.into_iter().map(series).collect();
+    let series = |options| Contender { options, seconds_left, seconds_per_cell: 0.0 };
+    let mut active: Vec<Contender> = backends.into_iter().map(series).collect();
     for &size in cells {
         let mut cpu_solution = None;
         active.retain_mut(|series| {
@@ -141,15 +141,16 @@ impl Request {
     }
 }
 
-impl Series {
+impl Contender {
     fn measure(
         &mut self,
         (problem, cells): (&Problem, usize),
         hardware: &Hardware,
         allowance: f64,
-    ) -> Result<(Case, Solution)> {
+    ) -> Result<(Measurement, Solution)> {
         let started = Instant::now();
-        let (case, solution) = Case::measure(&self.options, (problem, cells), hardware, allowance)?;
+        let (case, solution) =
+            Measurement::measure(&self.options, (problem, cells), hardware, allowance)?;
         let seconds = started.elapsed().as_secs_f64();
         self.seconds_left -= seconds;
         self.seconds_per_cell = (seconds - case.compile_seconds.unwrap_or(0.0))

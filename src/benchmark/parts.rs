@@ -12,7 +12,8 @@ use crate::runtime::sums::normalizer;
 use crate::solver::scaling::rescale;
 use crate::{Method, Operator, Result};
 
-/// Short vectors are worked on several times in a sample, as a solve does between two waits.
+/// A sample repeats its work until it covers this many entries, since a solve too does several
+/// operations between two waits.
 const ENTRIES_PER_SAMPLE: usize = 1 << 17;
 const MOST_REPEATS: usize = 16;
 /// A product must at least read x, the symbol and two diagonals, and write its result.
@@ -24,14 +25,14 @@ pub(crate) struct Parts {
     pub product: Timing,
     /// One use of the method's preconditioner.
     pub cycle: Timing,
-    /// The same two by the adapter's timestamps.
+    /// The times of the product and the cycle by the adapter's timestamps.
     pub product_timestamp_seconds: Option<f64>,
     pub cycle_timestamp_seconds: Option<f64>,
-    /// One vector to the adapter and back.
+    /// The time to upload one vector and download it again.
     pub transfer_seconds: Option<f64>,
     /// The bytes that a product cannot avoid, over its time.
     pub useful_bytes_per_second: f64,
-    /// The bytes that its dispatches read and write, over its time.
+    /// The bytes that a product's dispatches read and write, over its time.
     pub moved_bytes_per_second: Option<f64>,
     pub copy_bytes_per_second: f64,
 }
@@ -53,7 +54,8 @@ impl Parts {
         placement: &Placement,
         allowance: f64,
     ) -> Result<Self> {
-        // Both are brought near 1, as in a solve: f32 is slow on subnormal numbers.
+        // Scale the matrix and the vector to about 1, as a solve does: f32 is slow on subnormal
+        // numbers.
         let operator = operator.scaled(normalizer(&[operator.diagonal_range().greatest]));
         let factor = normalizer(&vector);
         rescale(&mut vector, factor);

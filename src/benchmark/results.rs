@@ -3,23 +3,23 @@
 use serde::Serialize;
 
 use super::crossover::gpu_wins_from;
-use super::{Case, Counts, Hardware, Request};
+use super::{Counts, Hardware, Measurement, Request};
 use crate::{Backend, Error, Result, Solution};
 
 #[derive(Serialize)]
-pub(crate) struct Results {
+pub(crate) struct Findings {
     version: &'static str,
     pub alpha: f64,
     pub hardware: Hardware,
-    /// By size, with the CPU before the GPU.
-    pub cases: Vec<Case>,
+    /// Sorted by size, with the CPU before the GPU.
+    pub cases: Vec<Measurement>,
     pub omissions: Vec<Omission>,
     /// `None` if no size was solved on both back ends.
     pub answers_agree: Option<bool>,
     pub gpu_wins_from_cells: Option<usize>,
     pub gpu_wins_with_setup_from_cells: Option<usize>,
     pub discrete_gpu_counts: Counts,
-    /// What should fail the command, once the rest has been shown.
+    /// The error that ends the command, after the results so far have been shown.
     #[serde(skip)]
     pub failure: Option<Error>,
 }
@@ -32,7 +32,7 @@ pub(crate) struct Omission {
     pub reason: String,
 }
 
-impl Results {
+impl Findings {
     pub(super) fn new(alpha: f64, hardware: Hardware, discrete_gpu_counts: Counts) -> Self {
         Self {
             version: env!("CARGO_PKG_VERSION"),
@@ -48,7 +48,8 @@ impl Results {
         }
     }
 
-    /// Draws the conclusions. With nothing measured, the failure is all there is to return.
+    /// Finds the sizes from which the GPU wins. If nothing was measured, returns the failure
+    /// instead.
     pub(super) fn concluded(mut self) -> Result<Self> {
         if let Some(failure) = self.failure.take_if(|_| self.cases.is_empty()) {
             return Err(failure);
@@ -66,7 +67,7 @@ impl Results {
         &mut self,
         request: &Request,
         (backend, cells): (Backend, usize),
-        measured: Result<(Case, Solution)>,
+        measured: Result<(Measurement, Solution)>,
         cpu_solution: &mut Option<Solution>,
     ) -> bool {
         match measured {

@@ -31,8 +31,8 @@ impl Timing {
         Ok(Self::of(samples))
     }
 
-    /// As `sample`. Also returns the median of the samples less their waiting, of which `waited`
-    /// is the running total.
+    /// As `sample`, and also returns the median time that the host was busy. `waited` gives the
+    /// total time that it has spent waiting for the device so far.
     pub(super) fn sample_with_busy(
         allowance: f64,
         waited: impl Fn() -> f64,

@@ -1,8 +1,9 @@
 //! The convolution on a box.
 //!
-//! Along one axis, a real array has N complex frequencies. The symbol is real and even, so their real
-//! and imaginary parts are two real convolutions of their own, with one axis less. No line that holds
-//! only padding is ever transformed, and the table has one entry for each N along every axis.
+//! A transform along one axis turns a real array into N complex frequencies. The symbol is real and
+//! even, so the real and the imaginary part at each frequency are convolved separately, as real
+//! arrays with one axis fewer. Lines that hold only padding are never transformed, and the table of
+//! the symbol has N entries along each axis.
 //!
 //! The first axis takes three passes over memory, as a line does. All the rest is done on one block
 //! while that is in the cache.
@@ -11,7 +12,7 @@ use pulp::Arch;
 use rayon::prelude::*;
 use rustfft::num_complex::Complex64;
 
-use super::passes::{Pass, ROWS_AHEAD};
+use super::passes::{ROWS_AHEAD, TransformStep};
 use super::roots::{nodes, reversed};
 use super::{Aligned, CACHED_BYTES, Multiplier, Real, Transform};
 use crate::grid::Grid;
@@ -25,14 +26,14 @@ const PREFETCHED: usize = 256;
 pub(crate) struct BoxTransform<T> {
     grid: Grid,
     /// All axes but the last.
-    outer: Vec<Axis<T>>,
+    outer: Vec<OuterAxis<T>>,
     line: Transform<T>,
-    /// The complex values of a line, in whole registers.
+    /// The number of complex values in a line, rounded up to whole registers.
     line_len: usize,
     blocks: usize,
 }
 
-struct Axis<T> {
+struct OuterAxis<T> {
     size: usize,
     nodes: Vec<[T; 2]>,
     /// For each leaf, the factor that moves the origin to the middle of the axis.
@@ -41,9 +42,10 @@ struct Axis<T> {
 
 /// What is done between the transforms.
 enum Task<'a, T> {
-    /// With a [`Multiplier::Symmetric`], the parts of a centred spectrum have rows of their own.
+    /// Multiplies. A [`Multiplier::Symmetric`] has separate rows for the real and imaginary parts
+    /// of a centred spectrum.
     Convolve(Multiplier<&'a [T]>),
-    /// Keeps the real parts, in the rows of the table from this one on.
+    /// Stores the real parts in this piece of the table, which starts at the given row.
     Evaluate(&'a mut [T], usize),
 }
 
@@ -77,7 +79,7 @@ impl<T: Real> BoxTransform<T> {
             let (size, bits) = (sizes.extent(axis), sizes.extent(axis).ilog2());
             let factor = |leaf| centring(grid.extent(axis), size, reversed(leaf, bits));
             let centring = (0..size).map(factor).map(|z| [z.re, z.im].map(T::rounded)).collect();
-            Axis { size, nodes: nodes(bits - 1), centring }
+            OuterAxis { size, nodes: nodes(bits - 1), centring }
         };
         let outer = (0..grid.dim() - 1).map(axis).collect();
         let line_len = grid.line_len().next_multiple_of(line.lanes);
@@ -113,12 +115,12 @@ impl<T: Real> BoxTransform<T> {
         }
     }
 
-    /// The values of scratch that a convolution takes.
+    /// The length of the scratch spectrum that a convolution needs.
     pub fn spectrum_len(&self) -> usize {
         2 * self.outer[0].size * self.lines_in_slab() * self.line_len
     }
 
-    /// One for each thread that it can use.
+    /// Storage for each thread that this transform can use.
     pub fn buffers(&self) -> Vec<Buffers<T>> {
         let threads =
             if self.grid.points() < THREADED_FROM { 1 } else { rayon::current_num_threads() };
@@ -177,7 +179,7 @@ impl<T: Real> BoxTransform<T> {
                 #[allow(unsafe_code)]
                 let out = unsafe { out.piece(start, rows.points) };
                 if !out.is_empty() {
-                    self.line.run(result, Pass::KeepReal);
+                    self.line.run(result, TransformStep::KeepReal);
                     finish(start, &mut result[..out.len()], out);
                 }
             }
@@ -189,8 +191,10 @@ impl<T: Real> BoxTransform<T> {
         self.for_tiles(buffers, |tile, rows| {
             let (series, pitch) =
                 (x.get(rows.first_point..).unwrap_or_default(), rows.vector_pitch);
-            self.line
-                .run(tile, Pass::LoadRows { series, rows: self.blocks, pitch, len: rows.points });
+            self.line.run(
+                tile,
+                TransformStep::LoadRows { series, rows: self.blocks, pitch, len: rows.points },
+            );
             self.line.run(tile, self.top_levels(true));
             for (block, row) in tile.chunks_exact(tile.len() / self.blocks).enumerate() {
                 shared.prefetch(rows.in_spectrum(block + ROWS_AHEAD), row.len());
@@ -201,8 +205,13 @@ impl<T: Real> BoxTransform<T> {
         });
     }
 
-    fn top_levels(&self, splits: bool) -> Pass<'_, T> {
-        Pass::Levels { nodes: &self.outer[0].nodes, node: 1, count: self.blocks.ilog2(), splits }
+    fn top_levels(&self, splits: bool) -> TransformStep<'_, T> {
+        TransformStep::Levels {
+            nodes: &self.outer[0].nodes,
+            node: 1,
+            count: self.blocks.ilog2(),
+            splits,
+        }
     }
 
     /// A tile is the same stretch of one line from every block.
@@ -261,7 +270,7 @@ impl<T: Real> BoxTransform<T> {
 struct TileRows {
     first_point: usize,
     vector_pitch: usize,
-    /// Of each row, without its padding.
+    /// The points in each row, without its padding.
     points: usize,
     first_value: usize,
     spectrum_pitch: usize,
@@ -285,19 +294,21 @@ struct Walk<'a, 'b, T> {
 }
 
 impl<T: Real> Walk<'_, '_, T> {
-    /// `data` is a node of an axis' tree. `row` counts through the frequencies of the earlier axes.
+    /// Transforms `data`, which is a node of the tree of `axis`. `row` is the flat index of the
+    /// frequencies along the earlier axes.
     fn node(&mut self, axis: usize, node: usize, row: usize, data: &mut [T], plane: &mut [T]) {
-        let (Axis { size, nodes, .. }, line) = (&self.transform.outer[axis], &self.transform.line);
+        let (OuterAxis { size, nodes, .. }, line) =
+            (&self.transform.outer[axis], &self.transform.line);
         if node >= *size {
             return self.leaf(axis, node - size, row * size + node - size, data, plane);
         }
         let count = (size.ilog2() - node.ilog2()).min(2);
-        line.run(data, Pass::Levels { nodes, node, count, splits: true });
+        line.run(data, TransformStep::Levels { nodes, node, count, splits: true });
         for (child, data) in data.chunks_exact_mut(data.len() >> count).enumerate() {
             self.node(axis, (node << count) + child, row, data, plane);
         }
         if matches!(self.task, Task::Convolve(_)) {
-            line.run(data, Pass::Levels { nodes, node, count, splits: false });
+            line.run(data, TransformStep::Levels { nodes, node, count, splits: false });
         }
     }
 
@@ -306,26 +317,26 @@ impl<T: Real> Walk<'_, '_, T> {
         let is_centred = matches!(self.task, Task::Convolve(Multiplier::Symmetric(_)));
         let [re, im] = outer[axis].centring[leaf];
         if is_centred {
-            line.run(data, Pass::Turn([re, im]));
+            line.run(data, TransformStep::Turn([re, im]));
         }
         let convolves = matches!(self.task, Task::Convolve(_));
         for part in 0..1 + usize::from(convolves) {
             let row = if is_centred { 2 * row + part } else { row };
             let result = if axis + 1 < outer.len() {
-                line.run(plane, Pass::LoadPart { source: data, part });
+                line.run(plane, TransformStep::LoadPart { source: data, part });
                 self.node(axis + 1, 1, row, plane, &mut []);
                 &*plane
             } else {
-                line.run(self.line, Pass::LoadPart { source: data, part });
+                line.run(self.line, TransformStep::LoadPart { source: data, part });
                 self.along_line(row);
                 &*self.line
             };
             if convolves {
-                line.run(data, Pass::StorePart { source: result, part });
+                line.run(data, TransformStep::StorePart { source: result, part });
             }
         }
         if is_centred {
-            line.run(data, Pass::Turn([re, -im]));
+            line.run(data, TransformStep::Turn([re, -im]));
         }
     }
 
@@ -337,11 +348,11 @@ impl<T: Real> Walk<'_, '_, T> {
                     prefetch(table, (row + 1) * size, size.min(PREFETCHED));
                 }
                 let multiplier = Some(multiplier.map(|table| &table[row * size..]));
-                transform.run(self.line, Pass::Block { index: 0, multiplier });
+                transform.run(self.line, TransformStep::Block { index: 0, multiplier });
             }
             Task::Evaluate(table, first_row) => {
-                transform.run(self.line, Pass::Block { index: 0, multiplier: None });
-                transform.run(self.line, Pass::KeepReal);
+                transform.run(self.line, TransformStep::Block { index: 0, multiplier: None });
+                transform.run(self.line, TransformStep::KeepReal);
                 table[(row - *first_row) * size..][..size].copy_from_slice(&self.line[..size]);
             }
         }

@@ -13,7 +13,7 @@ use super::real::Real;
 /// Consecutive complex values: a register of real parts and one of imaginary parts.
 pub(super) type Pack<T, S> = [<T as Real>::Lanes<S>; 2];
 
-/// Sixteen f32 lanes take four steps.
+/// The most tree levels inside one register: sixteen f32 lanes have four.
 const MAX_STEPS: usize = 4;
 
 /// A loop over the steps that a register has. It is written out, so that its shuffles are constants.

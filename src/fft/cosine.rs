@@ -4,10 +4,10 @@ use super::Transform;
 use super::sorted::Fourier;
 use crate::runtime::tasks::tabulated;
 
-/// Below this many intervals, planning a general transform takes no time to speak of.
+/// Below this many intervals, planning a general transform is cheap enough.
 const HALVED_FROM: usize = 1 << 10;
 
-/// By a general transform from rustfft, for any M and any number of series.
+/// The cosine transform for any M, by rustfft. The plan serves any number of series.
 pub(crate) fn planned(intervals: usize) -> impl Fn(&[f64]) -> Vec<f64> + Sync {
     let fourier = Fourier::of_size(2 * intervals);
     move |series| fourier.spectrum(series).iter().map(|value| 2.0 * value.re - series[0]).collect()

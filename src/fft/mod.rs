@@ -19,7 +19,7 @@ use std::marker::PhantomData;
 
 pub(crate) use aligned::Aligned;
 pub(crate) use boxes::{BoxTransform, Buffers, centring};
-use passes::{CountLanes, Job, Pass};
+use passes::{CountLanes, Job, TransformStep};
 use pulp::Arch;
 use rayon::prelude::*;
 pub(crate) use real::{Real, rounded};
@@ -28,13 +28,13 @@ use roots::{Roots, reversed};
 use crate::runtime::memory::zeros;
 use crate::runtime::tasks::{Interleaved, THREADED_FROM, cut_alike, for_chunks, for_indices};
 
-/// Bytes in a tile, and in a block of a transform of moderate size: half a second-level cache.
+/// The bytes in a tile, and in a block unless there are [`MAX_BLOCKS`]: half a second-level cache.
 const CACHED_BYTES: usize = 512 << 10;
 /// More blocks would make the rows of a tile too short to stream from memory.
 const MAX_BLOCKS: usize = 64;
 /// The columns that one task sorts.
 const SORTED_COLUMNS: usize = 1024;
-/// Two registers of the widest kind.
+/// The least size that uses vector instructions. It fills two registers of the widest kind.
 const VECTORIZED_FROM: usize = 32;
 
 /// Factors for each frequency, in the order of [`Transform::frequency`] and divided by N.
@@ -76,7 +76,7 @@ pub(crate) struct Tiles<T>(Vec<Aligned<T>>);
 
 /// The working storage of one transform.
 pub(crate) struct Scratch<'a, T> {
-    /// Twice the transform's size, from the start of a cache line.
+    /// At least twice the transform's size, and aligned to a cache line.
     pub spectrum: &'a mut [T],
     pub tiles: &'a mut Tiles<T>,
 }
@@ -177,26 +177,26 @@ impl<T: Real> Transform<T> {
                     &spectrum[2 * (row * self.block_len() + first)..][..2 * width],
                 );
             }
-            self.run(tile, Pass::MergeTile);
+            self.run(tile, TransformStep::MergeTile);
             for (row, result) in tile.chunks_exact_mut(2 * width).enumerate() {
                 let start = row * self.block_len() + first;
                 // SAFETY: each tile has its own columns.
                 #[allow(unsafe_code)]
                 let out = unsafe { out.piece(start, width) };
                 if !out.is_empty() {
-                    self.run(result, Pass::KeepReal);
+                    self.run(result, TransformStep::KeepReal);
                     finish(start, &mut result[..out.len()], out);
                 }
             }
         });
     }
 
-    /// The first two passes.
+    /// The first two passes: splits the tiles, and then transforms each block.
     fn split(&self, series: &[T], multiplier: Option<Multiplier<&[T]>>, scratch: &mut Scratch<T>) {
         let spectrum = &mut scratch.spectrum[..2 * self.size];
         let shared = Interleaved::new(spectrum);
         self.for_tiles(&mut scratch.tiles.0, |tile, first, width| {
-            self.run(tile, Pass::SplitTile { series, first });
+            self.run(tile, TransformStep::SplitTile { series, first });
             for (row, values) in tile.chunks_exact(2 * width).enumerate() {
                 // SAFETY: each tile has its own columns.
                 #[allow(unsafe_code)]
@@ -207,7 +207,7 @@ impl<T: Real> Transform<T> {
         });
         let block_values = 2 * self.block_len();
         let task = |start, block: &mut [T]| {
-            self.run(block, Pass::Block { index: start / block_values, multiplier })
+            self.run(block, TransformStep::Block { index: start / block_values, multiplier })
         };
         if self.blocks == 1 { task(0, spectrum) } else { for_chunks(spectrum, block_values, task) }
     }
@@ -226,7 +226,7 @@ impl<T: Real> Transform<T> {
         self.size / self.blocks
     }
 
-    fn run(&self, data: &mut [T], pass: Pass<T>) {
+    fn run(&self, data: &mut [T], pass: TransformStep<T>) {
         self.arch.dispatch(Job { transform: self, data, pass });
     }
 }

@@ -13,7 +13,7 @@ use crate::runtime::tasks::prefetch;
 
 pub(super) const ROWS_AHEAD: usize = 2;
 
-pub(super) enum Pass<'a, T> {
+pub(super) enum TransformStep<'a, T> {
     /// Fills a tile with columns of a real series, from column `first` on, and splits it to blocks.
     SplitTile {
         series: &'a [T],
@@ -58,7 +58,7 @@ pub(super) enum Pass<'a, T> {
 pub(super) struct Job<'a, T> {
     pub transform: &'a Transform<T>,
     pub data: &'a mut [T],
-    pub pass: Pass<'a, T>,
+    pub pass: TransformStep<'a, T>,
 }
 
 impl<T: Real> WithSimd for Job<'_, T> {
@@ -70,7 +70,7 @@ impl<T: Real> WithSimd for Job<'_, T> {
         let (tree, roots) = (Butterflies::<T, S>(simd, PhantomData), &transform.roots.nodes[..]);
         let data: &mut [Pack<T, S>] = cast_slice_mut(data);
         match pass {
-            Pass::SplitTile { series, first } => {
+            TransformStep::SplitTile { series, first } => {
                 for (row, packs) in data.chunks_exact_mut(data.len() / transform.blocks).enumerate()
                 {
                     let start = row * transform.block_len() + first;
@@ -84,15 +84,17 @@ impl<T: Real> WithSimd for Job<'_, T> {
                 }
                 tree.split(data, roots, 1, transform.blocks.ilog2());
             }
-            Pass::MergeTile => tree.merge(data, roots, 1, transform.blocks.ilog2()),
-            Pass::KeepReal => {
+            TransformStep::MergeTile => tree.merge(data, roots, 1, transform.blocks.ilog2()),
+            TransformStep::KeepReal => {
                 let registers = data.as_flattened_mut();
                 for index in 0..registers.len() / 2 {
                     registers[index] = registers[2 * index];
                 }
             }
-            Pass::Block { index, multiplier } => block(tree, transform, data, index, multiplier),
-            Pass::LoadRows { series, rows, pitch, len } => {
+            TransformStep::Block { index, multiplier } => {
+                block(tree, transform, data, index, multiplier)
+            }
+            TransformStep::LoadRows { series, rows, pitch, len } => {
                 for (row, packs) in data.chunks_exact_mut(data.len() / rows).enumerate() {
                     // The rows are too short and too many for the processor to see what comes next.
                     prefetch(series, (row + ROWS_AHEAD) * pitch, len);
@@ -101,11 +103,13 @@ impl<T: Real> WithSimd for Job<'_, T> {
                     load_part::<T, S>(packs, 1, &[]);
                 }
             }
-            Pass::Levels { nodes, node, count, splits: true } => {
+            TransformStep::Levels { nodes, node, count, splits: true } => {
                 tree.split(data, nodes, node, count)
             }
-            Pass::Levels { nodes, node, count, .. } => tree.merge(data, nodes, node, count),
-            Pass::LoadPart { source, part } => {
+            TransformStep::Levels { nodes, node, count, .. } => {
+                tree.merge(data, nodes, node, count)
+            }
+            TransformStep::LoadPart { source, part } => {
                 let (source, zero): (&[Pack<T, S>], _) =
                     (cast_slice(source), T::splat(simd, T::zero()));
                 let (filled, padding) = data.split_at_mut(source.len());
@@ -114,12 +118,12 @@ impl<T: Real> WithSimd for Job<'_, T> {
                 }
                 padding.fill([zero; 2]);
             }
-            Pass::StorePart { source, part } => {
+            TransformStep::StorePart { source, part } => {
                 for (pack, from) in data.iter_mut().zip(cast_slice::<T, Pack<T, S>>(source)) {
                     pack[part] = from[0];
                 }
             }
-            Pass::Turn(factor) => {
+            TransformStep::Turn(factor) => {
                 for pack in data {
                     *pack = tree.times(*pack, tree.splat(factor));
                 }

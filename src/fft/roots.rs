@@ -17,10 +17,10 @@ pub(super) const PART_BYTES: usize = 16 << 10;
 pub(super) struct Roots<T> {
     /// The twiddle of node b at depth d is at 2^d + b, down to the nodes of two registers.
     pub nodes: Vec<[T; 2]>,
-    /// For each node of two registers within a part, a twiddle for each step inside the registers…
+    /// For each node of two registers within a part, a twiddle for each step inside the registers.
     pub pairs: Vec<[T; 2]>,
-    /// …to be multiplied by this in each lane: real parts, then imaginary parts, for each step of
-    /// each part.
+    /// The factor on `pairs` in each lane: real parts, then imaginary parts, for each step of each
+    /// part.
     pub lanes: Aligned<T>,
 }
 

@@ -36,7 +36,7 @@ impl Fourier {
         self.forward.len()
     }
 
-    /// Of `values` padded with zeros.
+    /// The spectrum of `values`, padded with zeros.
     pub fn spectrum(&self, values: &[f64]) -> Vec<Complex64> {
         let (mut input, mut output) =
             (self.forward.make_input_vec(), self.forward.make_output_vec());
@@ -48,7 +48,7 @@ impl Fourier {
     /// The first `len` values of the inverse of [`Self::spectrum`].
     pub fn values(&self, mut spectrum: Vec<Complex64>, len: usize) -> Vec<f64> {
         let mut output = self.inverse.make_output_vec();
-        // The only complaint can be of imaginary parts at 0 and π, which it ignores.
+        // It can only fail because of imaginary parts at 0 and π, and then it ignores them.
         let _ = self.inverse.process(&mut spectrum, &mut output);
         let scale = 1.0 / self.size() as f64;
         output[..len].iter().map(|value| scale * value).collect()

@@ -1,7 +1,7 @@
-//! The points that carry unknowns, and how a grid relates to the next coarser one.
+//! The points of a problem, and how a grid relates to the next coarser one.
 //!
 //! A grid is a *line* or, with two or three axes, a *box*. Values lie in memory with the last axis
-//! running fastest. A *slab* of a box is all that shares an index on the first axis.
+//! running fastest. A *slab* of a box is the set of points with one index on the first axis.
 //!
 //! Along each coarsened axis, coarse point i lies on fine point 2i + 1. Restriction is R = ¼[1 2 1]
 //! and prolongation is P = 2Rᵀ. Fine points past the end count as zero.
@@ -72,7 +72,7 @@ impl Grid {
         self.extents[self.dim - 1]
     }
 
-    /// The slabs, the lines in each and the points in each of those. A slab of two axes is one line.
+    /// [slabs, lines in a slab, points in a line]. With two axes, a slab is one line.
     pub fn slabs_lines_points(self) -> [usize; 3] {
         let [first, second, third] = self.extents;
         if self.dim == 2 { [first, 1, second] } else { [first, second, third] }
@@ -94,7 +94,7 @@ impl Grid {
         [index / third / second, index / third % second, index % third]
     }
 
-    /// In the order of memory.
+    /// All positions, in the order in which their values are stored.
     pub fn positions(self) -> impl Iterator<Item = Position> + Clone {
         let [first, second, third] = self.extents;
         (0..first)
@@ -145,7 +145,7 @@ impl Grid {
     }
 }
 
-/// Such as `255 × 127`.
+/// Writes the extents, such as `255 × 127`.
 impl std::fmt::Display for Grid {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let extents: Vec<String> = self.extents().iter().map(usize::to_string).collect();

@@ -9,7 +9,7 @@ use crate::runtime::memory::zeros;
 use crate::runtime::sums::add_multiple;
 use crate::runtime::tasks::{for_chunks, vectorized};
 
-/// Adjacent lines of a slower axis that are gathered together, to use whole cache lines.
+/// A task gathers at least this many adjacent lines of a slower axis, to use whole cache lines.
 const BUNDLE: usize = 8;
 
 pub(crate) struct Tensor<'a> {
@@ -17,8 +17,8 @@ pub(crate) struct Tensor<'a> {
     pub values: Cow<'a, [f64]>,
 }
 
-/// A sparse matrix: for each entry of the result, the entries that it adds up and their weights.
-/// Entries past the end count as zero.
+/// A sparse matrix with `len` rows, where `terms(i)` gives the (column, weight) pairs of row i.
+/// Columns past the end of the axis are ignored.
 pub(crate) struct AxisMap<F> {
     len: usize,
     terms: F,
@@ -30,7 +30,7 @@ impl<F: Fn(usize) -> Terms + Sync, Terms: IntoIterator<Item = (usize, f64)>> Axi
     }
 }
 
-/// Weights for an entry itself, and for those on either side.
+/// The rows of the tridiagonal matrix [beside, centre, beside].
 pub(crate) fn three_point(
     [centre, beside]: [f64; 2],
 ) -> impl Fn(usize) -> [(usize, f64); 3] + Copy {
@@ -110,7 +110,7 @@ impl<'a> Tensor<'a> {
         Tensor::new(grid, values)
     }
 
-    /// R, along the axes on which `coarse` differs.
+    /// Applies the restriction R along the axes on which `coarse` is shorter.
     pub fn restricted(self, coarse: Grid) -> Self {
         let fine = self.grid;
         let weights = |i: usize| [(2 * i, 0.25), (2 * i + 1, 0.5), (2 * i + 2, 0.25)];
@@ -120,7 +120,8 @@ impl<'a> Tensor<'a> {
         })
     }
 
-    /// P, along the axes on which `fine` differs. On an odd point both terms are the same one.
+    /// Applies the prolongation P along the axes on which `fine` is longer. At an odd point, both
+    /// terms take the same coarse value.
     pub fn prolonged(self, fine: Grid) -> Self {
         let coarse = self.grid;
         let weights = |i: usize| [(i.div_ceil(2).wrapping_sub(1), 0.5), (i / 2, 0.5)];

@@ -37,8 +37,8 @@ pub(super) fn read_vector_of_length(path: impl AsRef<Path>, length: usize) -> Re
     read(path.as_ref(), Expected::Length(length)).map(Array::into_values)
 }
 
-/// Returns the first bytes, the rest, and the size unless it is a pipe. That cannot be rewound, so
-/// the bytes that tell the format are to be put back in front.
+/// Returns a file's first bytes, which tell its format, the rest of it, and its size unless it is a
+/// pipe. A pipe cannot be rewound, so the caller puts the first bytes back in front.
 pub(super) fn open(path: &Path) -> Result<(Vec<u8>, File, Option<u64>)> {
     let mut file = File::open(path).map_err(Error::on_file(path))?;
     let metadata = file.metadata().map_err(Error::on_file(path))?;

@@ -12,7 +12,7 @@ use crate::grid::{Grid, MAX_AXES};
 use crate::runtime::memory;
 use crate::{Error, Mesh, Result};
 
-/// Where values lie. Without a mesh, their coordinates are their indices.
+/// The grid of the values in a file. Without a mesh, their coordinates are their indices.
 #[derive(Clone, Copy)]
 pub(crate) struct Layout {
     pub grid: Grid,
@@ -36,7 +36,7 @@ impl From<Mesh> for Layout {
 /// Reads the values on a grid of this `shape`, with the last axis running fastest. If the file has
 /// one more axis, for several systems, they follow one another.
 ///
-/// A file of one row for each point will do too, which is how text holds three axes.
+/// The file may also have one row for each point, which is how text holds three axes.
 pub fn read_grid(path: impl AsRef<Path>, shape: &[usize]) -> Result<Vec<f64>> {
     require!(
         (1..=MAX_AXES).contains(&shape.len()),
@@ -104,7 +104,7 @@ fn read_shaped(path: &Path, expected: Expected) -> Result<(Vec<usize>, Vec<f64>)
     Ok((vec![array.rows(), array.columns()], transposed(array.values(), array.rows())?))
 }
 
-/// On the first of these grids that the file fits.
+/// Reads the values on the first of these grids that the file fits.
 fn read_among(
     path: &Path,
     grids: &[Grid],
@@ -143,7 +143,7 @@ fn read_among(
     }
 }
 
-/// Of a matrix whose rows of `row_len` values follow one another.
+/// The transpose of a matrix that is stored in rows of `row_len` values.
 fn transposed(values: &[f64], row_len: usize) -> Result<Vec<f64>> {
     memory::require_available(size_of_val(values) as u64, "reordering an array")?;
     Ok((0..row_len).flat_map(|first| values[first..].iter().step_by(row_len).copied()).collect())
@@ -167,7 +167,7 @@ pub(crate) fn write_fields(path: &Path, values: &[f64], layout: Layout) -> Resul
     })
 }
 
-/// One system on two axes is a table of them. All else has a row for each point.
+/// Writes one system on two axes as a matrix, and anything else with a row for each point.
 pub(crate) fn write_as_text(
     out: &mut dyn Write,
     values: &[f64],

@@ -77,7 +77,7 @@ pub(super) fn read_shaped(
     require_whole(path, element.read(&mut source, &mut values), source, &values, expected)?;
     if header.order() == Order::Fortran {
         require_room(path, values.len() as u64)?;
-        // The stored place of each entry, built up from the axis that is to run slowest.
+        // Where each entry lies in the file, built up one axis at a time from the slowest.
         let widen = |(places, stride): (Vec<u32>, u32), &len: &usize| {
             let wider =
                 places.iter().flat_map(|place| (0..len as u32).map(move |i| place + i * stride));
@@ -173,7 +173,7 @@ fn read_header(path: &Path, source: &mut impl Read) -> Result<NpyHeader> {
 struct Element {
     bytes: usize,
     big_endian: bool,
-    /// From little-endian bytes.
+    /// Converts little-endian bytes to values.
     convert: fn(&[u8], &mut [f64]),
 }
 

@@ -61,7 +61,8 @@ pub(crate) fn write_atomically(
     replace().map_err(Error::on_file(path))
 }
 
-/// Whether two paths lead to one file, which need not exist yet. A device can take both.
+/// Whether two paths lead to one file, which need not exist yet. False for a device or a pipe,
+/// which can take two outputs.
 #[cfg(feature = "cli")]
 pub(crate) fn is_same_file(a: &Path, b: &Path) -> bool {
     if is_stream(a) {
@@ -119,7 +120,8 @@ fn create_locked(path: &Path) -> io::Result<File> {
     let file = File::create_new(path)?;
     // Some file systems have no locks.
     let _ = file.lock();
-    // If it was taken for abandoned before it was locked, this error asks for another name.
+    // Another process may have removed the file as abandoned before it was locked. This error makes
+    // `tempfile` try another name.
     if path.exists() { Ok(file) } else { Err(ErrorKind::AlreadyExists.into()) }
 }
 

@@ -26,7 +26,7 @@ impl Expected {
         }
     }
 
-    /// The rows of the result for a file of this shape, or why it will not do.
+    /// The number of rows to return for a file of this shape, or why the shape is wrong.
     pub fn rows_for(self, rows: usize, columns: usize) -> std::result::Result<usize, String> {
         let count = rows * columns;
         let is_vector = rows == 1 || columns == 1;

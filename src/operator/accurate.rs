@@ -19,12 +19,12 @@ const PAIR_ROUNDING: f64 = 8.0 * f64::EPSILON * f64::EPSILON;
 
 pub(crate) struct AccurateProduct {
     operator: Operator,
-    /// The operator's, with zeros at the points that are left out.
+    /// The operator's stencil, with zeros at the points that a mask leaves out.
     stencil: Arc<Stencil>,
     /// D⁻¹
     weights: Vec<f64>,
     largest_weight: f64,
-    /// What c₀ lacks for the column to add up to a model's row sum.
+    /// The amount to add to c₀ so that the column sums exactly to a model's known row sum.
     diagonal_remainder: f64,
     /// A bound on the sum of any row of D⁻¹ (|T| + |E|).
     row_size: f64,
@@ -32,7 +32,8 @@ pub(crate) struct AccurateProduct {
     sliced: Option<SlicedProduct>,
 }
 
-/// A vector as the sum of two, the second below the rounding of the first.
+/// A residual in twice the precision, as `high` + `low`, where `low` is below the rounding of
+/// `high`.
 pub(crate) struct Residual {
     pub high: Vec<f64>,
     low: Vec<f64>,
@@ -45,7 +46,8 @@ impl Residual {
         Self { high: rhs.to_vec(), low: zeros(rhs.len()), noise: 0.0 }
     }
 
-    /// Takes `factors[i] · values[i]` from the rows from `first` on.
+    /// Subtracts `factors[i] · values[i]` from row `first + i`, keeping the rounding errors in
+    /// `low`.
     #[inline(always)]
     fn subtract_products(
         &mut self,
@@ -105,7 +107,7 @@ impl AccurateProduct {
         }
     }
 
-    /// The host memory that a product of this order takes, with its residual.
+    /// The host memory that a product with this operator takes, its residual included.
     pub fn bytes(operator: &Operator) -> u64 {
         let sliced = direct_bandwidth(operator).map_or(SlicedProduct::bytes(operator.grid), |_| 0);
         32 * operator.points() as u64 + sliced
@@ -116,7 +118,7 @@ impl AccurateProduct {
         &self.weights
     }
 
-    /// The scaled norm of a vector is at most this times its plain one.
+    /// max D⁻¹, so that ‖D⁻¹r‖₂ is at most this times ‖r‖₂.
     pub fn largest_weight(&self) -> f64 {
         self.largest_weight
     }
@@ -130,7 +132,8 @@ impl AccurateProduct {
         euclidean_norm(x.iter().zip(&self.weights).map(|(x, weight)| x / weight.sqrt()))
     }
 
-    /// r −= A x. It may save work by adding up to `allowed` to the noise.
+    /// r −= A x. To save work, the product may add an error of up to `allowed` to the residual's
+    /// noise.
     pub fn subtract(&self, x: &[f64], residual: &mut Residual, allowed: f64) {
         let (n, stencil, column) = (x.len(), &self.stencil, &self.operator.toeplitz.column);
         let terms = self.scaled_norm(&residual.high)

@@ -1,11 +1,11 @@
-//! Banded matrices, and the one that stands in for an operator inside a preconditioner.
+//! Banded matrices, and the band that approximates an operator inside a preconditioner.
 
 use std::sync::Arc;
 
 use super::{OUTSIDE, Operator, Rows, Smoother, Stencil};
 use crate::grid::Grid;
 
-/// The furthest that a [`Band`] on a line reaches.
+/// The most diagonals that a [`Band`] on a line has on each side of the main one.
 pub(crate) const MAX_BANDWIDTH: usize = 16;
 
 /// Each bandwidth, with the largest share of the diagonal that the entries beyond it may add up
@@ -13,8 +13,8 @@ pub(crate) const MAX_BANDWIDTH: usize = 16;
 const WIDTHS: [(usize, f64); 5] =
     [(1, 0.005), (2, 0.01), (4, 0.02), (8, 0.03), (MAX_BANDWIDTH, 0.06)];
 
-/// Sweeps on a diffusive operator do not notice a stencil that is below this share of the diagonal.
-/// It matters for smooth vectors only, and on their coarse levels it is no longer small.
+/// Sweeps on a diffusive operator may ignore stencil entries below this share of the diagonal. Such
+/// entries only affect smooth vectors, which coarser levels handle, and there they are larger.
 const NEGLIGIBLE_SHARE: f64 = 1e-5;
 
 /// A banded Toeplitz matrix plus a stencil, which on a box is a diagonal.
@@ -26,7 +26,7 @@ pub(crate) struct Band {
     stencil: Arc<Stencil>,
     /// The largest entry of the stencil that may be left out.
     negligible: f64,
-    /// What sweeps on a box multiply by. Those on a line divide by the diagonal.
+    /// What a sweep on a box multiplies its residual by. On a line, sweeps divide by the diagonal.
     smoother: Smoother,
 }
 
@@ -67,7 +67,8 @@ impl Band {
     }
 }
 
-/// The taps of the band that has these two entries along each axis.
+/// The taps of the tensor product of a tridiagonal matrix with this diagonal and off-diagonal
+/// entry.
 pub(super) fn tensor_taps(grid: Grid, along_axis: [f64; 2]) -> Vec<f64> {
     let tap = |at: [usize; 3]| at[..grid.dim()].iter().map(|&k| along_axis[k]).product();
     grid.resized(|_, _| 2).positions().map(tap).collect()
@@ -85,8 +86,9 @@ impl Operator {
         Band::new(self.grid, 1, taps, stencil)
     }
 
-    /// The narrowest band that is close to this matrix, if there is one. On a line its last tap takes
-    /// up the entries beyond, so that smooth vectors still see the same row sum.
+    /// The narrowest band that is close to this matrix, if there is one. On a line, the entries
+    /// beyond the band are added to its last tap, so that smooth vectors still see the same row
+    /// sum.
     pub(crate) fn band(&self) -> Option<Band> {
         if !self.grid.is_line() {
             return self.fitted_band();

@@ -44,7 +44,7 @@ impl Operator {
     }
 }
 
-/// The stencil [1 4 6 4 1] / 8, then every second entry.
+/// R T P: convolves the column with [1 4 6 4 1] / 8, and keeps every second entry.
 fn coarse_toeplitz(fine: &Toeplitz, points: usize) -> Toeplitz {
     let stencil = |c: &[f64]| ((c[0] + c[4]) + 4.0 * (c[1] + c[3]) + 6.0 * c[2]) / 8.0;
     let entry = |k: usize| stencil(&[0, 1, 2, 3, 4].map(|i| fine.at((2 * k + i).abs_diff(2))));
@@ -58,12 +58,13 @@ fn coarse_toeplitz(fine: &Toeplitz, points: usize) -> Toeplitz {
     column[points - 1] = entry(points - 1);
     // The stencil conserves the row sum, but for the entries that fall off the end.
     let row_sum = fine.row_sum - 2.0 * (entry(points) + entry(points + 1));
-    // The stencil would carry c₀'s rounding error down unchanged while the entries shrink.
+    // c₀ comes from the row sum, since the stencil would pass its rounding error down unchanged
+    // while the entries shrink.
     column[0] = row_sum - 2.0 * compensated_total(&column[1..], []);
     Toeplitz::with_row_sum(column, row_sum)
 }
 
-/// Lemma 4.2 of the paper, divided by 8.
+/// R E P, by Lemma 4.2 of the paper. Its matrices are 8 times ours.
 fn coarse_tridiagonal(fine: &Stencil, points: usize) -> Stencil {
     let mut coarse = Stencil::zero(Grid::line(points));
     let (d, c) = (&fine.diagonal, &fine.coupling);

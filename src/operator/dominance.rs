@@ -32,7 +32,8 @@ impl Operator {
         (0..n).map(of_row).fold(f64::INFINITY, f64::min)
     }
 
-    /// The sums over whole rows come from a product with |T|, and the near entries are then mended.
+    /// Takes Σⱼ |aᵢⱼ| from a product with |T|, and then corrects the entries that the stencil
+    /// changes.
     fn dominance_margin_on_box(&self) -> f64 {
         let (grid, column) = (self.grid, &self.toeplitz.column);
         let magnitudes: Vec<f64> = column.iter().map(|entry| entry.abs()).collect();

@@ -1,4 +1,4 @@
-//! What the entries tell of the spectrum, in O(n).
+//! Estimates of the spectrum that take O(n) work on the entries.
 
 use std::f64::consts::PI;
 
@@ -20,7 +20,7 @@ impl Operator {
         let head_symbol = |angle: usize| {
             (1..HEAD).map(|k| toeplitz.at(k) * cosines[angle * k % cosines.len()]).sum::<f64>()
         };
-        // A tail that decays from below lowers the symbol near θ = 0 and does little elsewhere.
+        // A negative, decaying tail lowers the symbol near θ = 0 and does little elsewhere.
         let from_tail = if tail.decays_from_below { 0.0 } else { tail.magnitude };
         let off_diagonal = 2.0 * (largest(ANGLES + 1, head_symbol).max(0.0) + from_tail);
         let (origin, diagonal, coupling) =
@@ -86,15 +86,15 @@ impl Operator {
             + neighbours * largest_magnitude(&self.stencil.coupling)
     }
 
-    /// Whether the entries outside the tridiagonal fall at least like k to the minus `power`.
+    /// Whether −cₖ falls at least as fast as k^−`power`, for k ≥ 2.
     pub(crate) fn falls_like(&self, power: i32) -> bool {
         let weighted = |k: usize| -self.toeplitz.at(k) * (k as f64).powi(power);
         let rise = |k: usize| weighted(k + 3) - (1.0 + 1e-9) * weighted(k + 2);
         largest(self.points().saturating_sub(3), rise) <= 0.0
     }
 
-    /// Whether negative terms cancel positive ones in the energy of the constant vector, so that
-    /// their rounding can be large beside it.
+    /// Whether 1ᵀA 1 may be a difference of larger terms, whose rounding is then large compared
+    /// with it.
     pub(crate) fn may_cancel_on_ones(&self) -> bool {
         self.toeplitz.row_sum < 0.0 || self.stencil.diagonal.iter().any(|&entry| entry < 0.0)
     }

@@ -61,8 +61,8 @@ pub struct Operator {
     diagonal_range: Arc<OnceLock<DiagonalRange>>,
 }
 
-/// What is known of a matrix without looking at its entries. Each property survives coarsening,
-/// scaling and adding a non-negative diagonal.
+/// What is known of a matrix from how it was built. Each property survives coarsening, scaling and
+/// adding a non-negative diagonal.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Properties {
     /// It is positive definite.
@@ -71,9 +71,10 @@ pub(crate) struct Properties {
     pub diffusive: bool,
     /// Its symbol has full relative accuracy, even where it is far below the diagonal.
     pub accurate_symbol: bool,
-    /// A potential may set it apart from every Toeplitz matrix, however even its diagonal looks.
+    /// It includes a potential, so it may be far from Toeplitz even if its diagonal looks even.
     pub has_potential: bool,
-    /// A potential takes so much away that a band, which holds it on the diagonal, might be indefinite.
+    /// Its potential is so negative somewhere that a [`Band`], which lumps the potential on the
+    /// diagonal, might be indefinite.
     pub has_well: bool,
 }
 
@@ -99,8 +100,8 @@ pub(crate) enum Spectrum {
     OneSoftMode(SoftMode),
 }
 
-/// A matrix whose diagonal is at most this many times its least eigenvalue, for each axis, hides
-/// nothing.
+/// A matrix counts as regular if its diagonal is at most this factor, to the power of the
+/// dimension, above its least eigenvalue.
 const WELL_CONDITIONED: f64 = 6.0;
 
 /// The extremes of the main diagonal.
@@ -113,7 +114,7 @@ pub(crate) struct DiagonalRange {
 }
 
 impl DiagonalRange {
-    /// Whether no Toeplitz matrix is close to a matrix with this diagonal.
+    /// Whether the diagonal varies too much for any Toeplitz matrix to approximate the matrix.
     pub fn is_uneven(self) -> bool {
         self.greatest > 4.0 * self.least
     }
@@ -187,7 +188,7 @@ impl Operator {
         self.grid.points()
     }
 
-    /// Refuses what is not a whole number of finite vectors.
+    /// A copy of `vectors`, or an error unless they are whole vectors with finite entries.
     pub(crate) fn checked_copy(&self, vectors: &[f64]) -> Result<Vec<f64>> {
         let n = self.points();
         require!(
@@ -213,7 +214,7 @@ impl Operator {
         if !(self.is_active(row) && self.is_active(column)) {
             return if row == column { self.diagonal_range().greatest } else { 0.0 };
         }
-        // A line is spared the divisions.
+        // On a line, skip the divisions that `position` takes.
         let [p, q] =
             [row, column].map(|i| if grid.is_line() { [i, 0, 0] } else { grid.position(i) });
         let offset = [0, 1, 2].map(|axis| p[axis].abs_diff(q[axis]));
@@ -268,7 +269,7 @@ impl Operator {
         Symbol::of(&self.toeplitz)
     }
 
-    /// What a back end needs for each row, beside the product with T.
+    /// What a back end needs to finish a product once it has T x.
     pub(crate) fn rows(&self) -> Rows {
         Rows {
             grid: self.grid,
@@ -278,7 +279,7 @@ impl Operator {
         }
     }
 
-    /// A diagonal entry that is not out of the ordinary.
+    /// A diagonal entry that shows the scale of the matrix.
     pub(crate) fn typical_entry(&self) -> f64 {
         if self.grid.is_line() { self.entry(0, 0) } else { self.toeplitz.column[0] }
     }
@@ -315,7 +316,8 @@ impl Operator {
             .with_spectrum(spectrum)
     }
 
-    /// `factor` · A plus a mass matrix, which has these two entries along each axis.
+    /// `factor` · A plus a mass matrix. `mass` holds that matrix's diagonal and off-diagonal entry
+    /// in one dimension; on a box it is their tensor product.
     pub(crate) fn scaled_plus_mass(&self, factor: f64, mass: [f64; 2]) -> Self {
         let toeplitz = self.toeplitz.scaled(factor).plus(&band::tensor_taps(self.grid, mass));
         let sum = self.with_parts(toeplitz, self.stencil.scaled(factor));

@@ -11,32 +11,33 @@ use crate::runtime::tasks::{CHUNK, for_chunks};
 /// A negative potential leaves a matrix regular if it takes at most this share of any energy.
 const HARMLESS_SHARE: f64 = 0.7;
 
-/// That is tested on the first level with at most this many points.
+/// [`HARMLESS_SHARE`] is tested on the first coarse level with at most this many points.
 const TESTED_ORDER: usize = 350;
 
-/// The ratio of two neighbours' diagonal entries that makes a wall.
+/// A potential has a wall where neighbouring diagonal entries differ by more than this factor.
 const WALL_JUMP: f64 = 4.0;
 
 /// The matrix of V u: `constant` times M, plus a stencil.
 #[derive(Clone)]
 pub(crate) struct Potential {
     pub grid: Grid,
-    /// Of a cell.
+    /// The volume of a cell.
     pub volume: f64,
     pub constant: f64,
     pub stencil: Stencil,
     /// The mean of V under each hat function.
     pub means: Vec<f64>,
-    /// The matrix is at least this times M.
+    /// A lower bound: this matrix minus `floor` · M is positive semi-definite.
     pub floor: f64,
 }
 
 impl Potential {
-    /// `level` times M, plus what V has above that on the diagonal, plus what it has below that as a weighted
-    /// mass matrix. The level is at least the least V, and that is the default.
+    /// Splits V at `level`, which is at least min V and defaults to it. The matrix is `level` · M,
+    /// plus the part of V above the level lumped on the diagonal, plus the part below it as a
+    /// weighted mass matrix.
     ///
-    /// A diagonal weighs a checkerboard up to 3ᵈ times as much as M does. So nothing negative may go there
-    /// alone: it would make checkerboards the lowest modes.
+    /// The part below cannot be lumped. A diagonal weighs a checkerboard vector up to 3ᵈ times as
+    /// much as M does, so a negative one would make checkerboards the lowest modes.
     pub fn split_at(
         level: Option<f64>,
         grid: Grid,
@@ -67,13 +68,15 @@ impl Potential {
         potential
     }
 
-    /// What V has below the level at a node of a box. The boundary is coupled to that node with this weight.
+    /// min(V − level, 0) at a node of a box. It also weighs that node's coupling to the boundary
+    /// values.
     pub fn well_at(&self, node: usize) -> f64 {
         if self.grid.is_line() { 0.0 } else { (self.means[node] - self.constant).min(0.0) }
     }
 
-    /// Moves what is negative from the diagonal to the couplings, in the proportions of M. The couplings
-    /// across one place all get the lowest V around it, which keeps the matrix above its floor.
+    /// Moves the negative entries from the diagonal to the couplings, in the proportions of M.
+    /// Couplings that share a midpoint all take the lowest V around it, which keeps the matrix
+    /// above its floor.
     fn spread_wells(&mut self, is_active: impl Fn(usize) -> bool) {
         let (grid, n) = (self.grid, self.grid.points());
         let (taps, offsets) = (mass_taps(grid, self.volume), grid.resized(|_, _| 2));
@@ -117,7 +120,7 @@ impl Potential {
         self.means.iter().any(|&mean| mean != self.means[0])
     }
 
-    /// A stand-in on a coarser grid.
+    /// An approximation of this potential on a coarser grid.
     pub fn restricted(&self, coarse: Grid) -> Self {
         let means = Tensor::new(self.grid, &self.means[..]).restricted(coarse).into_values();
         Self::split_at(None, coarse, self.volume, means, None)
@@ -175,8 +178,9 @@ impl Operator {
         Self::from_parts(toeplitz, stencil, properties).with_spectrum(spectrum)
     }
 
-    /// Whether this matrix is well above what a potential takes from it. The least eigenvalue belongs to
-    /// a smooth vector, so a coarse level shows it. That of a shape is above its box's.
+    /// Whether a negative potential takes at most [`HARMLESS_SHARE`] of any vector's energy. The
+    /// least eigenvalue belongs to a smooth vector, so a coarse level shows it. A mask only raises
+    /// it, and is ignored.
     pub(crate) fn outweighs(&self, potential: &Potential) -> bool {
         if potential.floor >= 0.0 {
             return true;

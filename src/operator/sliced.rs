@@ -4,7 +4,7 @@
 //! come out exactly after rounding (after Ozaki, Ogita, Oishi and Rump). Only what the slices leave
 //! over is convolved inexactly, and each slice makes that some 15 bits smaller.
 //!
-//! A box is *spread* on a line, with gaps so wide that no offset is mistaken for another.
+//! A box is *spread* on a line, with zeros between its lines so that different offsets stay apart.
 
 use std::borrow::Cow;
 use std::sync::OnceLock;
@@ -19,25 +19,26 @@ use crate::runtime::tasks::{THREADED_FROM, vectorized};
 const MAX_SLICES: usize = 5;
 /// A convolution of slices stays below 2⁴⁸, so a transform may be off by 16 units in the last place.
 const EXACT_BITS: u32 = 48;
-/// The error of a convolution, over ‖column‖₁ ‖x‖₂.
+/// The error of a convolution, relative to ‖column‖₁ ‖x‖₂.
 const TRANSFORM_ROUNDING: f64 = 8.0 * f64::EPSILON;
 
 pub(super) struct SlicedProduct {
     grid: Grid,
     fourier: Fourier,
-    /// 2 to the bits of a slice.
+    /// 2^b, for slices of b bits.
     base: f64,
     /// The column times `scale`, which makes its largest entry almost `base`.
     column: Vec<f64>,
     scale: f64,
-    /// Entry k is about what k slices leave of the column, in the units of the next slice.
+    /// Entry k bounds the 1-norm of what k slices leave of the column, in the units of the next
+    /// slice.
     rest_sizes: [f64; MAX_SLICES + 1],
     rest_symbols: [OnceLock<Vec<f64>>; MAX_SLICES + 1],
     slice_symbols: [OnceLock<Vec<f64>>; MAX_SLICES],
 }
 
 impl SlicedProduct {
-    /// The memory that it takes, with a product.
+    /// The memory that this takes during a product.
     pub fn bytes(grid: Grid) -> u64 {
         330 * spread(grid).points().next_power_of_two() as u64
     }
@@ -141,7 +142,7 @@ fn spread(grid: Grid) -> Grid {
     grid.resized(|axis, extent| if axis == 0 { extent } else { 2 * extent - 1 })
 }
 
-/// The column of the Toeplitz matrix on the line.
+/// The first column of the Toeplitz matrix that acts on a spread box.
 fn spread_column(grid: Grid, column: &[f64]) -> Cow<'_, [f64]> {
     if grid.is_line() {
         return column.into();

@@ -1,8 +1,8 @@
 //! What a sweep with a band on a box multiplies its residual by.
 
-/// A sweep adds (W S W + `level` · W max(1 − W, 0)) times the residual, where W is
-/// [`Self::weight`] of a point's diagonal entry d in the stencil. That is S where d = 0, and tends
-/// to 1/d.
+/// A sweep adds (W S W + `level` · W max(1 − W, 0)) r to the iterate. S is a short stencil, and W
+/// is diagonal: [`Self::weight`] of each point's diagonal entry d in the operator's stencil. The
+/// whole is S where d = 0, and tends to 1/d as d grows.
 #[derive(Clone)]
 pub(crate) struct Smoother {
     /// S, as the taps of a band that reaches one point.
@@ -12,9 +12,9 @@ pub(crate) struct Smoother {
 }
 
 impl Smoother {
-    /// W stands on both sides of S, so a negative entry counts for less than a positive one.
+    /// A negative d counts with this factor, because the W above 1 that it gives is applied twice.
     pub const NEGATIVE_SHARE: f64 = 0.75;
-    /// This keeps W finite.
+    /// W is at most the inverse of this, however negative d is.
     pub const LEAST_DIVISOR: f64 = 0.625;
 
     /// W at a point with this diagonal entry.

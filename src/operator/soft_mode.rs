@@ -1,4 +1,4 @@
-//! A mass matrix less a multiple of the matrix of ones, as the constant kernel gives.
+//! The constant kernel's matrix: a mass matrix minus a multiple of the matrix of ones.
 //!
 //! It has one nearly constant vector v, the *soft mode*, with n times less energy than any other.
 //! An iteration can miss the solution's component along v, and the rounding of its products shifts
@@ -8,7 +8,7 @@
 use crate::grid::{AxisMap, Grid, Tensor, three_point};
 use crate::runtime::sums::{compensated_total, euclidean_norm, largest, largest_magnitude, ratio};
 
-/// The entries near each end in which v differs from 1 by more than rounding.
+/// v differs from 1 by more than rounding only in this many entries at each end.
 const LAYER: usize = 32;
 /// The maximum norm of the inverse of the mass matrix [1 4 1] / 6.
 const INVERSE_MASS_NORM: f64 = 3.0;
@@ -19,7 +19,7 @@ pub(crate) struct SoftMode {
     pub unit: f64,
 }
 
-/// What is left after a correction, relative to b and to x.
+/// The residual and the error after a correction, relative to b and to x.
 pub(crate) struct Remainder {
     pub relative_residual: f64,
     pub error_bound: f64,
@@ -41,7 +41,7 @@ impl SoftMode {
 
         // The error now adds up to zero, so on it A acts as the mass matrix alone.
         let (mass, from_ones) = (self.unit * cells as f64, self.unit * compensated_total(x, []));
-        // The last axis is left for `residual`, which spares a line a copy.
+        // Apply M along all axes but the last, which `residual` does. So a line needs no copy.
         let (last, len) = (grid.dim() - 1, grid.line_len());
         let across = |axis| {
             (axis < last)
@@ -66,10 +66,10 @@ impl SoftMode {
     }
 }
 
-/// Terms that add up to 1 − v, each with its index. The mass matrix takes v to the vector of ones.
+/// 1 − v as a sum of (index, value) terms, where v solves M v = 1.
 fn shortfall(grid: Grid) -> Vec<(usize, f64)> {
     let decay = 3f64.sqrt() - 2.0;
-    // Along one axis, as seen from either end.
+    // Along one axis, 1 − v decays geometrically from each end.
     let layers = |n: usize| -> Vec<(usize, f64)> {
         let both_ends = 1.0 + decay.powi(n as i32 + 1);
         let lack = |i: usize| decay.powi(i as i32 + 1) / both_ends;

@@ -8,18 +8,19 @@ use crate::runtime::memory::zeros;
 use crate::runtime::sums::largest_magnitude;
 use crate::runtime::tasks::{CHUNK, THREADED_FROM, for_chunks};
 
-/// The diagonal entry of a point that is no unknown. Every product and sweep gives zero there.
+/// The diagonal entry of a point that a mask leaves out. Every product and sweep gives zero there.
 pub(crate) const OUTSIDE: f64 = f64::INFINITY;
 
 /// A symmetric matrix whose entry for two neighbours depends only on the place half-way between
 /// them, as that of a weighted mass matrix does. On a line that is any tridiagonal matrix.
 #[derive(Clone, Default)]
 pub(crate) struct Stencil<T = f64> {
-    /// On a box it is empty if it is zero.
+    /// On a box, an empty vector stands for zeros.
     pub diagonal: Vec<T>,
-    /// On a line n + 1 values, zero at both ends: row i is `coupling[i]`, `diagonal[i]` and
-    /// `coupling[i + 1]`. On a box none, or n values for each non-empty set of axes: those of the
-    /// places half a step back from each point along these axes. See [`Link`].
+    /// On a line: n + 1 values, zero at both ends, so that row i is `coupling[i]`, `diagonal[i]`
+    /// and `coupling[i + 1]`. On a box: nothing, or a *plane* of n values for each non-empty set of
+    /// axes. Value i is the entry for the midpoint half a step back from point i along those axes.
+    /// See [`Link`].
     pub coupling: Vec<T>,
 }
 
@@ -27,20 +28,20 @@ pub(crate) struct Stencil<T = f64> {
 /// `i + ahead − behind`. That entry is zero wherever the neighbour is off the grid.
 #[derive(Clone, Copy)]
 pub(crate) struct Link {
-    /// One less than the set of axes, in which axis a is bit a.
+    /// The axes along which the neighbour differs, as a bit mask, minus one.
     pub plane: usize,
     pub ahead: usize,
     pub behind: usize,
 }
 
-/// All of a matrix that is not a convolution: what finishes a product, and what sweeps divide by.
+/// The parts of a matrix that a back end needs row by row: to finish a product, and to sweep.
 #[derive(Clone)]
 pub(crate) struct Rows {
     pub grid: Grid,
     /// The diagonal is this plus the stencil's.
     pub toeplitz_diagonal: f64,
     pub stencil: Arc<Stencil>,
-    /// Rows of a line in which a back end may take the stencil for zero.
+    /// The rows of a line in which a back end may treat the stencil as zero.
     pub gap: Range<usize>,
 }
 
@@ -66,7 +67,7 @@ impl Link {
         self.behind.min(end)..end
     }
 
-    /// The entries of the rows from `first` on, which is one of [`Self::rows`].
+    /// The entries of the rows from `first` on. `first` must lie in [`Self::rows`].
     #[inline(always)]
     pub fn entries<T>(self, coupling: &[T], order: usize, first: usize) -> &[T] {
         &coupling[self.plane * order + first + self.ahead..(self.plane + 1) * order]
@@ -88,7 +89,6 @@ impl Stencil {
         }
     }
 
-    /// With no coupling.
     pub fn of_diagonal(grid: Grid, diagonal: Vec<f64>) -> Self {
         Self { diagonal, ..Self::zero(grid) }
     }

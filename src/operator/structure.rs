@@ -5,7 +5,7 @@ use crate::grid::Grid;
 use crate::runtime::sums::{rough_median, two_sum};
 
 impl Operator {
-    /// Whether the matrix reads the same from both ends.
+    /// Whether reversing the order of the points leaves the matrix as it is.
     pub(crate) fn is_mirrored(&self) -> bool {
         let is_mirrored = |values: &[f64]| values.iter().eq(values.iter().rev());
         let coupling = &self.stencil.coupling;
@@ -44,7 +44,7 @@ impl Operator {
         of_column.max(of_stencil.unwrap_or(1)).min(self.points() - 1)
     }
 
-    /// The first `order` rows and columns. On a box the others are only left out.
+    /// The first `order` rows and columns. A box keeps its size, and masks out the other points.
     pub(crate) fn leading(&self, order: usize) -> Self {
         if !self.grid.is_line() {
             let mut stencil = Stencil::clone(&self.stencil);
@@ -58,7 +58,8 @@ impl Operator {
         Self::from_parts(toeplitz, stencil, Default::default())
     }
 
-    /// Whether sums in which nothing was rounded show A x to be zero. Only those of a line are tried.
+    /// Whether A x is exactly zero, as shown by sums in which nothing is rounded. Always false on a
+    /// box.
     pub(crate) fn annihilates(&self, x: &[f64]) -> bool {
         if !self.grid.is_line() {
             return false;

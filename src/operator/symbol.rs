@@ -1,8 +1,8 @@
 //! The symbol f(θ) = c₀ + 2 Σ cₖ cos kθ of a Toeplitz matrix, free of cancellation.
 //!
 //! A transform of the column has an absolute error ε, while f is as small as n^−α at low
-//! frequencies. So the double zero is divided out first: f(θ) = f(0) + 4 sin²(θ/2) ĝ(θ), where
-//! the column is f(0) at the origin less the second difference of g.
+//! frequencies. So the double zero is divided out first: f(θ) = f(0) + 4 sin²(θ/2) ĝ(θ), where the
+//! sequence g is defined by cₖ = f(0) δₖ − (gₖ₋₁ − 2gₖ + gₖ₊₁).
 //!
 //! On a box the same is done along the first axis. In place of f(0) that leaves the symbol of a
 //! slab, which is the sum of the column along that axis.
@@ -25,7 +25,7 @@ pub(crate) struct Symbol<'a> {
     pub series: Cow<'a, [f64]>,
     /// f(0) if `series` is g; `None` if it is the column itself.
     pub factored_at: Option<f64>,
-    /// On a box that is factored, the matrix whose symbol is added. `factored_at` is then zero.
+    /// The slab whose symbol takes the place of f(0) on a box. `factored_at` is then zero.
     slab: Option<Toeplitz>,
 }
 
@@ -55,7 +55,8 @@ impl<'a> Symbol<'a> {
         }
     }
 
-    /// What is to be added to [`Self::value`] on a box, at the frequencies along the later axes.
+    /// The symbol to add to [`Self::value`] on a box. It depends on all frequencies but the first
+    /// axis's.
     pub fn of_slab(&self) -> Option<Symbol<'_>> {
         self.slab.as_ref().map(Symbol::of)
     }

@@ -67,7 +67,8 @@ impl Operator {
         let mut values = cosine::fast(&symbol.series, n + 1);
         values.truncate(n + 1);
         values.remove(0);
-        // sin(θ/2) comes from the angles of a chunk and of a place in it. No term is negative.
+        // sin(θ/2) is sin(a + b), for the angle a of a chunk's start and the angle b within the
+        // chunk. Both terms are positive, so nothing cancels.
         let sin_cos = |k: usize| (PI * k as f64 / (2 * n + 2) as f64).sin_cos();
         let offsets: Vec<_> = (0..n.min(CHUNK)).map(sin_cos).collect();
         for_chunks(&mut values, CHUNK, |start, values| {

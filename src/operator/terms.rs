@@ -7,7 +7,7 @@ use crate::runtime::memory::zeros;
 use crate::runtime::sums::add_multiple;
 use crate::runtime::tasks::{CHUNK, for_chunks, vectorized};
 
-/// The start of the column of the mass matrix M along one axis, in units of the cell width.
+/// The diagonal and off-diagonal entry of the 1D mass matrix M, in units of the cell width.
 pub(crate) const MASS: [f64; 2] = [2.0 / 3.0, 1.0 / 6.0];
 
 /// `out` += `factor` · M `x`, with M in units of a cell's volume.
@@ -45,7 +45,7 @@ pub(crate) fn mass_taps(grid: Grid, factor: f64) -> Vec<f64> {
     tensor_taps(grid, MASS).iter().map(|tap| factor * tap).collect()
 }
 
-/// The same for −κΔ, on cells of these widths.
+/// The entries of −κΔ for the offsets up to 1 along each axis, on cells of these widths.
 pub(crate) fn diffusion_taps(kappa: f64, widths: &[f64]) -> Vec<f64> {
     let (axes, volume) = (0..widths.len(), widths.iter().product::<f64>());
     let along = |at: Position, axis: usize| {
@@ -87,7 +87,7 @@ impl Operator {
             .with_spectrum(self.lasting_spectrum())
     }
 
-    /// What is left of the spectrum once a non-negative matrix is added.
+    /// What is still known of the spectrum after a positive semi-definite matrix is added.
     pub(super) fn lasting_spectrum(&self) -> Spectrum {
         if self.is_regular() { Spectrum::Regular } else { Spectrum::Unknown }
     }

@@ -16,8 +16,9 @@ pub(crate) struct Toeplitz {
     pub(super) grid: Grid,
     /// The entry for each offset, which stands for its mirror images along every axis too.
     pub(super) column: Vec<f64>,
-    /// The sum over all those offsets: the symbol at θ = 0. For a diffusion operator it is as small as
-    /// n^−α, far below the rounding error of c₀, so it is kept apart and overrules c₀.
+    /// The sum over all offsets, which is the symbol at θ = 0. For diffusion it is as small as
+    /// n^−α, far below the rounding error of c₀. So it is stored, and trusted where the two
+    /// disagree.
     pub(super) row_sum: f64,
     tail: OnceLock<Tail>,
 }
@@ -61,7 +62,7 @@ impl Toeplitz {
         Self { grid, column, row_sum, tail: OnceLock::new() }
     }
 
-    /// Lets the first entry take up what the others lack of this row sum.
+    /// Adjusts c₀ so that the row sum is `row_sum`.
     pub fn adding_up_to(mut self, row_sum: f64) -> Self {
         self.column[0] += row_sum - self.row_sum;
         Self { row_sum, ..self }
@@ -124,7 +125,8 @@ impl Toeplitz {
         Self::from_parts(grid, column, row_sum)
     }
 
-    /// The same for taps that add up to zero, whose rounding must stay out of the row sum.
+    /// As [`Self::plus`] for taps that sum to zero, without adding their rounding error to the row
+    /// sum.
     pub fn plus_balanced(self, taps: &[f64]) -> Self {
         let near = self.grid.resized(|_, _| 2).positions().zip(taps);
         let off_grid = near.filter(|&(at, _)| !self.grid.contains(at));
@@ -139,12 +141,12 @@ impl Toeplitz {
     }
 }
 
-/// How many offsets an entry stands for along one axis,
+/// How many offsets an entry stands for along one axis: k and −k, or just 0.
 pub(super) fn copies(offset: usize) -> f64 {
     if offset == 0 { 1.0 } else { 2.0 }
 }
 
-/// and along all.
+/// How many offsets an entry stands for, counting the mirror images along every axis.
 pub(super) fn copies_at(offset: crate::grid::Position) -> f64 {
     offset.into_iter().map(copies).product()
 }
@@ -180,7 +182,7 @@ mod tests {
         }
     }
 
-    /// Here it is 10⁻¹⁰ of the diagonal, so summing the column would leave six digits.
+    /// The row sum is 10⁻¹⁰ of the diagonal here, so summing the column would leave six digits.
     #[test]
     fn a_small_row_sum_keeps_its_relative_accuracy() {
         let (alpha, cells) = (1.75, 1 << 18);

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use crate::runtime::tasks::{CHUNK, THREADED_FROM, for_chunks, vectorized};
 use crate::{Error, Result};
 
-/// A sum that keeps what rounding drops from it.
+/// A running sum that also accumulates its rounding errors.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct RunningSum {
     sum: f64,
@@ -120,7 +120,7 @@ pub(crate) fn ratio(part: f64, whole: f64) -> f64 {
     if part == 0.0 { 0.0 } else { part / whole }
 }
 
-/// Over the length of the shorter. For use inside `vectorized!`.
+/// x·y, over the length of the shorter. For use inside `vectorized!`.
 #[inline(always)]
 pub(crate) fn dot(x: &[f64], y: &[f64]) -> f64 {
     const LANES: usize = 32;

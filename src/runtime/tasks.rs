@@ -10,7 +10,7 @@ pub(crate) const THREADED_FROM: usize = 1 << 15;
 
 pub(crate) const CACHE_LINE: usize = 64;
 
-/// Entries in one task.
+/// The number of entries that one task works on.
 pub(crate) const CHUNK: usize = 1 << 13;
 
 /// Runs `body` compiled for the best instruction set of this processor. Only what is inlined
@@ -25,7 +25,8 @@ macro_rules! vectorized {
 }
 pub(crate) use vectorized;
 
-/// The bound matters: any other kind of closure is called through a shim that is not inlined.
+/// The bound must be `FnOnce`: any other kind of closure is called through a shim that is not
+/// inlined.
 #[inline(always)]
 pub(crate) fn dispatch<R>(body: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(body)

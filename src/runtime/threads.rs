@@ -11,7 +11,7 @@ const THREAD_BYTES: u64 = (2 << 20) + (128 << 10);
 pub(crate) struct Threads(Option<ThreadPool>);
 
 impl Threads {
-    /// A pool of its own, unless the current one has the right size.
+    /// Starts a pool of `count` threads, unless the current pool already has that many.
     pub fn new(count: Option<usize>) -> Result<Self> {
         let own = count.filter(|&count| count != rayon::current_num_threads());
         let pool = own.map(|count| builder(Some(count))?.build().map_err(cannot_start));
@@ -28,7 +28,7 @@ impl Threads {
         }
     }
 
-    /// Runs `work` on a thread of the pool, from where each parallel loop starts far sooner.
+    /// Runs `work` on a thread of the pool. Parallel loops start much faster from inside a pool.
     pub fn run<R: Send>(&self, work: impl FnOnce() -> R + Send) -> R {
         match &self.0 {
             Some(pool) => pool.install(work),

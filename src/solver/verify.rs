@@ -1,4 +1,4 @@
-//! Checking a solution with nothing that produced it.
+//! Checks a solution against a second one that is computed independently.
 
 use super::Solver;
 use crate::runtime::comparison::{PROMISED_FACTOR, relative_difference};
@@ -8,8 +8,8 @@ const REFERENCE_TOLERANCE: f64 = 1e-15;
 
 /// The relative difference from a second solution, and whether the error estimate allows for it.
 ///
-/// The second comes from the reference back end, with the default method. What a model knows of its
-/// spectrum is set aside, so that its error is bounded by refinement in extended precision.
+/// The second solution comes from the reference back end, with the default method. It ignores what
+/// a model knows of its spectrum, so its error is bounded by refinement in extended precision.
 pub(crate) fn verify(operator: &Operator, rhs: &[f64], solution: &Solution) -> Result<(f64, bool)> {
     let tolerance = Some(REFERENCE_TOLERANCE);
     let options = Options { backend: Backend::Reference, tolerance, ..Options::default() };

@@ -73,9 +73,10 @@ struct LanczosStep {
     coupling: f64,
 }
 
-/// An isolated eigenvalue is within the residual of its Ritz value. At the edge of a cluster the
-/// residual stays large while the error falls like 1/k², so there the change over the last half of
-/// the steps is the better guide; it is doubled for an eigenvalue that has yet to leave the cluster.
+/// One end of the spectrum, with its uncertainty. An isolated eigenvalue is within the residual of
+/// its Ritz value. At the edge of a cluster the residual stays large while the error falls like
+/// 1/k², so the change over the last half of the steps is a better guide. That change is doubled,
+/// in case an eigenvalue has yet to separate from the cluster.
 fn end(steps: &[LanczosStep], sign: f64) -> Estimate {
     let value = ritz_value(steps, sign);
     let drift = match &steps[..steps.len() / 2] {
@@ -103,7 +104,8 @@ fn ritz_value(steps: &[LanczosStep], sign: f64) -> f64 {
     sign * inside
 }
 
-/// The residual norm of a Ritz pair. Its vector is built from the last entry up, where it grows.
+/// The residual norm of a Ritz pair. Its vector is built from the last entry to the first, because
+/// the recurrence is stable in the direction in which the entries grow.
 fn residual(steps: &[LanczosStep], value: f64) -> f64 {
     let (mut entry, mut below, mut squares) = (1.0_f64, 0.0, 1.0);
     for pair in steps.windows(2).rev() {

@@ -26,7 +26,7 @@ pub struct Estimate {
 }
 
 impl Estimate {
-    /// The image under a function that is monotone from the value to the end of its uncertainty.
+    /// Applies a function that is monotone between the value and the value plus its uncertainty.
     pub(super) fn map(self, function: impl Fn(f64) -> f64) -> Self {
         let value = function(self.value);
         Self { value, uncertainty: (function(self.value + self.uncertainty) - value).abs() }
@@ -63,7 +63,7 @@ pub(super) trait Map {
     }
 }
 
-/// A function on vectors of this order, with the Euclidean inner product.
+/// A map given by its order and a function, with the Euclidean inner product.
 pub(super) struct Euclidean<F>(pub usize, pub F);
 
 impl<F: FnMut(&[f64]) -> Result<Vec<f64>>> Map for Euclidean<F> {

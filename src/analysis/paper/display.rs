@@ -31,7 +31,8 @@ impl Reproduction {
         self.table(TableFormat::from_path(&path)?).save(path)
     }
 
-    /// Our maximum errors against h. At this scale the printed ones would cover them.
+    /// Plots our maximum errors against h. The printed ones are left out, since they would lie on
+    /// top.
     pub fn plot(&self) -> Plot {
         let mut plot = Plot::new(Axis::log("h"), Axis::log("maximum error"))
             .title("The problems of the paper's two tables");

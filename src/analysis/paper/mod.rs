@@ -3,7 +3,7 @@
 mod display;
 mod printed;
 
-use printed::{SERIES, Series};
+use printed::{PrintedSeries, SERIES};
 use serde::Serialize;
 
 use super::{Case, Row, Study};
@@ -19,7 +19,7 @@ const SAME_ERROR: f64 = 0.005;
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Reproduction {
-    /// Whose the printed values are.
+    /// The source of the printed values.
     pub credit: &'static str,
     /// Table 1 for α = 1.3 and 1.7, then Table 2.
     pub rows: Vec<Comparison>,
@@ -38,7 +38,7 @@ pub struct Comparison {
     /// Our run.
     #[serde(flatten)]
     pub ours: Row,
-    /// The paper's.
+    /// The figures that the paper prints.
     pub printed: Figures,
 }
 
@@ -48,9 +48,9 @@ pub struct Comparison {
 pub struct Figures {
     /// The largest error at a node.
     pub max_error: f64,
-    /// Its order from the mesh before.
+    /// The order of convergence of that error, from the previous mesh.
     pub max_order: Option<f64>,
-    /// V-cycles.
+    /// The number of V-cycles.
     pub iterations: usize,
     /// CPU time.
     pub seconds: f64,
@@ -94,8 +94,14 @@ pub fn reproduce(options: &Options) -> Result<Reproduction> {
     Ok(Reproduction { credit: printed::CREDIT, rows, notes })
 }
 
-/// The first `meshes` of a series. Algorithm 1 with (m₁, m₂) = (1, 2) sweeps once on each side.
-fn run(series: &Series, placed: &Options, coarse_weight: f64, meshes: usize) -> Result<Vec<Row>> {
+/// Solves the first `meshes` of a series by the paper's Algorithm 1, whose (m₁, m₂) = (1, 2) means
+/// one sweep before and one after the coarse correction.
+fn run(
+    series: &PrintedSeries,
+    placed: &Options,
+    coarse_weight: f64,
+    meshes: usize,
+) -> Result<Vec<Row>> {
     let options = Options {
         method: Method::Multigrid,
         pre: 1,
@@ -146,7 +152,7 @@ fn errors_note(rows: &[Comparison], placed: &Options) -> Option<String> {
     ))
 }
 
-impl Series {
+impl PrintedSeries {
     fn name(&self) -> String {
         format!("Table {}, {}", self.table, kernel_name(self.alpha))
     }

@@ -6,7 +6,7 @@ pub(super) const CREDIT: &str = "printed values: Chen, Ekström and Serra-Capizz
     method for nonlocal problems\", Tables 1 and 2, timed in MATLAB on a Core i5-3470";
 
 /// One run of meshes in a table.
-pub(super) struct Series {
+pub(super) struct PrintedSeries {
     pub table: usize,
     /// `None` for the constant kernel.
     pub alpha: Option<f64>,
@@ -16,8 +16,8 @@ pub(super) struct Series {
     pub rows: &'static [(usize, f64, Option<f64>, usize, f64)],
 }
 
-pub(super) const SERIES: [Series; 3] = [
-    Series {
+pub(super) const SERIES: [PrintedSeries; 3] = [
+    PrintedSeries {
         table: 1,
         alpha: Some(1.3),
         omega_pre: 1.0,
@@ -29,7 +29,7 @@ pub(super) const SERIES: [Series; 3] = [
             (4096, 2.5718e-7, Some(1.9996), 35, 1.17),
         ],
     },
-    Series {
+    PrintedSeries {
         table: 1,
         alpha: Some(1.7),
         omega_pre: 1.0,
@@ -41,7 +41,7 @@ pub(super) const SERIES: [Series; 3] = [
             (4096, 2.3572e-7, Some(1.9455), 78, 1.34),
         ],
     },
-    Series {
+    PrintedSeries {
         table: 2,
         alpha: None,
         omega_pre: 0.5,

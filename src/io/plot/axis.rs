@@ -122,7 +122,7 @@ impl Scale {
         match self.spacing {
             Spacing::Log { base } => value.log(base.into()),
             _ => {
-                // One factor could be out of range.
+                // The power of ten is applied in two halves, since the whole could overflow.
                 let half = self.exponent / 2;
                 value * 10f64.powi(-half) * 10f64.powi(half - self.exponent)
             }

@@ -2,7 +2,7 @@
 
 use super::axis::{Extent, Scale};
 use super::frame::{Frame, Side, draw_vertical_axis, vertical_axis_width};
-use super::scene::{Colour, Image, Rectangle, Shape, WHITE};
+use super::scene::{Colour, Image, Primitive, Rectangle, WHITE};
 
 const BAR_GAP: f32 = 12.0;
 const BAR_WIDTH: f32 = 11.0;
@@ -38,12 +38,15 @@ pub(super) fn draw_map(
     has_bar: bool,
 ) {
     let pixels = pixels.map(|extent| shade(colours, extent)).collect();
-    frame.scene.shapes.push(Shape::Image(Image { width, pixels, palette: palette() }, frame.area));
+    frame
+        .scene
+        .shapes
+        .push(Primitive::Image(Image { width, pixels, palette: palette() }, frame.area));
     if has_bar {
         let ramp = Image { width: 1, pixels: (0..=HIGHEST).rev().collect(), palette: palette() };
         let left = frame.area.right + BAR_GAP;
         let bar = Rectangle { left, right: left + BAR_WIDTH, ..frame.area };
-        frame.scene.shapes.push(Shape::Image(ramp, bar));
+        frame.scene.shapes.push(Primitive::Image(ramp, bar));
         draw_vertical_axis(&mut frame.scene, colours, bar, Side::Right);
     }
 }

@@ -44,7 +44,7 @@ pub(super) fn runs(text: &str) -> Vec<(String, bool)> {
 
 pub(super) struct PlacedGlyph {
     pub id: GlyphId,
-    /// To the right of and above the start of the baseline.
+    /// The distance to the right of the start of the baseline, and above it.
     pub offset: (f32, f32),
     /// Points for each unit of the font.
     pub scale: f32,

@@ -2,12 +2,14 @@
 
 use super::axis::{Scale, Tick};
 use super::font;
-use super::scene::{Anchor, BLACK, Colour, GREY, Pen, Point, Rectangle, Scene, Shape, Text};
+use super::scene::{
+    Anchor, BLACK, Colour, GREY, PagePoint, Pen, Primitive, Rectangle, Scene, Text,
+};
 
 /// Six inches: the width of a journal's page of text.
 const WIDTH: f32 = 432.0;
 const DATA_HEIGHT: f32 = 230.0;
-/// Data are at most this many times as high as the room for them is wide.
+/// The height of the data is at most this many times the width available to them.
 const TALLEST: f32 = 1.1;
 pub(super) const MARGIN: f32 = 8.0;
 
@@ -85,7 +87,7 @@ impl Frame {
         scene
     }
 
-    pub fn place(&self, (x, y): (f64, f64)) -> Point {
+    pub fn place(&self, (x, y): (f64, f64)) -> PagePoint {
         (self.across(self.x.fraction(x)), self.up(self.y.fraction(y)))
     }
 
@@ -104,7 +106,7 @@ impl Frame {
         let y_ticks = vertical_ticks(&self.y, self.area.height());
         let horizontal = labelled(&y_ticks).map(|(at, _)| self.up(at));
         lines.extend(horizontal.map(|y| vec![(left, y), (right, y)]));
-        self.scene.shapes.extend(lines.into_iter().map(|line| Shape::Line(line, GRID_PEN)));
+        self.scene.shapes.extend(lines.into_iter().map(|line| Primitive::Line(line, GRID_PEN)));
     }
 
     pub fn draw_axes(&mut self) {
@@ -117,9 +119,9 @@ impl Frame {
             let label = tick.label.iter().map(|label| {
                 let half = font::width(label, SMALL_SIZE) / 2.0;
                 let at = (x.min(self.scene.width - half - 1.0), baseline);
-                Shape::Text(Text::new(label, at, Anchor::Middle, SMALL_SIZE))
+                Primitive::Text(Text::new(label, at, Anchor::Middle, SMALL_SIZE))
             });
-            self.scene.shapes.extend(label.chain([Shape::Line(mark, AXIS_PEN)]));
+            self.scene.shapes.extend(label.chain([Primitive::Line(mark, AXIS_PEN)]));
         }
         self.scene.height = baseline + GAP;
         let middle = self.across(0.5);
@@ -155,7 +157,7 @@ fn add_centred(scene: &mut Scene, text: &str, middle: f32, size: f32, colour: Co
         let at = (middle, scene.height - 0.3 * size);
         scene
             .shapes
-            .push(Shape::Text(Text { colour, ..Text::new(line, at, Anchor::Middle, size) }));
+            .push(Primitive::Text(Text { colour, ..Text::new(line, at, Anchor::Middle, size) }));
     }
 }
 
@@ -202,14 +204,14 @@ pub(super) fn draw_vertical_axis(scene: &mut Scene, scale: &Scale, area: Rectang
         Side::Left => (area.left, -1.0, Anchor::End),
         Side::Right => (area.right, 1.0, Anchor::Start),
     };
-    scene.shapes.push(Shape::Line(area.outline(), AXIS_PEN));
+    scene.shapes.push(Primitive::Line(area.outline(), AXIS_PEN));
     for tick in vertical_ticks(scale, area.height()) {
         let y = area.bottom - tick.fraction * area.height();
         let mark = vec![(edge, y), (edge + outwards * tick_length(&tick), y)];
-        scene.shapes.push(Shape::Line(mark, AXIS_PEN));
+        scene.shapes.push(Primitive::Line(mark, AXIS_PEN));
         let at = (edge + outwards * (TICK_LENGTH + GAP), y + HALF_DIGIT);
         let label = tick.label.map(|label| Text::new(label, at, anchor, SMALL_SIZE));
-        scene.shapes.extend(label.map(Shape::Text));
+        scene.shapes.extend(label.map(Primitive::Text));
     }
     let x = edge + outwards * (vertical_axis_width(scale) - LABEL_SIZE / 2.0);
     let y = area.top + area.height() / 2.0;
@@ -218,5 +220,5 @@ pub(super) fn draw_vertical_axis(scene: &mut Scene, scale: &Scale, area: Rectang
     let rotated = label.chars().count() > 1;
     let at = if rotated { (x + HALF_DIGIT, y) } else { (x, y + HALF_DIGIT) };
     let text = Text::new(label, at, Anchor::Middle, LABEL_SIZE);
-    scene.shapes.push(Shape::Text(Text { rotated, ..text }));
+    scene.shapes.push(Primitive::Text(Text { rotated, ..text }));
 }

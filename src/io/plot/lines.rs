@@ -7,7 +7,7 @@ use super::axis::{Axis, Extent};
 use super::font;
 use super::frame::{Frame, HALF_DIGIT, LEADING, SMALL_SIZE, Titles};
 use super::reduce::reduce;
-use super::scene::{Anchor, Colour, GREY, Pen, Point, Scene, Shape, Text};
+use super::scene::{Anchor, Colour, GREY, PagePoint, Pen, Primitive, Scene, Text};
 use crate::Result;
 use crate::error::require;
 
@@ -64,13 +64,13 @@ pub struct Plot {
     titles: Titles,
     x: Axis,
     y: Axis,
-    series: Vec<Series>,
+    series: Vec<Curve>,
     slopes: Vec<(String, f64)>,
     left_out: usize,
 }
 
 #[derive(Debug, Clone)]
-struct Series {
+struct Curve {
     label: String,
     points: Vec<(f64, f64)>,
     pen: Pen,
@@ -159,11 +159,11 @@ impl Plot {
         let dashes = DASHES[if marked { index / MARKERS.len() } else { index } % DASHES.len()];
         let pen = Pen { colour: COLOURS[index % COLOURS.len()], width: 1.4, dashes };
         let marker = (marked || points.len() == 1).then_some(MARKERS[index % MARKERS.len()]);
-        self.series.push(Series { label, points, pen, marker });
+        self.series.push(Curve { label, points, pen, marker });
         self
     }
 
-    fn reference_line(&self, index: usize) -> Series {
+    fn reference_line(&self, index: usize) -> Curve {
         const CLEARANCE: f64 = 0.8;
         let (label, slope) = self.slopes[index].clone();
         let intercept = Extent::of(points_of(&self.series).map(|(x, y)| y.ln() - slope * x.ln()));
@@ -172,7 +172,7 @@ impl Plot {
             .map(|x| (x, (intercept.low - CLEARANCE + slope * x.ln()).exp()));
         let points = ends.into_iter().filter(|&(x, y)| self.x.can_show(x) && self.y.can_show(y));
         let pen = Pen { colour: GREY, width: 0.9, dashes: DASHES[1 + index % (DASHES.len() - 1)] };
-        Series { label, points: points.collect(), pen, marker: None }
+        Curve { label, points: points.collect(), pen, marker: None }
     }
 
     fn scene(&self) -> Scene {
@@ -197,33 +197,40 @@ impl Plot {
     }
 }
 
-fn points_of(series: &[Series]) -> impl Iterator<Item = (f64, f64)> {
+fn points_of(series: &[Curve]) -> impl Iterator<Item = (f64, f64)> {
     series.iter().flat_map(|series| series.points.iter().copied())
 }
 
-impl Series {
-    fn draw<'a>(&self, scene: &mut Scene, line: &[Point], marked: impl Iterator<Item = &'a Point>) {
-        scene.shapes.push(Shape::Line(line.to_vec(), self.pen));
+impl Curve {
+    fn draw<'a>(
+        &self,
+        scene: &mut Scene,
+        line: &[PagePoint],
+        marked: impl Iterator<Item = &'a PagePoint>,
+    ) {
+        scene.shapes.push(Primitive::Line(line.to_vec(), self.pen));
         let Some(Marker { corners, turn, radius }) = self.marker else { return };
         for &(x, y) in marked {
             let corner = |index: u8| {
                 let (sin, cos) = (TAU * (turn + f32::from(index) / f32::from(corners))).sin_cos();
                 (x + radius * sin, y - radius * cos)
             };
-            scene.shapes.push(Shape::Polygon((0..corners).map(corner).collect(), self.pen.colour));
+            scene
+                .shapes
+                .push(Primitive::Polygon((0..corners).map(corner).collect(), self.pen.colour));
         }
     }
 }
 
 /// The legend goes under the axes, where it can hide nothing.
-fn draw_legend(frame: &mut Frame, series: &[Series]) {
+fn draw_legend(frame: &mut Frame, series: &[Curve]) {
     const SAMPLE: f32 = 22.0;
     const INDENT: f32 = SAMPLE + 5.0;
     const BETWEEN: f32 = 14.0;
     let labelled: Vec<_> = series.iter().filter(|series| !series.label.is_empty()).collect();
     let entries = &labelled[..labelled.len().min(MAX_LEGEND_ENTRIES)];
     let room = frame.centred_room();
-    let label = |series: &Series| font::shorten(&series.label, SMALL_SIZE, room - INDENT);
+    let label = |series: &Curve| font::shorten(&series.label, SMALL_SIZE, room - INDENT);
     let widths: Vec<_> =
         entries.iter().map(|e| INDENT + font::width(&label(e), SMALL_SIZE)).collect();
     let column_widths = |columns: usize| -> Vec<f32> {
@@ -232,7 +239,7 @@ fn draw_legend(frame: &mut Frame, series: &[Series]) {
     };
     let total = |columns| column_widths(columns).iter().sum::<f32>() - BETWEEN;
     let most = (1..=entries.len()).rfind(|&columns| total(columns) <= room).unwrap_or(1);
-    // The fewest columns that need no more rows leave the last row fullest.
+    // Use the fewest columns that need no more rows, so that the last row is as full as possible.
     let balanced = entries.len().div_ceil(entries.len().div_ceil(most).max(1)).max(1);
     let columns = if total(balanced) <= room { balanced } else { most };
 
@@ -245,7 +252,7 @@ fn draw_legend(frame: &mut Frame, series: &[Series]) {
             entry.draw(&mut frame.scene, &[(x, y), (x + SAMPLE, y)], middle.iter());
             let text =
                 Text::new(label(entry), (x + INDENT, y + HALF_DIGIT), Anchor::Start, SMALL_SIZE);
-            frame.scene.shapes.push(Shape::Text(text));
+            frame.scene.shapes.push(Primitive::Text(text));
             x += width;
         }
     }

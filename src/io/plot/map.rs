@@ -181,7 +181,7 @@ impl<'a> MapPlot<'a> {
         index.map_or(0.0, |index| self.values[index])
     }
 
-    /// `None` outside a mask.
+    /// The value to draw at a node, or `None` outside the mask.
     fn shown_at(&self, node: Position) -> Option<f64> {
         let is_shown = |mask: &[bool]| self.interior_index(node).is_some_and(|index| mask[index]);
         self.mask.is_none_or(is_shown).then(|| self.value_at(node))

@@ -8,7 +8,7 @@ use tiny_skia::{
 };
 
 use super::font::{self, FONT};
-use super::scene::{Anchor, Colour, Image, Point, Rectangle, Scene, Shape, Text};
+use super::scene::{Anchor, Colour, Image, PagePoint, Primitive, Rectangle, Scene, Text};
 
 /// 360 pixels to the inch.
 const PIXELS_PER_POINT: f32 = 5.0;
@@ -39,24 +39,24 @@ fn pixels(points: f32) -> usize {
 }
 
 /// A shape with no extent has no path, and nothing is drawn.
-fn draw(canvas: &mut Pixmap, shape: &Shape) -> Option<()> {
+fn draw(canvas: &mut Pixmap, shape: &Primitive) -> Option<()> {
     let to_pixels = Transform::from_scale(PIXELS_PER_POINT, PIXELS_PER_POINT);
     let mut fill = |path: Path, colour: Colour, transform: Transform| {
         canvas.fill_path(&path, &paint(colour), FillRule::Winding, transform, None);
     };
     match shape {
-        Shape::Polygon(points, colour) => fill(polyline(points)?, *colour, to_pixels),
-        Shape::Text(text) => {
+        Primitive::Polygon(points, colour) => fill(polyline(points)?, *colour, to_pixels),
+        Primitive::Text(text) => {
             let (path, placement) = lettering(text)?;
             fill(path, text.colour, placement.post_concat(to_pixels));
         }
-        Shape::Line(points, pen) => {
+        Primitive::Line(points, pen) => {
             let dash = StrokeDash::new(pen.dashes.to_vec(), 0.0);
             let stroke =
                 Stroke { width: pen.width, line_join: LineJoin::Round, dash, ..Stroke::default() };
             canvas.stroke_path(&polyline(points)?, &paint(pen.colour), &stroke, to_pixels, None);
         }
-        Shape::Image(image, area) => stretch(canvas, image, *area),
+        Primitive::Image(image, area) => stretch(canvas, image, *area),
     }
     Some(())
 }
@@ -67,7 +67,7 @@ fn paint([red, green, blue]: Colour) -> Paint<'static> {
     paint
 }
 
-fn polyline(points: &[Point]) -> Option<Path> {
+fn polyline(points: &[PagePoint]) -> Option<Path> {
     let (first, rest) = points.split_first()?;
     let mut path = PathBuilder::new();
     path.move_to(first.0, first.1);

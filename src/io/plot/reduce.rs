@@ -1,10 +1,11 @@
 //! Thinning a long curve to what a page can show, in one pass and in bounded memory.
 
-/// Curves of up to this many points are kept whole, and longer ones become half to all as many runs.
+/// Curves of up to this many points are kept whole. Longer ones are cut into between half this many
+/// and this many runs.
 const MAX_RUNS: usize = 2048;
 
 #[derive(Clone, Copy)]
-struct Sample {
+struct IndexedPoint {
     index: usize,
     point: (f64, f64),
 }
@@ -12,8 +13,8 @@ struct Sample {
 /// Neighbouring points, of which the lowest and the highest are kept.
 struct Run {
     slot: u64,
-    lowest: Sample,
-    highest: Sample,
+    lowest: IndexedPoint,
+    highest: IndexedPoint,
 }
 
 impl Run {
@@ -34,10 +35,10 @@ pub(super) fn reduce(points: impl Iterator<Item = (f64, f64)>, log_x: bool) -> V
         if log_x { ((index as f64).ln_1p() * MAX_RUNS as f64) as u64 } else { index as u64 }
     };
     let mut runs: Vec<Run> = Vec::new();
-    let mut ends: Option<[Sample; 2]> = None;
+    let mut ends: Option<[IndexedPoint; 2]> = None;
     let mut halvings = 0;
     for (index, point) in points.enumerate() {
-        let sample = Sample { index, point };
+        let sample = IndexedPoint { index, point };
         ends.get_or_insert([sample; 2])[1] = sample;
         let run = Run { slot: position(index) >> halvings, lowest: sample, highest: sample };
         match runs.last_mut() {

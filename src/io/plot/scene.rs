@@ -1,6 +1,6 @@
 //! A drawing, in points from its top left corner.
 
-pub(super) type Point = (f32, f32);
+pub(super) type PagePoint = (f32, f32);
 pub(super) type Colour = [u8; 3];
 
 pub(super) const BLACK: Colour = [0; 3];
@@ -11,21 +11,21 @@ pub(super) struct Scene {
     pub width: f32,
     pub height: f32,
     /// From back to front.
-    pub shapes: Vec<Shape>,
+    pub shapes: Vec<Primitive>,
 }
 
 impl Scene {
     /// Adds a drawing with its top left corner at `(right, down)`, and grows downwards to hold it.
-    pub fn add(&mut self, (right, down): Point, other: Self) {
-        let moved = |(x, y): &mut Point| (*x, *y) = (*x + right, *y + down);
+    pub fn add(&mut self, (right, down): PagePoint, other: Self) {
+        let moved = |(x, y): &mut PagePoint| (*x, *y) = (*x + right, *y + down);
         self.height = self.height.max((down + other.height).ceil());
         for mut shape in other.shapes {
             match &mut shape {
-                Shape::Line(points, _) | Shape::Polygon(points, _) => {
+                Primitive::Line(points, _) | Primitive::Polygon(points, _) => {
                     points.iter_mut().for_each(moved)
                 }
-                Shape::Text(text) => moved(&mut text.at),
-                Shape::Image(_, area) => {
+                Primitive::Text(text) => moved(&mut text.at),
+                Primitive::Image(_, area) => {
                     (area.left, area.right) = (area.left + right, area.right + right);
                     (area.top, area.bottom) = (area.top + down, area.bottom + down);
                 }
@@ -35,9 +35,9 @@ impl Scene {
     }
 }
 
-pub(super) enum Shape {
-    Line(Vec<Point>, Pen),
-    Polygon(Vec<Point>, Colour),
+pub(super) enum Primitive {
+    Line(Vec<PagePoint>, Pen),
+    Polygon(Vec<PagePoint>, Colour),
     Text(Text),
     Image(Image, Rectangle),
 }
@@ -73,7 +73,7 @@ impl Rectangle {
         self.bottom - self.top
     }
 
-    pub fn outline(self) -> Vec<Point> {
+    pub fn outline(self) -> Vec<PagePoint> {
         let Self { left, top, right, bottom } = self;
         vec![(left, top), (right, top), (right, bottom), (left, bottom), (left, top)]
     }
@@ -89,7 +89,7 @@ pub(super) enum Anchor {
 pub(super) struct Text {
     pub content: String,
     /// A point on the baseline.
-    pub at: Point,
+    pub at: PagePoint,
     pub anchor: Anchor,
     pub size: f32,
     pub colour: Colour,
@@ -98,7 +98,7 @@ pub(super) struct Text {
 }
 
 impl Text {
-    pub fn new(content: impl Into<String>, at: Point, anchor: Anchor, size: f32) -> Self {
+    pub fn new(content: impl Into<String>, at: PagePoint, anchor: Anchor, size: f32) -> Self {
         Self { content: content.into(), at, anchor, size, colour: BLACK, rotated: false }
     }
 }

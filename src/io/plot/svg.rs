@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::font::{EXPONENT_RISE, EXPONENT_SIZE, runs};
-use super::scene::{Anchor, Colour, Image, Pen, Point, Rectangle, Scene, Shape, Text};
+use super::scene::{Anchor, Colour, Image, PagePoint, Pen, Primitive, Rectangle, Scene, Text};
 
 pub(super) fn write(scene: &Scene, out: &mut dyn Write) -> io::Result<()> {
     let Scene { width, height, .. } = scene;
@@ -14,12 +14,12 @@ pub(super) fn write(scene: &Scene, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out, r#"<rect width="{width}" height="{height}" fill="white"/>"#)?;
     for shape in &scene.shapes {
         match shape {
-            Shape::Line(points, pen) => write_line(out, points, pen)?,
-            Shape::Polygon(points, fill) => {
+            Primitive::Line(points, pen) => write_line(out, points, pen)?,
+            Primitive::Polygon(points, fill) => {
                 writeln!(out, r#"<polygon fill="{}" points="{}"/>"#, hex(*fill), list(points))?;
             }
-            Shape::Text(text) => write_text(out, text)?,
-            Shape::Image(image, area) => write_image(out, image, *area)?,
+            Primitive::Text(text) => write_text(out, text)?,
+            Primitive::Image(image, area) => write_image(out, image, *area)?,
         }
     }
     writeln!(out, "</svg>")
@@ -29,11 +29,11 @@ fn hex([red, green, blue]: Colour) -> String {
     format!("#{red:02x}{green:02x}{blue:02x}")
 }
 
-fn list(points: &[Point]) -> String {
+fn list(points: &[PagePoint]) -> String {
     points.iter().map(|(x, y)| format!("{x:.2},{y:.2}")).collect::<Vec<_>>().join(" ")
 }
 
-fn write_line(out: &mut dyn Write, points: &[Point], pen: &Pen) -> io::Result<()> {
+fn write_line(out: &mut dyn Write, points: &[PagePoint], pen: &Pen) -> io::Result<()> {
     let Pen { colour, width, dashes } = *pen;
     write!(out, r#"<polyline fill="none" stroke="{}" stroke-width="{width}""#, hex(colour))?;
     if !dashes.is_empty() {

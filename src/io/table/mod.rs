@@ -87,7 +87,7 @@ impl<T: Into<Cell>> From<Option<T>> for Cell {
 }
 
 impl Cell {
-    /// From an `f64` or an `Option<f64>`.
+    /// A cell for an `f64` or an `Option<f64>`.
     pub fn number(value: impl Into<Option<f64>>, notation: Notation) -> Self {
         value.into().map(|value| Self::Number(value, notation)).into()
     }
@@ -173,7 +173,7 @@ impl Table {
         write_atomically(path, |out| out.write_all(text.as_bytes()))
     }
 
-    /// The whole table, every line ended.
+    /// The whole table, with a line feed after every line.
     pub fn render(&self, format: TableFormat) -> String {
         let lines = match format {
             TableFormat::Csv => return self.csv(),

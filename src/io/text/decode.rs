@@ -107,7 +107,7 @@ fn with_line_feeds(mut utf8: Vec<u8>) -> String {
     String::from_utf8(utf8).expect("only ASCII bytes were changed")
 }
 
-/// Replaces typographic signs and spaces. One that groups thousands becomes an apostrophe.
+/// Replaces typographic signs and spaces by ASCII. A space between thousands becomes an apostrophe.
 fn simplify(text: &str) -> String {
     let between_groups = |before: &str, after: &str| {
         let digits = after.bytes().take(4).take_while(u8::is_ascii_digit).count();

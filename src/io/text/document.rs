@@ -1,15 +1,15 @@
 //! Where the numbers of a text begin.
 
 use super::fault::Fault;
-use super::lines::{EMPTY_CELL, Line, content_lines};
+use super::lines::{EMPTY_CELL, TextLine, content_lines};
 
 /// A file's text, split where its numbers begin.
 pub(super) struct Document<'a> {
     /// The last line above the numbers, which may name the columns.
-    pub heading: Option<Line<'a>>,
+    pub heading: Option<TextLine<'a>>,
     /// From the `sep=` line of a spreadsheet.
     pub declared_separator: Option<u8>,
-    pub first: Line<'a>,
+    pub first: TextLine<'a>,
     /// The text from the first line of numbers on.
     pub body: &'a str,
 }
@@ -49,7 +49,7 @@ impl<'a> Document<'a> {
         })
     }
 
-    pub fn lines(&self) -> impl Iterator<Item = Line<'a>> + use<'a> {
+    pub fn lines(&self) -> impl Iterator<Item = TextLine<'a>> + use<'a> {
         content_lines(self.body, self.first.number)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::lines::Line;
+use super::lines::TextLine;
 use crate::Error;
 
 pub(super) struct Fault {
@@ -19,16 +19,16 @@ impl Fault {
         Self { line: None, cause: cause.into(), progress: (0, 0), is_limit: false }
     }
 
-    pub fn at(line: Line, cause: impl Into<String>) -> Self {
+    pub fn at(line: TextLine, cause: impl Into<String>) -> Self {
         Self { line: Some(line.number), progress: (line.number, 0), ..Self::in_file(cause) }
     }
 
-    pub fn past_limit(line: Line, cause: String) -> Self {
+    pub fn past_limit(line: TextLine, cause: String) -> Self {
         Self { is_limit: true, ..Self::at(line, cause) }
     }
 
-    /// For a fault that only a later line reveals.
-    pub fn seen_at(self, line: Line) -> Self {
+    /// Records that the reading got as far as `line` before this fault showed.
+    pub fn seen_at(self, line: TextLine) -> Self {
         Self { progress: (line.number, 0), ..self }
     }
 

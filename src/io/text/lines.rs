@@ -9,12 +9,12 @@ pub(super) const EMPTY_CELL: &str = "\"\"";
 
 /// A line that is neither blank nor a comment.
 #[derive(Clone, Copy)]
-pub(super) struct Line<'a> {
+pub(super) struct TextLine<'a> {
     pub number: usize,
     pub text: &'a str,
 }
 
-impl<'a> Line<'a> {
+impl<'a> TextLine<'a> {
     /// The fields, trimmed but still quoted. A space as the separator stands for any run of blanks.
     pub fn fields(self, separator: u8) -> impl Iterator<Item = &'a str> {
         let by_blanks = separator == b' ';
@@ -43,7 +43,7 @@ impl<'a> Line<'a> {
         is_rule || self.tokens().any(is_word) && !self.tokens().next().is_some_and(is_number)
     }
 
-    /// What pandas writes above an index and columns without names: `,0,1,2`.
+    /// Whether this is the heading that pandas writes for an index and unnamed columns: `,0,1,2`.
     pub fn numbers_its_columns(self) -> bool {
         let text = self.text.trim_start_matches('"');
         text.starts_with([',', ';', '\t'])
@@ -56,9 +56,9 @@ pub(super) fn unquote(field: &str) -> &str {
     inside.map_or(field, str::trim_ascii)
 }
 
-pub(super) fn content_lines(text: &str, first_number: usize) -> impl Iterator<Item = Line<'_>> {
+pub(super) fn content_lines(text: &str, first_number: usize) -> impl Iterator<Item = TextLine<'_>> {
     let lines = text.split('\n').zip(first_number..);
-    lines.map(|(text, number)| Line { number, text: without_comment(text) }).filter(|line| {
+    lines.map(|(text, number)| TextLine { number, text: without_comment(text) }).filter(|line| {
         line.text == EMPTY_CELL || !line.text.chars().all(|s| s == '"' || SEPARATORS.contains(&s))
     })
 }

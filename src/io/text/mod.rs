@@ -17,7 +17,7 @@ use std::path::Path;
 
 use self::document::Document;
 use self::fault::{Fault, excerpt};
-use self::reading::{Dialect, Reading};
+use self::reading::{Attempt, Dialect};
 use super::Array;
 use super::shape::{Expected, require_room};
 use crate::Result;
@@ -50,13 +50,13 @@ pub(super) fn read(
     Ok(Array::new(transposed, rows))
 }
 
-/// The one sound reading of `text`.
-fn interpret(text: &str, expected: Expected) -> std::result::Result<Reading, Fault> {
+/// The only valid reading of `text`, or an error if there are none or several.
+fn interpret(text: &str, expected: Expected) -> std::result::Result<Attempt, Fault> {
     let document = Document::new(text)?;
-    let mut readings: Vec<Reading> = Vec::new();
+    let mut readings: Vec<Attempt> = Vec::new();
     let mut furthest_fault: Option<Fault> = None;
     for dialect in dialects(&document) {
-        match Reading::new(&document, dialect, expected) {
+        match Attempt::new(&document, dialect, expected) {
             Ok(reading) if dialect.decimal_comma && !reading.parser.saw_comma => {}
             Ok(reading) if readings.iter().any(|other| supersedes(other, &reading)) => {}
             Ok(reading) => readings.push(reading),
@@ -72,9 +72,9 @@ fn interpret(text: &str, expected: Expected) -> std::result::Result<Reading, Fau
         return Err(fault);
     }
 
-    let rows_for = |reading: &Reading| expected.rows_for(reading.rows(), reading.columns);
+    let rows_for = |reading: &Attempt| expected.rows_for(reading.rows(), reading.columns);
     // `x,f` names two columns, but `Load, kN` may name one or two.
-    let commas = |line: &lines::Line| line.fields(b',').count();
+    let commas = |line: &lines::TextLine| line.fields(b',').count();
     match document
         .heading
         .filter(|line| commas(line) > 1 && commas(line) == commas(&document.first))
@@ -99,7 +99,7 @@ fn interpret(text: &str, expected: Expected) -> std::result::Result<Reading, Fau
 fn dialects(document: &Document) -> Vec<Dialect> {
     let has_comma = document.body.contains(',');
     let first = document.first;
-    let splits = |line: lines::Line, separator: char| {
+    let splits = |line: lines::TextLine, separator: char| {
         line.text.trim_ascii().trim_end_matches(';').contains(separator)
     };
     // A separator at either end of the first row counts if the second row confirms it.
@@ -133,8 +133,9 @@ fn dialects(document: &Document) -> Vec<Dialect> {
     dialects
 }
 
-/// Whether `later` adds nothing: it is the same, or takes a CSV row such as `1,234.5` for thousands.
-fn supersedes(earlier: &Reading, later: &Reading) -> bool {
+/// Whether `later` can be dropped: it gives the same values, or it reads a CSV row such as
+/// `1,234.5` as one number with a thousands separator.
+fn supersedes(earlier: &Attempt, later: &Attempt) -> bool {
     let is_csv = earlier.dialect.separator == b',' && earlier.columns > later.columns;
     is_csv && !later.dialect.decimal_comma && later.parser.confirmed_thousands
         || (earlier.columns == later.columns
@@ -146,7 +147,7 @@ fn supersedes(earlier: &Reading, later: &Reading) -> bool {
 }
 
 /// Keeps the readings that pass `test`, if any does.
-fn prefer(readings: &mut Vec<Reading>, test: impl Fn(&Reading) -> bool) {
+fn prefer(readings: &mut Vec<Attempt>, test: impl Fn(&Attempt) -> bool) {
     if readings.iter().any(&test) {
         readings.retain(test);
     }

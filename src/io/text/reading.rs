@@ -2,7 +2,7 @@
 
 use super::document::Document;
 use super::fault::{Fault, excerpt};
-use super::lines::{Line, unquote};
+use super::lines::{TextLine, unquote};
 use super::number::{NumberParser, is_missing, is_mistyped, is_number};
 use super::row_names::{UNNAMED_COLUMN, first_row_number};
 use crate::io::shape::Expected;
@@ -15,7 +15,7 @@ pub(super) struct Dialect {
 }
 
 /// The numbers of a file, if it is written in `dialect`.
-pub(super) struct Reading {
+pub(super) struct Attempt {
     pub dialect: Dialect,
     pub parser: NumberParser,
     /// Row after row.
@@ -26,7 +26,7 @@ pub(super) struct Reading {
     allows_gaps: bool,
 }
 
-impl Reading {
+impl Attempt {
     pub fn new(document: &Document, dialect: Dialect, expected: Expected) -> Result<Self, Fault> {
         let parser = NumberParser::new(dialect.decimal_comma);
         let mut this = Self {
@@ -115,7 +115,7 @@ impl Reading {
         self.reserve(document.first, count.saturating_sub(self.values.len()), "reading it")
     }
 
-    fn reserve(&mut self, line: Line, extra: usize, task: &str) -> Result<(), Fault> {
+    fn reserve(&mut self, line: TextLine, extra: usize, task: &str) -> Result<(), Fault> {
         let extra = extra.min(MAX_UNKNOWNS - self.values.len());
         memory::require_available(8 * extra as u64, task)
             .map_err(|error| Fault::past_limit(line, error.to_string()))?;
@@ -127,7 +127,7 @@ impl Reading {
     fn read_row<'a>(
         &mut self,
         document: &Document,
-        line: Line,
+        line: TextLine,
         fields: impl Iterator<Item = (usize, &'a str)>,
         filled: &[bool],
     ) -> Result<usize, Fault> {
@@ -145,7 +145,7 @@ impl Reading {
         Ok(self.values.len() - before)
     }
 
-    fn read_field(&mut self, line: Line, field: &str) -> Result<(), Fault> {
+    fn read_field(&mut self, line: TextLine, field: &str) -> Result<(), Fault> {
         let single = self.parser.parse(field).map(|value| (1, value));
         let problem = match single.or_else(|| self.parse_repeat(field)) {
             Some((count, value)) if value.is_finite() => return self.append(line, count, value),
@@ -166,7 +166,7 @@ impl Reading {
         Some((count.parse().ok().filter(|&count| count > 1)?, self.parser.parse(value)?))
     }
 
-    fn append(&mut self, line: Line, count: usize, value: f64) -> Result<(), Fault> {
+    fn append(&mut self, line: TextLine, count: usize, value: f64) -> Result<(), Fault> {
         let length = self.values.len().saturating_add(count);
         if length > self.values.capacity() {
             if length > MAX_UNKNOWNS {
@@ -179,7 +179,7 @@ impl Reading {
         Ok(())
     }
 
-    fn uneven_row(&self, document: &Document, line: Line, width: usize) -> Fault {
+    fn uneven_row(&self, document: &Document, line: TextLine, width: usize) -> Fault {
         // Separators at the end of the first row stood for empty cells after all.
         let separator = self.dialect.separator;
         let cells = document.first.text.split(char::from(separator)).count();
@@ -196,7 +196,7 @@ impl Reading {
     }
 
     /// Refuses a heading that may be a row with a mistake in it, such as `oops,1.5` or `about 4`.
-    fn check_heading(&mut self, heading: Line, expected: Expected) -> Result<(), Fault> {
+    fn check_heading(&mut self, heading: TextLine, expected: Expected) -> Result<(), Fault> {
         let separator = self.dialect.separator;
         let names = || heading.fields(separator).map(unquote).filter(|name| !name.is_empty());
         if names().count() == self.columns
@@ -215,6 +215,6 @@ impl Reading {
     }
 }
 
-fn empty_cell(line: Line, column: usize) -> Fault {
+fn empty_cell(line: TextLine, column: usize) -> Fault {
     Fault::at(line, format!("column {} is empty; write a number in every cell", column + 1))
 }

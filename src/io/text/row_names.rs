@@ -2,7 +2,7 @@
 
 use super::document::Document;
 use super::fault::Fault;
-use super::lines::{Line, unquote};
+use super::lines::{TextLine, unquote};
 use crate::io::shape::Expected;
 
 pub(super) const UNNAMED_COLUMN: &str =
@@ -45,7 +45,7 @@ pub(super) fn first_row_number(
 /// Without quotes, only the labels themselves tell names of columns from a title.
 fn under_short_heading(
     document: &Document,
-    heading: Line,
+    heading: TextLine,
     separator: u8,
     expected: Expected,
 ) -> Result<Option<usize>, Fault> {
@@ -80,6 +80,6 @@ fn integer(field: &str) -> Option<usize> {
     field.parse().ok().filter(|_| !field.starts_with('+'))
 }
 
-fn quotes_first_field_only(line: Line, separator: u8) -> bool {
+fn quotes_first_field_only(line: TextLine, separator: u8) -> bool {
     line.fields(separator).enumerate().all(|(at, field)| field.starts_with('"') == (at == 0))
 }

@@ -3,12 +3,12 @@
 //! Words cannot be taken for row numbers or for decimal marks, so such a table has just one reading.
 
 use super::fault::{Fault, excerpt};
-use super::lines::{Line, content_lines};
+use super::lines::{TextLine, content_lines};
 
 /// Pairs of words for true and false. A spreadsheet writes them in its user's language.
-type Spelling = &'static [[&'static str; 2]];
+type Vocabulary = &'static [[&'static str; 2]];
 
-const WORDS: Spelling = &[
+const WORDS: Vocabulary = &[
     ["true", "false"],
     ["yes", "no"],
     ["wahr", "falsch"],
@@ -22,8 +22,8 @@ const WORDS: Spelling = &[
     ["истина", "ложь"],
 ];
 
-/// Beside whole words, these are names of rows or columns.
-const LETTERS: Spelling = &[["t", "f"]];
+/// Single letters for true and false. In a table of whole words, they are names of rows or columns.
+const LETTERS: Vocabulary = &[["t", "f"]];
 
 /// Ones and zeros, row after row, and the number of columns. `None` if the text is no such table.
 pub(super) fn read(text: &str) -> Option<Result<(Vec<f64>, usize), Fault>> {
@@ -47,13 +47,13 @@ pub(super) fn read(text: &str) -> Option<Result<(Vec<f64>, usize), Fault>> {
 }
 
 fn table<'a>(
-    first: Line<'a>,
-    rows: impl Iterator<Item = Line<'a>>,
-    spelling: Spelling,
+    first: TextLine<'a>,
+    rows: impl Iterator<Item = TextLine<'a>>,
+    spelling: Vocabulary,
 ) -> Result<(Vec<f64>, usize), Fault> {
     let is_value = |cell: &str| value_of(cell, spelling).is_some();
     let values_by = |&separator: &u8| cells(first, separator).filter(|cell| is_value(cell)).count();
-    // Of equals the last counts, and blanks may be part of a name.
+    // Ties go to the last separator in the list, so blanks come first: they may be part of a name.
     let separator = b" ,\t|;".iter().copied().max_by_key(values_by).unwrap_or(b' ');
     let layout: Vec<&str> = cells(first, separator).collect();
     let name_at =
@@ -71,7 +71,7 @@ fn table<'a>(
         let before = values.len();
         for (at, cell) in cells(line, separator).enumerate() {
             if Some(at) == name_at {
-                // A column of values that begins with a slip would pass for names.
+                // A column of values that begins with a typo would pass for row names.
                 if is_value(cell) && (spelling == WORDS || layout[at].len() > 1) {
                     return Err(no_value(first, layout[at]));
                 }
@@ -96,23 +96,23 @@ fn table<'a>(
     Ok((values, columns))
 }
 
-/// Without the quotes, the brackets of a printed array and the dots of Fortran.
+/// The field without quotes, the brackets of a printed array and the dots of Fortran's `.true.`.
 fn bare(field: &str) -> &str {
     field.trim_matches([' ', '\t', '"', '\'', '[', ']', '.'])
 }
 
-fn cells(line: Line<'_>, separator: u8) -> impl Iterator<Item = &str> {
+fn cells(line: TextLine<'_>, separator: u8) -> impl Iterator<Item = &str> {
     line.fields(separator).map(bare).filter(move |cell| separator != b' ' || !cell.is_empty())
 }
 
-fn value_of(cell: &str, spelling: Spelling) -> Option<bool> {
+fn value_of(cell: &str, spelling: Vocabulary) -> Option<bool> {
     let is = |word: &&str| cell.chars().flat_map(char::to_lowercase).eq(word.chars());
     cell.starts_with(char::is_alphabetic).then_some(())?;
     spelling.iter().find_map(|pair| pair.iter().position(is)).map(|at| at == 0)
 }
 
-/// At least half of a row are values, which allows for its name or for a slip.
-fn is_row(line: Line, spelling: Spelling) -> bool {
+/// Whether at least half of the fields are values, which allows for a row name or a typo.
+fn is_row(line: TextLine, spelling: Vocabulary) -> bool {
     [b' ', b',', b'\t', b'|', b';'].into_iter().any(|separator| {
         let filled = || cells(line, separator).filter(|cell| !cell.is_empty());
         let values = filled().filter(|cell| value_of(cell, spelling).is_some()).count();
@@ -120,12 +120,12 @@ fn is_row(line: Line, spelling: Spelling) -> bool {
     })
 }
 
-fn is_numbers(line: Line) -> bool {
+fn is_numbers(line: TextLine) -> bool {
     let is_value = |token| [WORDS, LETTERS].iter().any(|s| value_of(bare(token), s).is_some());
     !line.is_heading() && !line.tokens().any(is_value)
 }
 
 /// pandas numbers the columns from 0, and a user may name them by their coordinates.
-fn may_name_columns(line: Line) -> bool {
+fn may_name_columns(line: TextLine) -> bool {
     line.tokens().nth(1).is_some() || line.tokens().eq(["0"])
 }

@@ -1,9 +1,9 @@
 //! The short stencils that stand in for an operator on a box, and for its inverse, in a cycle.
 //!
 //! No short stencil has the symbol of a heavy-tailed kernel near θ = 0. That does no harm if the
-//! smoother S vanishes there too, for the cycle only ever uses the two together. So both are fitted
-//! to the symbol by least squares, in turns: the band where S is large, and S to be the inverse on
-//! what the coarse grid leaves, and small where the band is wrong.
+//! smoother S vanishes there too, because the cycle only uses the two together. So they are fitted
+//! alternately by least squares. The band must match the symbol where S is large. S must invert the
+//! symbol on the errors that the coarse grid leaves, and be small where the band is wrong.
 
 use std::f64::consts::PI;
 use std::sync::Arc;
@@ -17,37 +17,38 @@ use crate::operator::toeplitz::copies_at;
 use crate::operator::{Band, Operator, Smoother, Stencil};
 use crate::runtime::tasks::for_chunks;
 
-/// The frequencies along each axis.
+/// The fit uses this many frequencies along each axis.
 const ANGLES: usize = 8;
 const TURNS: usize = 2;
 /// A narrower band is taken if its misfit is at most this many times the best.
 const TOLERATED_MISFIT: f64 = 1.1;
 /// Past this misfit, exact products do better.
 const WORST_MISFIT: f64 = 0.35;
-/// From 2 on, a sweep would amplify some vector.
+/// The largest eigenvalue allowed for S times the band. From 2 on, a sweep would amplify some
+/// vector.
 const LARGEST_GAIN: f64 = 1.7;
-/// Sweeps do not notice a regional stencil that is below this share of the diagonal.
+/// Sweeps ignore entries of a regional stencil below this share of the diagonal.
 const NEGLIGIBLE_SHARE: f64 = 1e-3;
 
-/// One frequency.
-struct Sample {
+struct Frequency {
     angles: [f64; 3],
-    /// Over its largest value.
+    /// The symbol here, divided by its largest value.
     symbol: f64,
-    /// The share of such an error that an exact coarse correction leaves.
+    /// The share of an error at this frequency that an exact coarse correction leaves.
     left: f64,
-    /// How much a wrong band counts here. Each octave counts alike, since each is some level's own.
+    /// The weight of the band's error here. All octaves weigh the same, since each level smooths
+    /// one.
     weight: f64,
 }
 
-struct Fit {
+struct BandFit {
     band: Vec<f64>,
     smoother: Smoother,
     misfit: f64,
 }
 
 impl Operator {
-    /// Its stencil is a diagonal. `None` if no band fits.
+    /// The narrowest band that fits well, with its smoother. Its stencil is only a diagonal.
     pub(in crate::operator) fn fitted_band(&self) -> Option<Band> {
         if self.properties.has_well {
             return None;
@@ -63,7 +64,7 @@ impl Operator {
         let fits: Vec<_> = reaches.iter().filter_map(best_with).collect();
         let least = fits.iter().map(|(_, fit)| fit.misfit).fold(f64::INFINITY, f64::min);
         let allowed = WORST_MISFIT.min(TOLERATED_MISFIT * least);
-        let (reach, Fit { band, smoother, .. }) =
+        let (reach, BandFit { band, smoother, .. }) =
             fits.into_iter().find(|(_, fit)| fit.misfit <= allowed)?;
         let smoother = Smoother {
             taps: smoother.taps.iter().map(|tap| tap / unit).collect(),
@@ -75,8 +76,9 @@ impl Operator {
         Some(Band::new(self.grid, reach, taps, stencil).with_smoother(smoother))
     }
 
-    /// A regional stencil takes away what T loses over the boundary. A band loses less, so its
-    /// diagonal is the one with which a constant vector fares alike under both.
+    /// The diagonal that goes with these taps. A regional stencil cancels the part of T's row sums
+    /// that comes from the boundary. A band reaches less far, so its diagonal is chosen to give a
+    /// constant vector the same boundary effect as the operator does.
     fn stencil_beside(&self, taps: Tensor) -> Arc<Stencil> {
         if self.stencil.coupling.is_empty() {
             return self.stencil.clone();
@@ -102,8 +104,9 @@ impl Operator {
         Stencil::of_diagonal(grid, sums).into()
     }
 
-    /// The frequencies, ending with zero, and the symbol's largest value. `None` unless it is positive.
-    fn samples(&self, coarse: Grid) -> Option<(Vec<Sample>, f64)> {
+    /// The frequencies to fit at, with zero last, and the symbol's largest value. `None` unless the
+    /// symbol is positive at all of them.
+    fn samples(&self, coarse: Grid) -> Option<(Vec<Frequency>, f64)> {
         let (angles, lattice) = (spread_angles(ANGLES), self.grid.resized(|_, _| ANGLES));
         let symbol = self.toeplitz.head_symbol(&angles);
         let unit = symbol.iter().copied().fold(0.0, f64::max);
@@ -124,18 +127,18 @@ impl Operator {
             };
             let all: f64 = (0..1 << halved.len()).map(|set| energy(alias(set))).sum();
             let squares: f64 = halved.iter().map(|&axis| (angles[at[axis]] / PI).powi(2)).sum();
-            Sample {
+            Frequency {
                 angles: at.map(|index| angles[index]),
                 symbol: symbol[lattice.index(at)] / unit,
                 left: (1.0 - energy(at) / all) / symbol.len() as f64,
                 weight: squares.sqrt().powi(-(halved.len() as i32)),
             }
         };
-        let mut samples: Vec<Sample> = lattice.positions().map(sample).collect();
+        let mut samples: Vec<Frequency> = lattice.positions().map(sample).collect();
         let total: f64 = samples.iter().map(|sample| sample.weight).sum();
         samples.iter_mut().for_each(|sample| sample.weight /= total);
         let at_zero = self.toeplitz.row_sum / unit;
-        samples.push(Sample { angles: [0.0; 3], symbol: at_zero, left: 0.0, weight: 1.0 });
+        samples.push(Frequency { angles: [0.0; 3], symbol: at_zero, left: 0.0, weight: 1.0 });
         symbol.iter().all(|&value| value > 0.0).then_some((samples, unit))
     }
 }
@@ -157,18 +160,18 @@ fn times_ones(entries: Tensor, grid: Grid) -> Vec<f64> {
     summed.into_values()
 }
 
-/// Starts from a smoother that is 1, but for its value `at_zero`.
-fn fit(samples: &[Sample], dim: usize, reach: usize, at_zero: f64) -> Option<Fit> {
+/// Fits a band and a smoother, starting from a smoother whose symbol is 1, but `at_zero` at θ = 0.
+fn fit(samples: &[Frequency], dim: usize, reach: usize, at_zero: f64) -> Option<BandFit> {
     let [of_band, of_smoother] = [reach, 1].map(|reach| symbols_of_taps(samples, dim, reach));
     let mut smoothing = vec![1.0; samples.len()];
     smoothing[samples.len() - 1] = at_zero;
     let (mut band, mut taps, mut errors) = (Vec::new(), Vec::new(), Vec::new());
     for _ in 0..TURNS {
-        let for_band = |(sample, s): (&Sample, &f64)| (sample.weight * s * s, sample.symbol);
+        let for_band = |(sample, s): (&Frequency, &f64)| (sample.weight * s * s, sample.symbol);
         band = least_squares(&of_band, samples.iter().zip(&smoothing).map(for_band))?;
         errors = samples.iter().zip(values(&of_band, &band)).map(|(at, a)| a - at.symbol).collect();
         // left · (1 − S a)² + weight · (2 S error)², as one square and a constant.
-        let for_smoother = |(sample, error): (&Sample, &f64)| {
+        let for_smoother = |(sample, error): (&Frequency, &f64)| {
             let weight = sample.left * sample.symbol.powi(2) + 4.0 * sample.weight * error * error;
             (weight, if weight > 0.0 { sample.left * sample.symbol / weight } else { 0.0 })
         };
@@ -184,11 +187,11 @@ fn fit(samples: &[Sample], dim: usize, reach: usize, at_zero: f64) -> Option<Fit
         (gain, largest) = (gain.max(s * (sample.symbol + error)), largest.max(s));
     }
     let smoother = Smoother { taps, level: largest.sqrt() };
-    (gain <= LARGEST_GAIN).then_some(Fit { band, smoother, misfit: squares.sqrt() })
+    (gain <= LARGEST_GAIN).then_some(BandFit { band, smoother, misfit: squares.sqrt() })
 }
 
 /// For each sample, the symbol of each single tap.
-fn symbols_of_taps(samples: &[Sample], dim: usize, reach: usize) -> Vec<Vec<f64>> {
+fn symbols_of_taps(samples: &[Frequency], dim: usize, reach: usize) -> Vec<Vec<f64>> {
     let outer = |products: Vec<f64>, &angle: &f64| {
         let along: Vec<f64> = cosines(angle, reach + 1).map(|(_, weight)| weight).collect();
         products

@@ -17,16 +17,16 @@ use crate::runtime::tasks::for_chunks;
 /// the strongest, so only those are coarsened. On long cells that is the short side.
 const STRONG_SHARE: f64 = 0.6;
 
-/// Lemma 4.2 of the paper: eight times the shares that a coarse diagonal entry, and a coarse coupling,
-/// take of the fine diagonal entries and couplings from twice its index on.
+/// Lemma 4.2 of the paper, indexed as `[to][from][k]`, with 0 for the diagonal and 1 for the
+/// coupling: eight times the weight of fine entry 2i + k in coarse entry i.
 const GALERKIN_WEIGHTS: [[[f64; 3]; 2]; 2] =
     [[[1.0, 4.0, 1.0], [0.0, 4.0, 4.0]], [[1.0, 0.0, 0.0], [2.0, 2.0, 0.0]]];
 
-/// What one fine point's diagonal entry is worth to the coarse points around it.
+/// How much a fine point's diagonal entry adds to the diagonal of the coarse points around it.
 struct Worth {
     of_wall: f64,
-    /// A larger entry acts like a wall, since a sweep holds its point at zero. `None` if finite
-    /// entries are coarsened elsewhere.
+    /// An entry far above this acts like a wall, since a sweep holds its point at zero. `None` if
+    /// finite entries are left to [`coarse_stencil`].
     saturation: Option<f64>,
 }
 
@@ -98,7 +98,7 @@ impl Operator {
 }
 
 impl Worth {
-    /// Of a point between coarse ones.
+    /// The contribution of a fine point that lies between coarse points.
     #[inline]
     fn between(&self, entry: f64) -> f64 {
         match self.saturation {
@@ -161,7 +161,8 @@ fn coarse_diagonal(diagonal: &[f64], fine: Grid, coarse: Grid, worth: &Worth) ->
                 *sum = OUTSIDE;
                 continue;
             }
-            // Most points have whole hats around them, and often nothing under those.
+            // Shortcut: away from the boundary no hat is cut off, and often all entries under it
+            // are zero.
             if is_inner_line && is_inner(at, last) {
                 let near = diagonal.get(fine.index(under(at, [0; 3]))..).unwrap_or_default();
                 if near.is_empty() || (own == 0.0 && around.iter().all(|term| near[term.2] == 0.0))
@@ -195,7 +196,7 @@ fn coarse_stencil(stencil: &Stencil, fine: Grid, coarse: Grid) -> Stencil {
         true => Tensor::new(fine, stencil.diagonal.iter().map(finite).collect::<Vec<_>>()),
         false => Tensor::new(fine, &stencil.diagonal[..]),
     };
-    // One for each set of axes, but none where all entries are zero.
+    // One plane for each set of axes, or `None` if all its entries are zero.
     let couplings = stencil.coupling.chunks(fine.points()).map(|plane| Tensor::new(fine, plane));
     let mut planes: Vec<_> = [diagonal].into_iter().chain(couplings).map(Some).collect();
     planes.resize_with(1 << fine.dim(), || None);

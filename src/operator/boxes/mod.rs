@@ -34,14 +34,16 @@ impl Operator {
             let outside = entries.iter_mut().zip(&mask[start..]).filter(|(_, is_kept)| !**is_kept);
             outside.for_each(|(entry, _)| *entry = OUTSIDE);
         });
-        // A part of a matrix has no eigenvalue below those of the whole.
+        // A principal submatrix has no eigenvalue below those of the whole.
         let spectrum = self.lasting_spectrum();
         let masked = Self::from_parts(self.toeplitz, self.stencil, self.properties);
         require!(masked.active_unknowns() > 0, "the mask keeps no point; set at least one to true");
         Ok(masked.with_spectrum(spectrum))
     }
 
-    /// The points that carry unknowns: all but those that a mask or a shape leaves out.
+    /// How many points are solved for: all but those that a mask or a shape leaves out. This is
+    /// what [`Report::unknowns`](crate::Report::unknowns) counts. Vectors still have
+    /// [`Self::unknowns`] entries.
     pub fn active_unknowns(&self) -> usize {
         if self.grid.is_line() { self.points() } else { self.diagonal_range().unknowns }
     }
@@ -101,8 +103,8 @@ impl Toeplitz {
             .into_values()
     }
 
-    /// The symbol of the near entries, at each combination of these angles. It is close to the whole
-    /// symbol wherever no angle is small.
+    /// The symbol of the first [`HEAD`] entries along each axis, at each combination of these
+    /// angles. It is close to the whole symbol wherever no angle is small.
     pub(super) fn head_symbol(&self, angles: &[f64]) -> Vec<f64> {
         let sampled = |_| Some(AxisMap::new(angles.len(), |j| cosines(angles[j], HEAD)));
         let head = self.grid.resized(|_, extent| extent.min(HEAD));
@@ -121,7 +123,7 @@ fn symbol_at(column: &[f64], angle: f64) -> f64 {
     cosines(angle, column.len()).map(|(k, weight)| weight * column[k]).sum()
 }
 
-/// The middles of `count` equal parts of (0, π).
+/// The midpoints of `count` equal parts of (0, π).
 fn spread_angles(count: usize) -> Vec<f64> {
     (0..count).map(|j| PI * (j as f64 + 0.5) / count as f64).collect()
 }

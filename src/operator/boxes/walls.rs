@@ -12,7 +12,7 @@ use super::{spread_angles, symbol_at};
 use crate::grid::{Grid, Position};
 use crate::operator::Toeplitz;
 
-/// The entries of a line's column that its symbol is taken from, and the angles at which it is.
+/// The symbol along an axis is computed from this many entries, at this many angles.
 const ENTRIES: usize = 256;
 const ANGLES: usize = 32;
 
@@ -28,7 +28,7 @@ impl Walls {
         let lines: Vec<_> =
             (0..dim).map(|axis| half_line(&toeplitz.marginal(axis, ENTRIES))).collect();
         let strongest = lines.iter().max_by(|a, b| a.0.total_cmp(&b.0)).expect("there is an axis");
-        // A straight boundary is met exactly, as α nears 2, by the weights of the Q1 Laplacian.
+        // As α nears 2, the weights of the Q1 Laplacian place a straight boundary exactly.
         let of_laplacian = |set: usize| {
             let moves = |axis: usize| set >> axis & 1 == 1;
             let term = |axis: usize| {
@@ -40,7 +40,8 @@ impl Walls {
         };
         let of_axes =
             |set: usize| if set.is_power_of_two() { lines[set.ilog2() as usize].0 } else { 0.0 };
-        // On long cells some of those are negative. Steps along one axis are mixed in until none is.
+        // On long cells some of those weights are negative. Mix in weights along the axes until
+        // none is.
         let allowed = |set: usize| match (of_laplacian(set), of_axes(set)) {
             (weight @ ..0.0, plain) => plain / (plain - weight),
             _ => 1.0,
@@ -50,7 +51,8 @@ impl Walls {
         Self { weights: (0..1 << dim).map(weight).collect(), inset: inset(strongest.1) }
     }
 
-    /// The steps to the neighbours that count, as positions in a grid of 3 points along each axis.
+    /// The steps to the neighbours whose weight is not negligible, as positions in a 3 × 3 (× 3)
+    /// grid.
     pub fn steps(&self, grid: Grid) -> Vec<Position> {
         let heaviest = self.weights[1..].iter().copied().fold(0.0, f64::max);
         let counts = |&step: &Position| {
@@ -60,7 +62,7 @@ impl Walls {
         grid.resized(|_, _| 3).positions().filter(counts).collect()
     }
 
-    /// What a node gets for a boundary that crosses this `fraction` of a step.
+    /// γ for a node from which the boundary lies at this `fraction` of a step.
     pub fn entry(&self, dim: usize, step: Position, fraction: f64) -> f64 {
         self.weights[moved_axes(dim, step)] * ((fraction + self.inset).recip() - 1.0)
     }
@@ -75,7 +77,7 @@ fn half_line(column: &[f64]) -> (f64, f64) {
     let symbol = |angle: f64| symbol_at(column, angle).max(1e-6 * column[0].abs());
     let over_mass = |angle: f64| symbol(angle) / (2.0 + angle.cos());
     let order = (over_mass(PI / 4.0) / over_mass(PI / 8.0)).log2().clamp(0.0, 2.0);
-    // The factor that is taken out has the geometric mean 1, and leaves a smooth function.
+    // Dividing by (2 sin(θ/2))^α, whose geometric mean is 1, leaves a smooth function to average.
     let logarithm = |angle: &f64| (symbol(*angle) / (2.0 * (angle / 2.0).sin()).powf(order)).ln();
     ((spread_angles(ANGLES).iter().map(logarithm).sum::<f64>() / ANGLES as f64).exp(), order)
 }

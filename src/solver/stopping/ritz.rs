@@ -1,6 +1,6 @@
 //! The smallest eigenvalue of the preconditioned matrix B A, as conjugate gradients reveal it.
 //!
-//! The error is (B A)⁻¹ z, so it can exceed the correction z by the inverse of that eigenvalue.
+//! The error is (B A)⁻¹ z, where z = B r, so it can exceed z by the inverse of that eigenvalue.
 
 use crate::runtime::sturm::is_below_spectrum;
 
