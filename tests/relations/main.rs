@@ -25,7 +25,7 @@ use problem::Problem;
 use random::Random;
 use relations::RELATIONS;
 
-const QUICK_PROBLEMS: u64 = 150;
+const DEFAULT_PROBLEMS: u64 = 150;
 
 /// This many problems must check every relation, and nine in ten of them must have an answer.
 const ENOUGH_FOR_ALL: u64 = 100;
@@ -81,7 +81,7 @@ fn no_relation_is_broken() {
     let count = setting("NLMG_RELATIONS_PROBLEMS").unwrap_or(if seed.is_some() {
         1
     } else {
-        QUICK_PROBLEMS
+        DEFAULT_PROBLEMS
     });
     let first = seed.unwrap_or(0);
     let (mut held, mut broken, mut failures) =

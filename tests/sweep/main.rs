@@ -13,7 +13,7 @@ use oracle::Elimination;
 use random::Random;
 use systems::System;
 
-const QUICK_SYSTEMS: u64 = 120;
+const DEFAULT_SYSTEMS: u64 = 120;
 const RUNS_OF_EACH: usize = 6;
 /// `Method::Auto` solves every system that is conditioned this well.
 const SOLVED_UP_TO: f64 = 1e10;
@@ -117,7 +117,7 @@ fn run(
 #[test]
 fn no_run_is_further_from_the_solution_than_ten_times_its_estimate() {
     let count =
-        std::env::var("NLMG_SWEEP_SYSTEMS").map_or(QUICK_SYSTEMS, |text| text.parse().unwrap());
+        std::env::var("NLMG_SWEEP_SYSTEMS").map_or(DEFAULT_SYSTEMS, |text| text.parse().unwrap());
     let (mut statuses, mut broken) = (BTreeMap::<String, usize>::new(), Vec::new());
     let (mut worst_excess, mut worst_solved) = (0.0f64, 0.0f64);
     for seed in 0..count {
