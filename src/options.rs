@@ -33,7 +33,8 @@ pub struct Options {
     pub method: Method,
     /// The shape of the multigrid cycle.
     pub cycle: Cycle,
-    /// Jacobi sweeps before the coarse correction; 1 by default.
+    /// Jacobi sweeps before the coarse correction; 1 by default. The sweeps have no say in the choice
+    /// of method, and a note says so if the method has no cycle.
     pub pre: usize,
     /// Jacobi sweeps after it; 1 by default.
     pub post: usize,
@@ -122,31 +123,10 @@ impl Options {
         Ok(())
     }
 
-    /// For a grid whose longest axis has this many points. `epsilon` is that of the number type in
-    /// which x is held.
+    /// The tolerance on a grid whose longest axis has this many points, if x is held with this `epsilon`.
     pub(crate) fn tolerance(&self, points: usize, epsilon: f64) -> f64 {
         // The solver's error stays under that of the discretisation, while rounding allows.
         let for_error = (points as f64).powi(-2).clamp(f64::max(1e-14, 32.0 * epsilon), 1e-12);
         self.tolerance.unwrap_or(if self.stop == Stop::Error { for_error } else { 1e-10 })
-    }
-
-    pub(crate) fn max_iterations(&self, method: Method) -> usize {
-        self.max_iterations.unwrap_or(if method == Method::Multigrid { 500 } else { 5000 })
-    }
-
-    /// Whether any setting that only multigrid has was changed.
-    pub(crate) fn asks_for_a_cycle(&self) -> bool {
-        (self.cycle, self.pre, self.post) != (Cycle::V, 1, 1)
-            || self.sets_weights()
-            || self.start == Start::Nested
-    }
-
-    pub(crate) fn sets_weights(&self) -> bool {
-        [self.omega_pre, self.omega_post, self.coarse_weight] != [None; 3]
-    }
-
-    /// Whether the cycle is a symmetric linear operator, as plain conjugate gradients need.
-    pub(crate) fn symmetric_cycle(&self) -> bool {
-        self.pre == self.post && self.omega_pre == self.omega_post && self.cycle != Cycle::TwoGrid
     }
 }

@@ -1,10 +1,9 @@
 //! The problem that is measured: the test problem of the fractional kernel.
 
-use crate::placement::{Placement, Processor};
-use crate::plan::{Number, Plan, Routine, Space};
-use crate::solver::preconditioner::Recipe;
-use crate::solver::workspace::{BasePlan, Routines};
-use crate::{Boundary, Error, Kernel, Mesh, Method, Model, Operator, Options, Result};
+use crate::plan::{Number, Plan, Routine};
+use crate::solver::default_plan;
+use crate::solver::workspace::Routines;
+use crate::{Boundary, Error, Kernel, Mesh, Method, Model, Operator, Result};
 
 /// Regional on a line, as in the paper, and exterior on a box, whose cells are cubes.
 #[derive(Clone)]
@@ -40,12 +39,7 @@ pub(super) fn record(
     number: Number,
     dense_order: usize,
 ) -> Result<(Plan, Routines, Routine)> {
-    let (options, host) = (&Options::default(), &Placement::new(Processor::Cpu, Number::F64));
-    let recipe = Recipe { operator, method, options, dense_order, host, may_narrow: false };
-    let base = BasePlan::new(Space { grid: operator.grid(), number });
-    let (mut plan, routines) = base.with_iteration(operator, recipe.variant());
-    let recorded = recipe.record(&mut plan, routines.cg.system).map_err(|_| {
+    default_plan(operator, method, number, dense_order).ok_or_else(|| {
         Error::Input("the matrix is singular in f64; use an α further from 1".into())
-    })?;
-    Ok((plan, routines, recorded.routine))
+    })
 }

@@ -64,7 +64,7 @@ impl HeldLoad {
             Load::Boundary(boundary) if is_missing || boundary.terms.varies() => {
                 match boundary.load(rule, index)? {
                     None if is_missing => {
-                        (Some(memory::zeros(states.solver.trials.operator.unknowns())), 0.0)
+                        (Some(memory::zeros(states.solver.operator().unknowns())), 0.0)
                     }
                     None => (None, 0.0),
                     load => (load, 1.0),

@@ -8,7 +8,7 @@ use crate::placement::Placement;
 use crate::plan::{Routine, Space, Vector};
 use crate::runtime::memory;
 use crate::runtime::sums::normalizer;
-use crate::solver::iteration::Initial;
+use crate::solver::iteration::Destination;
 use crate::solver::outcome::Outcome;
 use crate::solver::stopping::Goal;
 use crate::solver::trusts_iteration;
@@ -71,22 +71,14 @@ impl States {
         if self.on_host.is_some() {
             prepare(self.executor())?;
             let (rhs, guess) = (self.download(self.base.b)?, self.download(self.base.x)?);
-            let (values, outcome) = self.solver.solve_scaled(&rhs, Some(&guess), goal.tolerance)?;
+            let mut values = memory::zeros(rhs.len());
+            let destination = &mut Destination::Owned(&mut values);
+            let outcome =
+                self.solver.solve_unchecked(&rhs, Some(&guess), destination, goal.tolerance)?;
             self.upload(self.base.x, &values)?;
             return Ok(outcome);
         }
-        let mut outcome = self.solver.trials.run(1, |loaded, max_iterations| {
-            let iteration =
-                loaded.iteration().expect("no direct method is tried beside kept vectors");
-            prepare(iteration.workspace.executor.as_mut())?;
-            let outcome =
-                iteration.solve_in_place(Initial::Guess, Goal { max_iterations, ..goal })?;
-            // Extrapolation amplifies the errors of earlier solves, so this gain is worth having.
-            iteration.add_last_cycle()?;
-            Ok(outcome)
-        })?;
-        outcome.allow_for_rounding(goal);
-        Ok(outcome)
+        self.solver.solve_resident(goal, prepare)
     }
 
     /// Multiplies the states by 2 to the power `bits`, where they are.
@@ -117,16 +109,15 @@ impl States {
     }
 
     pub fn download(&mut self, vector: Vector) -> Result<Vec<f64>> {
-        let mut values = memory::zeros(self.solver.trials.operator.unknowns());
+        let mut values = memory::zeros(self.solver.operator().unknowns());
         self.executor().download(vector, &mut values)?;
         Ok(values)
     }
 
     fn executor(&mut self) -> &mut dyn Executor {
-        match (&mut self.on_host, self.solver.trials.current.iteration()) {
-            (Some(executor), _) => executor.as_mut(),
-            (None, Some(iteration)) => iteration.workspace.executor.as_mut(),
-            (None, None) => unreachable!("no direct method is tried beside kept vectors"),
+        match &mut self.on_host {
+            Some(executor) => executor.as_mut(),
+            None => self.solver.executor(),
         }
     }
 }

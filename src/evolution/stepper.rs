@@ -21,6 +21,7 @@ use crate::problem::steady::blame_potential;
 use crate::runtime::memory;
 use crate::runtime::sums::largest_magnitude;
 use crate::solver::scaling::rescale;
+use crate::solver::with_fallback;
 use crate::{Backend, Error, Field, Model, Options, Report, Result, Status, Stop};
 
 pub(super) const TOO_MANY_STEPS: &str = "Caputo's derivative takes at most 2^24 steps; take fewer";
@@ -165,31 +166,29 @@ impl Stepper {
             "Caputo's derivative needs the history of the run, and that is missing; resume from a whole folder of \
              snapshots, or start again"
         );
-        let trials = &self.states.solver.trials;
-        let may_leave_device =
-            trials.options.backend == Backend::Auto && trials.placement.device().is_some();
+        let (backend, solver) = (self.states.solver.options().backend, &self.states.solver);
+        let may_fall_back = backend == Backend::Auto && solver.placement().device().is_some();
         self.restart = None;
-        if let Err(error) = self.restore(&saved) {
-            self.states.solver.trials.leave_device(error)?;
-            return self.restore(&saved);
-        }
-        self.restart = may_leave_device.then_some(saved);
+        let move_to_cpu = |stepper: &mut Self, cause| stepper.states.solver.move_to_cpu(cause);
+        with_fallback(backend, self, |stepper| stepper.restore(&saved), move_to_cpu)?;
+        self.restart = may_fall_back.then_some(saved);
         Ok(())
     }
 
-    /// If the GPU fails during `work`, the CPU takes the steps so far again, and then does it.
     fn on_any_back_end<T>(&mut self, work: impl Fn(&mut Self) -> Result<T>) -> Result<T> {
-        let error = match work(self) {
-            Err(error) if self.restart.is_some() => error,
-            result => return result,
-        };
-        self.states.solver.trials.leave_device(error)?;
-        let (steps, restart) = (self.steps_taken, self.restart.take());
-        restart.iter().try_for_each(|saved| self.restore(saved))?;
+        with_fallback(self.states.solver.options().backend, self, work, Self::replay_on_cpu)
+    }
+
+    /// The states were lost with the GPU, so the CPU takes the steps since the restart point again.
+    fn replay_on_cpu(&mut self, cause: String) -> Result<()> {
+        let Some(restart) = self.restart.take() else { return Err(Error::Device(cause)) };
+        let steps = self.steps_taken;
+        self.states.solver.move_to_cpu(cause)?;
+        self.restore(&restart)?;
         while self.steps_taken < steps {
             self.take_step()?;
         }
-        work(self)
+        Ok(())
     }
 
     fn take_step(&mut self) -> Result<Report> {
@@ -258,7 +257,7 @@ impl Stepper {
             }
         }
         report.solve_seconds = started.elapsed().as_secs_f64() - report.audit_seconds;
-        let Options { stop, tolerance: run_tolerance, .. } = self.states.solver.trials.options;
+        let Options { stop, tolerance: run_tolerance, .. } = *self.states.solver.options();
         report.error_estimate = self.error.estimate();
         report.status = run_status(
             report.status,
@@ -289,9 +288,9 @@ impl Stepper {
     /// Takes the solves of a step, which leave the states as they are.
     fn solve(&mut self, step: &Step, guess: Option<Routine>) -> Result<Report> {
         let (settings, solver) = (self.prepare_loads()?, &self.states.solver);
-        let tolerance = match solver.trials.options.tolerance {
+        let tolerance = match solver.options().tolerance {
             Some(tolerance) => {
-                step_tolerance(tolerance, self.steps_taken, solver.trials.placement.wide_number())
+                step_tolerance(tolerance, self.steps_taken, solver.placement().wide_number())
             }
             None if self.reaction.is_some() => REACTION_TOLERANCE,
             None => solver.tolerance(),
@@ -307,7 +306,7 @@ impl Stepper {
                 }
                 None => self.states.solve(&routines, &settings, goal)?,
             };
-            let solved = self.states.solver.trials.report(&outcome, |later| {
+            let solved = self.states.solver.report(&outcome, |later| {
                 report.iter().for_each(|earlier| later.add_earlier(earlier));
                 later.setup_seconds = self.setup_seconds;
             });

@@ -8,27 +8,30 @@ pub(crate) mod steady;
 pub use eigen::Eigenpairs;
 
 use crate::runtime::threads::Threads;
-use crate::{Backend, Error, Options, Precision, Report, Result};
+use crate::solver::with_fallback;
+use crate::{Backend, Options, Precision, Report, Result};
 
-/// Runs `work` on the options' threads. If a GPU that nobody asked for fails, the CPU does it again.
+/// Runs `work` on the options' threads. The fallback from a GPU starts it again from the beginning.
 fn on_any_back_end<T: Send>(
     options: &Options,
     report_of: fn(&mut T) -> &mut Report,
     work: impl Fn(&Options) -> Result<T> + Sync,
 ) -> Result<T> {
     options.validate()?;
-    Threads::new(options.threads)?.run(|| match work(options) {
-        Err(Error::Device(cause)) if options.backend == Backend::Auto => {
-            let precision = if options.precision == Precision::DoubleSingle {
-                Precision::F64
-            } else {
-                options.precision
-            };
-            let mut result =
-                work(&Options { backend: Backend::Cpu, precision, ..options.clone() })?;
-            report_of(&mut result).note_device_failure(&cause);
-            Ok(result)
-        }
-        result => result,
-    })
+    let attempt = |failure: &mut Option<String>| {
+        let Some(cause) = failure else { return work(options) };
+        let precision = match options.precision {
+            Precision::DoubleSingle => Precision::F64,
+            precision => precision,
+        };
+        let mut result = work(&Options { backend: Backend::Cpu, precision, ..options.clone() })?;
+        report_of(&mut result).note_device_failure(cause);
+        Ok(result)
+    };
+    let move_to_cpu = |failure: &mut Option<String>, cause| {
+        *failure = Some(cause);
+        Ok(())
+    };
+    Threads::new(options.threads)?
+        .run(|| with_fallback(options.backend, &mut None, attempt, move_to_cpu))
 }

@@ -7,12 +7,12 @@ use crate::runtime::tasks::{CHUNK, for_chunks};
 use crate::solver::outcome::Outcome;
 use crate::{Options, Report, Result, Solver, Start, Stop};
 
-/// A solve in place of the preconditioner needs only one digit.
+/// A solve that stands in for the preconditioner needs only one digit.
 const ROUGH_TOLERANCE: f64 = 0.05;
 
 /// A = P − `diagonal` + V, where P is the diffusion plus that diagonal.
 pub(super) struct Split {
-    /// Of P.
+    /// The solver of P.
     pub solver: Solver,
     diagonal: Vec<f64>,
     potential: Option<Potential>,
@@ -50,15 +50,8 @@ impl Split {
         self.potential.iter().for_each(|potential| potential.add_product(x, product));
     }
 
-    /// Of an iteration on the host that this has served, whether or not it gave an answer.
+    /// The report of an outer iteration on this matrix, even if it gave no answer.
     pub fn report(&self, outcome: &Outcome) -> Report {
-        let trials = &self.solver.trials;
-        let mut report = outcome.report(
-            trials.operator.active_unknowns(),
-            trials.current.method(),
-            &trials.placement,
-        );
-        report.notes.extend(trials.placement.note(trials.options.precision));
-        report
+        self.solver.describe(outcome)
     }
 }

@@ -7,12 +7,14 @@ use std::time::Instant;
 
 use super::Solver;
 use super::outcome::Outcome;
+use super::runner::Job;
 use super::stopping::{Goal, at_floor};
+use super::strategy::ErrorBound;
 use crate::operator::{Residual, Spectrum};
-use crate::placement::Placement;
+
 use crate::runtime::memory;
 use crate::runtime::sums::{euclidean_norm, largest, largest_magnitude, ratio};
-use crate::{Error, Monitor, Operator, Options, Progress, Report, Result, Status, Stop};
+use crate::{Error, Monitor, Options, Progress, Report, Result, Status, Stop};
 
 /// One digit of an error is enough.
 const AUDIT_TOLERANCE: f64 = 0.05;
@@ -30,18 +32,21 @@ impl Solver {
         goal: Goal,
         outcome: &mut Outcome,
     ) -> Result<()> {
-        let (started, n) = (Instant::now(), self.trials.operator.unknowns());
+        let (started, n) = (Instant::now(), self.operator().unknowns());
         let mut found = Progress { relative_residual: 0.0, error_estimate: 0.0 };
         let mut is_backward_stable = false;
-        if let Spectrum::OneSoftMode(mode) = self.trials.operator.spectrum() {
+        let bound = self.runner.current.approach().error_bound;
+        if let ErrorBound::SoftMode | ErrorBound::CertificateThenSoftMode = bound
+            && let Spectrum::OneSoftMode(mode) = self.operator().spectrum()
+        {
             for (rhs, x) in rhs.chunks(n).zip(values.chunks_mut(n)) {
-                let left = mode.correct(self.trials.operator.grid(), rhs, x);
+                let left = mode.correct(self.operator().grid(), rhs, x);
                 found.relative_residual = found.relative_residual.max(left.relative_residual);
                 found.error_estimate = found.error_estimate.max(left.error_bound);
             }
         } else {
-            let residuals = self.true_residuals(rhs, values)?;
-            let matrix_norm = self.trials.operator.norm_bound();
+            let residuals = self.true_residuals(rhs, values, bound == ErrorBound::ExtendedAudit)?;
+            let matrix_norm = self.operator().norm_bound();
             is_backward_stable = true;
             for ((b, x), r) in rhs.chunks(n).zip(values.chunks(n)).zip(residuals.chunks(n)) {
                 let [b, x, r] = [b, x, r].map(|vector| euclidean_norm(vector.iter().copied()));
@@ -65,7 +70,7 @@ impl Solver {
             outcome.audit_seconds += started.elapsed().as_secs_f64();
         }
 
-        // The iteration's own residual is as good, unless it fell below its rounding.
+        // The two residuals differ by rounding, so a near miss does not overturn the iteration's verdict.
         let was_met = goal.stop == Stop::Residual
             && outcome.status == Status::Converged
             && found.relative_residual <= 2.0 * goal.tolerance;
@@ -82,13 +87,17 @@ impl Solver {
         Ok(())
     }
 
-    fn true_residuals(&mut self, rhs: &[f64], values: &[f64]) -> Result<Vec<f64>> {
-        let n = self.trials.operator.unknowns();
+    fn true_residuals(
+        &mut self,
+        rhs: &[f64],
+        values: &[f64],
+        is_extended: bool,
+    ) -> Result<Vec<f64>> {
+        let n = self.operator().unknowns();
+
         let mut residuals = memory::zeros(rhs.len());
         for ((b, x), r) in rhs.chunks(n).zip(values.chunks(n)).zip(residuals.chunks_mut(n)) {
-            if let (Spectrum::Regular, Some(iteration)) =
-                (self.trials.operator.spectrum(), self.trials.current.iteration())
-            {
+            if let Some(iteration) = self.runner.current.iteration().filter(|_| !is_extended) {
                 r.copy_from_slice(x);
                 iteration.multiply(r)?;
                 r.iter_mut().zip(b).for_each(|(r, b)| *r = b - *r);
@@ -104,23 +113,21 @@ impl Solver {
     fn auditor(&mut self) -> Result<&mut Self> {
         let auditor = match self.auditor.take() {
             Some(auditor) => auditor,
-            None => {
-                auditor(&self.trials.operator, &self.trials.options, &self.trials.placement)?.into()
-            }
+            None => auditor(&self.runner.job)?.into(),
         };
         Ok(self.auditor.insert(auditor))
     }
 }
 
-/// The error `e` of `x` relative to the solution x + e, if e itself may be off by the share `doubt`.
-/// An x that is nearly all error leaves that solution unknown.
+/// A bound on max |e| / max |x + e|, where e itself has the relative error `doubt`. If x is nearly all
+/// error, then x + e could be zero and there is no bound.
 fn relative_error(e: &[f64], x: &[f64], doubt: f64) -> f64 {
     let size = largest_magnitude(e);
     let least_solution = largest(x.len(), |i| (x[i] + e[i]).abs()) - doubt * size;
     ratio(size * (1.0 + doubt), least_solution.max(0.0)).min(NO_BOUND)
 }
 
-fn auditor(operator: &Operator, options: &Options, placement: &Placement) -> Result<Solver> {
+fn auditor(Job { operator, options, placement, .. }: &Job) -> Result<Solver> {
     let options = Options {
         backend: options.backend,
         tolerance: Some(AUDIT_TOLERANCE),
@@ -130,30 +137,22 @@ fn auditor(operator: &Operator, options: &Options, placement: &Placement) -> Res
     Solver::placed(operator, &options, || Ok(placement.clone()))
 }
 
-/// Adds what the default method finds out about the matrix to the report of a method that failed.
-pub(super) fn diagnosed(
-    error: Error,
-    operator: &Operator,
-    options: &Options,
-    placement: &Placement,
-) -> Error {
+/// After the user's method has failed, runs the default one to see whether the matrix is at fault.
+pub(super) fn diagnosed(error: Error, job: &Job) -> Error {
     let Error::NoAnswer { report, .. } = &error else { return error };
-    let tried_everything = options.method == crate::Method::Auto;
-    let was_cut_short = report.status == Status::MaxIterations && options.max_iterations.is_some();
-    if tried_everything
+    let was_cut_short = report.status == Status::MaxIterations && job.strategy.is_limit_strict;
+    if !job.strategy.diagnoses_failure
         || was_cut_short
-        || operator.properties().definite
         || report.status == Status::NotPositiveDefinite
     {
         return error;
     }
-    let ones = vec![1.0; operator.unknowns()];
-    let finding =
-        match auditor(operator, options, placement).and_then(|mut auditor| auditor.solve(&ones)) {
-            Ok(solution) => solution.report,
-            Err(Error::NoAnswer { report, .. }) => *report,
-            Err(_) => return error,
-        };
+    let ones = vec![1.0; job.operator.unknowns()];
+    let finding = match auditor(job).and_then(|mut auditor| auditor.solve(&ones)) {
+        Ok(solution) => solution.report,
+        Err(Error::NoAnswer { report, .. }) => *report,
+        Err(_) => return error,
+    };
     let is_about_matrix =
         matches!(finding.status, Status::NotPositiveDefinite | Status::IllConditioned);
     let status = if is_about_matrix { finding.status } else { report.status };

@@ -7,10 +7,10 @@
 
 use rayon::prelude::*;
 
-use super::iteration::Initial;
-use super::loaded::Loaded;
+use super::iteration::{Destination, Initial};
 use super::outcome::Outcome;
-use super::refinement::{Column, refine};
+use super::refinement::{Refinement, refine};
+use super::runner::Loaded;
 use super::stopping::{Goal, at_floor};
 use crate::operator::{AccurateProduct, Residual};
 use crate::runtime::memory;
@@ -18,9 +18,9 @@ use crate::runtime::random::Random;
 use crate::runtime::sums::{dot, euclidean_norm, largest_magnitude, ratio};
 use crate::{Monitor, Operator, Progress, Result, Status};
 
-/// An entry of y is below this share of its row's norm with about the same probability.
+/// An entry of y can by chance be below this share of its row's norm, about once in a thousand times.
 const UNLUCKY_SHARE: f64 = 1e-3;
-/// The probe's residual, in the scaled norm. It can hide at most that share of N.
+/// The probe is solved to this ‖D⁻¹r‖₂, so its own error is at most this share of N.
 const PROBE_RESIDUAL: f64 = UNLUCKY_SHARE / 4.0;
 
 pub(super) struct Certifier {
@@ -32,7 +32,7 @@ pub(super) struct Certifier {
 
 #[derive(Clone, Copy)]
 struct Probe {
-    /// N
+    /// The bound on N.
     inverse_norm: f64,
     condition: f64,
 }
@@ -56,7 +56,7 @@ impl Certifier {
     pub fn solve(
         &mut self,
         loaded: &mut Loaded,
-        (rhs, values): (&[f64], &mut Vec<f64>),
+        (rhs, values): (&[f64], &mut Destination),
         initial: Initial,
         goal: Goal,
     ) -> Result<Outcome> {
@@ -75,8 +75,8 @@ impl Certifier {
         let product = self.product()?;
         let target =
             |_: &[f64], x: &[f64]| goal.tolerance / 2.0 * largest_magnitude(x) / inverse_norm;
-        let standing = |columns: &[Column]| {
-            let relative = |column: &Column| ratio(column.plain_size, norm(column.rhs));
+        let standing = |columns: &[Refinement]| {
+            let relative = |column: &Refinement| ratio(column.plain_size, norm(column.rhs));
             let bound =
                 columns.iter().map(|column| column.error_bound(inverse_norm)).fold(0.0, f64::max);
             Progress {
@@ -84,15 +84,15 @@ impl Certifier {
                 error_estimate: (bound + floor).min(1.0),
             }
         };
-        let record_round = |columns: &[Column], round: &Outcome| {
+        let record_round = |columns: &[Refinement], round: &Outcome| {
             outcome.extend_by_round(round, standing(columns));
             monitor.report(outcome.last());
         };
         let (columns, end) =
             refine(loaded, product, (rhs, values), &target, goal.max_iterations, record_round)?;
 
-        // The residual so far was that of x before its rounding.
-        let final_residual = |column: &Column| {
+        // Refinement tracks the residual of the unrounded sum. The report needs that of x as stored.
+        let final_residual = |column: &Refinement| {
             let mut residual = Residual::new(column.rhs);
             product.subtract(column.x, &mut residual, f64::INFINITY);
             ratio(norm(&residual.high), norm(column.rhs))
@@ -103,7 +103,7 @@ impl Certifier {
         outcome.status = match outcome.last() {
             _ if !end.is_usable() => return Ok(outcome.failed_like(&end)),
             last if last.error_estimate <= goal.tolerance => Status::Converged,
-            last if columns.iter().all(Column::is_settled) => at_floor(last),
+            last if columns.iter().all(Refinement::is_settled) => at_floor(last),
             _ => Status::Stalled,
         };
         Ok(outcome)
@@ -113,14 +113,14 @@ impl Certifier {
     pub fn reduce_residual(
         &mut self,
         loaded: &mut Loaded,
-        (rhs, values): (&[f64], &mut Vec<f64>),
+        (rhs, values): (&[f64], &mut Destination),
         goal: Goal,
     ) -> Result<Outcome> {
         let least_weight = self.operator.diagonal_range().greatest.recip();
         let mut outcome = loaded.solve(rhs, values, Initial::Nothing, goal)?;
         let target = |rhs: &[f64], _: &[f64]| goal.tolerance / 2.0 * norm(rhs) * least_weight;
-        let record_round = |columns: &[Column], round: &Outcome| {
-            let relative = |column: &Column| ratio(column.plain_size, norm(column.rhs));
+        let record_round = |columns: &[Refinement], round: &Outcome| {
+            let relative = |column: &Refinement| ratio(column.plain_size, norm(column.rhs));
             let relative_residual = columns.iter().map(relative).fold(0.0, f64::max);
             outcome.extend_by_round(round, Progress { relative_residual, error_estimate: 1.0 });
         };
@@ -132,7 +132,7 @@ impl Certifier {
             goal.max_iterations,
             record_round,
         )?;
-        if !columns.iter().all(Column::is_settled) {
+        if !columns.iter().all(Refinement::is_settled) {
             outcome.status = Status::Stalled;
         }
         Ok(outcome)

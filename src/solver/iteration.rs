@@ -1,19 +1,20 @@
 //! One method, loaded and ready to run on batches of right-hand sides.
 
-use std::ops::Range;
+use std::ops::{Deref, DerefMut, Range};
 
 use super::cg::Variant;
-use super::direct::Factor;
+use super::direct::Factorisation;
 use super::iterate::iterate;
 use super::outcome::Outcome;
-use super::preconditioner::{Indefinite, Level, Mixed, Preconditioner, Recipe};
+use super::preconditioner::{Indefinite, Level, Mixed, Preconditioner, Recorded};
 use super::stopping::{CgRule, Goal, Rule, StationaryRule, Step};
-use super::workspace::{BasePlan, Workspace};
+use super::strategy::{Approach, KrylovMethod};
+use super::workspace::{BasePlan, Routines, Workspace};
 use crate::operator::AccurateProduct;
 use crate::placement::Placement;
-use crate::plan::{Number, Space};
+use crate::plan::{Number, Plan, Space};
 use crate::runtime::memory;
-use crate::{Backend, Method, Monitor, Operator, Options, Precision, Result, Status};
+use crate::{Monitor, Operator, Precision, Result, Status};
 
 /// What the workspace's x holds when a solve begins.
 #[derive(Clone, Copy, PartialEq)]
@@ -22,8 +23,52 @@ pub(crate) enum Initial {
     Guess,
 }
 
-pub(crate) struct Iteration {
-    pub method: Method,
+/// Where a solve puts its solution.
+pub(crate) enum Destination<'a> {
+    /// The CPU back end may swap its own x into this vector, which saves a copy and its memory.
+    Owned(&'a mut Vec<f64>),
+    Borrowed(&'a mut [f64]),
+}
+
+impl Deref for Destination<'_> {
+    type Target = [f64];
+
+    fn deref(&self) -> &[f64] {
+        match self {
+            Self::Owned(values) => values,
+            Self::Borrowed(values) => values,
+        }
+    }
+}
+
+impl DerefMut for Destination<'_> {
+    fn deref_mut(&mut self) -> &mut [f64] {
+        match self {
+            Self::Owned(values) => values,
+            Self::Borrowed(values) => values,
+        }
+    }
+}
+
+/// A copy of `base` with the Krylov method and the preconditioner of an iterative `approach`.
+pub(super) fn record(
+    base: &BasePlan,
+    operator: &Operator,
+    approach: &Approach,
+    host: &Placement,
+) -> std::result::Result<(Plan, Routines, Recorded), Indefinite> {
+    // In mixed precision, the workspace in f32 iterates only if it refines.
+    let iterates = approach.precision != Precision::Mixed || approach.refines_in_f32;
+    let is_flexible = iterates && approach.krylov == Some(KrylovMethod::FlexibleCg);
+    let variant = if is_flexible { Variant::Flexible } else { Variant::Standard };
+    let (mut plan, routines) = base.with_iteration(operator, variant);
+    let recorded =
+        Recorded::new(&mut plan, operator, approach.preconditioner, routines.cg.system, host)?;
+    Ok((plan, routines, recorded))
+}
+
+pub(super) struct Iteration {
+    pub approach: Approach,
     /// It holds b and x in f64.
     pub workspace: Workspace,
     preconditioner: Box<dyn Preconditioner>,
@@ -36,23 +81,11 @@ impl Iteration {
     pub fn new(
         base: &BasePlan,
         operator: &Operator,
-        method: Method,
-        options: &Options,
+        approach: Approach,
         placement: &Placement,
+        monitor: Monitor,
     ) -> Result<std::result::Result<Self, Indefinite>> {
-        let (dense_order, host) = (placement.dense_order(), &placement.host());
-        // A GPU's f64 and double-single are many times slower than f32. A CPU gains only on three axes,
-        // where slabs in f64 overflow its cache, and a whole stencil leaves no memory to spare.
-        let gains = match placement.backend() {
-            Backend::Cpu => operator.grid().dim() == 3 && !operator.has_couplings(),
-            backend => backend == Backend::Gpu,
-        };
-        let may_narrow = gains
-            && options.precision != Precision::F64
-            && operator.is_regular()
-            && method != Method::Multigrid
-            && !options.asks_for_a_cycle();
-        let is_mixed = placement.number == Number::F32;
+        let (host, is_mixed) = (&placement.host(), approach.precision == Precision::Mixed);
         let (scaled, inner_base);
         let (recorded_operator, recorded_base) = if is_mixed {
             scaled = operator.scaled(Mixed::scale(operator));
@@ -61,44 +94,41 @@ impl Iteration {
         } else {
             (operator, base)
         };
-        let recipe =
-            Recipe { operator: recorded_operator, method, options, dense_order, host, may_narrow };
-        let (mut plan, routines) =
-            recorded_base.with_iteration(recorded_operator, recipe.variant());
-        let Ok(recorded) = recipe.record(&mut plan, routines.cg.system) else {
+        let Ok((plan, routines, recorded)) =
+            record(recorded_base, recorded_operator, &approach, host)
+        else {
             return Ok(Err(Indefinite));
         };
+        let approach = Approach { preconditioner: recorded.built, ..approach };
         let mut workspace = Workspace::load(&plan, routines, placement)?;
         drop(plan);
 
         let preconditioner: Box<dyn Preconditioner> = if is_mixed {
-            // Rounding to f32 makes the preconditioner slightly nonlinear.
+            // The host needs the flexible variant also where it takes over from a refinement that stalls.
             let (plan, routines) = base.with_iteration(operator, Variant::Flexible);
             let inner = std::mem::replace(&mut workspace, Workspace::load(&plan, routines, host)?);
-            Box::new(Mixed::new(operator, method, inner, recorded))
+            Box::new(Mixed::new(operator, approach.refines_in_f32, inner, recorded))
         } else {
             Box::new(recorded)
         };
         let (operator, placement) = (operator.clone(), placement.clone());
-        let monitor = options.monitor.clone().unwrap_or_default();
-        Ok(Ok(Self { method, workspace, preconditioner, operator, placement, monitor }))
+        Ok(Ok(Self { approach, workspace, preconditioner, operator, placement, monitor }))
     }
 
     /// Conjugate gradients on the host, preconditioned by the factor of a nearby matrix.
     pub fn around_factor(
         base: &BasePlan,
         operator: &Operator,
-        method: Method,
-        factor: Box<dyn Factor>,
-        options: &Options,
+        approach: Approach,
+        factor: Box<dyn Factorisation>,
         placement: &Placement,
+        monitor: Monitor,
     ) -> Result<Self> {
         let (plan, routines) = base.on_host().with_iteration(operator, Variant::Flexible);
         let (operator, placement) = (operator.clone(), placement.host());
         let workspace = Workspace::load(&plan, routines, &placement)?;
-        let monitor = options.monitor.clone().unwrap_or_default();
         Ok(Self {
-            method,
+            approach,
             workspace,
             preconditioner: Box::new(factor),
             operator,
@@ -115,7 +145,7 @@ impl Iteration {
     pub fn solve(
         &mut self,
         rhs: &[f64],
-        values: &mut Vec<f64>,
+        values: &mut Destination,
         initial: Initial,
         goal: Goal,
     ) -> Result<Outcome> {
@@ -125,7 +155,9 @@ impl Iteration {
             let batch = self.upload_batch(done, rhs, guess)?;
             let outcome = self.solve_in_place(initial, goal)?;
             let x = self.workspace.system().x;
-            if batch.len() == values.len() {
+            if let Destination::Owned(values) = values
+                && batch.len() == values.len()
+            {
                 self.workspace.executor.take(x, values)?;
             } else {
                 self.workspace.executor.download(x, &mut values[batch.clone()])?;
@@ -166,33 +198,33 @@ impl Iteration {
         Ok(outcome)
     }
 
-    /// Adds the correction that the last solve computed only to estimate its error, if it comes from
-    /// a cycle. A cycle reduces every error, which τ need not.
+    /// A solve ends by computing z = B r, only to estimate its error. This adds z to x if B is a cycle,
+    /// since a cycle reduces every error. τ might not.
     pub fn add_last_cycle(&mut self) -> Result<()> {
-        if self.method == Method::TauCg { Ok(()) } else { self.workspace.take(Step::Correction) }
+        if self.approach.cycle().is_none() { Ok(()) } else { self.workspace.take(Step::Correction) }
     }
 
-    /// A `values`, for each column.
+    /// Replaces each column x of `values` by A x.
     pub fn multiply(&mut self, values: &mut [f64]) -> Result<()> {
         self.map_columns(values, |workspace, _| workspace.executor.run(workspace.routines.multiply))
     }
 
-    /// B `values`, for each column.
+    /// Replaces each column r of `values` by B r.
     pub fn precondition(&mut self, values: &mut [f64]) -> Result<()> {
         self.map_columns(values, |workspace, preconditioner| preconditioner.apply(workspace))
     }
 
     fn iterate(&mut self, goal: Goal, monitor: &Monitor) -> Result<Outcome> {
         let scale = self.operator.diagonal_range().greatest;
-        let rule: &mut dyn Rule = match self.method {
-            Method::Multigrid => &mut StationaryRule::cycles(goal, scale),
+        let rule: &mut dyn Rule = match self.approach.krylov {
+            Some(KrylovMethod::Stationary) => &mut StationaryRule::cycles(goal, scale),
             _ => &mut CgRule::new(goal),
         };
         let precondition = |workspace: &mut Workspace| self.preconditioner.apply(workspace);
         iterate(&mut self.workspace, precondition, rule, monitor)
     }
 
-    /// A direction without positive curvature proves nothing until it is checked accurately.
+    /// Rounding alone can make pᵀA p ≤ 0, so the matrix is blamed only if an accurate product agrees.
     fn examine_direction(&mut self, outcome: &mut Outcome) -> Result<()> {
         let n = self.operator.unknowns();
         let mut directions = memory::zeros(n * self.workspace.columns());

@@ -7,7 +7,7 @@ use crate::{Method, Progress, Report, Status, Stop};
 /// From this condition number on, a failure is put down to the matrix and not to the method.
 const ILL_CONDITIONED: f64 = 1e14;
 
-/// Of one batch of systems, or of several.
+/// The end and the history of a solve. For several right-hand sides, each figure is the worst.
 #[derive(Clone, Debug)]
 pub(crate) struct Outcome {
     pub status: Status,
@@ -28,7 +28,7 @@ impl Outcome {
         Self::new(status, vec![Progress::START])
     }
 
-    /// Of a method that broke down, given an upper bound on λmin / λmax of D⁻¹A.
+    /// The outcome of a method that broke down, given an upper bound on λmin / λmax of D⁻¹A.
     pub fn after_breakdown(bound: f64) -> Self {
         if bound <= 0.0 {
             return Self::at_start(Status::NotPositiveDefinite);
@@ -44,7 +44,7 @@ impl Outcome {
         self.status.is_answer() || (self.status == Status::Stalled && self.condition.is_none())
     }
 
-    /// With the larger of the two condition numbers.
+    /// Keeps the larger of the two bounds on the condition number.
     pub fn with_condition_of(self, other: &Self) -> Self {
         Self {
             condition: self.condition.into_iter().chain(other.condition).reduce(f64::max),
@@ -52,7 +52,7 @@ impl Outcome {
         }
     }
 
-    /// This history, ended by the failure of another solve. Its error is then unknown.
+    /// Keeps this history, but takes the status of a later solve that failed. The error is then unknown.
     pub fn failed_like(mut self, other: &Self) -> Self {
         self.last_mut().error_estimate = 1.0;
         Self { status: other.status, ..self.with_condition_of(other) }
@@ -77,7 +77,7 @@ impl Outcome {
         self.host_residuals += round.host_residuals + 1;
     }
 
-    /// No iteration sees the rounding of x, or of a model's entries.
+    /// Raises the estimate to the rounding of x and of a model's entries, which no iteration can see.
     pub fn allow_for_rounding(&mut self, goal: Goal) {
         let last = self.last_mut();
         last.error_estimate = last.error_estimate.max(goal.least_error());
@@ -123,7 +123,7 @@ impl Outcome {
         }
     }
 
-    /// For one right-hand side, with no times yet.
+    /// The caller fills in the times, and the number of right-hand sides if there are several.
     pub fn report(&self, unknowns: usize, method: Method, placement: &Placement) -> Report {
         let placement = &if method.is_direct() { placement.host() } else { placement.clone() };
         let adapter = placement.device().map(|device| device.info());

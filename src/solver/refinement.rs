@@ -5,9 +5,9 @@
 
 use rayon::prelude::*;
 
-use super::iteration::Initial;
-use super::loaded::Loaded;
+use super::iteration::{Destination, Initial};
 use super::outcome::Outcome;
+use super::runner::Loaded;
 use super::stopping::Goal;
 use crate::operator::{AccurateProduct, Residual};
 use crate::runtime::memory;
@@ -18,16 +18,18 @@ use crate::{Result, Status, Stop};
 const REDUCTIONS: [f64; 2] = [1e-14, 1e-2];
 /// Rounds aim this far below the target, and products keep their noise this far below it.
 const MARGIN: f64 = 8.0;
-/// A round makes progress if it at least halves the residual. This many in a row without end it.
+/// A round makes progress if it at least halves the residual. Refinement ends after this many
+/// rounds in a row without progress.
 const PATIENCE: usize = 2;
-/// Rounding is forgotten by starting anew, once x has shrunk by this factor.
+/// Once x has shrunk by this factor, the rounding of its larger past would dominate the bound, so the
+/// residual is computed anew from x.
 const SHRINKAGE: f64 = 16.0;
 
-/// The scaled norm of the residual that is good enough, given b and x.
-pub(super) type Target<'a> = &'a (dyn Fn(&[f64], &[f64]) -> f64 + Sync);
+/// Given b and x, the scaled norm ‖D⁻¹r‖₂ at which refinement may stop.
+pub(super) type ResidualTarget<'a> = &'a (dyn Fn(&[f64], &[f64]) -> f64 + Sync);
 
-/// The state of one system.
-pub(super) struct Column<'a> {
+/// The refinement of one column.
+pub(super) struct Refinement<'a> {
     pub rhs: &'a [f64],
     pub x: &'a mut [f64],
     pub residual: Residual,
@@ -43,9 +45,9 @@ pub(super) struct Column<'a> {
     idle_rounds: usize,
     /// The largest max |x| since the residual was computed from x.
     peak: f64,
-    /// The least max |x| of a new start.
+    /// The least max |x| at any restart.
     least_start: f64,
-    /// New starts from an x that had grown and then shrunk again, which could go on for ever.
+    /// Restarts at which x was no smaller than at an earlier one. These could go on for ever.
     relapses: usize,
 }
 
@@ -55,15 +57,15 @@ pub(super) fn refine<'a>(
     loaded: &mut Loaded,
     product: &AccurateProduct,
     (rhs, values): (&'a [f64], &'a mut [f64]),
-    target: Target,
+    target: ResidualTarget,
     max_iterations: usize,
-    mut after_round: impl FnMut(&[Column], &Outcome),
-) -> Result<(Vec<Column<'a>>, Outcome)> {
+    mut after_round: impl FnMut(&[Refinement], &Outcome),
+) -> Result<(Vec<Refinement<'a>>, Outcome)> {
     let n = product.weights().len();
     memory::require_available(4 * size_of_val(rhs) as u64, "refining the solution")?;
     let systems = rhs.par_chunks(n).zip(values.par_chunks_mut(n));
     let mut columns: Vec<_> =
-        systems.map(|(rhs, x)| Column::new(rhs, x, product, target)).collect();
+        systems.map(|(rhs, x)| Refinement::new(rhs, x, product, target)).collect();
     let mut last = Outcome::at_start(Status::Converged);
     loop {
         after_round(&columns, &last);
@@ -88,7 +90,12 @@ pub(super) fn refine<'a>(
             reported: false,
             ..Goal::new(Stop::Residual, tolerance, max_iterations)
         };
-        last = loaded.solve(&residuals, &mut corrections, Initial::Nothing, goal)?;
+        last = loaded.solve(
+            &residuals,
+            &mut Destination::Owned(&mut corrections),
+            Initial::Nothing,
+            goal,
+        )?;
         if !last.is_usable() {
             return Ok((columns, last));
         }
@@ -100,8 +107,13 @@ pub(super) fn refine<'a>(
     }
 }
 
-impl<'a> Column<'a> {
-    fn new(rhs: &'a [f64], x: &'a mut [f64], product: &AccurateProduct, target: Target) -> Self {
+impl<'a> Refinement<'a> {
+    fn new(
+        rhs: &'a [f64],
+        x: &'a mut [f64],
+        product: &AccurateProduct,
+        target: ResidualTarget,
+    ) -> Self {
         let mut column = Self {
             target: target(rhs, x),
             rhs,
@@ -144,7 +156,7 @@ impl<'a> Column<'a> {
         self.least_sizes = self.measure(product);
     }
 
-    fn add(&mut self, correction: &[f64], product: &AccurateProduct, target: Target) {
+    fn add(&mut self, correction: &[f64], product: &AccurateProduct, target: ResidualTarget) {
         add_multiple(self.x, 1.0, correction);
         let largest = largest_magnitude(self.x);
         self.target = target(self.rhs, self.x);

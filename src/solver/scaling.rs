@@ -4,20 +4,20 @@ use std::borrow::Cow;
 
 use rayon::prelude::*;
 
+use crate::Operator;
 use crate::runtime::sums::normalizer;
 use crate::runtime::tasks::{CHUNK, for_chunks};
-use crate::{Method, Operator};
 
 /// Magnitudes within this factor of 1 cannot overflow a sum of squares, so they are left alone.
 const MODERATE: f64 = 1e40;
-/// The same on a GPU, whose number types may have the range of f32.
+/// A GPU's number types may have only the range of f32.
 const MODERATE_ON_GPU: f64 = 1e8;
 
 pub(crate) fn rescale(values: &mut [f64], factor: f64) {
     for_chunks(values, CHUNK, |_, values| values.iter_mut().for_each(|value| *value *= factor));
 }
 
-/// `factor`, or 1 if magnitudes within `moderate` of 1 need none.
+/// `factor`, or 1 if it is so near 1 that scaling is not worth a pass.
 fn needed(factor: f64, moderate: f64) -> f64 {
     if (1.0 / moderate..moderate).contains(&factor) { 1.0 } else { factor }
 }
@@ -31,14 +31,14 @@ pub(super) struct Scaling {
 }
 
 impl Scaling {
-    /// Returns the scaled operator too. The paper's iteration gets the signs as they are.
-    pub fn apply(operator: &Operator, method: Method, on_gpu: bool) -> (Self, Operator) {
+    /// Returns the scaled operator too.
+    pub fn apply(operator: &Operator, may_alternate: bool, on_gpu: bool) -> (Self, Operator) {
         let moderate = if on_gpu { MODERATE_ON_GPU } else { MODERATE };
         let range = operator.diagonal_range();
         let factor =
             needed(normalizer(&[range.least.max(0.0).sqrt() * range.greatest.sqrt()]), moderate);
         let scaled = if factor == 1.0 { operator.clone() } else { operator.scaled(factor) };
-        match (method != Method::Multigrid).then(|| scaled.alternated_into_diffusion()).flatten() {
+        match may_alternate.then(|| scaled.alternated_into_diffusion()).flatten() {
             Some(alternated) => (Self { factor, alternated: true, moderate }, alternated),
             None => (Self { factor, alternated: false, moderate }, scaled),
         }
@@ -62,7 +62,7 @@ impl Scaling {
         values
     }
 
-    /// The same in place.
+    /// Applies S and the factors in place.
     pub fn transform(&self, values: &mut [f64], factors: &[f64]) {
         if !self.changes(factors) {
             return;

@@ -118,3 +118,37 @@ fn adapters_are_listed_and_checked() {
         assert!(checkup.passed && checkup.adapter.label() == label && checkup.checks.len() > 20);
     }
 }
+
+#[test]
+fn a_solve_into_a_buffer_equals_one_that_allocates() {
+    let mesh = nlmg::Mesh::new(128, 0.0, 2.0).unwrap();
+    let model =
+        nlmg::Model::new(nlmg::Kernel::fractional(1.5), nlmg::Boundary::Exterior, mesh).unwrap();
+    // The second is factorised, with its size and its signs changed.
+    let mut column = vec![0.0; 127];
+    column[..2].copy_from_slice(&[2e100, 1e100]);
+    for operator in [model.operator().unwrap(), nlmg::Operator::toeplitz(column).unwrap()] {
+        let mut solver = Solver::new(&operator, &Options::default()).unwrap();
+        for columns in [1, 3] {
+            let rhs: Vec<f64> = (0..127 * columns).map(|i| f64::from(i).sin()).collect();
+            let mut solution = vec![f64::NAN; rhs.len()];
+            let report = solver.solve_into(&rhs, &mut solution).unwrap();
+            let expected = solver.solve_many(&rhs).unwrap();
+            assert_eq!((solution, report.history), (expected.values, expected.report.history));
+        }
+        let message = solver.solve_into(&[1.0; 127], &mut [0.0; 126]).unwrap_err().to_string();
+        assert!(message.contains("the solution has 126 values; it needs 127"), "{message}");
+    }
+}
+
+#[test]
+fn sweeps_leave_the_choice_of_method_alone_and_a_note_says_so() {
+    let covariance = (0..40).map(|k| 0.5f64.powi(k)).collect();
+    let operator = nlmg::Operator::toeplitz(covariance).unwrap();
+    let [usual, tuned] = [1, 2].map(|pre| {
+        let mut solver = Solver::new(&operator, &options(|o| o.pre = pre)).unwrap();
+        solver.solve(&[1.0; 40]).unwrap().report
+    });
+    assert_eq!((usual.method, usual.notes.len()), (tuned.method, 0));
+    assert!(tuned.notes[0].contains("had no effect"), "{tuned:?}");
+}

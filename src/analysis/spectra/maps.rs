@@ -26,7 +26,7 @@ impl Map for CycleError<'_> {
     }
 
     fn project(&mut self, mut x: Vec<f64>) -> Result<Vec<f64>> {
-        self.solver.trials.operator.clear_outside(&mut x);
+        self.solver.operator().clear_outside(&mut x);
         Ok(x)
     }
 }
@@ -62,7 +62,7 @@ impl Map for Corrected<'_> {
     }
 
     fn project(&mut self, mut x: Vec<f64>) -> Result<Vec<f64>> {
-        let [fine, coarse] = [&self.fine, &self.coarse].map(|solver| solver.trials.operator.grid());
+        let [fine, coarse] = [&self.fine, &self.coarse].map(|solver| solver.operator().grid());
         let restricted = Tensor::new(fine, self.fine.apply(&x)?).restricted(coarse);
         let correction = Tensor::new(coarse, self.coarse.solve(&restricted.values)?.values);
         subtract(&mut x, 1.0, &correction.prolonged(fine).values);

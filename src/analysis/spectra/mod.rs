@@ -96,7 +96,7 @@ impl Analyzer {
         let jacobi = levels[0].jacobi_lambda_max;
         let two_grid = self.two_grid(&operator, &mut solver, omega, jacobi, theory)?;
 
-        let placement = &solver.trials.placement;
+        let placement = solver.placement();
         Ok(Spectra {
             backend: placement.backend(),
             adapter: placement.device().map(|device| device.info().name.clone()),

@@ -236,7 +236,7 @@ impl Reaction {
                      more steps",
                     moment.printed_end()
                 );
-                let report = states.solver.trials.report(&outcome, |_| {})?;
+                let report = states.solver.report(&outcome, |_| {})?;
                 return Err(Error::no_answer_because(
                     Report { status: Status::Stalled, ..report },
                     message,
@@ -305,7 +305,7 @@ impl Reaction {
         let (Vectors { fixed, iterate, state, x, .. }, weight) = (self.vectors, self.rule.weight());
         let solver = match self.stiff_solver.take() {
             Some(solver) => solver,
-            None => StiffSolver::new(&self.model, weight, &states.solver.trials.options)?,
+            None => StiffSolver::new(&self.model, weight, states.solver.options())?,
         };
         let solver = self.stiff_solver.insert(solver);
         let (mut rhs, start) = (moment.fetch(states, fixed)?, moment.fetch(states, state)?);

@@ -68,7 +68,7 @@ pub(super) fn solve(
     let mut block = Block::new(pencil, start, shift, options)?;
     let monitor = options.monitor.clone().unwrap_or_default();
     let (scale, is_trusted) = (pencil.scale(), trusts_iteration(pencil.operator(), options));
-    let noise = 32.0 * block.system.split.solver.trials.placement.wide_number().epsilon();
+    let noise = 32.0 * block.system.split.solver.placement().wide_number().epsilon();
     let all = |block: &Block| (0..block.pairs.len()).collect::<Vec<_>>();
     let (mut active, mut history, mut record) = (all(&block), Vec::new(), Record::NONE);
     let verdict = |now: Progress| {

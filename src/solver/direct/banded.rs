@@ -1,6 +1,6 @@
 //! Cholesky factorisation of a banded matrix, as L D Lᵀ, in O(n w²) for the bandwidth w.
 
-use super::{Breakdown, Factor, Factored};
+use super::{Breakdown, Factored, Factorisation};
 use crate::runtime::memory::zeros;
 use crate::runtime::sums::{add_multiple, dot};
 use crate::runtime::tasks::vectorized;
@@ -44,7 +44,7 @@ impl BandedCholesky {
     }
 }
 
-impl Factor for BandedCholesky {
+impl Factorisation for BandedCholesky {
     fn order(&self) -> usize {
         self.columns.len() / self.height
     }

@@ -5,7 +5,7 @@ use faer::linalg::cholesky::llt::{factor, solve};
 use faer::{Mat, MatMut, Par};
 use rayon::prelude::*;
 
-use super::{Breakdown, Factor, Factored};
+use super::{Breakdown, Factored, Factorisation};
 use crate::Operator;
 use crate::runtime::sums::{add_multiple, dot};
 
@@ -61,7 +61,7 @@ impl Cholesky {
     }
 }
 
-impl Factor for Cholesky {
+impl Factorisation for Cholesky {
     fn order(&self) -> usize {
         match self {
             Self::Whole(triangle) => triangle.0.nrows(),
@@ -92,7 +92,7 @@ fn fold_ends(values: &mut [f64]) {
 /// faer factors a matrix of up to this order without products of blocks.
 const UNBLOCKED_ORDER: usize = 64;
 
-/// L, with L Lᵀ the matrix.
+/// The lower triangular factor L of A = L Lᵀ.
 pub(super) struct Triangle(Mat<f64>);
 
 impl Triangle {
@@ -123,7 +123,7 @@ impl Triangle {
         Ok(Self(lower))
     }
 
-    /// Solves in the rows from `first` on, of columns of `height` entries.
+    /// `values` holds columns of `height` entries. In each, the system starts at row `first`.
     fn solve(&self, values: &mut [f64], first: usize, height: usize) {
         let columns = MatMut::from_column_major_slice_mut(values, height, values.len() / height);
         solve::solve_in_place(
@@ -137,8 +137,8 @@ impl Triangle {
 
 /// The inverse of a small matrix, column after column.
 ///
-/// Every cycle needs one, so it does without faer. That maps twice the processor's cache for each thread,
-/// which may be hundreds of MiB and more than a cap on memory leaves.
+/// Every cycle needs one, so this avoids faer. For each thread faer maps twice the processor's cache,
+/// which can be hundreds of MiB and more than a cap on memory leaves.
 pub(in crate::solver) fn inverse(operator: &Operator) -> Factored<Vec<f64>> {
     let n = operator.unknowns();
     // Column j of L, from its diagonal down.

@@ -4,7 +4,7 @@
 //! With the predictor a, its error σ, and L(a) the lower triangular Toeplitz matrix of a,
 //! σ T⁻¹ = L(a) L(a)ᵀ − L(g) L(g)ᵀ for g = (0, aₙ₋₁, …, a₁).
 
-use super::{Breakdown, Factor, Factored};
+use super::{Breakdown, Factored, Factorisation};
 use crate::Monitor;
 use crate::fft::sorted::{Complex64, Fourier};
 use crate::runtime::sums::dot;
@@ -33,7 +33,7 @@ impl ToeplitzInverse {
     }
 }
 
-impl Factor for ToeplitzInverse {
+impl Factorisation for ToeplitzInverse {
     fn order(&self) -> usize {
         self.order
     }
@@ -53,7 +53,7 @@ impl Factor for ToeplitzInverse {
     }
 }
 
-/// The a with a₀ = 1 and T a = (σ, 0, …, 0), and that σ.
+/// Returns the predictor a and its error σ, for which a₀ = 1 and T a = (σ, 0, …, 0).
 fn durbin(column: &[f64], monitor: &Monitor) -> Factored<(Vec<f64>, f64)> {
     if column[0] <= 0.0 {
         return Err(Breakdown::Pivot(0));

@@ -12,13 +12,13 @@ use crate::runtime::memory;
 use crate::{Error, Method, Monitor, Operator, Result};
 
 /// A factorised matrix.
-pub(crate) trait Factor: Send + Sync {
+pub(crate) trait Factorisation: Send + Sync {
     fn order(&self) -> usize;
 
     /// Replaces one right-hand side by its solution.
     fn solve_column(&self, values: &mut [f64]);
 
-    /// The same for several, one after another.
+    /// Replaces several right-hand sides, stored one after another, by their solutions.
     fn solve(&self, values: &mut [f64]) {
         if values.len() == self.order() {
             return self.solve_column(values);
@@ -43,7 +43,7 @@ impl From<Error> for Breakdown {
 
 type Factored<T> = std::result::Result<T, Breakdown>;
 
-/// The memory and the rough time that a factorisation takes, or why the matrix is past its limit.
+/// The bytes and the rough seconds that a factorisation takes; an error if the matrix is too large.
 pub(super) fn cost(method: Method, operator: &Operator) -> Result<(u64, f64)> {
     require_within_limit(method, operator.grid())?;
     let order = operator.unknowns() as f64;
@@ -63,7 +63,7 @@ pub(super) fn factorise(
     method: Method,
     operator: &Operator,
     monitor: &Monitor,
-) -> Factored<Box<dyn Factor>> {
+) -> Factored<Box<dyn Factorisation>> {
     memory::require_available(cost(method, operator)?.0, &format!("the factor of {method}"))?;
     Ok(match method {
         Method::Banded => Box::new(banded::BandedCholesky::new(operator, monitor)?),
@@ -74,8 +74,10 @@ pub(super) fn factorise(
     })
 }
 
-/// An upper bound on the least eigenvalue of D⁻¹A, after the pivot of `row` failed. It is the
-/// Rayleigh quotient of the vector whose energy is that pivot.
+/// An upper bound on the least eigenvalue of D⁻¹A, after the pivot of `row` failed.
+///
+/// With A₁ the rows and columns before it and a the column above it, the pivot is wᵀA w for
+/// w = (−A₁⁻¹a, 1). The bound is the Rayleigh quotient of that w, computed accurately.
 pub(super) fn bound_from_pivot(
     method: Method,
     operator: &Operator,

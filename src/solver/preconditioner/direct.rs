@@ -3,10 +3,10 @@
 use super::Preconditioner;
 use crate::Result;
 use crate::runtime::memory;
-use crate::solver::direct::Factor;
+use crate::solver::direct::Factorisation;
 use crate::solver::workspace::Workspace;
 
-impl Preconditioner for Box<dyn Factor> {
+impl Preconditioner for Box<dyn Factorisation> {
     fn apply(&mut self, workspace: &mut Workspace) -> Result<()> {
         let mut values = memory::zeros(self.order() * workspace.columns());
         workspace.executor.download(workspace.system().r, &mut values)?;

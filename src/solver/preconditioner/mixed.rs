@@ -1,5 +1,4 @@
-//! Mixed precision: f32 work in a workspace of its own supplies the corrections of an f64
-//! iteration on the host.
+//! Mixed precision. The host iterates in f64, and a second workspace computes its corrections in f32.
 
 use super::{Level, Preconditioner, Recorded};
 use crate::runtime::memory::zeros;
@@ -9,9 +8,9 @@ use crate::solver::outcome::Outcome;
 use crate::solver::scaling::rescale;
 use crate::solver::stopping::{Action, CgRule, Goal, Reading, Rule, StationaryRule};
 use crate::solver::workspace::Workspace;
-use crate::{Method, Monitor, Operator, Progress, Result, Status, Stop};
+use crate::{Monitor, Operator, Progress, Result, Status, Stop};
 
-/// How far each f32 solve is taken. Going on to f32's rounding saves no round at large sizes.
+/// The tolerance of each f32 solve. On large systems a tighter one saves no round of refinement.
 const INNER_TOLERANCE: f64 = 3e-4;
 const INNER_ITERATIONS: usize = 40;
 /// The last f32 solve may stop early, once its error is this share of the outer tolerance.
@@ -46,22 +45,20 @@ impl Mixed {
         normalizer(&[operator.diagonal_range().greatest])
     }
 
-    pub fn new(operator: &Operator, method: Method, inner: Workspace, recorded: Recorded) -> Self {
+    pub fn new(operator: &Operator, refines: bool, inner: Workspace, recorded: Recorded) -> Self {
         Self {
             inner,
             preconditioner: recorded,
             scale: Self::scale(operator),
             order: operator.unknowns(),
             matrix_scale: operator.diagonal_range().greatest,
-            // A matrix with a heavy tail, such as the constant kernel's, can have one eigenvalue
-            // far below its symbol. f32 loses it, so whole f32 solves are of no use there.
-            refines: method != Method::Multigrid && operator.band().is_some(),
+            refines,
             staging: Vec::new(),
             factors: Vec::new(),
         }
     }
 
-    /// z ≈ A⁻¹ r, by conjugate gradients in f32. The history is in the outer system's terms.
+    /// z ≈ A⁻¹ r, by conjugate gradients in f32. The history is rescaled to the outer b and x.
     fn solve(&mut self, host: &mut Workspace, outer: Goal, monitor: &Monitor) -> Result<Outcome> {
         host.measure()?;
         self.fetch_residual(host)?;
@@ -123,7 +120,7 @@ impl Preconditioner for Mixed {
         self.deliver_correction(host)
     }
 
-    /// Its iterations are the steps of all the f32 solves.
+    /// The outcome counts the steps of all the f32 solves as its iterations.
     fn refine(
         &mut self,
         host: &mut Workspace,

@@ -8,13 +8,14 @@ mod tau;
 pub(super) use mixed::Mixed;
 pub use multigrid::Level;
 
-use super::cg::{System, Variant};
+use super::cg::System;
 use super::outcome::Outcome;
 use super::stopping::Goal;
+use super::strategy::Preconditioning;
 use super::workspace::Workspace;
 use crate::placement::Placement;
 use crate::plan::{Plan, Routine};
-use crate::{Method, Monitor, Operator, Options, Result};
+use crate::{Monitor, Operator, Result};
 
 pub(super) trait Preconditioner: Send {
     /// z = B r
@@ -25,12 +26,12 @@ pub(super) trait Preconditioner: Send {
         workspace.start_from_zero()
     }
 
-    /// Gets as far as it can from the workspace's x by iterative refinement, if it is able to.
+    /// Improves the workspace's x by iterative refinement. `None` if this preconditioner does not refine.
     fn refine(&mut self, _: &mut Workspace, _: Goal, _: &Monitor) -> Result<Option<Outcome>> {
         Ok(None)
     }
 
-    /// How many of `wanted` columns it can take from now on.
+    /// Prepares for batches of `wanted` columns, and returns how many it can take.
     fn set_columns(&mut self, wanted: usize) -> Result<usize> {
         Ok(wanted)
     }
@@ -41,8 +42,11 @@ pub(super) trait Preconditioner: Send {
 }
 
 /// A preconditioner that is a routine of the workspace's own plan.
-pub(crate) struct Recorded {
+pub(super) struct Recorded {
+    /// z = B r
     pub routine: Routine,
+    /// What was built, which may be less than the strategy permitted.
+    pub built: Preconditioning,
     /// Sets x by full multigrid, if that is the start.
     nested: Option<Routine>,
     levels: Vec<Level>,
@@ -50,41 +54,27 @@ pub(crate) struct Recorded {
 
 /// A coarse level is not positive definite, at least after rounding.
 #[derive(Debug)]
-pub(crate) struct Indefinite;
+pub(super) struct Indefinite;
 
-/// What a preconditioner is built from.
-#[derive(Clone, Copy)]
-pub(crate) struct Recipe<'a> {
-    pub operator: &'a Operator,
-    pub method: Method,
-    pub options: &'a Options,
-    /// Multigrid levels of up to this many unknowns become one dense matrix.
-    pub dense_order: usize,
-    /// Where to compute that matrix.
-    pub host: &'a Placement,
-    /// Whether a cycle may work in f32, where that costs no iterations. For τ it always costs some.
-    pub may_narrow: bool,
-}
-
-impl Recipe<'_> {
-    /// The variant of conjugate gradients that the preconditioner allows.
-    pub fn variant(&self) -> Variant {
-        let is_symmetric = self.method != Method::MgCg || self.options.symmetric_cycle();
-        if is_symmetric { Variant::Standard } else { Variant::Flexible }
-    }
-
-    /// Records the preconditioner of an iterative method.
-    pub fn record(
-        &self,
+impl Recorded {
+    /// Adds the preconditioner to `plan`. A cycle's dense bottom level is computed on `host`.
+    pub fn new(
         plan: &mut Plan,
+        operator: &Operator,
+        design: Preconditioning,
         system: System,
-    ) -> std::result::Result<Recorded, Indefinite> {
-        if self.method == Method::TauCg {
-            let routine = tau::record(plan, self.operator, system);
-            return Ok(Recorded { routine, nested: None, levels: Vec::new() });
+        host: &Placement,
+    ) -> std::result::Result<Self, Indefinite> {
+        match design {
+            Preconditioning::Multigrid(cycle) => {
+                multigrid::record(plan, operator, cycle, system, host)
+            }
+            Preconditioning::Tau { equilibrated } => {
+                let routine = tau::record(plan, operator, equilibrated, system);
+                Ok(Self { routine, built: design, nested: None, levels: Vec::new() })
+            }
+            Preconditioning::Factorisation { .. } => unreachable!("a factor is not part of a plan"),
         }
-        let (routine, nested, levels) = multigrid::record(plan, self, system)?;
-        Ok(Recorded { routine, nested, levels })
     }
 }
 

@@ -9,7 +9,12 @@ use crate::solver::cg::System;
 /// The ratio of eigenvalues that f32 can invert with a digit to spare.
 const F32_RANGE: f64 = 1e6;
 
-pub(super) fn record(plan: &mut Plan, operator: &Operator, system: System) -> Routine {
+pub(super) fn record(
+    plan: &mut Plan,
+    operator: &Operator,
+    equilibrated: bool,
+    system: System,
+) -> Routine {
     let Space { grid, number } = plan.space(system.z);
     let mut eigenvalues = operator.tau_eigenvalues();
     // A smooth covariance has mostly tiny eigenvalues. Inverting them would amplify f32's rounding
@@ -22,7 +27,7 @@ pub(super) fn record(plan: &mut Plan, operator: &Operator, system: System) -> Ro
     });
     let inverse = plan.matrix(Matrix::Sine { grid, eigenvalues }, number);
     let System { r, z, .. } = system;
-    if !operator.diagonal_range().is_uneven() && !operator.is_masked() {
+    if !equilibrated {
         return plan.routine([z.set(inverse * r)]);
     }
     let weights = plan.matrix(Matrix::Banded(operator.equilibration()), number);

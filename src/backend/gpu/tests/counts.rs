@@ -7,8 +7,7 @@ use crate::backend::gpu::cost;
 use crate::backend::tap::Crossing;
 use crate::placement::GPU_DENSE_ORDER;
 use crate::plan::Vector;
-use crate::solver::preconditioner::Recipe;
-use crate::solver::workspace::BasePlan;
+use crate::solver::default_plan;
 
 #[test]
 fn a_sweep_at_a_million_unknowns_is_three_dispatches() {
@@ -59,22 +58,12 @@ fn long_routines_are_split_and_timed() {
 
 #[test]
 fn a_v_cycle_at_a_million_unknowns_is_one_submission() {
-    let (options, host) = (&Options::default(), &Placement::new(Processor::Cpu, Number::F64));
     for kernel in [Kernel::fractional(1.7), Kernel::constant()] {
         let operator = &model(kernel, 1 << 20).operator().unwrap();
         for method in [Method::Multigrid, Method::MgCg] {
-            let recipe = Recipe {
-                operator,
-                method,
-                options,
-                dense_order: GPU_DENSE_ORDER,
-                host,
-                may_narrow: false,
-            };
             for number in [Number::F32, Number::F64] {
-                let base = BasePlan::new(Space { grid: operator.grid(), number });
-                let (mut plan, routines) = base.with_iteration(operator, recipe.variant());
-                let cycle = recipe.record(&mut plan, routines.cg.system).unwrap().routine;
+                let (plan, routines, cycle) =
+                    default_plan(operator, method, number, GPU_DENSE_ORDER).unwrap();
                 let cost = |routine| cost(&plan, routine, &Limits::DISCRETE).unwrap();
                 let cycle = cost(cycle);
                 assert!(cycle.dispatches <= 130 && cycle.submissions == 1, "{method}: {cycle:?}");

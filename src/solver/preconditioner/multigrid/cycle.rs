@@ -2,45 +2,36 @@
 
 use std::collections::BTreeMap;
 
-use super::hierarchy::Level;
-use super::narrowing::Solve;
+use super::hierarchy::GalerkinLevel;
+use super::narrowing::LevelSolve;
 use crate::Cycle;
 use crate::placement::Placement;
 use crate::plan::{Iterate, Matrix, MatrixId, Number, Op, Plan, Space, Vector};
 use crate::solver::cg::{ConjugateGradients, System, Variant};
 use crate::solver::direct::cholesky;
 use crate::solver::preconditioner::Indefinite;
+use crate::solver::strategy::CycleDesign;
 
 /// Conjugate-gradient steps that solve the coarse level of a two-grid cycle to rounding. The
 /// number is fixed so that a cycle needs no readback.
 const TWO_GRID_STEPS: usize = 24;
 
-#[derive(Clone, Copy)]
-pub(super) struct Settings {
-    pub cycle: Cycle,
-    pub pre: usize,
-    pub post: usize,
-    /// Whether the dense bottom level is the cycle on all smaller levels, as in the paper, and not
-    /// the exact inverse.
-    pub cycles_below_bottom: bool,
-}
-
 pub(super) struct CycleRecorder<'a> {
     pub plan: &'a mut Plan,
-    levels: &'a [Level],
-    /// The level that is one dense matrix.
+    levels: &'a [GalerkinLevel],
+    /// The index of the level that is applied as one dense matrix.
     bottom: usize,
     host: &'a Placement,
     /// The exact matrix of each level, once something needs it.
     exact: BTreeMap<(usize, Number), MatrixId>,
     /// The cycles recorded so far, from the bottom level up.
-    pub recorded: Vec<Solve>,
+    pub recorded: Vec<LevelSolve>,
 }
 
 impl<'a> CycleRecorder<'a> {
     pub fn new(
         plan: &'a mut Plan,
-        levels: &'a [Level],
+        levels: &'a [GalerkinLevel],
         bottom: usize,
         host: &'a Placement,
         finest: Option<MatrixId>,
@@ -54,60 +45,67 @@ impl<'a> CycleRecorder<'a> {
     pub fn cycle(
         &mut self,
         k: usize,
-        settings: Settings,
+        design: CycleDesign,
         visits: usize,
         b: Vector,
         out: Vector,
-    ) -> Result<Solve, Indefinite> {
+    ) -> Result<LevelSolve, Indefinite> {
         let number = self.plan.space(b).number;
         let routine = if k == self.bottom {
-            let dense = self.dense_bottom(settings, visits)?;
+            let dense = self.dense_bottom(design, visits)?;
             let inverse = self.plan.matrix(dense, number);
             self.plan.routine([out.set(inverse * b)])
         } else {
             let [coarse_b, coarse_x] = self.vectors(k + 1, number);
-            let coarse = match settings.cycle {
-                Cycle::V => self.cycle(k + 1, settings, 1, coarse_b, coarse_x)?,
-                Cycle::W => self.cycle(k + 1, settings, 2, coarse_b, coarse_x)?,
-                Cycle::TwoGrid => self.solve_to_rounding(k + 1, coarse_b, coarse_x)?,
+            let coarse = match design.shape {
+                Cycle::V => self.cycle(k + 1, design, 1, coarse_b, coarse_x)?,
+                Cycle::W => self.cycle(k + 1, design, 2, coarse_b, coarse_x)?,
+                Cycle::TwoGrid => self.solve_to_rounding(k + 1, design, coarse_b, coarse_x)?,
             };
             let level = &self.levels[k];
             let mut x = Iterate::zero(self.smoothed_matrix(k, number), b);
             for _ in 0..visits {
-                x.jacobi_sweeps(settings.pre * level.repeats, level.omega_pre);
+                x.jacobi_sweeps(design.pre * level.repeats, level.omega_pre);
                 x.restrict_residual_to(coarse.b);
                 x.call(coarse.routine);
                 x.add_prolonged(level.coarse_weight, coarse.x);
-                x.jacobi_sweeps(settings.post * level.repeats, level.omega_post);
+                x.jacobi_sweeps(design.post * level.repeats, level.omega_post);
             }
             x.record(self.plan, out)
         };
-        let solve = Solve { b, x: out, routine };
+        let solve = LevelSolve { b, x: out, routine };
         self.recorded.push(solve);
         Ok(solve)
     }
 
     /// Conjugate gradients around a V(1,1) cycle.
-    fn solve_to_rounding(&mut self, k: usize, b: Vector, x: Vector) -> Result<Solve, Indefinite> {
-        let settings = Settings { cycle: Cycle::V, pre: 1, post: 1, cycles_below_bottom: false };
+    fn solve_to_rounding(
+        &mut self,
+        k: usize,
+        design: CycleDesign,
+        b: Vector,
+        x: Vector,
+    ) -> Result<LevelSolve, Indefinite> {
+        let design =
+            CycleDesign { shape: Cycle::V, pre: 1, post: 1, cycles_below_bottom: false, ..design };
         if k == self.bottom {
-            return self.cycle(k, settings, 1, b, x);
+            return self.cycle(k, design, 1, b, x);
         }
         let number = self.plan.space(b).number;
         let (a, [r, z]) = (self.exact_matrix(k, number), self.vectors(k, number));
         let cg = ConjugateGradients::record(self.plan, System { a, b, x, r, z }, Variant::Flexible);
-        let cycle = self.cycle(k, settings, 1, r, z)?.routine;
+        let cycle = self.cycle(k, design, 1, r, z)?.routine;
         let start = [Op::Call(cg.start_from_zero)].into_iter();
         let routine = self.plan.routine(start.chain(cg.iterations(TWO_GRID_STEPS, cycle)));
-        Ok(Solve { b, x, routine })
+        Ok(LevelSolve { b, x, routine })
     }
 
     /// The solve on the bottom level as one matrix. A cycle is linear, so its matrix is its result
     /// on the unit vectors.
-    fn dense_bottom(&self, settings: Settings, visits: usize) -> Result<Matrix, Indefinite> {
+    fn dense_bottom(&self, design: CycleDesign, visits: usize) -> Result<Matrix, Indefinite> {
         let levels = &self.levels[self.bottom..];
         let (operator, grid) = (&levels[0].operator, levels[0].operator.grid());
-        if levels.len() == 1 || !settings.cycles_below_bottom {
+        if levels.len() == 1 || !design.cycles_below_bottom {
             return Ok(Matrix::Dense {
                 grid,
                 entries: cholesky::inverse(operator).map_err(|_| Indefinite)?,
@@ -116,7 +114,7 @@ impl<'a> CycleRecorder<'a> {
         let mut plan = Plan::default();
         let [b, x] = [Space { grid, number: Number::F64 }; 2].map(|space| plan.vector(space));
         let mut recorder = CycleRecorder::new(&mut plan, levels, 1, self.host, None);
-        let cycle = recorder.cycle(0, settings, visits, b, x)?.routine;
+        let cycle = recorder.cycle(0, design, visits, b, x)?.routine;
 
         let mut entries = vec![0.0; grid.points().pow(2)];
         let filled = self.host.load(&plan).and_then(|mut executor| {

@@ -4,23 +4,24 @@ use std::f64::consts::PI;
 
 use rayon::prelude::*;
 
+use crate::Operator;
 use crate::grid::LastPoint;
 use crate::operator::Band;
 use crate::solver::preconditioner::Indefinite;
-use crate::{Cycle, Method, Operator, Options};
+use crate::solver::strategy::CycleDesign;
 
 /// Coarse weights are decided on the first level with fewer unknowns than this.
 const PROBED_ORDER: usize = 64;
-/// Sweeps damp a vector whose energy is more than this share of what the diagonal alone gives it.
+/// Jacobi sweeps damp a vector v well if vᵀA v is more than this share of vᵀD v.
 const DAMPED_SHARE: f64 = 0.8;
 const MAX_COARSE_WEIGHT: f64 = 4.0;
-/// No coarse hat function reaches the points just before a wall, so sweeps must. Their number on the
-/// finest levels, the last of which holds for all others.
+/// No coarse hat function reaches the points just before a wall in the potential, so only sweeps can
+/// correct them. They are multiplied by 2 on the finest level, by 4 on the next, and by 6 below.
 const SWEEPS_AT_WALLS: [usize; 3] = [2, 4, 6];
 
-pub(super) struct Level {
+pub(super) struct GalerkinLevel {
     pub operator: Operator,
-    /// What replaces the operator inside the cycle, if anything does.
+    /// The band that stands in for the operator in sweeps and residuals.
     pub band: Option<Band>,
     /// A factor on the number of sweeps.
     pub repeats: usize,
@@ -32,22 +33,18 @@ pub(super) struct Level {
 /// The levels from `operator` down to one or two unknowns.
 pub(super) fn build(
     operator: &Operator,
-    options: &Options,
-    uses_bands: bool,
-) -> Result<Vec<Level>, Indefinite> {
-    // Dropping the last point on level after level leaves a growing gap at the boundary, which can
-    // cost twenty times the cycles. Dropping it once, between two grids, does no harm.
-    let keeps_last = options.cycle != Cycle::TwoGrid && operator.has_light_tail();
-    let last = if keeps_last { LastPoint::Kept } else { LastPoint::Dropped };
+    design: &CycleDesign,
+) -> Result<Vec<GalerkinLevel>, Indefinite> {
+    let last = if design.keeps_last_point { LastPoint::Kept } else { LastPoint::Dropped };
     let on_box = !operator.grid().is_line();
-    let finest_band = uses_bands.then(|| operator.band()).flatten();
-    // A cycle on a box has bands from the top, or none.
-    let uses_bands = uses_bands && (!on_box || finest_band.is_some());
+    let finest_band = design.bands.then(|| operator.band()).flatten();
+    // On a box, the coarse levels have bands only if the finest has one.
+    let uses_bands = design.bands && (!on_box || finest_band.is_some());
     let operators: Vec<_> = match uses_bands && on_box {
         true => operator.banded_hierarchy().collect(),
         false => operator.hierarchy(last).collect(),
     };
-    let weights = match options.coarse_weight {
+    let weights = match design.coarse_weight {
         Some(weight) => vec![weight; operators.len()],
         None => coarse_weights(&operators),
     };
@@ -63,13 +60,12 @@ pub(super) fn build(
         // 2 / (1 + λ) damps the eigenvalues 1 and λ = λmax(D⁻¹A) alike. A fitted smoother needs no weight.
         let omega =
             if on_box && band.is_some() { 1.0 } else { 2.0 / (2.0 + operator.jacobi_excess()) };
-        let may_repeat = options.method != Method::Multigrid && !options.asks_for_a_cycle();
         let at_walls = SWEEPS_AT_WALLS[index.min(SWEEPS_AT_WALLS.len() - 1)];
-        Ok(Level {
-            repeats: if may_repeat && operator.has_wall() { at_walls } else { 1 },
+        Ok(GalerkinLevel {
+            repeats: if design.wall_sweeps && operator.has_wall() { at_walls } else { 1 },
             band,
-            omega_pre: options.omega_pre.unwrap_or(omega),
-            omega_post: options.omega_post.unwrap_or(omega),
+            omega_pre: design.omega_pre.unwrap_or(omega),
+            omega_post: design.omega_post.unwrap_or(omega),
             coarse_weight: weights.get(index).copied().unwrap_or(1.0),
             operator,
         })
@@ -79,9 +75,10 @@ pub(super) fn build(
 
 /// The factor on the coarse correction below each level but the last.
 ///
-/// With an integrable kernel on a region, the constant vector has next to no energy, all of it at
-/// the ends. Each coarsening doubles that energy, so a Galerkin correction is half of what it
-/// should be. Making up for that is safe only if the sweeps damp every other smooth vector.
+/// With an integrable kernel on a region, the vector of ones has almost no energy 1ᵀA 1, and all of it
+/// comes from the ends. Each coarsening doubles that energy, so the Galerkin correction is half of what
+/// it should be. A larger weight makes up for that, but is safe only if the sweeps damp all the other
+/// smooth vectors.
 fn coarse_weights(levels: &[Operator]) -> Vec<f64> {
     let probed =
         levels.iter().find(|level| level.grid().is_line() && level.unknowns() < PROBED_ORDER);

@@ -2,7 +2,7 @@
 //! next coarser one.
 
 use super::cycle::CycleRecorder;
-use super::narrowing::{Solve, in_number};
+use super::narrowing::{LevelSolve, in_number};
 use crate::plan::{Op, Routine};
 use crate::solver::cg::{ConjugateGradients, System, Variant};
 
@@ -19,7 +19,7 @@ fn steps_on_level(k: usize) -> usize {
 /// A routine that sets the system's x, with the cycles that `recorder` has recorded. `None` if
 /// there is only one level.
 pub(super) fn record(recorder: &mut CycleRecorder, system: System) -> Option<Routine> {
-    let mut cycles: Vec<Solve> = recorder.recorded.iter().rev().copied().collect();
+    let mut cycles: Vec<LevelSolve> = recorder.recorded.iter().rev().copied().collect();
     let bottom = Some(cycles.len() - 1).filter(|&bottom| bottom > 0)?;
     // The start is far more accurate than f32, even if the cycles work in that.
     let number = recorder.plan.space(system.x).number;

@@ -1,21 +1,21 @@
 //! A method that is ready to solve.
 
-use super::direct::{self, Breakdown, Factor};
-use super::iteration::{Initial, Iteration};
-use super::outcome::Outcome;
-use super::preconditioner::Level;
-use super::stopping::Goal;
-use super::workspace::BasePlan;
 use crate::placement::Placement;
-use crate::{Error, Method, Operator, Options, Progress, Result, Status, Stop};
+use crate::solver::direct::{self, Breakdown, Factorisation};
+use crate::solver::iteration::{Destination, Initial, Iteration};
+use crate::solver::outcome::Outcome;
+use crate::solver::preconditioner::Level;
+use crate::solver::stopping::Goal;
+use crate::solver::strategy::{Approach, Preconditioning};
+use crate::solver::workspace::BasePlan;
+use crate::{Error, Monitor, Operator, Progress, Result, Status};
 
-/// If only the residual counts, a matrix that is singular to rounding is factorised with its
-/// diagonal raised by the first of these shares that works.
+/// Where the diagonal may be raised, it is raised by the first of these shares that works.
 const DIAGONAL_SHARES: [f64; 3] = [8.0 * f64::EPSILON, 64.0 * f64::EPSILON, 512.0 * f64::EPSILON];
 
-pub(crate) enum Loaded {
+pub(in crate::solver) enum Loaded {
     Iteration(Box<Iteration>),
-    Factor(Method, Box<dyn Factor>),
+    Factor(Approach, Box<dyn Factorisation>),
 }
 
 impl Loaded {
@@ -23,34 +23,32 @@ impl Loaded {
     pub fn new(
         base: &BasePlan,
         operator: &Operator,
-        method: Method,
-        options: &Options,
+        approach: Approach,
         placement: &Placement,
+        monitor: Monitor,
     ) -> Result<Self> {
-        let monitor = options.monitor.clone().unwrap_or_default();
         monitor.require_not_cancelled()?;
+        let method = approach.method;
         let refusal = |outcome: Outcome| {
             Error::no_answer(outcome.report(operator.active_unknowns(), method, placement))
         };
         if operator.diagonal_range().least <= 0.0 {
             return Err(refusal(Outcome::at_start(Status::NotPositiveDefinite)));
         }
-        if !method.is_direct() {
-            let iteration = Iteration::new(base, operator, method, options, placement)?;
+        let Preconditioning::Factorisation { may_raise_diagonal } = approach.preconditioner else {
+            let iteration = Iteration::new(base, operator, approach, placement, monitor)?;
             let iteration = iteration.map_err(|_| refusal(Outcome::at_start(Status::Stalled)))?;
             return Ok(Self::Iteration(iteration.into()));
-        }
+        };
 
         let factorise = |operator: &Operator| direct::factorise(method, operator, &monitor);
         let factor = match factorise(operator) {
             Ok(factor) => factor,
             Err(Breakdown::Other(error)) => return Err(error),
             Err(Breakdown::Pivot(row)) => {
-                let outcome = Outcome::after_breakdown(direct::bound_from_pivot(
-                    method, operator, row, &monitor,
-                )?);
-                let may_raise =
-                    options.stop == Stop::Residual && outcome.status != Status::NotPositiveDefinite;
+                let bound = direct::bound_from_pivot(method, operator, row, &monitor)?;
+                let outcome = Outcome::after_breakdown(bound);
+                let may_raise = may_raise_diagonal && outcome.status != Status::NotPositiveDefinite;
                 let shares = if may_raise { &DIAGONAL_SHARES[..] } else { &[] };
                 let raised = shares
                     .iter()
@@ -58,18 +56,19 @@ impl Loaded {
                 raised.ok_or_else(|| refusal(outcome))?
             }
         };
-        if method == Method::Levinson && !operator.is_toeplitz() {
-            let iteration =
-                Iteration::around_factor(base, operator, method, factor, options, placement)?;
-            return Ok(Self::Iteration(iteration.into()));
+        if approach.krylov.is_none() {
+            return Ok(Self::Factor(approach, factor));
         }
-        Ok(Self::Factor(method, factor))
+        let iteration =
+            Iteration::around_factor(base, operator, approach, factor, placement, monitor)?;
+        Ok(Self::Iteration(iteration.into()))
     }
 
-    pub fn method(&self) -> Method {
+    /// The approach as it was built: its cycle has only the features that suited the levels.
+    pub fn approach(&self) -> Approach {
         match self {
-            Self::Iteration(iteration) => iteration.method,
-            Self::Factor(method, _) => *method,
+            Self::Iteration(iteration) => iteration.approach,
+            Self::Factor(approach, _) => *approach,
         }
     }
 
@@ -89,7 +88,7 @@ impl Loaded {
     pub fn solve(
         &mut self,
         rhs: &[f64],
-        values: &mut Vec<f64>,
+        values: &mut Destination,
         initial: Initial,
         goal: Goal,
     ) -> Result<Outcome> {
@@ -103,7 +102,7 @@ impl Loaded {
         }
     }
 
-    /// B `values`, for each column.
+    /// Replaces each column r of `values` by B r.
     pub fn precondition(&mut self, values: &mut [f64]) -> Result<()> {
         match self {
             Self::Iteration(iteration) => iteration.precondition(values)?,
