@@ -58,15 +58,14 @@ impl Counts {
         let (readbacks_per_iteration, bus_bytes_per_iteration) =
             busiest_iteration(&operator, &load, &options)?;
         let mixed = Options { precision: Precision::Mixed, ..options };
+        let mixed_host_residuals =
+            Solver::new(&operator, &mixed)?.solve(&load)?.report.host_residuals;
         Ok(Self {
             cells,
             operations,
             readbacks_per_iteration,
             bus_bytes_per_iteration,
-            mixed_host_residuals: Solver::new(&operator, &mixed)?
-                .solve(&load)?
-                .report
-                .host_residuals,
+            mixed_host_residuals,
         })
     }
 }

@@ -15,11 +15,8 @@ pub(super) fn gpu_wins_from(
         }
         _ => None,
     });
-    start_of_last_streak(pairs)
-}
-
-fn start_of_last_streak(wins: impl Iterator<Item = (usize, bool)>) -> Option<usize> {
-    wins.fold(None, |start, (cells, won)| won.then(|| start.unwrap_or(cells)))
+    // A loss forgets the wins before it.
+    pairs.fold(None, |start, (cells, won)| won.then(|| start.unwrap_or(cells)))
 }
 
 #[cfg(test)]

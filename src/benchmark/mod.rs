@@ -16,7 +16,7 @@ pub(crate) use counts::Counts;
 use hardware::Hardware;
 pub(crate) use problem::Problem;
 use results::Omission;
-pub(crate) use results::{Findings, Findings as Results};
+pub(crate) use results::{BenchmarkResults, BenchmarkResults as Results};
 pub(crate) use timing::Timing;
 
 use crate::backend::gpu::{Adapter, Device};
@@ -50,14 +50,17 @@ struct Contender {
 }
 
 /// Runs the benchmark. `announce` is called before each size and back end is measured.
-pub(crate) fn run(request: &Request, mut announce: impl FnMut(usize, Backend)) -> Result<Findings> {
+pub(crate) fn run(
+    request: &Request,
+    mut announce: impl FnMut(usize, Backend),
+) -> Result<BenchmarkResults> {
     let &Request { ref options, ref problem, ref cells, seconds: budget, .. } = request;
     request.validate()?;
     let started = Instant::now();
     let mut omissions = Vec::new();
     let (backends, adapter) = request.backends(&mut omissions)?;
     let counts = Threads::new(options.threads)?.run(|| Counts::of_test_problem(problem))?;
-    let mut results = Findings::new(problem.alpha, Hardware::new(adapter), counts);
+    let mut results = BenchmarkResults::new(problem.alpha, Hardware::new(adapter), counts);
     results.omissions = omissions;
 
     let budget = budget.unwrap_or(f64::INFINITY);
@@ -69,15 +72,10 @@ pub(crate) fn run(request: &Request, mut announce: impl FnMut(usize, Backend)) -
         let mut cpu_solution = None;
         active.retain_mut(|series| {
             let backend = series.options.backend;
-            if size > cells[0]
-                && series.seconds_per_cell * (size as f64).powi(problem.dim() as i32)
-                    > series.seconds_left
-            {
-                results.omit(
-                    backend,
-                    size,
-                    "it would outlast the time budget; raise Request::seconds",
-                );
+            let expected = series.seconds_per_cell * (size as f64).powi(problem.dim() as i32);
+            if size > cells[0] && expected > series.seconds_left {
+                let reason = "it would outlast the time budget; raise Request::seconds";
+                results.omit(backend, size, reason);
                 return false;
             }
             announce(size, backend);

@@ -7,7 +7,7 @@ use super::{Counts, Hardware, Measurement, Request};
 use crate::{Backend, Error, Result, Solution};
 
 #[derive(Serialize)]
-pub(crate) struct Findings {
+pub(crate) struct BenchmarkResults {
     version: &'static str,
     pub alpha: f64,
     pub hardware: Hardware,
@@ -32,7 +32,7 @@ pub(crate) struct Omission {
     pub reason: String,
 }
 
-impl Findings {
+impl BenchmarkResults {
     pub(super) fn new(alpha: f64, hardware: Hardware, discrete_gpu_counts: Counts) -> Self {
         Self {
             version: env!("CARGO_PKG_VERSION"),

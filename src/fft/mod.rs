@@ -19,7 +19,7 @@ use std::marker::PhantomData;
 
 pub(crate) use aligned::Aligned;
 pub(crate) use boxes::{BoxTransform, Buffers, centring};
-use passes::{CountLanes, Job, TransformStep};
+use passes::{CountLanes, DispatchedStep, TransformStep};
 use pulp::Arch;
 use rayon::prelude::*;
 pub(crate) use real::{Real, rounded};
@@ -227,7 +227,7 @@ impl<T: Real> Transform<T> {
     }
 
     fn run(&self, data: &mut [T], pass: TransformStep<T>) {
-        self.arch.dispatch(Job { transform: self, data, pass });
+        self.arch.dispatch(DispatchedStep { transform: self, data, pass });
     }
 }
 

@@ -55,13 +55,13 @@ pub(super) enum TransformStep<'a, T> {
     Turn([T; 2]),
 }
 
-pub(super) struct Job<'a, T> {
+pub(super) struct DispatchedStep<'a, T> {
     pub transform: &'a Transform<T>,
     pub data: &'a mut [T],
     pub pass: TransformStep<'a, T>,
 }
 
-impl<T: Real> WithSimd for Job<'_, T> {
+impl<T: Real> WithSimd for DispatchedStep<'_, T> {
     type Output = ();
 
     #[inline(always)]

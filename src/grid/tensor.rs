@@ -110,24 +110,24 @@ impl<'a> Tensor<'a> {
         Tensor::new(grid, values)
     }
 
-    /// Applies the restriction R along the axes on which `coarse` is shorter.
-    pub fn restricted(self, coarse: Grid) -> Self {
-        let fine = self.grid;
-        let weights = |i: usize| [(2 * i, 0.25), (2 * i + 1, 0.5), (2 * i + 2, 0.25)];
-        self.mapped_by(|axis| {
-            let len = coarse.extent(axis);
-            (len != fine.extent(axis)).then(|| AxisMap::new(len, weights))
-        })
+    /// Applies the sparse matrix with these rows along each axis on which `target` has another extent.
+    pub fn mapped_to<Terms: IntoIterator<Item = (usize, f64)>>(
+        self,
+        target: Grid,
+        terms: impl Fn(usize) -> Terms + Sync,
+    ) -> Self {
+        let source = self.grid;
+        let differs = |axis| target.extent(axis) != source.extent(axis);
+        self.mapped_by(|axis| differs(axis).then(|| AxisMap::new(target.extent(axis), &terms)))
     }
 
-    /// Applies the prolongation P along the axes on which `fine` is longer. At an odd point, both
-    /// terms take the same coarse value.
+    /// Applies the restriction R.
+    pub fn restricted(self, coarse: Grid) -> Self {
+        self.mapped_to(coarse, |i| [(2 * i, 0.25), (2 * i + 1, 0.5), (2 * i + 2, 0.25)])
+    }
+
+    /// Applies the prolongation P. At an odd point, both terms take the same coarse value.
     pub fn prolonged(self, fine: Grid) -> Self {
-        let coarse = self.grid;
-        let weights = |i: usize| [(i.div_ceil(2).wrapping_sub(1), 0.5), (i / 2, 0.5)];
-        self.mapped_by(|axis| {
-            let len = fine.extent(axis);
-            (len != coarse.extent(axis)).then(|| AxisMap::new(len, weights))
-        })
+        self.mapped_to(fine, |i| [(i.div_ceil(2).wrapping_sub(1), 0.5), (i / 2, 0.5)])
     }
 }

@@ -80,7 +80,7 @@ impl AccurateProduct {
         } else if grid.is_line() {
             -2.0 * compensated_total(&column[1..], [column[0] / 2.0, -toeplitz.row_sum / 2.0])
         } else {
-            let terms = grid.positions().zip(column).map(|(at, entry)| -copies_at(at) * entry);
+            let terms = toeplitz.entries().map(|(at, entry)| -copies_at(at) * entry);
             compensated_sum(terms.chain([toeplitz.row_sum]))
         };
         let mut stencil = operator.stencil.clone();
@@ -88,7 +88,7 @@ impl AccurateProduct {
             operator.clear_outside(&mut Arc::make_mut(&mut stencil).diagonal);
         }
         let weight = |i: usize| match operator.is_active(i) {
-            true => (column[0] + stencil.diagonal_at(i)).recip(),
+            true => operator.diagonal_entry(i).recip(),
             false => operator.diagonal_range().greatest.recip(),
         };
         let weights: Vec<f64> = (0..grid.points()).map(weight).collect();
@@ -152,11 +152,8 @@ impl AccurateProduct {
                     for (k, &entry) in column[..=self.bandwidth].iter().enumerate().skip(1) {
                         let skipped = k.saturating_sub(start).min(near.len());
                         residual.subtract_multiple(n.min(start + k), entry, near);
-                        residual.subtract_multiple(
-                            (start + skipped).saturating_sub(k),
-                            entry,
-                            &near[skipped..],
-                        );
+                        let above = (start + skipped).saturating_sub(k);
+                        residual.subtract_multiple(above, entry, &near[skipped..]);
                     }
                 }
             }
@@ -194,7 +191,7 @@ impl AccurateProduct {
 
 /// The bandwidth, if the diagonals are to be summed one by one.
 fn direct_bandwidth(operator: &Operator) -> Option<usize> {
-    let bandwidth = operator.toeplitz.column.iter().rposition(|&entry| entry != 0.0).unwrap_or(0);
+    let bandwidth = operator.toeplitz.bandwidth();
     (operator.grid.is_line() && bandwidth <= DIRECT_BANDWIDTH).then_some(bandwidth)
 }
 
@@ -234,16 +231,9 @@ mod tests {
                 product.subtract(&x, &mut residual, allowed * size);
                 let error = |i: usize| residual.high[i] - (rhs[i] as i128 - exact[i]) as f64;
                 let error = product.scaled_norm(&(0..n).map(error).collect::<Vec<_>>());
-                assert!(
-                    error <= residual.noise,
-                    "{n}, {allowed}: {error:e} > {:e}",
-                    residual.noise
-                );
-                assert!(
-                    residual.noise <= (allowed + 1e-28) * size,
-                    "{n}: {:e}",
-                    residual.noise / size
-                );
+                let noise = residual.noise;
+                assert!(error <= noise, "{n}, {allowed}: {error:e} > {noise:e}");
+                assert!(noise <= (allowed + 1e-28) * size, "{n}: {:e}", noise / size);
             }
         }
     }

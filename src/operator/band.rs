@@ -67,17 +67,17 @@ impl Band {
     }
 }
 
-/// The taps of the tensor product of a tridiagonal matrix with this diagonal and off-diagonal
+/// The taps of `factor` times the tensor power of a matrix with this diagonal and off-diagonal
 /// entry.
-pub(super) fn tensor_taps(grid: Grid, along_axis: [f64; 2]) -> Vec<f64> {
-    let tap = |at: [usize; 3]| at[..grid.dim()].iter().map(|&k| along_axis[k]).product();
-    grid.resized(|_, _| 2).positions().map(tap).collect()
+pub(super) fn tensor_taps(grid: Grid, factor: f64, along_axis: [f64; 2]) -> Vec<f64> {
+    let tap = |at: [usize; 3]| at[..grid.dim()].iter().map(|&k| along_axis[k]).product::<f64>();
+    grid.resized(|_, _| 2).positions().map(|at| factor * tap(at)).collect()
 }
 
 impl Operator {
     /// `factor` times the mass matrix of [`Self::scaled_plus_mass`], on the same unknowns.
     pub(crate) fn mass(&self, factor: f64, along_axis: [f64; 2]) -> Band {
-        let taps = tensor_taps(self.grid, along_axis).iter().map(|tap| factor * tap).collect();
+        let taps = tensor_taps(self.grid, factor, along_axis);
         let mut stencil = Stencil::zero(self.grid);
         if self.is_masked() {
             let wall = |&entry: &f64| if entry == OUTSIDE { OUTSIDE } else { 0.0 };

@@ -1,6 +1,6 @@
 //! Coarse operators R A P, for the transfers of [`crate::grid`].
 
-use super::{Operator, SoftMode, Spectrum, Stencil, Toeplitz};
+use super::{Operator, Spectrum, Stencil, Toeplitz};
 use crate::grid::{Grid, LastPoint};
 use crate::runtime::memory::zeros;
 use crate::runtime::sums::compensated_total;
@@ -30,10 +30,7 @@ impl Operator {
         }
         let spectrum = match self.spectrum {
             Spectrum::OneSoftMode(_) if self.points().is_multiple_of(2) => Spectrum::Unknown,
-            Spectrum::OneSoftMode(mode) => {
-                Spectrum::OneSoftMode(SoftMode { unit: 2.0 * mode.unit })
-            }
-            other => other,
+            known => known.scaled(2.0),
         };
         Some(self.with_parts(toeplitz, stencil).with_spectrum(spectrum))
     }
@@ -89,14 +86,10 @@ mod tests {
     use super::*;
     use crate::{Kernel, Model};
 
-    fn dense(operator: &Operator) -> Mat<f64> {
-        Mat::from_fn(operator.points(), operator.points(), |i, j| operator.entry(i, j))
-    }
-
     fn galerkin(fine: &Operator, points: usize) -> Mat<f64> {
         let hat = |i: usize, j: usize| (1.0 - i.abs_diff(2 * j + 1) as f64 / 2.0).max(0.0);
         let p = Mat::from_fn(fine.points(), points, hat);
-        0.5 * p.transpose() * dense(fine) * &p
+        0.5 * p.transpose() * fine.dense() * &p
     }
 
     fn assembled(kernel: Kernel, cells: usize) -> Operator {
@@ -120,11 +113,8 @@ mod tests {
                 arbitrary,
             ] {
                 while let Some(coarse) = fine.coarsened(LastPoint::Dropped) {
-                    let expected = galerkin(&fine, coarse.points());
-                    assert!(
-                        (dense(&coarse) - expected).norm_max() < 1e-14 * dense(&fine).norm_max(),
-                        "{cells} cells"
-                    );
+                    let error = (coarse.dense() - galerkin(&fine, coarse.points())).norm_max();
+                    assert!(error < 1e-14 * fine.dense().norm_max(), "{cells} cells");
                     fine = coarse;
                 }
             }
@@ -136,11 +126,9 @@ mod tests {
         for alpha in [1.05, 1.95] {
             let finest = assembled(Kernel::fractional(alpha), 1 << 20);
             let coarse = finest.hierarchy(LastPoint::Dropped).nth(16).unwrap().scaled(65536.0);
-            let expected = dense(&assembled(Kernel::fractional(alpha), 16));
-            assert!(
-                (dense(&coarse) - &expected).norm_max() < 1e-13 * expected.norm_max(),
-                "α = {alpha}"
-            );
+            let expected = assembled(Kernel::fractional(alpha), 16).dense();
+            let error = (coarse.dense() - &expected).norm_max();
+            assert!(error < 1e-13 * expected.norm_max(), "α = {alpha}");
         }
     }
 
@@ -148,14 +136,10 @@ mod tests {
     fn an_overhanging_hat_keeps_the_band_and_the_energy_of_the_ones() {
         let fine = assembled(Kernel::fractional(1.3), 41);
         let coarse = fine.coarsened(LastPoint::Kept).unwrap();
-        let (found, expected) = (dense(&coarse), galerkin(&fine, 20));
-        let difference = Mat::from_fn(20, 20, |i, j| {
-            if i.max(j) == 19 && i.abs_diff(j) != 1 {
-                0.0
-            } else {
-                found[(i, j)] - expected[(i, j)]
-            }
-        });
+        let (found, expected) = (coarse.dense(), galerkin(&fine, 20));
+        let is_lumped = |i: usize, j: usize| i.max(j) == 19 && i.abs_diff(j) != 1;
+        let error = |i, j| if is_lumped(i, j) { 0.0 } else { found[(i, j)] - expected[(i, j)] };
+        let difference = Mat::from_fn(20, 20, error);
         assert!(difference.norm_max() < 1e-14 * expected.norm_max());
         assert!((found.sum() - expected.sum()).abs() < 1e-13 * expected.norm_max());
     }

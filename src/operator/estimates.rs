@@ -39,7 +39,7 @@ impl Operator {
             false => self.toeplitz.total(f64::abs),
         };
         let beside = self.stencil.row_sums(self.grid, |_| highest - origin, |entry| entry.max(0.0));
-        largest(beside.len(), |i| beside[i] / (origin + self.stencil.diagonal_at(i))).max(0.0)
+        largest(beside.len(), |i| beside[i] / self.diagonal_entry(i)).max(0.0)
     }
 
     /// The sum of all entries, which is the energy of the constant vector. `None` with a mask.
@@ -56,15 +56,9 @@ impl Operator {
         if grid.is_line() {
             return Some(compensated_sum(self.toeplitz.column.iter().enumerate().map(of_line)));
         }
-        let toeplitz =
-            grid.positions().zip(&self.toeplitz.column).map(|(at, entry)| pairs(at) * entry);
-        (!self.is_masked()).then(|| {
-            compensated_sum(toeplitz.chain(stencil.row_sums(
-                grid,
-                |diagonal| diagonal,
-                |entry| entry,
-            )))
-        })
+        let of_toeplitz = self.toeplitz.entries().map(|(at, entry)| pairs(at) * entry);
+        let of_stencil = || stencil.row_sums(grid, |diagonal| diagonal, |entry| entry);
+        (!self.is_masked()).then(|| compensated_sum(of_toeplitz.chain(of_stencil())))
     }
 
     /// A lower bound on λmax(D⁻¹A), from a unit vector and the constant one.
@@ -102,11 +96,11 @@ impl Operator {
     /// Whether the entries outside the tridiagonal are negative and decay, as those of diffusion do.
     pub(crate) fn looks_diffusive(&self) -> bool {
         if !self.grid.is_line() {
-            let mut entries = self.grid.positions().zip(&self.toeplitz.column);
-            return entries.all(|(at, &entry)| entry <= 0.0 || at.iter().all(|&k| k < 2));
+            let mut entries = self.toeplitz.entries();
+            return entries.all(|(at, entry)| entry <= 0.0 || at.iter().all(|&k| k < 2));
         }
-        let near = self.toeplitz.column.iter().skip(2).take(HEAD);
-        near.into_iter().all(|&entry| entry <= 0.0) && self.toeplitz.tail().decays_from_below
+        let mut near = self.toeplitz.column.iter().skip(2).take(HEAD);
+        near.all(|&entry| entry <= 0.0) && self.toeplitz.tail().decays_from_below
     }
 
     /// Whether the entries outside the tridiagonal decay and add up to less than the diagonal.

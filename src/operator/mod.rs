@@ -100,6 +100,15 @@ pub(crate) enum Spectrum {
     OneSoftMode(SoftMode),
 }
 
+impl Spectrum {
+    fn scaled(self, factor: f64) -> Self {
+        match self {
+            Self::OneSoftMode(mode) => Self::OneSoftMode(SoftMode { unit: factor * mode.unit }),
+            other => other,
+        }
+    }
+}
+
 /// A matrix counts as regular if its diagonal is at most this factor, to the power of the
 /// dimension, above its least eigenvalue.
 const WELL_CONDITIONED: f64 = 6.0;
@@ -220,13 +229,22 @@ impl Operator {
         let offset = [0, 1, 2].map(|axis| p[axis].abs_diff(q[axis]));
         let local = match offset {
             [0, 0, 0] => self.stencil.diagonal_at(row),
-            [i @ ..2, j @ ..2, k @ ..2] if !self.stencil.coupling.is_empty() => {
-                let later = grid.index([0, 1, 2].map(|axis| p[axis].max(q[axis])));
-                self.stencil.coupling[(i + 2 * j + 4 * k - 1) * n + later]
+            [..2, ..2, ..2] if !self.stencil.coupling.is_empty() => {
+                self.stencil.coupling[stencil::coupling_index(grid, p, q)]
             }
             _ => 0.0,
         };
         self.toeplitz.column[grid.index(offset)] + local
+    }
+
+    fn dense(&self) -> faer::Mat<f64> {
+        faer::Mat::from_fn(self.points(), self.points(), |i, j| self.entry(i, j))
+    }
+
+    /// aᵢᵢ, which is infinite at a point that a mask leaves out.
+    #[inline]
+    fn diagonal_entry(&self, index: usize) -> f64 {
+        self.toeplitz.column[0] + self.stencil.diagonal_at(index)
     }
 
     pub(crate) fn from_parts(
@@ -306,20 +324,14 @@ impl Operator {
 
     /// `factor` · A, for a positive factor.
     pub(crate) fn scaled(&self, factor: f64) -> Self {
-        let spectrum = match self.spectrum {
-            Spectrum::OneSoftMode(mode) => {
-                Spectrum::OneSoftMode(SoftMode { unit: factor * mode.unit })
-            }
-            other => other,
-        };
         self.with_parts(self.toeplitz.scaled(factor), self.stencil.scaled(factor))
-            .with_spectrum(spectrum)
+            .with_spectrum(self.spectrum.scaled(factor))
     }
 
     /// `factor` · A plus a mass matrix. `mass` holds that matrix's diagonal and off-diagonal entry
     /// in one dimension; on a box it is their tensor product.
     pub(crate) fn scaled_plus_mass(&self, factor: f64, mass: [f64; 2]) -> Self {
-        let toeplitz = self.toeplitz.scaled(factor).plus(&band::tensor_taps(self.grid, mass));
+        let toeplitz = self.toeplitz.scaled(factor).plus(&band::tensor_taps(self.grid, 1.0, mass));
         let sum = self.with_parts(toeplitz, self.stencil.scaled(factor));
         let along_axis = WELL_CONDITIONED * (mass[0] - 2.0 * mass[1]);
         let is_regular = self.is_regular()
@@ -344,6 +356,13 @@ impl Operator {
 
     fn with_parts(&self, toeplitz: Toeplitz, stencil: Stencil) -> Self {
         Self::from_parts(toeplitz, stencil, self.properties)
+    }
+
+    /// A copy with a change to the stencil's diagonal, after which `properties` hold.
+    fn with_diagonal(&self, properties: Properties, change: impl FnOnce(&mut [f64])) -> Self {
+        let mut stencil = Stencil::clone(&self.stencil);
+        change(stencil.diagonal_mut(self.points()));
+        Self::from_parts(self.toeplitz.clone(), stencil, properties)
     }
 }
 

@@ -1,9 +1,8 @@
 //! The matrix of a potential V.
 
-use faer::{Mat, Side};
-
+use super::stencil::coupling_index;
 use super::{Operator, Properties, Spectrum, Stencil, add_mass_product, mass_taps};
-use crate::grid::{Grid, LastPoint, Position, Tensor};
+use crate::grid::{Grid, LastPoint, Tensor};
 use crate::runtime::memory::zeros;
 use crate::runtime::sums::{add_multiple, largest};
 use crate::runtime::tasks::{CHUNK, for_chunks};
@@ -46,21 +45,14 @@ impl Potential {
         mask: Option<&[bool]>,
     ) -> Self {
         let is_active = |i: usize| mask.is_none_or(|mask| mask[i]);
-        let floor = (0..means.len())
-            .filter(|&i| is_active(i))
-            .map(|i| means[i])
-            .fold(f64::INFINITY, f64::min);
+        let active_means = (0..means.len()).filter(|&i| is_active(i)).map(|i| means[i]);
+        let floor = active_means.fold(f64::INFINITY, f64::min);
         let constant = level.unwrap_or(floor).max(floor);
-        (0..)
-            .zip(&mut means)
-            .filter(|&(i, _)| !is_active(i))
-            .for_each(|(_, mean)| *mean = constant);
-        let stencil = match means.iter().all(|&mean| mean == constant) {
-            true => Stencil::zero(grid),
-            false => {
-                Stencil::of_diagonal(grid, means.iter().map(|v| volume * (v - constant)).collect())
-            }
-        };
+        (0..means.len()).filter(|&i| !is_active(i)).for_each(|i| means[i] = constant);
+        let lumped = || means.iter().map(|mean| volume * (mean - constant)).collect();
+        let is_flat = means.iter().all(|&mean| mean == constant);
+        let stencil =
+            if is_flat { Stencil::zero(grid) } else { Stencil::of_diagonal(grid, lumped()) };
         let mut potential = Self { grid, volume, constant, stencil, means, floor };
         if constant > floor {
             potential.spread_wells(is_active);
@@ -80,37 +72,29 @@ impl Potential {
     fn spread_wells(&mut self, is_active: impl Fn(usize) -> bool) {
         let (grid, n) = (self.grid, self.grid.points());
         let (taps, offsets) = (mass_taps(grid, self.volume), grid.resized(|_, _| 2));
+        // For each neighbour, its entry in M and, if it is an unknown, the index of its coupling.
         let neighbours = |node: usize| {
-            let of_step = move |step: Position| {
+            let (at, taps, is_active) = (grid.position(node), &taps, &is_active);
+            grid.resized(|_, _| 3).positions().filter_map(move |step| {
                 let moves = [0, 1, 2].map(|axis| usize::from(axis < grid.dim() && step[axis] != 1));
-                (moves != [0; 3]).then(|| (grid.moved(grid.position(node), step, 1), moves))
-            };
-            grid.resized(|_, _| 3).positions().filter_map(of_step)
-        };
-        let place = |node: usize, other: Position, [i, j, k]: Position| {
-            let later = std::array::from_fn(|axis| grid.position(node)[axis].max(other[axis]));
-            (i + 2 * j + 4 * k - 1) * n + grid.index(later)
+                let other = grid.moved(at, step, 1).filter(|&other| is_active(grid.index(other)));
+                let index = || other.map(|other| coupling_index(grid, at, other));
+                (moves != [0; 3]).then(|| (taps[offsets.index(moves)], index()))
+            })
         };
         let mut coupling: Vec<f64> = zeros(((1 << grid.dim()) - 1) * n);
         for node in 0..n {
             let well = self.well_at(node);
-            for (other, moves) in Some(node).filter(|_| well < 0.0).into_iter().flat_map(neighbours)
-            {
-                let entry = taps[offsets.index(moves)] * well;
-                match other.filter(|&other| is_active(grid.index(other))) {
-                    Some(other) => {
-                        let shared = &mut coupling[place(node, other, moves)];
-                        *shared = shared.min(entry);
-                    }
-                    None => self.stencil.diagonal[node] -= entry,
+            for (mass, index) in (well < 0.0).then(|| neighbours(node)).into_iter().flatten() {
+                match index {
+                    Some(index) => coupling[index] = coupling[index].min(mass * well),
+                    None => self.stencil.diagonal[node] -= mass * well,
                 }
             }
         }
         for node in (0..n).filter(|&node| is_active(node)) {
-            for (other, moves) in neighbours(node) {
-                if let Some(other) = other.filter(|&other| is_active(grid.index(other))) {
-                    self.stencil.diagonal[node] -= coupling[place(node, other, moves)];
-                }
+            for index in neighbours(node).filter_map(|(_, index)| index) {
+                self.stencil.diagonal[node] -= coupling[index];
             }
         }
         self.stencil.coupling = coupling;
@@ -138,10 +122,8 @@ impl Potential {
             for link in &links {
                 let rows = link.rows(n).start.max(start)..link.rows(n).end.min(start + out.len());
                 if !rows.is_empty() {
-                    let terms = link
-                        .entries(coupling, n, rows.start)
-                        .iter()
-                        .zip(&x[link.neighbour(rows.start)..]);
+                    let entries = link.entries(coupling, n, rows.start);
+                    let terms = entries.iter().zip(&x[link.neighbour(rows.start)..]);
                     let sums = &mut out[rows.start - start..rows.end - start];
                     sums.iter_mut().zip(terms).for_each(|(sum, (entry, x))| *sum += entry * x);
                 }
@@ -160,11 +142,11 @@ impl Operator {
         is_harmless: bool,
     ) -> Self {
         let mut stencil = Stencil::clone(&self.stencil);
-        if !potential.stencil.diagonal.is_empty() {
-            add_multiple(stencil.diagonal_mut(self.points()), factor, &potential.stencil.diagonal);
-            let couplings = stencil.coupling.len().max(potential.stencil.coupling.len());
-            stencil.coupling.resize(couplings, 0.0);
-            add_multiple(&mut stencil.coupling, factor, &potential.stencil.coupling);
+        let Stencil { diagonal, coupling } = &potential.stencil;
+        if !diagonal.is_empty() {
+            add_multiple(stencil.diagonal_mut(self.points()), factor, diagonal);
+            stencil.coupling.resize(stencil.coupling.len().max(coupling.len()), 0.0);
+            add_multiple(&mut stencil.coupling, factor, coupling);
         }
         let toeplitz = match factor * potential.constant * potential.volume {
             0.0 => self.toeplitz.clone(),
@@ -193,17 +175,14 @@ impl Operator {
             return false;
         };
         let taken = mass_taps(coarse.grid, potential.floor * potential.volume / HARMLESS_SHARE);
-        let rest = Self::from_parts(
-            (*coarse.toeplitz).clone().plus(&taken),
-            coarse.stencil,
-            self.properties,
-        );
-        Mat::from_fn(rest.points(), rest.points(), |i, j| rest.entry(i, j)).llt(Side::Lower).is_ok()
+        let toeplitz = (*coarse.toeplitz).clone().plus(&taken);
+        let rest = Self::from_parts(toeplitz, coarse.stencil, self.properties);
+        rest.dense().llt(faer::Side::Lower).is_ok()
     }
 
     /// Whether a potential on a line makes the diagonal jump from one point to the next.
     pub(crate) fn has_wall(&self) -> bool {
-        let entry = |i: usize| self.toeplitz.column[0] + self.stencil.diagonal[i];
+        let entry = |i: usize| self.diagonal_entry(i);
         let jump = |i: usize| (entry(i) / entry(i + 1)).max(entry(i + 1) / entry(i));
         self.grid.is_line()
             && self.properties.has_potential

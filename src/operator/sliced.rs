@@ -108,11 +108,8 @@ impl SlicedProduct {
             values.truncate(x.len());
             values
         };
-        for (depth, values) in
-            on_threads_if_long(n, (0..=slices).collect(), part).iter().enumerate()
-        {
-            emit(unit(depth), values);
-        }
+        let parts = on_threads_if_long(n, (0..=slices).collect(), part);
+        parts.iter().enumerate().for_each(|(depth, values)| emit(unit(depth), values));
         noise(slices)
     }
 

@@ -5,6 +5,7 @@
 //! that component by n ε. The equation v·A x = v·b has no cancellation, so the host corrects the
 //! component with it, and the error that is left can be bounded.
 
+use super::MASS;
 use crate::grid::{AxisMap, Grid, Tensor, three_point};
 use crate::runtime::sums::{compensated_total, euclidean_norm, largest, largest_magnitude, ratio};
 
@@ -43,10 +44,8 @@ impl SoftMode {
         let (mass, from_ones) = (self.unit * cells as f64, self.unit * compensated_total(x, []));
         // Apply M along all axes but the last, which `residual` does. So a line needs no copy.
         let (last, len) = (grid.dim() - 1, grid.line_len());
-        let across = |axis| {
-            (axis < last)
-                .then(|| AxisMap::new(grid.extent(axis), three_point([2.0 / 3.0, 1.0 / 6.0])))
-        };
+        let across =
+            |axis| (axis < last).then(|| AxisMap::new(grid.extent(axis), three_point(MASS)));
         let y = Tensor::new(grid, &*x).mapped_by(across).values;
         let residual = |i: usize| {
             let along = if grid.is_line() { i } else { i % len };
@@ -56,13 +55,9 @@ impl SoftMode {
         };
         let inverse_norm = INVERSE_MASS_NORM.powi(grid.dim() as i32);
         let error = inverse_norm * largest(n, |i| residual(i).abs()) / mass;
-        Remainder {
-            relative_residual: ratio(
-                euclidean_norm((0..n).map(residual)),
-                euclidean_norm(rhs.iter().copied()),
-            ),
-            error_bound: ratio(error, largest_magnitude(x)),
-        }
+        let residual_norm = euclidean_norm((0..n).map(residual));
+        let relative_residual = ratio(residual_norm, euclidean_norm(rhs.iter().copied()));
+        Remainder { relative_residual, error_bound: ratio(error, largest_magnitude(x)) }
     }
 }
 

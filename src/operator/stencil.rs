@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::grid::Grid;
+use crate::grid::{Grid, Position};
 use crate::runtime::memory::zeros;
 use crate::runtime::sums::largest_magnitude;
 use crate::runtime::tasks::{CHUNK, THREADED_FROM, for_chunks};
@@ -43,6 +43,12 @@ pub(crate) struct Rows {
     pub stencil: Arc<Stencil>,
     /// The rows of a line in which a back end may treat the stencil as zero.
     pub gap: Range<usize>,
+}
+
+/// Where [`Stencil::coupling`] holds the entry that couples two neighbours.
+pub(super) fn coupling_index(grid: Grid, p: Position, q: Position) -> usize {
+    let axes: usize = (0..grid.dim()).map(|axis| p[axis].abs_diff(q[axis]) << axis).sum();
+    (axes - 1) * grid.points() + grid.index([0, 1, 2].map(|axis| p[axis].max(q[axis])))
 }
 
 impl Link {

@@ -24,11 +24,8 @@ impl Operator {
     /// The column of T plus a typical row of E.
     pub(crate) fn nearest_column(&self) -> Vec<f64> {
         let mut column = self.toeplitz.column.clone();
-        for (entry, added) in
-            column.iter_mut().zip([&self.stencil.diagonal, self.stencil.off_diagonal()])
-        {
-            *entry += rough_median(added);
-        }
+        let local = [&self.stencil.diagonal, self.stencil.off_diagonal()];
+        column.iter_mut().zip(local).for_each(|(entry, added)| *entry += rough_median(added));
         column
     }
 
@@ -47,9 +44,8 @@ impl Operator {
     /// The first `order` rows and columns. A box keeps its size, and masks out the other points.
     pub(crate) fn leading(&self, order: usize) -> Self {
         if !self.grid.is_line() {
-            let mut stencil = Stencil::clone(&self.stencil);
-            stencil.diagonal_mut(self.points())[order..].fill(OUTSIDE);
-            return Self::from_parts(self.toeplitz.clone(), stencil, Default::default());
+            return self
+                .with_diagonal(Default::default(), |entries| entries[order..].fill(OUTSIDE));
         }
         let mut stencil = Stencil::zero(Grid::line(order));
         stencil.diagonal.copy_from_slice(&self.stencil.diagonal[..order]);
@@ -64,7 +60,7 @@ impl Operator {
         if !self.grid.is_line() {
             return false;
         }
-        let width = self.toeplitz.column.iter().rposition(|&entry| entry != 0.0).unwrap_or(0);
+        let width = self.toeplitz.bandwidth();
         let add_exactly = |sum: f64, (entry, value): (f64, f64)| {
             let (next, lost) = two_sum(sum, entry * value);
             (lost == 0.0 && entry.mul_add(value, -(entry * value)) == 0.0).then_some(next)
@@ -85,11 +81,7 @@ impl Operator {
 
     /// A + `share` · D, where D is the diagonal of A.
     pub(crate) fn with_raised_diagonal(&self, share: f64) -> Self {
-        let mut stencil = Stencil::clone(&self.stencil);
-        stencil
-            .diagonal_mut(self.points())
-            .iter_mut()
-            .for_each(|entry| *entry += share * (self.toeplitz.column[0] + *entry));
-        Self::from_parts(self.toeplitz.clone(), stencil, self.properties)
+        let raise = |entry: &mut f64| *entry += share * (self.toeplitz.column[0] + *entry);
+        self.with_diagonal(self.properties, |entries| entries.iter_mut().for_each(raise))
     }
 }

@@ -20,12 +20,11 @@ impl Operator {
         // Cutting off a slowly decaying column makes its symbol ripple. With Fejér's weights each
         // value is a Rayleigh quotient of T instead, so it is positive if T is definite.
         let grid = self.grid;
-        let taper = |(at, &entry): (Position, &f64)| {
+        let taper = |(at, entry): (Position, f64)| {
             let tapered = |entry: f64, (k, n): (usize, &usize)| entry * (n - k) as f64 / *n as f64;
             at.into_iter().zip(grid.extents()).fold(entry, tapered)
         };
-        let tapered = grid.positions().zip(&self.toeplitz.column).map(taper).collect();
-        let tapered = Toeplitz::on_grid(grid, tapered);
+        let tapered = Toeplitz::on_grid(grid, self.toeplitz.entries().map(taper).collect());
         let smoothed = self.sampled_with_typical_row(&tapered);
         let floor = f64::EPSILON * largest_magnitude(&smoothed);
         smoothed.iter().map(|value| value.abs().max(floor)).collect()
@@ -34,9 +33,8 @@ impl Operator {
     /// The diagonal matrix W for which every diagonal entry of W A W is a typical one of A. It is
     /// zero at the points that are left out.
     pub(crate) fn equilibration(&self) -> Band {
-        let origin = self.toeplitz.column[0];
-        let typical = origin + self.typical_diagonal();
-        let weight = |i: usize| (typical / (origin + self.stencil.diagonal_at(i))).sqrt();
+        let typical = self.toeplitz.column[0] + self.typical_diagonal();
+        let weight = |i: usize| (typical / self.diagonal_entry(i)).sqrt();
         let weights = (0..self.points()).map(weight).collect();
         Band::new(self.grid, 0, vec![0.0], Stencil::of_diagonal(self.grid, weights))
     }
@@ -44,9 +42,8 @@ impl Operator {
     fn typical_diagonal(&self) -> f64 {
         let diagonal = &self.stencil.diagonal;
         if self.is_masked() {
-            return rough_median(
-                &diagonal.iter().copied().filter(|d| d.is_finite()).collect::<Vec<_>>(),
-            );
+            let inside: Vec<f64> = diagonal.iter().copied().filter(|d| d.is_finite()).collect();
+            return rough_median(&inside);
         }
         if diagonal.is_empty() { 0.0 } else { rough_median(diagonal) }
     }

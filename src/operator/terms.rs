@@ -42,7 +42,7 @@ pub(crate) fn mass_product(grid: Grid, factor: f64, x: &[f64]) -> Vec<f64> {
 
 /// The entries of `factor` · M for the offsets up to 1 along each axis.
 pub(crate) fn mass_taps(grid: Grid, factor: f64) -> Vec<f64> {
-    tensor_taps(grid, MASS).iter().map(|tap| factor * tap).collect()
+    tensor_taps(grid, factor, MASS)
 }
 
 /// The entries of −κΔ for the offsets up to 1 along each axis, on cells of these widths.
@@ -59,13 +59,9 @@ pub(crate) fn diffusion_taps(kappa: f64, widths: &[f64]) -> Vec<f64> {
 
 impl Operator {
     pub(crate) fn mass_matrix(grid: Grid, volume: f64) -> Self {
-        let toeplitz =
-            Toeplitz::from_parts(grid, zeros(grid.points()), 0.0).plus(&mass_taps(grid, volume));
-        Self::from_parts(
-            toeplitz,
-            Stencil::zero(grid),
-            Properties { definite: true, ..Properties::default() },
-        )
+        let zero = Toeplitz::from_parts(grid, zeros(grid.points()), 0.0);
+        let properties = Properties { definite: true, ..Properties::default() };
+        Self::from_parts(zero.plus(&mass_taps(grid, volume)), Stencil::zero(grid), properties)
     }
 
     /// Adds [`diffusion_taps`].
@@ -77,14 +73,12 @@ impl Operator {
 
     /// Adds values to the diagonal. If none is negative, all that is known of the matrix still holds.
     pub(crate) fn plus_lumped(&self, diagonal: &[f64]) -> Self {
-        let mut stencil = Stencil::clone(&self.stencil);
-        add_multiple(stencil.diagonal_mut(self.points()), 1.0, diagonal);
+        let add = |entries: &mut [f64]| add_multiple(entries, 1.0, diagonal);
         if diagonal.iter().any(|&entry| entry < 0.0) {
-            return Self::from_parts(self.toeplitz.clone(), stencil, Properties::default());
+            return self.with_diagonal(Properties::default(), add);
         }
         let properties = Properties { has_potential: true, ..self.properties };
-        Self::from_parts(self.toeplitz.clone(), stencil, properties)
-            .with_spectrum(self.lasting_spectrum())
+        self.with_diagonal(properties, add).with_spectrum(self.lasting_spectrum())
     }
 
     /// What is still known of the spectrum after a positive semi-definite matrix is added.

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use rayon::prelude::*;
 
 use super::stencil::scaled;
-use crate::grid::Grid;
+use crate::grid::{Grid, Position};
 use crate::runtime::sums::{compensated_sum, compensated_total, largest};
 
 /// Estimates look at this many entries of the column one by one. The rest are its tail.
@@ -70,11 +70,17 @@ impl Toeplitz {
 
     /// Σ `term(entry)` over all offsets, mirror images included.
     pub(super) fn total(&self, term: impl Fn(f64) -> f64) -> f64 {
-        self.grid
-            .positions()
-            .zip(&self.column)
-            .map(|(at, &entry)| copies_at(at) * term(entry))
-            .sum()
+        self.entries().map(|(at, entry)| copies_at(at) * term(entry)).sum()
+    }
+
+    /// Each entry of the column with its offset.
+    pub(super) fn entries(&self) -> impl Iterator<Item = (Position, f64)> {
+        self.grid.positions().zip(self.column.iter().copied())
+    }
+
+    /// The index of the last entry that is not zero.
+    pub(super) fn bandwidth(&self) -> usize {
+        self.column.iter().rposition(|&entry| entry != 0.0).unwrap_or(0)
     }
 
     /// Entry k of the column, continued by zeros.
@@ -147,7 +153,7 @@ pub(super) fn copies(offset: usize) -> f64 {
 }
 
 /// How many offsets an entry stands for, counting the mirror images along every axis.
-pub(super) fn copies_at(offset: crate::grid::Position) -> f64 {
+pub(super) fn copies_at(offset: Position) -> f64 {
     offset.into_iter().map(copies).product()
 }
 

@@ -3,7 +3,7 @@
 use crate::problem::{Axis, COORDINATES, Facts, Kernel, Problem, Region, Task, substituted};
 
 impl Problem {
-    /// With this many times the cells along each axis, and the steps.
+    /// The problem with `factor` times as many cells along each axis, and as many times the steps.
     pub fn refined(&self, factor: usize) -> Self {
         self.with(|problem| {
             problem.axes.iter_mut().for_each(|axis| axis.cells *= factor);
@@ -53,8 +53,8 @@ impl Problem {
         problem
     }
 
-    /// With all lengths and u multiplied by these. The kernel then decides the unit of time. `None` if a
-    /// setting would leave its documented range.
+    /// The problem with all lengths multiplied by `length` and u by `amplitude`. The kernel then
+    /// decides the unit of time. `None` if a setting would leave its documented range.
     pub fn in_units(&self, length: f64, amplitude: f64) -> Option<Self> {
         let mut problem = self.with_axes([(0, length), (1, length), (2, length)]);
         let rate = match &mut problem.kernel {

@@ -23,7 +23,7 @@ pub const BUDGETED: f64 = 1e-2;
 /// The estimates do not see the rounding of the matrix: ε times a condition number of up to 1e5.
 pub const ROUNDING: f64 = 2e-11;
 
-/// Halving h takes at least a quarter from an error of order 0.4 or more.
+/// An error is at most this many times the change on halving h, if its order is 0.4 or more.
 const ERROR_OVER_CHANGE: f64 = 4.0;
 
 /// A change on refinement counts only up to this share of the result's size. Otherwise a wild result
@@ -54,7 +54,7 @@ pub fn integration(problem: &Problem) -> f64 {
 
 /// A drawn problem, and the results of it and its variants so far.
 pub struct Case {
-    /// With the default solver.
+    /// The drawn problem, but with the default solver.
     pub problem: Problem,
     /// The solver that was drawn.
     pub solver: Solver,
@@ -167,7 +167,7 @@ fn broken(how: &str, problems: &[&Problem]) -> Unmet {
     Unmet::Broken(format!("{how}{commands}"))
 }
 
-/// Of the magnitudes. Unlike the largest, it falls with h beside a jump or a pole too.
+/// The mean magnitude. Unlike the largest, it falls with h beside a jump or a pole too.
 pub fn mean(values: Vec<f64>) -> f64 {
     values.iter().map(|value| value.abs()).sum::<f64>() / values.len() as f64
 }

@@ -15,7 +15,7 @@ pub struct Outcome {
     pub size: f64,
     /// The solver promises that no value is further than this from the discrete problem's.
     pub solver_error: f64,
-    /// A note speaks of the cells, which do not resolve something.
+    /// Whether a note says that the cells do not resolve something.
     pub has_note_on_cells: bool,
 }
 

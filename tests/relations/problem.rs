@@ -98,7 +98,8 @@ pub struct Solver {
     pub tolerance: Option<f64>,
 }
 
-/// How a problem's axes and units relate to those it was drawn in. Results are compared in the latter.
+/// How a problem's axes and units relate to those that it was drawn in, in which results are
+/// compared.
 #[derive(Clone, Copy, Debug)]
 pub struct Frame {
     /// Each axis is this drawn axis times this factor.

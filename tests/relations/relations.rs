@@ -16,7 +16,7 @@ type Relation = fn(&mut Case, &Problem, &mut Random) -> Verdict;
 /// The chance that a problem is checked against a relation.
 type Share = fn(&Case) -> f64;
 
-/// The others are checked only if the first holds.
+/// Each relation with its name and its share. The others are checked only if the first holds.
 pub const RELATIONS: &[(&str, Relation, Share)] = &[
     ("it has an answer", has_an_answer, |_| 1.0),
     ("V + c shifts each eigenvalue by c", shifted_potential, usual),
@@ -109,7 +109,7 @@ fn potential_as_reaction(case: &mut Case, problem: &Problem, _: &mut Random) -> 
     )
 }
 
-/// With no other term, a function that −L takes to zero solves the problem whose data it is.
+/// If L g = 0 and the equation has no other term, the solution for the boundary data g is g itself.
 fn reproduces(
     case: &mut Case,
     problem: &Problem,
@@ -177,8 +177,8 @@ fn alpha_moved(case: &mut Case, problem: &Problem, random: &mut Random) -> Verdi
     case.agrees(&problem.with(|moved| moved.kernel = kernel), ASSEMBLY)
 }
 
-/// For a change that only rounding can tell from none. It moves a sample that lies on a jump to the other
-/// side, and the mesh's error covers that.
+/// Compares with a variant that differs only by rounding. That can move a sample on a jump to the
+/// other side, so with such ties the results need only agree within the mesh's error.
 fn agrees_but_for_ties(case: &mut Case, variant: &Problem) -> Verdict {
     match variant.facts.has_ties {
         true => case.agrees_within_mesh_error(variant),
@@ -206,7 +206,7 @@ fn closures(case: &mut Case, problem: &Problem, _: &mut Random) -> Verdict {
     case.agrees(&problem.with(|variant| variant.form = Form::Closure), integration(problem))
 }
 
-/// They are sampled more sparingly.
+/// Data given as functions of arrays, as Python gives them, lead to the same result as formulas.
 fn functions_of_arrays(case: &mut Case, problem: &Problem, _: &mut Random) -> Verdict {
     case.agrees_within_mesh_error(&problem.with(|variant| variant.form = Form::Arrays))
 }

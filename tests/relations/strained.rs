@@ -126,8 +126,8 @@ pub fn wave_is_reproduced(case: &mut Case, problem: &Problem, random: &mut Rando
     at_most("the error is", largest(errors), outcome.solver_error + of_mesh + FAR_DATA, &[&wave])
 }
 
-/// The even part is all error. It holds the lowest mode, which outgrows the state, most of all in steps
-/// that are nearly as long as the time of growth.
+/// The exact state stays odd, so its even part is all error. That part holds the lowest mode, which
+/// outgrows the state, most of all in steps that are nearly as long as the time of growth.
 pub fn odd_state_grows(case: &mut Case, problem: &Problem, random: &mut Random) -> Verdict {
     let Task::Evolve(run) = problem.task else { return Err(Unmet::NotApplicable) };
     let (axis, steps) = (problem.axes[0], random.integer(30, 60));

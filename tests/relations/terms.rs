@@ -115,7 +115,7 @@ pub fn start(problem: &mut Problem, random: &mut Random) {
     problem.start = Some(problem.admit(random.pick(&data)));
 }
 
-/// Each has one solution, and none is negative at u = 0.
+/// Draws a reaction. Each gives a problem with one solution, and none is negative at u = 0.
 pub fn reaction(problem: &mut Problem, random: &mut Random) {
     if problem.is_eigen() || random.chance(0.6) {
         return;

@@ -24,7 +24,8 @@ fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
         .fold(0.0, |max, value| if value.is_nan() { f64::INFINITY } else { value.abs().max(max) })
 }
 
-/// Of the matrix scaled to a unit diagonal, by inverse iteration and Gershgorin's bound.
+/// The condition number of the matrix scaled to a unit diagonal, by inverse iteration and
+/// Gershgorin's bound.
 fn condition(operator: &Operator, exact: &Elimination) -> f64 {
     let n = operator.unknowns();
     let roots: Vec<f64> = (0..n).map(|i| operator.entry(i, i).sqrt()).collect();

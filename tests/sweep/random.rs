@@ -1,7 +1,7 @@
 //! Seeded draws that are the same on every machine.
 //!
-//! The library probes a matrix with draws of its own, so the cases that test it come from another
-//! generator. This one also gives unrelated streams for consecutive seeds, as that one does not.
+//! The library probes a matrix with its own generator, so the cases that test it come from an
+//! independent one. Consecutive seeds must give unrelated cases, which takes a mixing function.
 
 pub struct Random(pub u64);
 

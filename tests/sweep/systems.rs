@@ -135,7 +135,8 @@ pub fn model(random: &mut Random) -> System {
     }
 }
 
-/// Some of these hardly touch the small eigenvalues, so that an iteration does not meet them.
+/// A right-hand side. Some are nearly orthogonal to the lowest modes, which an iteration then
+/// misses.
 pub fn right_hand_side(random: &mut Random, operator: &Operator) -> Vec<f64> {
     let n = operator.unknowns();
     let (noise, at) = (random.noise(n), (random.uniform() * n as f64) as usize);

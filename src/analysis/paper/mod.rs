@@ -143,13 +143,9 @@ fn errors_note(rows: &[Comparison], placed: &Options) -> Option<String> {
     let widest = rows.iter().filter_map(gap).max_by(|a, b| a.0.total_cmp(&b.0));
     let (gap, Case { alpha, cells, .. }) = widest.filter(|&(gap, _)| gap > SAME_ERROR)?;
     let accurate = solve(alpha, [cells], placed).ok().and_then(|rows| rows[0].max_error);
-    let accurate =
-        accurate.map(|error| format!("; the default method and stopping rule give {error:.3e}"));
-    Some(format!(
-        "the errors differ by {:.1}% on {cells} cells{}",
-        100.0 * gap,
-        accurate.unwrap_or_default()
-    ))
+    let remark = |error: f64| format!("; the default method and stopping rule give {error:.3e}");
+    let remark = accurate.map(remark).unwrap_or_default();
+    Some(format!("the errors differ by {:.1}% on {cells} cells{remark}", 100.0 * gap))
 }
 
 impl PrintedSeries {

@@ -64,13 +64,13 @@ pub struct Plot {
     titles: Titles,
     x: Axis,
     y: Axis,
-    series: Vec<Curve>,
+    series: Vec<PlottedSeries>,
     slopes: Vec<(String, f64)>,
     left_out: usize,
 }
 
 #[derive(Debug, Clone)]
-struct Curve {
+struct PlottedSeries {
     label: String,
     points: Vec<(f64, f64)>,
     pen: Pen,
@@ -159,11 +159,11 @@ impl Plot {
         let dashes = DASHES[if marked { index / MARKERS.len() } else { index } % DASHES.len()];
         let pen = Pen { colour: COLOURS[index % COLOURS.len()], width: 1.4, dashes };
         let marker = (marked || points.len() == 1).then_some(MARKERS[index % MARKERS.len()]);
-        self.series.push(Curve { label, points, pen, marker });
+        self.series.push(PlottedSeries { label, points, pen, marker });
         self
     }
 
-    fn reference_line(&self, index: usize) -> Curve {
+    fn reference_line(&self, index: usize) -> PlottedSeries {
         const CLEARANCE: f64 = 0.8;
         let (label, slope) = self.slopes[index].clone();
         let intercept = Extent::of(points_of(&self.series).map(|(x, y)| y.ln() - slope * x.ln()));
@@ -172,7 +172,7 @@ impl Plot {
             .map(|x| (x, (intercept.low - CLEARANCE + slope * x.ln()).exp()));
         let points = ends.into_iter().filter(|&(x, y)| self.x.can_show(x) && self.y.can_show(y));
         let pen = Pen { colour: GREY, width: 0.9, dashes: DASHES[1 + index % (DASHES.len() - 1)] };
-        Curve { label, points: points.collect(), pen, marker: None }
+        PlottedSeries { label, points: points.collect(), pen, marker: None }
     }
 
     fn scene(&self) -> Scene {
@@ -197,11 +197,11 @@ impl Plot {
     }
 }
 
-fn points_of(series: &[Curve]) -> impl Iterator<Item = (f64, f64)> {
+fn points_of(series: &[PlottedSeries]) -> impl Iterator<Item = (f64, f64)> {
     series.iter().flat_map(|series| series.points.iter().copied())
 }
 
-impl Curve {
+impl PlottedSeries {
     fn draw<'a>(
         &self,
         scene: &mut Scene,
@@ -223,14 +223,14 @@ impl Curve {
 }
 
 /// The legend goes under the axes, where it can hide nothing.
-fn draw_legend(frame: &mut Frame, series: &[Curve]) {
+fn draw_legend(frame: &mut Frame, series: &[PlottedSeries]) {
     const SAMPLE: f32 = 22.0;
     const INDENT: f32 = SAMPLE + 5.0;
     const BETWEEN: f32 = 14.0;
     let labelled: Vec<_> = series.iter().filter(|series| !series.label.is_empty()).collect();
     let entries = &labelled[..labelled.len().min(MAX_LEGEND_ENTRIES)];
     let room = frame.centred_room();
-    let label = |series: &Curve| font::shorten(&series.label, SMALL_SIZE, room - INDENT);
+    let label = |series: &PlottedSeries| font::shorten(&series.label, SMALL_SIZE, room - INDENT);
     let widths: Vec<_> =
         entries.iter().map(|e| INDENT + font::width(&label(e), SMALL_SIZE)).collect();
     let column_widths = |columns: usize| -> Vec<f32> {

@@ -15,6 +15,7 @@ use super::{cosines, spread_angles};
 use crate::grid::{Grid, LastPoint, Tensor};
 use crate::operator::toeplitz::copies_at;
 use crate::operator::{Band, Operator, Smoother, Stencil};
+use crate::runtime::sums::{add_multiple, dot};
 use crate::runtime::tasks::for_chunks;
 
 /// The fit uses this many frequencies along each axis.
@@ -203,7 +204,7 @@ fn symbols_of_taps(samples: &[Frequency], dim: usize, reach: usize) -> Vec<Vec<f
 }
 
 fn values(rows: &[Vec<f64>], taps: &[f64]) -> Vec<f64> {
-    rows.iter().map(|row| crate::runtime::sums::dot(row, taps)).collect()
+    rows.iter().map(|row| dot(row, taps)).collect()
 }
 
 /// The taps with the least Σ weight · (value − target)².
@@ -212,7 +213,7 @@ fn least_squares(rows: &[Vec<f64>], aims: impl Iterator<Item = (f64, f64)>) -> O
     let (mut normal, mut rhs) = (Mat::<f64>::zeros(len, len), Mat::<f64>::zeros(len, 1));
     for (row, (weight, target)) in rows.iter().zip(aims) {
         for (j, entry) in row.iter().enumerate() {
-            crate::runtime::sums::add_multiple(normal.col_as_slice_mut(j), weight * entry, row);
+            add_multiple(normal.col_as_slice_mut(j), weight * entry, row);
             rhs[(j, 0)] += weight * entry * target;
         }
     }

@@ -11,6 +11,7 @@ use crate::grid::{AxisMap, Grid, LastPoint, MAX_AXES, Position, Tensor};
 use crate::operator::toeplitz::HEAD;
 use crate::operator::{OUTSIDE, Operator, Stencil, Toeplitz};
 use crate::runtime::memory::zeros;
+use crate::runtime::sums::add_multiple;
 use crate::runtime::tasks::for_chunks;
 
 /// Sweeps smooth an error only along the axes that are coupled at least this share as strongly as
@@ -45,7 +46,7 @@ impl Operator {
         let worth = Worth { saturation: None, ..self.worth(coarse) };
         let walls = coarse_diagonal(&self.stencil.diagonal, self.grid, coarse, &worth);
         if !walls.is_empty() {
-            crate::runtime::sums::add_multiple(stencil.diagonal_mut(coarse.points()), 1.0, &walls);
+            add_multiple(stencil.diagonal_mut(coarse.points()), 1.0, &walls);
         }
         Some(self.with_coarse_parts(coarse, stencil))
     }
@@ -65,18 +66,11 @@ impl Operator {
 
     fn with_coarse_parts(&self, coarse: Grid, stencil: Stencil) -> Self {
         // As on a line: the stencil [1 4 6 4 1] / 8, then every second entry.
-        let weights = |k: usize| {
-            (0..5)
-                .zip([1.0, 4.0, 6.0, 4.0, 1.0])
-                .map(move |(i, w)| ((2 * k + i).abs_diff(2), w / 8.0))
-        };
-        let column = Tensor::new(self.grid, &self.toeplitz.column[..]).mapped_by(|axis| {
-            let len = coarse.extent(axis);
-            (len != self.grid.extent(axis)).then(|| AxisMap::new(len, weights))
-        });
-        let spectrum = self.lasting_spectrum();
+        const WEIGHTS: [f64; 5] = [1.0, 4.0, 6.0, 4.0, 1.0];
+        let terms = |k: usize| (0..5).map(move |i| ((2 * k + i).abs_diff(2), WEIGHTS[i] / 8.0));
+        let column = Tensor::new(self.grid, &self.toeplitz.column[..]).mapped_to(coarse, terms);
         self.with_parts(Toeplitz::on_grid(coarse, column.into_values()), stencil)
-            .with_spectrum(spectrum)
+            .with_spectrum(self.lasting_spectrum())
     }
 
     /// The symbol at the highest frequency along each axis that can be halved.
@@ -211,7 +205,7 @@ fn coarse_stencil(stencil: &Stencil, fine: Grid, coarse: Grid) -> Stencil {
                 Some(plane.mapped(axis, &AxisMap::new(coarse.extent(axis), terms)))
             };
             [0, 1].into_iter().filter_map(part).reduce(|mut sum, part| {
-                crate::runtime::sums::add_multiple(sum.values.to_mut(), 1.0, &part.values);
+                add_multiple(sum.values.to_mut(), 1.0, &part.values);
                 sum
             })
         };
@@ -237,12 +231,9 @@ mod tests {
     fn without_walls_a_coarse_operator_is_the_dense_galerkin_product() {
         for cells in [&[16, 12][..], &[32, 4], &[8, 6, 8]] {
             let sides: Vec<Mesh> = cells.iter().map(|&n| Mesh::new(n, 0.0, 1.0).unwrap()).collect();
-            let model = Model::new(
-                Kernel::fractional(1.3),
-                Boundary::Regional,
-                Mesh::product(&sides).unwrap(),
-            );
-            let fine = model.unwrap().operator().unwrap();
+            let mesh = Mesh::product(&sides).unwrap();
+            let model = Model::new(Kernel::fractional(1.3), Boundary::Regional, mesh).unwrap();
+            let fine = model.operator().unwrap();
             let coarse = fine.coarsened(LastPoint::Kept).unwrap();
             let is_halved = |axis: &usize| coarse.grid.extent(*axis) != fine.grid.extent(*axis);
             let hat = |i: usize, j: usize| {
@@ -253,8 +244,7 @@ mod tests {
                 };
                 (0..3).map(along).product::<f64>()
             };
-            let [a, found] = [&fine, &coarse]
-                .map(|a| Mat::from_fn(a.points(), a.points(), |i, j| a.entry(i, j)));
+            let (a, found) = (fine.dense(), coarse.dense());
             let p = Mat::from_fn(fine.points(), coarse.points(), hat);
             let expected =
                 0.5f64.powi((0..3).filter(is_halved).count() as i32) * p.transpose() * &a * &p;

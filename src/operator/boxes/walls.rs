@@ -10,7 +10,7 @@ use std::f64::consts::{PI, TAU};
 
 use super::{spread_angles, symbol_at};
 use crate::grid::{Grid, Position};
-use crate::operator::Toeplitz;
+use crate::operator::{MASS, Toeplitz};
 
 /// The symbol along an axis is computed from this many entries, at this many angles.
 const ENTRIES: usize = 256;
@@ -32,7 +32,7 @@ impl Walls {
         let of_laplacian = |set: usize| {
             let moves = |axis: usize| set >> axis & 1 == 1;
             let term = |axis: usize| {
-                let mass = |other: usize| if moves(other) { 1.0 / 6.0 } else { 2.0 / 3.0 };
+                let mass = |other: usize| MASS[usize::from(moves(other))];
                 let across: f64 = (0..dim).filter(|&other| other != axis).map(mass).product();
                 lines[axis].0 * across * if moves(axis) { 1.0 } else { -2.0 }
             };
