@@ -50,7 +50,7 @@ enum Task<'a, T> {
 }
 
 /// One thread's working storage.
-pub(crate) struct Buffers<T> {
+pub(crate) struct ThreadBuffers<T> {
     tile: Aligned<T>,
     /// The spectrum of one plane, if there are three axes.
     plane: Aligned<T>,
@@ -121,10 +121,10 @@ impl<T: Real> BoxTransform<T> {
     }
 
     /// Storage for each thread that this transform can use.
-    pub fn buffers(&self) -> Vec<Buffers<T>> {
+    pub fn buffers(&self) -> Vec<ThreadBuffers<T>> {
         let threads =
             if self.grid.points() < THREADED_FROM { 1 } else { rayon::current_num_threads() };
-        let buffers = |_| Buffers {
+        let buffers = |_| ThreadBuffers {
             tile: Aligned::zeros(2 * self.blocks * self.tile_width()),
             plane: Aligned::zeros(
                 self.outer.get(1).map_or(0, |axis| 2 * axis.size * self.line_len),
@@ -157,7 +157,7 @@ impl<T: Real> BoxTransform<T> {
         &self,
         x: &[T],
         multiplier: Multiplier<&[T]>,
-        (spectrum, buffers): (&mut [T], &mut [Buffers<T>]),
+        (spectrum, buffers): (&mut [T], &mut [ThreadBuffers<T>]),
         out: &mut [T],
         finish: impl Fn(usize, &mut [T], &mut [T]) + Sync,
     ) {
@@ -186,7 +186,7 @@ impl<T: Real> BoxTransform<T> {
         });
     }
 
-    fn split_tiles(&self, x: &[T], spectrum: &mut [T], buffers: &mut [Buffers<T>]) {
+    fn split_tiles(&self, x: &[T], spectrum: &mut [T], buffers: &mut [ThreadBuffers<T>]) {
         let shared = Interleaved::new(spectrum);
         self.for_tiles(buffers, |tile, rows| {
             let (series, pitch) =
@@ -215,7 +215,11 @@ impl<T: Real> BoxTransform<T> {
     }
 
     /// A tile is the same stretch of one line from every block.
-    fn for_tiles(&self, buffers: &mut [Buffers<T>], task: impl Fn(&mut [T], TileRows) + Sync) {
+    fn for_tiles(
+        &self,
+        buffers: &mut [ThreadBuffers<T>],
+        task: impl Fn(&mut [T], TileRows) + Sync,
+    ) {
         let (width, points) = (self.tile_width(), self.grid.line_len());
         let lines = self.outer[0].size / self.blocks * self.lines_in_slab();
         let parts = self.line_len.div_ceil(width);
@@ -236,14 +240,14 @@ impl<T: Real> BoxTransform<T> {
     fn for_blocks<'a>(
         &self,
         spectrum: &mut [T],
-        buffers: &mut [Buffers<T>],
+        buffers: &mut [ThreadBuffers<T>],
         task: impl Fn(usize) -> Task<'a, T> + Sync,
     ) {
         let len = self.spectrum_len() / self.blocks;
         let blocks =
             std::sync::Mutex::new(spectrum.chunks_exact_mut(len).take(self.blocks).enumerate());
         let next = || blocks.lock().unwrap_or_else(std::sync::PoisonError::into_inner).next();
-        let work = |Buffers { plane, line, .. }: &mut Buffers<T>| {
+        let work = |ThreadBuffers { plane, line, .. }: &mut ThreadBuffers<T>| {
             while let Some((index, block)) = next() {
                 let mut walk = Walk { transform: self, task: task(index), line };
                 walk.node(0, self.blocks + index, 0, block, plane);

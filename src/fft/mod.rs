@@ -18,7 +18,7 @@ pub(crate) mod sorted;
 use std::marker::PhantomData;
 
 pub(crate) use aligned::Aligned;
-pub(crate) use boxes::{BoxTransform, Buffers, centring};
+pub(crate) use boxes::{BoxTransform, ThreadBuffers as Buffers, centring};
 use passes::{CountLanes, DispatchedStep, TransformStep};
 use pulp::Arch;
 use rayon::prelude::*;

@@ -14,20 +14,20 @@ use crate::{Error, Mesh, Result};
 
 /// The grid of the values in a file. Without a mesh, their coordinates are their indices.
 #[derive(Clone, Copy)]
-pub(crate) struct Layout {
+pub(crate) struct FieldLayout {
     pub grid: Grid,
     pub mesh: Option<Mesh>,
     /// Whether even one system gets a last axis.
     pub is_stack: bool,
 }
 
-impl From<Grid> for Layout {
+impl From<Grid> for FieldLayout {
     fn from(grid: Grid) -> Self {
         Self { grid, mesh: None, is_stack: false }
     }
 }
 
-impl From<Mesh> for Layout {
+impl From<Mesh> for FieldLayout {
     fn from(mesh: Mesh) -> Self {
         Self { grid: mesh.grid(), mesh: Some(mesh), is_stack: false }
     }
@@ -149,7 +149,7 @@ fn transposed(values: &[f64], row_len: usize) -> Result<Vec<f64>> {
     Ok((0..row_len).flat_map(|first| values[first..].iter().step_by(row_len).copied()).collect())
 }
 
-pub(crate) fn write_fields(path: &Path, values: &[f64], layout: Layout) -> Result<()> {
+pub(crate) fn write_fields(path: &Path, values: &[f64], layout: FieldLayout) -> Result<()> {
     let (format, grid) = (format_of(path)?, layout.grid);
     require!(
         !values.is_empty() && values.len().is_multiple_of(grid.points()),

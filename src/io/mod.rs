@@ -30,7 +30,7 @@ pub(crate) use table::{Cell, Notation, Table, TableFormat};
 #[cfg(feature = "cli")]
 pub(crate) use {
     array_file::check_array_path,
-    fields::{Layout, read_any_field, read_samples, read_with_gaps, write_as_text},
+    fields::{FieldLayout as Layout, read_any_field, read_samples, read_with_gaps, write_as_text},
     output::{check_writable, is_same_file},
     plot::check_plot_path,
     table::check_table_path,
