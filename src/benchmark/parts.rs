@@ -62,7 +62,7 @@ impl Parts {
 
         let (mut plan, steps, cycle) =
             record(&operator, method, placement.number, placement.dense_order())?;
-        let (source, target) = (steps.cg.system.r, steps.cg.system.z);
+        let (source, target) = (steps.vectors.r, steps.vectors.z);
         let copy = target.set(source);
         let repeats = (ENTRIES_PER_SAMPLE / vector.len()).clamp(1, MOST_REPEATS);
         let routines = [Op::Call(steps.multiply), Op::Call(cycle), copy]

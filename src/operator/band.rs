@@ -37,6 +37,24 @@ impl Band {
         Self { grid, reach, taps, stencil: stencil.into(), negligible: 0.0, smoother }
     }
 
+    pub fn diagonal(grid: Grid, entries: Vec<f64>) -> Self {
+        Self::new(grid, 0, vec![0.0], Stencil::of_diagonal(grid, entries))
+    }
+
+    /// Adds values to some entries of the diagonal, given by their index.
+    pub fn plus_diagonal_at(mut self, values: impl Iterator<Item = (usize, f64)>) -> Self {
+        for (index, value) in values {
+            Arc::make_mut(&mut self.stencil).diagonal_mut(self.grid.points())[index] += value;
+        }
+        self
+    }
+
+    /// `factor` times this matrix, for products only.
+    pub fn scaled(&self, factor: f64) -> Self {
+        let taps = self.taps.iter().map(|tap| factor * tap).collect();
+        Self::new(self.grid, self.reach, taps, self.stencil.scaled(factor))
+    }
+
     pub fn with_smoother(self, smoother: Smoother) -> Self {
         Self { smoother, ..self }
     }

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use super::symbol::Symbol;
-use super::{Band, Operator, Stencil, Toeplitz};
+use super::{Band, Operator, Toeplitz};
 use crate::fft::cosine;
 use crate::grid::{AxisMap, Position, Tensor};
 use crate::runtime::sums::{largest_magnitude, rough_median};
@@ -36,7 +36,7 @@ impl Operator {
         let typical = self.toeplitz.column[0] + self.typical_diagonal();
         let weight = |i: usize| (typical / self.diagonal_entry(i)).sqrt();
         let weights = (0..self.points()).map(weight).collect();
-        Band::new(self.grid, 0, vec![0.0], Stencil::of_diagonal(self.grid, weights))
+        Band::diagonal(self.grid, weights)
     }
 
     fn typical_diagonal(&self) -> f64 {

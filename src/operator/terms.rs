@@ -73,6 +73,9 @@ impl Operator {
 
     /// Adds values to the diagonal. If none is negative, all that is known of the matrix still holds.
     pub(crate) fn plus_lumped(&self, diagonal: &[f64]) -> Self {
+        if diagonal.iter().all(|&entry| entry == 0.0) {
+            return self.clone();
+        }
         let add = |entries: &mut [f64]| add_multiple(entries, 1.0, diagonal);
         if diagonal.iter().any(|&entry| entry < 0.0) {
             return self.with_diagonal(Properties::default(), add);

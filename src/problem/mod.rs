@@ -2,7 +2,6 @@
 
 mod eigen;
 pub(crate) mod newton;
-mod split;
 pub(crate) mod steady;
 
 pub use eigen::Eigenpairs;

@@ -144,7 +144,8 @@ impl Steady {
         model.clear_outside(&mut guess);
         require_finite("the guess", &guess)?;
         require_finite("the load", &self.rhs)?;
-        let system = newton::System { model, assembly, rhs: &self.rhs, folds: &self.folds, t: 0.0 };
+        let system =
+            newton::NonlinearSystem { model, assembly, rhs: &self.rhs, folds: &self.folds, t: 0.0 };
         let solve = |options: &Options| newton::solve(system, &guess, options);
         Ok((
             on_any_back_end(options, |solution: &mut Solution| &mut solution.report, solve)?,

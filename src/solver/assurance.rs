@@ -5,6 +5,7 @@ use super::iteration::{Destination, Initial};
 use super::outcome::Outcome;
 use super::runner::{Job, Loaded};
 use super::stopping::Goal;
+use super::strategy::ErrorBound;
 use crate::{Result, Status, Stop};
 
 /// If an audit finds that an iteration stopped too early, it is resumed at most this many times.
@@ -16,6 +17,7 @@ impl Solver {
         Goal {
             epsilon: placement.wide_number().epsilon(),
             spectrum_is_known: strategy.spectrum_is_known,
+            checked: strategy.approach.error_bound != ErrorBound::LeftToCaller,
             ..Goal::new(strategy.stop, tolerance, usize::MAX)
         }
     }
@@ -29,7 +31,6 @@ impl Solver {
         tolerance: f64,
     ) -> Result<Outcome> {
         let goal = self.goal(tolerance);
-
         let mut outcome = self.run_trials(rhs, guess, values, goal)?;
 
         let bound = self.runner.current.approach().error_bound;

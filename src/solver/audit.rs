@@ -127,7 +127,8 @@ fn relative_error(e: &[f64], x: &[f64], doubt: f64) -> f64 {
     ratio(size * (1.0 + doubt), least_solution.max(0.0)).min(NO_BOUND)
 }
 
-fn auditor(Job { operator, options, placement, .. }: &Job) -> Result<Solver> {
+fn auditor(Job { system, options, placement, .. }: &Job) -> Result<Solver> {
+    let operator = &system.operator;
     let options = Options {
         backend: options.backend,
         tolerance: Some(AUDIT_TOLERANCE),
@@ -147,7 +148,7 @@ pub(super) fn diagnosed(error: Error, job: &Job) -> Error {
     {
         return error;
     }
-    let ones = vec![1.0; job.operator.unknowns()];
+    let ones = vec![1.0; job.system.operator.unknowns()];
     let finding = match auditor(job).and_then(|mut auditor| auditor.solve(&ones)) {
         Ok(solution) => solution.report,
         Err(Error::NoAnswer { report, .. }) => *report,

@@ -2,13 +2,13 @@
 
 use std::ops::{Deref, DerefMut, Range};
 
-use super::cg::Variant;
 use super::direct::Factorisation;
-use super::iterate::iterate;
+use super::krylov::{self, Attempt, Krylov};
 use super::outcome::Outcome;
 use super::preconditioner::{Indefinite, Level, Mixed, Preconditioner, Recorded};
-use super::stopping::{CgRule, Goal, Rule, StationaryRule, Step};
+use super::stopping::Goal;
 use super::strategy::{Approach, KrylovMethod};
+use super::system::System;
 use super::workspace::{BasePlan, Routines, Workspace};
 use crate::operator::AccurateProduct;
 use crate::placement::Placement;
@@ -50,27 +50,25 @@ impl DerefMut for Destination<'_> {
     }
 }
 
-/// A copy of `base` with the Krylov method and the preconditioner of an iterative `approach`.
+/// A copy of `base` with the system and the preconditioner of an iterative `approach`.
 pub(super) fn record(
     base: &BasePlan,
-    operator: &Operator,
+    system: &System,
     approach: &Approach,
     host: &Placement,
 ) -> std::result::Result<(Plan, Routines, Recorded), Indefinite> {
-    // In mixed precision, the workspace in f32 iterates only if it refines.
-    let iterates = approach.precision != Precision::Mixed || approach.refines_in_f32;
-    let is_flexible = iterates && approach.krylov == Some(KrylovMethod::FlexibleCg);
-    let variant = if is_flexible { Variant::Flexible } else { Variant::Standard };
-    let (mut plan, routines) = base.with_iteration(operator, variant);
+    let (mut plan, routines) = base.with_system(system);
     let recorded =
-        Recorded::new(&mut plan, operator, approach.preconditioner, routines.cg.system, host)?;
+        Recorded::new(&mut plan, &system.operator, approach.preconditioner, &routines, host)?;
     Ok((plan, routines, recorded))
 }
 
+/// A Krylov method with its preconditioner.
 pub(super) struct Iteration {
     pub approach: Approach,
-    /// It holds b and x in f64.
+    /// It holds b and x in f64, or in double-single.
     pub workspace: Workspace,
+    krylov: Box<dyn Krylov>,
     preconditioner: Box<dyn Preconditioner>,
     operator: Operator,
     placement: Placement,
@@ -78,63 +76,43 @@ pub(super) struct Iteration {
 }
 
 impl Iteration {
+    /// The preconditioner is `factor`, if there is one, and otherwise the one that `approach` names.
     pub fn new(
-        base: &BasePlan,
-        operator: &Operator,
-        approach: Approach,
+        (base, system): (&BasePlan, &System),
+        (mut approach, mut method): (Approach, KrylovMethod),
+        factor: Option<Box<dyn Factorisation>>,
         placement: &Placement,
         monitor: Monitor,
     ) -> Result<std::result::Result<Self, Indefinite>> {
-        let (host, is_mixed) = (&placement.host(), approach.precision == Precision::Mixed);
-        let (scaled, inner_base);
-        let (recorded_operator, recorded_base) = if is_mixed {
-            scaled = operator.scaled(Mixed::scale(operator));
-            inner_base = BasePlan::new(Space { grid: operator.grid(), number: Number::F32 });
-            (&scaled, &inner_base)
+        let (operator, host) = (system.operator.clone(), &placement.host());
+        let placement = if factor.is_some() { host } else { placement };
+        let (planned, preconditioner): (_, Box<dyn Preconditioner>) = if let Some(factor) = factor {
+            (base.on_host().with_system(system), Box::new(factor))
+        } else if approach.precision == Precision::Mixed {
+            let narrow = BasePlan::new(Space { grid: operator.grid(), number: Number::F32 });
+            let scaled = System::from(&operator.scaled(Mixed::scale(&operator)));
+            let Ok(inner) = record(&narrow, &scaled, &approach, host) else {
+                return Ok(Err(Indefinite));
+            };
+            approach.preconditioner = inner.2.built;
+            // If the refinement stalls, the host takes over, with the preconditioner rounded to f32.
+            let refinement = (approach.refines_in_f32)
+                .then(|| std::mem::replace(&mut method, KrylovMethod::FlexibleCg));
+            (
+                base.with_system(system),
+                Box::new(Mixed::new(&operator, inner, refinement, placement)?),
+            )
         } else {
-            (operator, base)
+            let Ok((plan, routines, recorded)) = record(base, system, &approach, host) else {
+                return Ok(Err(Indefinite));
+            };
+            approach.preconditioner = recorded.built;
+            ((plan, routines), Box::new(recorded))
         };
-        let Ok((plan, routines, recorded)) =
-            record(recorded_base, recorded_operator, &approach, host)
-        else {
-            return Ok(Err(Indefinite));
-        };
-        let approach = Approach { preconditioner: recorded.built, ..approach };
-        let mut workspace = Workspace::load(&plan, routines, placement)?;
-        drop(plan);
-
-        let preconditioner: Box<dyn Preconditioner> = if is_mixed {
-            // The host needs the flexible variant also where it takes over from a refinement that stalls.
-            let (plan, routines) = base.with_iteration(operator, Variant::Flexible);
-            let inner = std::mem::replace(&mut workspace, Workspace::load(&plan, routines, host)?);
-            Box::new(Mixed::new(operator, approach.refines_in_f32, inner, recorded))
-        } else {
-            Box::new(recorded)
-        };
-        let (operator, placement) = (operator.clone(), placement.clone());
-        Ok(Ok(Self { approach, workspace, preconditioner, operator, placement, monitor }))
-    }
-
-    /// Conjugate gradients on the host, preconditioned by the factor of a nearby matrix.
-    pub fn around_factor(
-        base: &BasePlan,
-        operator: &Operator,
-        approach: Approach,
-        factor: Box<dyn Factorisation>,
-        placement: &Placement,
-        monitor: Monitor,
-    ) -> Result<Self> {
-        let (plan, routines) = base.on_host().with_iteration(operator, Variant::Flexible);
-        let (operator, placement) = (operator.clone(), placement.host());
-        let workspace = Workspace::load(&plan, routines, &placement)?;
-        Ok(Self {
-            approach,
-            workspace,
-            preconditioner: Box::new(factor),
-            operator,
-            placement,
-            monitor,
-        })
+        let iterates_on = if approach.precision == Precision::Mixed { host } else { placement };
+        let (krylov, workspace) = krylov::load(method, planned, &operator, iterates_on)?;
+        let placement = placement.clone();
+        Ok(Ok(Self { approach, workspace, krylov, preconditioner, operator, placement, monitor }))
     }
 
     pub fn levels(&self) -> &[Level] {
@@ -154,7 +132,7 @@ impl Iteration {
             let guess = (initial == Initial::Guess).then_some(&values[..]);
             let batch = self.upload_batch(done, rhs, guess)?;
             let outcome = self.solve_in_place(initial, goal)?;
-            let x = self.workspace.system().x;
+            let x = self.workspace.vectors().x;
             if let Destination::Owned(values) = values
                 && batch.len() == values.len()
             {
@@ -201,7 +179,7 @@ impl Iteration {
     /// A solve ends by computing z = B r, only to estimate its error. This adds z to x if B is a cycle,
     /// since a cycle reduces every error. τ might not.
     pub fn add_last_cycle(&mut self) -> Result<()> {
-        if self.approach.cycle().is_none() { Ok(()) } else { self.workspace.take(Step::Correction) }
+        if self.approach.cycle().is_none() { Ok(()) } else { self.workspace.correct() }
     }
 
     /// Replaces each column x of `values` by A x.
@@ -215,27 +193,16 @@ impl Iteration {
     }
 
     fn iterate(&mut self, goal: Goal, monitor: &Monitor) -> Result<Outcome> {
-        let scale = self.operator.diagonal_range().greatest;
-        let rule: &mut dyn Rule = match self.approach.krylov {
-            Some(KrylovMethod::Stationary) => &mut StationaryRule::cycles(goal, scale),
-            _ => &mut CgRule::new(goal),
-        };
-        let precondition = |workspace: &mut Workspace| self.preconditioner.apply(workspace);
-        iterate(&mut self.workspace, precondition, rule, monitor)
+        let precondition = &mut |workspace: &mut Workspace| self.preconditioner.apply(workspace);
+        self.krylov.iterate(Attempt::new(&mut self.workspace, precondition, monitor), goal)
     }
 
     /// Rounding alone can make pᵀA p ≤ 0, so the matrix is blamed only if an accurate product agrees.
     fn examine_direction(&mut self, outcome: &mut Outcome) -> Result<()> {
-        let n = self.operator.unknowns();
-        let mut directions = memory::zeros(n * self.workspace.columns());
-        self.workspace.executor.download(self.workspace.routines.cg.direction, &mut directions)?;
+        let suspects = self.krylov.suspect_directions(&mut self.workspace)?;
         memory::require_available(AccurateProduct::bytes(&self.operator), "checking the matrix")?;
         let product = AccurateProduct::new(&self.operator);
-        let suspects = directions
-            .chunks(n)
-            .zip(self.workspace.readings())
-            .filter(|(_, now)| now.curvature <= 0.0);
-        let least = suspects.map(|(p, _)| product.rayleigh_bound(p)).fold(1.0, f64::min);
+        let least = suspects.iter().map(|p| product.rayleigh_bound(p)).fold(1.0, f64::min);
         let Outcome { status, condition, .. } = Outcome::after_breakdown(least);
         (outcome.status, outcome.condition) = (status, condition);
         Ok(())
@@ -251,10 +218,10 @@ impl Iteration {
         let n = self.operator.unknowns();
         let columns =
             self.set_columns(self.placement.batch_width(n).min((rhs.len() - start) / n))?;
-        let (batch, system) = (start..start + columns * n, self.workspace.system());
-        self.workspace.executor.upload(system.b, &rhs[batch.clone()])?;
+        let (batch, vectors) = (start..start + columns * n, self.workspace.vectors());
+        self.workspace.executor.upload(vectors.b, &rhs[batch.clone()])?;
         if let Some(guess) = guess {
-            self.workspace.executor.upload(system.x, &guess[batch.clone()])?;
+            self.workspace.executor.upload(vectors.x, &guess[batch.clone()])?;
         }
         Ok(batch)
     }
@@ -265,14 +232,14 @@ impl Iteration {
         mut values: &mut [f64],
         map: fn(&mut Workspace, &mut dyn Preconditioner) -> Result<()>,
     ) -> Result<()> {
-        let (n, system) = (self.operator.unknowns(), self.workspace.system());
+        let (n, vectors) = (self.operator.unknowns(), self.workspace.vectors());
         while !values.is_empty() {
             self.monitor.require_not_cancelled()?;
             let columns = self.set_columns(self.placement.batch_width(n).min(values.len() / n))?;
             let (batch, rest) = values.split_at_mut(columns * n);
-            self.workspace.executor.upload(system.r, batch)?;
+            self.workspace.executor.upload(vectors.r, batch)?;
             map(&mut self.workspace, self.preconditioner.as_mut())?;
-            self.workspace.executor.download(system.z, batch)?;
+            self.workspace.executor.download(vectors.z, batch)?;
             values = rest;
         }
         Ok(())

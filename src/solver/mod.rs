@@ -7,10 +7,9 @@
 mod assurance;
 mod audit;
 mod certificate;
-mod cg;
 mod direct;
-mod iterate;
 pub(crate) mod iteration;
+mod krylov;
 pub(crate) mod outcome;
 mod preconditioner;
 mod refinement;
@@ -19,6 +18,7 @@ mod runner;
 pub(crate) mod scaling;
 pub(crate) mod stopping;
 mod strategy;
+mod system;
 #[cfg(feature = "cli")]
 mod verify;
 pub(crate) mod workspace;
@@ -29,12 +29,14 @@ use std::time::Instant;
 
 use certificate::Certifier;
 use iteration::Destination;
+pub(crate) use krylov::Arnoldi;
 use outcome::Outcome;
 pub use preconditioner::Level;
 pub(crate) use runner::with_fallback;
 use runner::{Job, Runner};
 use scaling::Scaling;
 pub(crate) use strategy::{Strategy, trusts_iteration};
+pub(crate) use system::System;
 #[cfg(feature = "cli")]
 pub(crate) use verify::verify;
 use workspace::BasePlan;
@@ -83,34 +85,35 @@ impl Solver {
     }
 
     pub(crate) fn placed(
-        operator: &Operator,
+        system: impl Into<System>,
         options: &Options,
         place: impl FnOnce() -> Result<Placement>,
     ) -> Result<Self> {
-        let started = Instant::now();
+        let (started, system) = (Instant::now(), system.into());
         let placement = place()?;
-        let base = BasePlan::new(Space { grid: operator.grid(), number: placement.wide_number() });
-        let solver = Self::with_base_plan(operator, options, placement, base, Vec::new())?;
+        let base =
+            BasePlan::new(Space { grid: system.operator.grid(), number: placement.wide_number() });
+        let solver = Self::with_base_plan(system, options, placement, base, Vec::new())?;
         Ok(Self { setup_seconds: started.elapsed().as_secs_f64(), ..solver })
     }
 
     /// For a caller that has added work of its own to `base`: see `resident`. Its `kept` vectors keep
     /// their values if the method changes.
     pub(crate) fn with_base_plan(
-        operator: &Operator,
+        system: impl Into<System>,
         options: &Options,
         placement: Placement,
         base: BasePlan,
         kept: Vec<Vector>,
     ) -> Result<Self> {
-        let threads = Threads::new(options.threads)?;
+        let (threads, system) = (Threads::new(options.threads)?, &system.into());
         let (scaling, runner) = threads.run(|| {
-            let (scaling, operator) = Scaling::apply(
-                operator,
+            let (scaling, system) = Scaling::apply(
+                system,
                 strategy::may_alternate_signs(options),
                 placement.device().is_some(),
             );
-            let job = &mut Job::new(operator, options.clone(), placement, base, kept);
+            let job = &mut Job::new(system, options.clone(), placement, base, kept);
             let move_to_cpu = |job: &mut Job, cause| {
                 *job = job.on_cpu(cause);
                 Ok(())
@@ -119,8 +122,10 @@ impl Solver {
                 .map(|runner| (scaling, runner))
                 .map_err(|error| audit::diagnosed(error, job))
         })?;
-        let certifier =
-            Certifier::new(&runner.job.operator, options.monitor.clone().unwrap_or_default());
+        let certifier = Certifier::new(
+            &runner.job.system.operator,
+            options.monitor.clone().unwrap_or_default(),
+        );
         Ok(Self {
             threads: threads.into(),
             scaling,
@@ -209,9 +214,9 @@ impl Solver {
         Strategy { approach: self.runner.current.approach(), ..self.runner.job.strategy.clone() }
     }
 
-    /// The matrix after scaling.
+    /// The operator that the preconditioners are built from, after scaling.
     pub(crate) fn operator(&self) -> &Operator {
-        &self.runner.job.operator
+        &self.runner.job.system.operator
     }
 
     pub(crate) fn options(&self) -> &Options {
@@ -381,7 +386,8 @@ pub(crate) fn default_plan(
     let base = BasePlan::new(Space { grid: operator.grid(), number });
     let host = Placement::new(crate::placement::Processor::Cpu, crate::plan::Number::F64);
     let approach = strategy::Approach::plain(operator, method, dense_order);
-    let (plan, routines, recorded) = iteration::record(&base, operator, &approach, &host).ok()?;
+    let (plan, routines, recorded) =
+        iteration::record(&base, &operator.into(), &approach, &host).ok()?;
     Some((plan, routines, recorded.routine))
 }
 

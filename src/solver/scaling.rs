@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use rayon::prelude::*;
 
-use crate::Operator;
+use super::system::System;
 use crate::runtime::sums::normalizer;
 use crate::runtime::tasks::{CHUNK, for_chunks};
 
@@ -31,15 +31,18 @@ pub(super) struct Scaling {
 }
 
 impl Scaling {
-    /// Returns the scaled operator too.
-    pub fn apply(operator: &Operator, may_alternate: bool, on_gpu: bool) -> (Self, Operator) {
+    /// Returns the scaled system too.
+    pub fn apply(system: &System, may_alternate: bool, on_gpu: bool) -> (Self, System) {
         let moderate = if on_gpu { MODERATE_ON_GPU } else { MODERATE };
-        let range = operator.diagonal_range();
+        let range = system.operator.diagonal_range();
         let factor =
             needed(normalizer(&[range.least.max(0.0).sqrt() * range.greatest.sqrt()]), moderate);
-        let scaled = if factor == 1.0 { operator.clone() } else { operator.scaled(factor) };
-        match may_alternate.then(|| scaled.alternated_into_diffusion()).flatten() {
-            Some(alternated) => (Self { factor, alternated: true, moderate }, alternated),
+        let scaled = if factor == 1.0 { system.clone() } else { system.scaled(factor) };
+        let may_alternate = may_alternate && system.is_operator();
+        match may_alternate.then(|| scaled.operator.alternated_into_diffusion()).flatten() {
+            Some(alternated) => {
+                (Self { factor, alternated: true, moderate }, System::from(&alternated))
+            }
             None => (Self { factor, alternated: false, moderate }, scaled),
         }
     }

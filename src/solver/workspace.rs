@@ -1,11 +1,12 @@
-//! A system on a back end: its vectors, and the routines that iterate on them.
+//! A system on a back end: its vectors, and the routines that every method needs.
 
-use super::cg::{ConjugateGradients, System, Variant};
-use super::stopping::{Reading, Step};
+use super::stopping::Reading;
+use super::system::{RecordedSystem, System};
 use crate::backend::Executor;
 use crate::placement::Placement;
-use crate::plan::{Matrix, Number, Plan, Routine, Scalar, Space, Vector};
-use crate::{Operator, Result};
+use crate::plan::{Number, Plan, Reduction, Routine, Scalar, Space, Vector};
+use crate::runtime::memory;
+use crate::{Error, Result};
 
 /// A plan that holds b and x. Each method adds its own work to a copy, so a caller may first add
 /// vectors and routines of its own, and they are the same in every copy.
@@ -16,22 +17,43 @@ pub(crate) struct BasePlan {
     pub x: Vector,
 }
 
+/// The vectors of A x = b, with the residual r = b − A x and the preconditioned residual z = B r.
 #[derive(Clone, Copy)]
+pub(crate) struct Vectors {
+    pub b: Vector,
+    pub x: Vector,
+    pub r: Vector,
+    pub z: Vector,
+}
+
+/// A system in a plan, with the routines that every method uses.
+#[derive(Clone)]
 pub(crate) struct Routines {
-    pub cg: ConjugateGradients,
+    pub a: RecordedSystem,
+    pub vectors: Vectors,
+    pub start_from_zero: Routine,
+    /// Computes r from x: to start from a guess, or to get rid of the rounding of the updates.
+    pub recompute_residual: Routine,
     /// x += z
-    correct: Routine,
+    pub correct: Routine,
     /// z = A r
     pub multiply: Routine,
+    /// Computes `rz` and `xx`.
+    pub measure: Routine,
+    pub rz: Reduction,
+    xx: Reduction,
+    /// It is computed together with each true residual.
+    bb: Reduction,
 }
 
 pub(crate) struct Workspace {
     pub executor: Box<dyn Executor>,
     pub routines: Routines,
-    /// Products with A so far.
+    /// The number of products with A so far.
     pub products: usize,
+    /// The scalars as they were last read, column after column.
     scalars: Vec<f64>,
-    /// One for each column, as of the last `measure`.
+    /// The last measurement of each column.
     readings: Vec<Reading>,
 }
 
@@ -42,7 +64,7 @@ impl BasePlan {
         Self { plan, b, x }
     }
 
-    /// The same in f64.
+    /// The same plan in f64.
     pub fn on_host(&self) -> Self {
         let mut base = self.clone();
         base.plan.vectors.iter_mut().for_each(|space| space.number = Number::F64);
@@ -50,14 +72,33 @@ impl BasePlan {
         base
     }
 
-    /// A copy with the routines that iterate on `operator`.
-    pub fn with_iteration(&self, operator: &Operator, variant: Variant) -> (Plan, Routines) {
+    /// A copy of the plan with `system` added.
+    pub fn with_system(&self, system: &System) -> (Plan, Routines) {
         let Self { mut plan, b, x } = self.clone();
-        let a = plan.matrix(Matrix::Full(operator.clone()), plan.space(x).number);
-        let [r, z] = [x; 2].map(|x| plan.vector_like(x));
-        let cg = ConjugateGradients::record(&mut plan, System { a, b, x, r, z }, variant);
-        let (correct, multiply) = (plan.routine([x.set(x + z)]), plan.routine([z.set(a * r)]));
-        (plan, Routines { cg, correct, multiply })
+        let space = plan.space(x);
+        let a = system.record(&mut plan, space);
+        let [r, z] = [space; 2].map(|space| plan.vector(space));
+        let routines = Routines::record(&mut plan, a, Vectors { b, x, r, z });
+        (plan, routines)
+    }
+}
+
+impl Routines {
+    pub fn record(plan: &mut Plan, a: RecordedSystem, vectors: Vectors) -> Self {
+        let Vectors { b, x, r, z } = vectors;
+        let [rz, xx, bb] = [(); 3].map(|()| plan.reduction());
+        Self {
+            start_from_zero: plan.routine([x.set(0.0 * b), r.set(b), bb.of(b, b)]),
+            recompute_residual: plan.routine(a.residual(b, x, r).into_iter().chain([bb.of(b, b)])),
+            correct: plan.routine([x.set(x + z)]),
+            multiply: plan.routine(a.product(r, z)),
+            measure: plan.routine([rz.of(r, z), xx.of(x, x)]),
+            a,
+            vectors,
+            rz,
+            xx,
+            bb,
+        }
     }
 }
 
@@ -67,15 +108,15 @@ impl Workspace {
         Ok(Self { executor: placement.load(plan)?, routines, products: 0, scalars, readings })
     }
 
-    pub fn system(&self) -> System {
-        self.routines.cg.system
+    pub fn vectors(&self) -> Vectors {
+        self.routines.vectors
     }
 
     pub fn columns(&self) -> usize {
         self.readings.len()
     }
 
-    /// Returns the number granted.
+    /// Returns the number of columns that the back end has granted.
     pub fn set_columns(&mut self, wanted: usize) -> Result<usize> {
         if wanted != self.columns() {
             let granted = self.executor.set_columns(wanted)?;
@@ -86,39 +127,33 @@ impl Workspace {
     }
 
     pub fn start_from_zero(&mut self) -> Result<()> {
-        self.executor.run(self.routines.cg.start_from_zero)
+        self.executor.run(self.routines.start_from_zero)
     }
 
     pub fn recompute_residual(&mut self) -> Result<()> {
         self.products += 1;
-        self.executor.run(self.routines.cg.recompute_residual)
+        self.executor.run(self.routines.recompute_residual)
     }
 
-    pub fn take(&mut self, step: Step) -> Result<()> {
-        self.products += usize::from(step != Step::Correction);
-        self.executor.run(match step {
-            Step::Correction => self.routines.correct,
-            Step::FirstDirection => self.routines.cg.first_step,
-            Step::ConjugateDirection => self.routines.cg.next_step,
-        })
+    /// x += z
+    pub fn correct(&mut self) -> Result<()> {
+        self.executor.run(self.routines.correct)
     }
 
-    /// The one readback of an iteration.
+    /// Measures r, z and x. It is the one readback of an iteration.
     pub fn measure(&mut self) -> Result<&[Reading]> {
-        let cg = &self.routines.cg;
-        self.executor.run(cg.measure)?;
+        let Routines { measure, rz, xx, bb, .. } = self.routines;
+        self.executor.run(measure)?;
         self.executor.scalars(&mut self.scalars)?;
-        let columns = self.scalars.chunks(self.scalars.len() / self.readings.len());
-        for (reading, scalars) in self.readings.iter_mut().zip(columns) {
-            let at = |scalar: Scalar| scalars[scalar.0];
-            *reading = Reading {
-                rho: at(cg.rz.dot),
-                curvature: at(cg.qp.dot),
-                rhs_norm: at(cg.bb.x_squares).sqrt(),
-                residual_norm: at(cg.rz.x_squares).sqrt(),
-                solution_norm: at(cg.xx.x_squares).sqrt(),
-                correction_max: at(cg.rz.y_max),
-                solution_max: at(cg.xx.y_max),
+        for column in 0..self.columns() {
+            let at = |scalar| self.scalar(scalar, column);
+            self.readings[column] = Reading {
+                rho: at(rz.dot),
+                rhs_norm: at(bb.x_squares).sqrt(),
+                residual_norm: at(rz.x_squares).sqrt(),
+                solution_norm: at(xx.x_squares).sqrt(),
+                correction_max: at(rz.y_max),
+                solution_max: at(xx.y_max),
             };
         }
         Ok(&self.readings)
@@ -126,5 +161,35 @@ impl Workspace {
 
     pub fn readings(&self) -> &[Reading] {
         &self.readings
+    }
+
+    /// The value that a scalar had at the last `measure`.
+    pub fn scalar(&self, scalar: Scalar, column: usize) -> f64 {
+        self.scalars[column * (self.scalars.len() / self.columns()) + scalar.0]
+    }
+
+    /// Replaces the loaded plan, `old`, by one that adds to it. Vectors and scalars keep their
+    /// values. Returns false, and changes nothing, if there is no room for the new plan.
+    pub fn extend(&mut self, old: &Plan, new: &Plan, placement: &Placement) -> Result<bool> {
+        let mut next = match Self::load(new, self.routines.clone(), placement) {
+            Err(Error::Limit(_)) => return Ok(false),
+            loaded => Self { products: self.products, ..loaded? },
+        };
+        let columns = self.columns();
+        if next.set_columns(columns)? < columns {
+            return Ok(false);
+        }
+        for vector in (0..old.vectors.len()).map(Vector).filter(|v| !old.temporaries.contains(v)) {
+            let mut values = memory::zeros(old.space(vector).grid.points() * columns);
+            self.executor.download(vector, &mut values)?;
+            next.executor.upload(vector, &values)?;
+        }
+        self.executor.scalars(&mut self.scalars)?;
+        for scalar in (0..old.scalars).map(Scalar) {
+            let values: Vec<f64> = (0..columns).map(|column| self.scalar(scalar, column)).collect();
+            next.executor.set_scalar(scalar, &values)?;
+        }
+        *self = next;
+        Ok(true)
     }
 }

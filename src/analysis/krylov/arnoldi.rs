@@ -2,40 +2,52 @@
 
 use faer::{Mat, MatRef};
 
-use super::{Direction, Estimate, Map, SMALL, SOLVE_TOLERANCE, dot, subtract};
-use crate::Result;
+use super::{Direction, Estimate, Map, SMALL, SOLVE_TOLERANCE, require_bounded};
+use crate::placement::{Placement, Processor};
+use crate::plan::{Matrix, Number, Plan, Space};
 use crate::runtime::memory;
+use crate::solver::Arnoldi;
+use crate::{Operator, Result};
 
 /// The basis holds this many numbers, within the two limits on its vectors.
 const BASIS_ENTRIES: usize = 1 << 23;
 const FEWEST_VECTORS: usize = 32;
 const MOST_VECTORS: usize = 512;
 
-/// Steps that the basis has no room for are spent first, on powers of the start vector.
-pub(in crate::analysis) fn radius(map: &mut dyn Map, max_steps: usize) -> Result<Estimate> {
+/// `weight` is the matrix of the map's inner product. If `max_steps` is more than the basis has room
+/// for, the other steps are spent first, on powers of the start vector.
+pub(in crate::analysis) fn radius(
+    map: &mut dyn Map,
+    weight: &Operator,
+    max_steps: usize,
+) -> Result<Estimate> {
     let order = map.order();
     let room = (BASIS_ENTRIES / order).clamp(FEWEST_VECTORS, MOST_VECTORS).min(max_steps);
-    memory::require_available(8 * room as u64 * order as u64, "the Arnoldi basis")?;
-    let mut current = Direction::start(map, if order > room { max_steps - room } else { 0 })?;
-    let mut basis: Vec<Vec<f64>> = Vec::new();
-    let mut hessenberg = Mat::zeros(room + 1, room);
+    let mut plan = Plan::default();
+    let w = plan.vector(Space { grid: weight.grid(), number: Number::F64 });
+    let weight = plan.matrix(Matrix::Full(weight.clone()), Number::F64);
+    let mut arnoldi = Arnoldi::new(&mut plan, w, Some(weight));
+    (0..=room).for_each(|_| arnoldi.lengthen(&mut plan));
+    let mut executor = Placement::new(Processor::Cpu, Number::F64).load(&plan)?;
+
+    let start = Direction::start(map, if order > room { max_steps - room } else { 0 })?;
+    executor.upload(w, &start.values)?;
+    arnoldi.orthonormalise(0, (&plan, executor.as_mut()), 1)?;
+    let (mut size, mut hessenberg) = (0, Mat::zeros(room + 1, room));
     loop {
-        let mut image = map.apply(&current)?;
-        basis.push(current.values);
-        let size = basis.len();
-        // Classical Gram–Schmidt is accurate when done twice.
-        let mut length;
-        (current, length) = Direction::of(map, image)?;
+        let mut values = memory::zeros(order);
+        executor.download(w, &mut values)?;
+        let weighted = map.weigh(&values)?;
+        let image = map.apply(&Direction { values, weighted })?;
+        require_bounded(&image)?;
+        executor.upload(w, &image)?;
+        size += 1;
+        // Gram–Schmidt is accurate when it is done twice.
+        let mut length = 1.0;
         for _ in 0..2 {
-            image = current.values;
-            for (row, vector) in basis.iter().enumerate() {
-                let share = dot(vector, &current.weighted);
-                subtract(&mut image, share, vector);
-                hessenberg[(row, size - 1)] += length * share;
-            }
-            let left;
-            (current, left) = Direction::of(map, image)?;
-            length *= left;
+            let column = arnoldi.orthonormalise(size, (&plan, executor.as_mut()), 1)?.remove(0);
+            (0..size).for_each(|row| hessenberg[(row, size - 1)] += length * column[row]);
+            length *= column[size];
         }
         hessenberg[(size, size - 1)] = length;
 

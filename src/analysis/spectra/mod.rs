@@ -156,7 +156,7 @@ impl Analyzer {
         let radius = if is_symmetric {
             lanczos::ends(error, steps, Ends::radius)?.radius()
         } else {
-            arnoldi::radius(error, steps)?
+            arnoldi::radius(error, operator, steps)?
         };
         Ok((radius.no_surer_than(krylov::rounding(error)?), omega))
     }

@@ -2,7 +2,7 @@
 
 use super::Moment;
 use crate::model::{Assembly, Fold};
-use crate::problem::newton::{Newton, Range, System};
+use crate::problem::newton::{Newton, NonlinearSystem, Range};
 use crate::runtime::sums::{largest, largest_magnitude, ratio};
 use crate::{Backend, Error, Model, Monitor, Options, Report, Result, Status};
 
@@ -47,7 +47,7 @@ impl StiffSolver {
         moment: Moment,
         tolerance: f64,
     ) -> Result<Root> {
-        let system = System { model, assembly: &self.assembly, rhs, folds, t: moment.t };
+        let system = NonlinearSystem { model, assembly: &self.assembly, rhs, folds, t: moment.t };
         let undefined = |place: String| {
             Error::Input(format!(
                 "the reaction is not finite at {place} t = {:.6e}; keep it defined for every u that the run meets, \

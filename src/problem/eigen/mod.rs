@@ -8,6 +8,7 @@ mod pair;
 mod pencil;
 mod ritz;
 mod search;
+mod split;
 mod system;
 
 use std::time::Instant;

@@ -3,10 +3,10 @@
 use faer::Mat;
 
 use super::ritz::ritz_pairs;
+use super::split::Split;
 use crate::grid::LastPoint;
 use crate::model::Assembly;
 use crate::operator::add_mass_product;
-use crate::problem::split::Split;
 use crate::{Operator, Options, Result};
 
 #[derive(Clone)]

@@ -2,7 +2,7 @@
 
 use super::pair::Pair;
 use super::pencil::Pencil;
-use crate::problem::split::Split;
+use super::split::Split;
 use crate::{Error, Options, Result};
 
 /// A model's shift follows the least eigenvalue once it is off by this share of that vector's energy.

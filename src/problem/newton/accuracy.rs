@@ -1,21 +1,22 @@
 //! When Newton's method has converged, and how far its iterate is from the solution.
 //!
-//! A short step alone proves nothing. It is also short on a steep stretch of R that ends just ahead, and
-//! beside a fold past which there is no solution.
+//! A short step alone does not show convergence. Steps are also short where R is steep but flattens just
+//! ahead, and near a turning point past which there is no solution.
 
 use super::equation::{Equation, Point};
+use crate::runtime::comparison::PROMISED_FACTOR;
 use crate::runtime::sums::{largest_magnitude, ratio};
 use crate::solver::stopping::at_floor;
 use crate::{Progress, Result, Status};
 
-/// A relative step this small is taken whole, since rounding could spoil the test of its gain.
+/// A relative step this small is taken whole, since rounding could hide that it is an improvement.
 pub(super) const SMALL_STEP: f64 = 1e-7;
 
 /// Differences of R over a smaller share of u are mostly rounding.
 const SHORTEST_CHORD: f64 = 1e-12;
 
-/// A longer step counts if it is this share of the last, and leaves this share of the residual. Beside a
-/// fold these shares are ½ and ¼.
+/// Convergence looks quadratic if a step shrinks by the first factor and the residual by the second.
+/// Near a turning point they shrink only by ½ and ¼.
 const QUADRATIC: (f64, f64) = (0.25, 0.1);
 
 /// Small steps have stopped shrinking once each is this share of the last,
@@ -23,21 +24,18 @@ const STAGNANT: f64 = 0.9;
 /// and after this many of those the iteration ends, whatever its error.
 const MOST_STAGNANT: usize = 8;
 
-/// The error is promised to be at most this many times its estimate.
-const PROMISE: f64 = 10.0;
-
 /// A chord stands for the tangent if it is at least this share as steep.
 const AS_STEEP: f64 = 0.5;
 
 /// A solve that only measures an error reduces its residual by this factor.
 const ROUGH_REDUCTION: f64 = 1e-4;
 
-/// What one step on the true equation has shown.
+/// The measurements of one step on the true equation.
 #[derive(Clone, Copy)]
 pub(super) struct Evidence {
     /// max |step| / max |u|, or infinite if its linear system was not solved.
     pub length: f64,
-    /// The share of the residual that it left.
+    /// The factor by which it reduced the residual.
     pub left: f64,
 }
 
@@ -52,8 +50,8 @@ impl Convergence {
         Self { tolerance, last_length: None, stagnant_steps: 0 }
     }
 
-    /// The error estimate after a step, and the status if the iteration ends there. `checked` takes the
-    /// length of a step that might be the last, and returns the error that R bears out.
+    /// The error estimate after a step, and the status if the iteration ends there. If the step might be
+    /// the last, `checked` turns its length into an error: see [`checked_error`].
     pub fn next(
         &mut self,
         Evidence { length, left }: Evidence,
@@ -72,7 +70,8 @@ impl Convergence {
             return Ok((length.min(1.0), None));
         }
         let error_estimate = checked(length)?;
-        let is_rounding = is_stagnant && error_estimate <= PROMISE * length.max(SHORTEST_CHORD);
+        let is_rounding =
+            is_stagnant && error_estimate <= PROMISED_FACTOR * length.max(SHORTEST_CHORD);
         let status = if error_estimate <= self.tolerance {
             Some(Status::Converged)
         } else {
@@ -83,9 +82,11 @@ impl Convergence {
     }
 }
 
-/// The least error, from `length` on, over which R is steep enough to take up the residual. The step was
-/// solved for with the `tangents`; where the chords over the promised error are flatter, it is solved again
-/// with those.
+/// The error of an iterate whose last step had this `length`.
+///
+/// That step was computed from the `tangents` of R. If R is much flatter over the whole range that the
+/// error estimate allows, the step understates the error. It is then computed again from the chords
+/// over that range, until the two agree.
 pub(super) fn checked_error(
     equation: &mut Equation,
     point: &Point,
@@ -97,7 +98,7 @@ pub(super) fn checked_error(
         return Ok(error);
     }
     while error < 1.0 {
-        let reach = (PROMISE * error).max(SHORTEST_CHORD) * size;
+        let reach = (PROMISED_FACTOR * error).max(SHORTEST_CHORD) * size;
         let [below, above] = [-reach, reach].map(|shift| {
             equation
                 .reaction

@@ -1,24 +1,17 @@
-//! The equation A u = b + M R(u): its residuals, and solves with its Jacobian.
-//!
-//! The Jacobian A − M R′ may be indefinite. Its preconditioner leaves out the negative part of V − R′.
+//! The equation A u = b + M R(u), and its residuals.
 
-use super::gmres::{Solved, gmres};
 use crate::backend::products::Products;
 use crate::model::{Assembly, Fold, NodalReaction};
 use crate::operator::{AccurateProduct, Residual, add_mass_product};
-use crate::problem::split::Split;
-use crate::runtime::sums::{inner_product, largest_magnitude};
+use crate::runtime::sums::largest_magnitude;
 use crate::{Model, Options, Result};
 
-/// The most iterations of a linear solve.
-const LINEAR_ITERATIONS: usize = 200;
-
-/// A source that cancels R(0) leaves a residual of at most this many ε of itself.
+/// If the source cancels R(0), rounding leaves a residual of at most this many ε times the source.
 const CANCELLED: f64 = 16.0;
 
 /// A steady problem, or one implicit solve of a run in time.
 #[derive(Clone, Copy)]
-pub(crate) struct System<'a> {
+pub(crate) struct NonlinearSystem<'a> {
     pub model: &'a Model,
     pub assembly: &'a Assembly,
     pub rhs: &'a [f64],
@@ -29,14 +22,15 @@ pub(crate) struct System<'a> {
 }
 
 pub(super) struct Equation<'a> {
-    pub system: System<'a>,
+    pub system: NonlinearSystem<'a>,
     pub reaction: NodalReaction<'a>,
-    options: &'a Options,
+    pub options: &'a Options,
     diffusion: Diffusion,
-    compliance: Option<f64>,
+    /// See [`Self::compliance`]. It is computed when it is first needed.
+    pub known_compliance: Option<f64>,
 }
 
-/// A residual needs extended precision unless the spectrum is known.
+/// The product with the diffusion matrix. It needs extended precision unless the spectrum is known.
 enum Diffusion {
     Plain(Box<Products>),
     Accurate(Box<AccurateProduct>),
@@ -45,20 +39,14 @@ enum Diffusion {
 /// An iterate with its residual b + M `rates` − A `u`.
 pub(super) struct Point {
     pub u: Vec<f64>,
-    /// Where R was taken. They differ from `u` while the reaction is softened.
+    /// The values at which R was evaluated. They differ from `u` while the reaction is softened.
     pub states: Vec<f64>,
     pub rates: Vec<f64>,
     pub residual: Vec<f64>,
 }
 
-pub(super) struct Jacobian<'a> {
-    system: System<'a>,
-    pub slopes: Vec<f64>,
-    pub split: Split,
-}
-
 impl<'a> Equation<'a> {
-    pub fn new(system: System<'a>, options: &'a Options) -> Self {
+    pub fn new(system: NonlinearSystem<'a>, options: &'a Options) -> Self {
         let operator = &system.assembly.diffusion;
         let diffusion = match operator.is_regular() {
             true => Diffusion::Plain(Products::new([operator.clone()]).into()),
@@ -69,7 +57,7 @@ impl<'a> Equation<'a> {
             reaction: system.model.reaction_at(system.t),
             options,
             diffusion,
-            compliance: None,
+            known_compliance: None,
         }
     }
 
@@ -79,7 +67,7 @@ impl<'a> Equation<'a> {
     }
 
     pub fn point(&mut self, u: Vec<f64>, states: Vec<f64>, rates: Vec<f64>) -> Result<Point> {
-        let System { assembly, rhs, .. } = self.system;
+        let NonlinearSystem { assembly, rhs, .. } = self.system;
         if !largest_magnitude(&u).is_finite() {
             return Ok(Point { residual: u.clone(), u, states, rates });
         }
@@ -107,32 +95,6 @@ impl<'a> Equation<'a> {
         Ok(Point { u, states, rates, residual })
     }
 
-    /// For these values of R′.
-    pub fn jacobian(&self, slopes: Vec<f64>) -> Result<Jacobian<'a>> {
-        let System { model, assembly, .. } = self.system;
-        let potential =
-            |i: usize| assembly.potential.as_ref().map_or(0.0, |potential| potential.means[i]);
-        let volume = model.mesh().cell_volume();
-        let diagonal =
-            (0..slopes.len()).map(|i| volume * (potential(i) - slopes[i]).max(0.0)).collect();
-        Ok(Jacobian {
-            system: self.system,
-            slopes,
-            split: Split::new(assembly, diagonal, self.options)?,
-        })
-    }
-
-    /// About the largest u for a source of 1 and no reaction. While R′ stays below its inverse, there is only
-    /// one solution.
-    pub fn compliance(&mut self) -> Result<f64> {
-        if let Some(known) = self.compliance {
-            return Ok(known);
-        }
-        let load = self.unit_load();
-        let response = self.jacobian(vec![0.0; load.len()])?.preconditioned(&load)?;
-        Ok(*self.compliance.insert(largest_magnitude(&response)))
-    }
-
     /// The load of a source that is 1 everywhere.
     pub fn unit_load(&self) -> Vec<f64> {
         let model = self.system.model;
@@ -142,7 +104,7 @@ impl<'a> Equation<'a> {
     }
 }
 
-impl System<'_> {
+impl NonlinearSystem<'_> {
     /// `out` += M `rates`
     fn add_load_of(&self, rates: &[f64], out: &mut [f64]) {
         let (grid, volume) = (self.model.mesh().grid(), self.model.mesh().cell_volume());
@@ -155,36 +117,5 @@ impl System<'_> {
 impl Point {
     pub fn is_finite(&self) -> bool {
         largest_magnitude(&self.residual).is_finite()
-    }
-}
-
-impl Jacobian<'_> {
-    /// Reduces the residual by the factor `reduction`.
-    pub fn solve(&mut self, rhs: &[f64], reduction: f64) -> Result<Solved> {
-        gmres(rhs, (reduction, LINEAR_ITERATIONS), |v| {
-            let z = self.preconditioned(v)?;
-            let mut product = z.clone();
-            self.split.solver.apply_in_place(&mut product)?;
-            self.split.complete_product(&z, &mut product);
-            let change: Vec<f64> =
-                self.slopes.iter().zip(&z).map(|(slope, z)| -slope * z).collect();
-            self.system.add_load_of(&change, &mut product);
-            Ok([z, product])
-        })
-    }
-
-    pub fn preconditioned(&mut self, v: &[f64]) -> Result<Vec<f64>> {
-        let mut z = v.to_vec();
-        self.split.solver.precondition_in_place(&mut z).map(|()| z)
-    }
-
-    /// r·B r, for the preconditioner B and the residual r over a `unit` that keeps the squares in range.
-    pub fn energy(&mut self, point: &Point, unit: f64) -> Result<f64> {
-        let scaled: Vec<f64> = point.residual.iter().map(|entry| entry / unit).collect();
-        // The solver takes finite vectors only.
-        if !largest_magnitude(&scaled).is_finite() {
-            return Ok(f64::INFINITY);
-        }
-        Ok(inner_product(&scaled, &self.preconditioned(&scaled)?).abs())
     }
 }

@@ -1,6 +1,7 @@
 //! How much of a Newton step to take.
 
-use super::equation::{Equation, Jacobian, Point};
+use super::equation::{Equation, Point};
+use super::jacobian::Jacobian;
 use super::softening::Stage;
 use crate::Result;
 use crate::runtime::sums::{inner_product, largest_magnitude, ratio};
@@ -8,32 +9,32 @@ use crate::runtime::sums::{inner_product, largest_magnitude, ratio};
 /// A step is halved at most this many times.
 const HALVINGS: i32 = 20;
 
-/// Past the lowest energy along a step, the slope may rise to this share of the first.
+/// A step may go past the minimum of the energy, until the uphill slope is this share of the first slope.
 const OVERSHOOT: f64 = 0.5;
 
-pub(super) struct Search {
-    /// `None` if no part of the step is a gain.
+pub(super) struct LineSearch {
+    /// The new iterate, or `None` if no part of the step was an improvement.
     pub point: Option<Point>,
-    /// Of the step, and zero if none was taken.
+    /// The share of the step that was taken.
     pub share: f64,
-    /// The share of the preconditioned residual that a whole step left, and otherwise 1.
+    /// The factor by which a whole step reduced the preconditioned residual. It is 1 for a shorter step.
     pub left: f64,
     /// Whether R falls, or is undefined, at the step's start or along it. Only then can softening help.
     pub met_decay: bool,
 }
 
-/// The first of the step, its half, its quarter, … that crosses no pole of R and is a gain. A step that
-/// `is_small` needs no gain.
+/// Halves the step until it crosses no pole of R and is an improvement. A step that `is_small` need not
+/// be one.
 ///
-/// In the plain stage a gain is a smaller preconditioned residual, which also leads to unstable solutions.
-/// The later stages are for equations that minimise an energy, and take any step down its slope: the
-/// residual must often grow before it can fall.
+/// In the plain stage, an improvement is a smaller preconditioned residual, so unstable solutions are
+/// found too. The later stages are for equations that minimise an energy. They accept any step that
+/// goes down in energy, because the residual must often grow before it can fall.
 pub(super) fn search(
     (equation, jacobian): (&mut Equation, &mut Jacobian),
     stage: Stage,
     (from, step): (&Point, &[f64]),
     is_small: bool,
-) -> Result<Search> {
+) -> Result<LineSearch> {
     let is_plain = matches!(stage, Stage::Plain);
     let pole = match is_plain {
         true => {
@@ -60,8 +61,8 @@ pub(super) fn search(
             !is_plain && descent(from) > 0.0 && descent(&next) > -OVERSHOOT * descent(from);
         if after.is_finite() && (is_small || goes_down || after <= (1.0 - share / 10.0) * before) {
             let left = if share == 1.0 { ratio(after, before).sqrt() } else { 1.0 };
-            return Ok(Search { point: Some(next), share, left, met_decay });
+            return Ok(LineSearch { point: Some(next), share, left, met_decay });
         }
     }
-    Ok(Search { point: None, share: 0.0, left: 1.0, met_decay })
+    Ok(LineSearch { point: None, share: 0.0, left: 1.0, met_decay })
 }

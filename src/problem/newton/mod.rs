@@ -2,7 +2,7 @@
 
 mod accuracy;
 mod equation;
-mod gmres;
+mod jacobian;
 mod line_search;
 mod softening;
 mod validity;
@@ -10,8 +10,9 @@ mod validity;
 use std::time::Instant;
 
 use accuracy::{Convergence, Evidence, SMALL_STEP, checked_error};
-pub(crate) use equation::System;
-use equation::{Equation, Jacobian, Point};
+pub(crate) use equation::NonlinearSystem;
+use equation::{Equation, Point};
+use jacobian::Jacobian;
 use softening::Stage;
 pub(crate) use validity::Range;
 
@@ -22,17 +23,17 @@ use crate::{Error, Options, Progress, Report, Result, Solution, Status, Stop};
 
 const DEFAULT_STEPS: usize = 100;
 
-/// How far a linear solve goes on the true equation, and on a softened one.
+/// The factor by which a linear solve reduces its residual: on the true equation, and on a softened one.
 const LINEAR_REDUCTION: f64 = 1e-8;
 const SOFTENED_REDUCTION: f64 = 1e-5;
 
-/// Where the solution is unique, the reaction is softened after this many plain steps, or after this many
-/// that were cut to [`SHORT_SHARE`].
+/// If the solution is unique, the reaction is softened after the first of these numbers of steps, or
+/// after the second number of steps that the line search cut to [`SHORT_SHARE`] of their length.
 const PATIENCE: (usize, usize) = (10, 2);
 const SHORT_SHARE: f64 = 1.0 / 16.0;
-/// Elsewhere softening might lead away from the guess to another solution, so it waits for this many.
+/// Otherwise softening might lead away from the guess to another solution, so it waits this many steps.
 const LONG_PATIENCE: usize = 30;
-/// If it has not converged after this many more, plain steps go on from where they stopped.
+/// If softening has not converged after this many steps, plain steps go on from where they stopped.
 const LONGEST_DETOUR: usize = 50;
 
 /// No relative tolerance is met on the way to a solution that is exactly zero. So zero is tried once
@@ -41,7 +42,7 @@ const VANISHED: f64 = 1e-20;
 /// or by this factor in one step.
 const COLLAPSED: f64 = 1e-4;
 
-/// An iteration, from its guess to wherever it ended.
+/// Newton's iteration on one equation, with its current iterate.
 pub(crate) struct Newton<'a> {
     equation: Equation<'a>,
     options: &'a Options,
@@ -50,7 +51,7 @@ pub(crate) struct Newton<'a> {
     slopes: Vec<f64>,
 }
 
-/// The way through softened equations, which is taken at most once.
+/// Whether the softened equations have been tried. They are tried at most once.
 enum Detour {
     Ahead { short_steps: usize },
     UnderWay { left_at: Vec<f64>, steps: usize },
@@ -58,7 +59,7 @@ enum Detour {
 }
 
 /// Solves a steady problem.
-pub(super) fn solve(system: System, guess: &[f64], options: &Options) -> Result<Solution> {
+pub(super) fn solve(system: NonlinearSystem, guess: &[f64], options: &Options) -> Result<Solution> {
     let started = Instant::now();
     let tolerance = Options { stop: Stop::Error, ..options.clone() }
         .tolerance(system.model.mesh().grid().longest(), f64::EPSILON);
@@ -107,9 +108,10 @@ pub(super) fn solve(system: System, guess: &[f64], options: &Options) -> Result<
 }
 
 impl<'a> Newton<'a> {
-    /// `None` if R is not finite at the guess. A guess that `may_ripple` may lie past the edge of R's range.
+    /// Returns `None` if R is not finite at the guess. If `may_ripple`, the guess may reach slightly past
+    /// the values at which R is defined, as the state of a run in time can.
     pub fn new(
-        system: System<'a>,
+        system: NonlinearSystem<'a>,
         guess: &[f64],
         may_ripple: bool,
         options: &'a Options,
@@ -167,7 +169,7 @@ impl<'a> Newton<'a> {
                 self.try_zero((VANISHED * largest_size).max(COLLAPSED * old_size))?;
             }
 
-            // A step measures the error before it was taken.
+            // The length of a step measures the error of the iterate before it.
             let counts = is_exact && step.is_converged && !is_stalled;
             let evidence =
                 Evidence { length: if counts { length } else { f64::INFINITY }, left: search.left };
@@ -200,12 +202,12 @@ impl<'a> Newton<'a> {
         Ok(Report {
             newton_steps: Some(outcome.iterations()),
             iterations,
-            ..jacobian.split.report(&outcome)
+            ..jacobian.solver.describe(&outcome)
         })
     }
 
-    /// The stage after this many `steps`, the last of which took this `share` of its length and `left` that
-    /// share of the residual. `None` if the iteration has stalled.
+    /// The stage for the next step, or `None` if the iteration has stalled. Of the `steps` so far, the last
+    /// was cut to `share` of its length, and multiplied the residual by `left`.
     fn next_stage(
         &mut self,
         stage: Stage,
@@ -248,8 +250,8 @@ impl<'a> Newton<'a> {
             .transpose()
     }
 
-    fn jacobian(&mut self, stage: Stage) -> Result<Jacobian<'a>> {
-        // From zero, the size of u is what the residual would move a node by.
+    fn jacobian(&mut self, stage: Stage) -> Result<Jacobian> {
+        // At u = 0, the size to expect of u is how far the residual would move one node.
         let size = match largest_magnitude(&self.point.states) {
             0.0 => {
                 largest_magnitude(&self.point.residual)

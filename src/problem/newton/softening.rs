@@ -18,13 +18,13 @@ const LEVEL_GOAL: (f64, usize) = (0.1, 4);
 /// c R′ stays below this, so that v is unique.
 const LARGEST_GROWTH: f64 = 0.25;
 
-/// The search for v starts this share of the state away, and doubles that this many times at most.
+/// The search for v first looks this share of the state away, and doubles that distance at most this often.
 const SEARCH: (f64, usize) = (0.25, 80);
 
-/// It starts at least this share of the misfit away.
+/// The first distance is at least this share of the misfit v − c R(v) − u.
 const SHORTEST: f64 = 1e-15;
 
-/// Where R does not grow, v is within one misfit. The search ends at this many.
+/// If R does not grow, v is at most one misfit away. The search gives up at this many.
 const FURTHEST: f64 = 100.0;
 
 /// False position and bisection take turns, and bisection alone takes 64 rounds.
@@ -36,13 +36,14 @@ pub(super) enum Stage {
     Plain,
     /// The softened equation.
     Softened { compliance: f64, steps: usize },
-    /// The true equation again. A step's end is moved onto the graph of R, as far as the node's own
-    /// diagonal entry gives way, so that it follows a bend.
+    /// The true equation again. After each step, every node solves its own scalar equation, with the
+    /// diagonal entry of the matrix. That lets it follow a bend of R.
     Guided { compliance: f64 },
 }
 
 impl Stage {
-    /// The first level, on which R is no stiffer than the smoothest mode, and the iterate there.
+    /// The first softened stage, with the iterate in it. There no slope of R is steeper than the least
+    /// eigenvalue of the matrix.
     pub fn softened(
         equation: &mut Equation,
         from: &Point,
@@ -64,7 +65,7 @@ impl Stage {
         slopes
     }
 
-    /// Where a `share` of a step leads, which was solved for with these slopes.
+    /// The iterate after a `share` of a step. The step was computed with these slopes.
     pub fn after_step(
         self,
         equation: &mut Equation,
@@ -89,7 +90,7 @@ impl Stage {
         }
     }
 
-    /// Counts a step that left this share of the residual, and goes on to the next level if that is due.
+    /// Counts a step that multiplied the residual by `left`, and goes on to the next level if that is due.
     pub fn advanced(
         self,
         equation: &mut Equation,
@@ -116,7 +117,7 @@ impl Stage {
     }
 }
 
-/// The nearest compliance that these slopes allow.
+/// Lowers a compliance until c R′ is small enough at every node.
 fn safe(compliance: f64, slopes: &[f64]) -> f64 {
     compliance.min(LARGEST_GROWTH / largest(slopes.len(), |i| slopes[i]).max(f64::MIN_POSITIVE))
 }
@@ -218,7 +219,7 @@ fn resolve(
         });
     }
 
-    // Where R jumps, or is steeper than f64 can follow, only the target knows the rate.
+    // Where R jumps, or is steeper than f64 can follow, the rate is taken from v − c R(v) = target.
     let mut rates = reaction.rates(&states);
     for node in nodes {
         let (own, doubt) = (

@@ -5,12 +5,12 @@ use crate::Result;
 use crate::operator::mass_product;
 use crate::runtime::sums::{largest, largest_magnitude};
 
-/// Where u is past the edge of R's range by less than this share of its size, that is rounding.
+/// u may leave the values at which R is defined by this share of its size, and that counts as rounding.
 const HARMLESS_EXCESS: f64 = 1e-9;
-/// If its local mean is past it by more than this share, that is no ripple.
+/// If a local mean of u leaves them by more than this share, that is more than a ripple.
 const LARGEST_EXCESS: f64 = 0.05;
 
-/// A rate that is this share of the largest away from R's own value lies within a jump of R.
+/// If the rate used at a node differs from R(u) by this share of the largest rate, u is at a jump of R.
 const JUMP: f64 = 0.01;
 
 /// M spreads each node's rate over its neighbours. A note says if that moves one by this share of u's size.
@@ -18,7 +18,7 @@ const LARGEST_RIPPLE: f64 = 0.25;
 
 const STABILITY_REDUCTION: f64 = 1e-6;
 
-/// Where a root lies, against the range of states in which R is defined.
+/// Whether a root stays within the values of u at which R is defined.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Range {
     Inside,
@@ -29,8 +29,8 @@ pub(crate) enum Range {
 }
 
 impl Newton<'_> {
-    /// Also notes the places where R is not taken as it was given. Errors are measured against
-    /// `decay` times the root's size.
+    /// Where the root lies. This also gives a note if R was not used exactly as it was written. Sizes are
+    /// compared with `decay` times that of the root.
     pub fn range(&mut self, decay: f64) -> Range {
         let (model, u) = (self.equation.system.model, &self.point.u);
         let (reaction, size) = (&mut self.equation.reaction, decay * largest_magnitude(u));
@@ -78,8 +78,8 @@ impl Newton<'_> {
         Range::Grazed
     }
 
-    /// Whether a positive load raises u wherever R grows faster than `inertia`, which is 1 / θτ. A time step's
-    /// other roots do not follow from the state before it.
+    /// Whether the root of a time step is the one that follows from the state before it. The test is that
+    /// a positive load raises u wherever R′ exceeds `inertia`, which is 1 / θτ.
     pub fn is_stable(&mut self, inertia: f64) -> Result<bool> {
         if self.steepest_slopes()[1] < inertia {
             return Ok(true);

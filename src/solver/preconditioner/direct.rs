@@ -9,8 +9,8 @@ use crate::solver::workspace::Workspace;
 impl Preconditioner for Box<dyn Factorisation> {
     fn apply(&mut self, workspace: &mut Workspace) -> Result<()> {
         let mut values = memory::zeros(self.order() * workspace.columns());
-        workspace.executor.download(workspace.system().r, &mut values)?;
+        workspace.executor.download(workspace.vectors().r, &mut values)?;
         self.solve(&mut values);
-        workspace.executor.upload(workspace.system().z, &values)
+        workspace.executor.upload(workspace.vectors().z, &values)
     }
 }

@@ -1,13 +1,16 @@
 //! Mixed precision. The host iterates in f64, and a second workspace computes its corrections in f32.
 
 use super::{Level, Preconditioner, Recorded};
+use crate::placement::Placement;
+use crate::plan::Plan;
 use crate::runtime::memory::zeros;
 use crate::runtime::sums::{normalizer, ratio};
-use crate::solver::iterate::iterate;
+use crate::solver::krylov::{Attempt, ConjugateGradients};
 use crate::solver::outcome::Outcome;
 use crate::solver::scaling::rescale;
-use crate::solver::stopping::{Action, CgRule, Goal, Reading, Rule, StationaryRule};
-use crate::solver::workspace::Workspace;
+use crate::solver::stopping::{Goal, Reading, StationaryRule};
+use crate::solver::strategy::KrylovMethod;
+use crate::solver::workspace::{Routines, Workspace};
 use crate::{Monitor, Operator, Progress, Result, Status, Stop};
 
 /// The tolerance of each f32 solve. On large systems a tighter one saves no round of refinement.
@@ -25,18 +28,11 @@ pub(in crate::solver) struct Mixed {
     order: usize,
     /// The largest diagonal entry of A.
     matrix_scale: f64,
-    refines: bool,
+    /// It does whole solves in f32, if those refine x.
+    cg: Option<ConjugateGradients>,
     /// The vector on its way between the workspaces, and the factor on each of its columns.
     staging: Vec<f64>,
     factors: Vec<f64>,
-}
-
-/// Stops an f32 solve early when its correction is so small beside x that few digits of it count.
-struct InnerRule {
-    cg: CgRule,
-    outer: Goal,
-    /// For each column, the size of the outer x in the units of the inner system.
-    outer_sizes: Vec<f64>,
 }
 
 impl Mixed {
@@ -45,44 +41,64 @@ impl Mixed {
         normalizer(&[operator.diagonal_range().greatest])
     }
 
-    pub fn new(operator: &Operator, refines: bool, inner: Workspace, recorded: Recorded) -> Self {
-        Self {
-            inner,
+    /// `plan` is in f32, and holds the scaled operator and the `recorded` preconditioner. `refinement` is
+    /// the method of whole solves in f32, if there are to be any.
+    pub fn new(
+        operator: &Operator,
+        (mut plan, routines, recorded): (Plan, Routines, Recorded),
+        refinement: Option<KrylovMethod>,
+        placement: &Placement,
+    ) -> Result<Self> {
+        Ok(Self {
+            cg: refinement.map(|method| ConjugateGradients::record(&mut plan, &routines, method)),
+            inner: Workspace::load(&plan, routines, placement)?,
             preconditioner: recorded,
             scale: Self::scale(operator),
             order: operator.unknowns(),
             matrix_scale: operator.diagonal_range().greatest,
-            refines,
             staging: Vec::new(),
             factors: Vec::new(),
-        }
+        })
     }
 
     /// z ≈ A⁻¹ r, by conjugate gradients in f32. The history is rescaled to the outer b and x.
-    fn solve(&mut self, host: &mut Workspace, outer: Goal, monitor: &Monitor) -> Result<Outcome> {
+    fn solve(
+        &mut self,
+        cg: ConjugateGradients,
+        host: &mut Workspace,
+        outer: Goal,
+        monitor: &Monitor,
+    ) -> Result<Outcome> {
         host.measure()?;
         self.fetch_residual(host)?;
-        let system = self.inner.system();
-        self.inner.executor.upload(system.b, &self.staging)?;
+        let vectors = self.inner.vectors();
+        self.inner.executor.upload(vectors.b, &self.staging)?;
 
         let max_iterations = outer.max_iterations.min(INNER_ITERATIONS);
         let goal =
             Goal { checked: false, ..Goal::new(Stop::Error, INNER_TOLERANCE, max_iterations) };
         let size = |(now, factor): (&Reading, &f64)| now.solution_max * factor / self.scale;
-        let outer_sizes = host.readings().iter().zip(&self.factors).map(size).collect();
-        let mut rule = InnerRule { cg: CgRule::new(goal), outer, outer_sizes };
+        let outer_sizes: Vec<f64> = host.readings().iter().zip(&self.factors).map(size).collect();
+        // When the correction is small beside the outer x, few of its digits count.
+        let sufficient = |readings: &[Reading]| match outer.stop {
+            Stop::Error => (SHARE_OF_TOLERANCE * outer.tolerance / share(readings, &outer_sizes))
+                .min(LOOSEST_INNER_TOLERANCE),
+            Stop::Residual => 0.0,
+        };
         self.preconditioner.start(&mut self.inner)?;
-        let precondition = |inner: &mut Workspace| self.preconditioner.apply(inner);
-        let mut outcome = iterate(&mut self.inner, precondition, &mut rule, &monitor.silent())?;
+        let precondition = &mut |inner: &mut Workspace| self.preconditioner.apply(inner);
+        let monitor = &monitor.silent();
+        let attempt = Attempt::new(&mut self.inner, precondition, monitor);
+        let mut outcome = cg.iterate_until(attempt, goal, sufficient)?;
 
         let residual = Reading::progress(host.readings(), 1.0).relative_residual;
-        let share = rule.share_of_outer_solution(self.inner.readings());
+        let share = share(self.inner.readings(), &outer_sizes);
         for progress in &mut outcome.history {
             progress.relative_residual *= residual;
             progress.error_estimate *= share;
         }
         if outcome.status == Status::Converged {
-            self.inner.executor.download(system.x, &mut self.staging)?;
+            self.inner.executor.download(vectors.x, &mut self.staging)?;
             self.deliver_correction(host)?;
         }
         Ok(outcome)
@@ -92,7 +108,7 @@ impl Mixed {
         if self.staging.len() != self.order * host.columns() {
             self.staging = zeros(self.order * host.columns());
         }
-        host.executor.download(host.system().r, &mut self.staging)?;
+        host.executor.download(host.vectors().r, &mut self.staging)?;
         self.factors.clear();
         for column in self.staging.chunks_mut(self.order) {
             let factor = normalizer(column);
@@ -106,17 +122,17 @@ impl Mixed {
         for (column, factor) in self.staging.chunks_mut(self.order).zip(&self.factors) {
             rescale(column, self.scale / factor);
         }
-        host.executor.upload(host.system().z, &self.staging)
+        host.executor.upload(host.vectors().z, &self.staging)
     }
 }
 
 impl Preconditioner for Mixed {
     fn apply(&mut self, host: &mut Workspace) -> Result<()> {
         self.fetch_residual(host)?;
-        let system = self.inner.system();
-        self.inner.executor.upload(system.r, &self.staging)?;
+        let vectors = self.inner.vectors();
+        self.inner.executor.upload(vectors.r, &self.staging)?;
         self.preconditioner.apply(&mut self.inner)?;
-        self.inner.executor.download(system.z, &mut self.staging)?;
+        self.inner.executor.download(vectors.z, &mut self.staging)?;
         self.deliver_correction(host)
     }
 
@@ -127,35 +143,27 @@ impl Preconditioner for Mixed {
         goal: Goal,
         monitor: &Monitor,
     ) -> Result<Option<Outcome>> {
-        if !self.refines {
-            return Ok(None);
-        }
+        let Some(cg) = self.cg else { return Ok(None) };
         let mut rule = StationaryRule::refinement(goal, self.matrix_scale);
         let mut history = Vec::new();
         loop {
             let max_iterations = goal.max_iterations - history.len().saturating_sub(1);
-            let inner = self.solve(host, Goal { max_iterations, ..goal }, monitor)?;
-            let (progress, action) = match inner.status {
+            let inner = self.solve(cg, host, Goal { max_iterations, ..goal }, monitor)?;
+            let (progress, end) = match inner.status {
                 Status::Converged => rule.next(host.measure()?),
-                _ => (
-                    Progress { error_estimate: 1.0, ..inner.history[0] },
-                    Action::Stop(Status::Stalled),
-                ),
+                _ => (Progress { error_estimate: 1.0, ..inner.history[0] }, Some(Status::Stalled)),
             };
             let start = history.is_empty().then_some(progress);
             for &moment in start.iter().chain(&inner.history[1..]) {
                 history.push(moment);
                 monitor.report(moment);
             }
-            match action {
-                Action::Stop(status) => {
-                    history.pop();
-                    history.push(progress);
-                    return Ok(Some(Outcome::new(status, history)));
-                }
-                Action::Step(step) | Action::StepAndCheck(step) => host.take(step)?,
-                Action::Check => {}
+            if let Some(status) = end {
+                history.pop();
+                history.push(progress);
+                return Ok(Some(Outcome::new(status, history)));
             }
+            host.correct()?;
             host.recompute_residual()?;
         }
     }
@@ -169,21 +177,8 @@ impl Preconditioner for Mixed {
     }
 }
 
-impl InnerRule {
-    /// The size of the inner solution relative to the outer one that it corrects, at most 1.
-    fn share_of_outer_solution(&self, readings: &[Reading]) -> f64 {
-        let share = |(now, &outer): (&Reading, &f64)| ratio(now.solution_max, outer);
-        readings.iter().zip(&self.outer_sizes).map(share).fold(0.0, f64::max).min(1.0)
-    }
-}
-
-impl Rule for InnerRule {
-    fn next(&mut self, readings: &[Reading]) -> (Progress, Action) {
-        if self.outer.stop == Stop::Error {
-            let allowed = SHARE_OF_TOLERANCE * self.outer.tolerance;
-            self.cg.sufficient =
-                (allowed / self.share_of_outer_solution(readings)).min(LOOSEST_INNER_TOLERANCE);
-        }
-        self.cg.next(readings)
-    }
+/// The largest size of an inner solution relative to the outer one that it corrects, but at most 1.
+fn share(readings: &[Reading], outer_sizes: &[f64]) -> f64 {
+    let share = |(now, &outer): (&Reading, &f64)| ratio(now.solution_max, outer);
+    readings.iter().zip(outer_sizes).map(share).fold(0.0, f64::max).min(1.0)
 }

@@ -8,11 +8,10 @@ mod tau;
 pub(super) use mixed::Mixed;
 pub use multigrid::Level;
 
-use super::cg::System;
 use super::outcome::Outcome;
 use super::stopping::Goal;
 use super::strategy::Preconditioning;
-use super::workspace::Workspace;
+use super::workspace::{Routines, Workspace};
 use crate::placement::Placement;
 use crate::plan::{Plan, Routine};
 use crate::{Monitor, Operator, Result};
@@ -62,15 +61,15 @@ impl Recorded {
         plan: &mut Plan,
         operator: &Operator,
         design: Preconditioning,
-        system: System,
+        routines: &Routines,
         host: &Placement,
     ) -> std::result::Result<Self, Indefinite> {
         match design {
             Preconditioning::Multigrid(cycle) => {
-                multigrid::record(plan, operator, cycle, system, host)
+                multigrid::record(plan, operator, cycle, routines, host)
             }
             Preconditioning::Tau { equilibrated } => {
-                let routine = tau::record(plan, operator, equilibrated, system);
+                let routine = tau::record(plan, operator, equilibrated, routines.vectors);
                 Ok(Self { routine, built: design, nested: None, levels: Vec::new() })
             }
             Preconditioning::Factorisation { .. } => unreachable!("a factor is not part of a plan"),

@@ -4,7 +4,7 @@ use crate::Operator;
 use crate::plan::{Matrix, Number, Plan, Routine, Space};
 use crate::runtime::sums::{largest_magnitude, rough_median};
 use crate::runtime::tasks::{CHUNK, for_chunks};
-use crate::solver::cg::System;
+use crate::solver::workspace::Vectors;
 
 /// The ratio of eigenvalues that f32 can invert with a digit to spare.
 const F32_RANGE: f64 = 1e6;
@@ -13,9 +13,9 @@ pub(super) fn record(
     plan: &mut Plan,
     operator: &Operator,
     equilibrated: bool,
-    system: System,
+    Vectors { r, z, .. }: Vectors,
 ) -> Routine {
-    let Space { grid, number } = plan.space(system.z);
+    let Space { grid, number } = plan.space(z);
     let mut eigenvalues = operator.tau_eigenvalues();
     // A smooth covariance has mostly tiny eigenvalues. Inverting them would amplify f32's rounding
     // until it drowned the rest, so they are raised.
@@ -26,7 +26,6 @@ pub(super) fn record(
         values.iter_mut().for_each(|value| *value = value.max(floor).recip())
     });
     let inverse = plan.matrix(Matrix::Sine { grid, eigenvalues }, number);
-    let System { r, z, .. } = system;
     if !equilibrated {
         return plan.routine([z.set(inverse * r)]);
     }

@@ -4,11 +4,12 @@ use crate::placement::Placement;
 use crate::solver::direct::{self, Breakdown, Factorisation};
 use crate::solver::iteration::{Destination, Initial, Iteration};
 use crate::solver::outcome::Outcome;
-use crate::solver::preconditioner::Level;
+use crate::solver::preconditioner::{Indefinite, Level};
 use crate::solver::stopping::Goal;
 use crate::solver::strategy::{Approach, Preconditioning};
+use crate::solver::system::System;
 use crate::solver::workspace::BasePlan;
-use crate::{Error, Monitor, Operator, Progress, Result, Status};
+use crate::{Error, Method, Monitor, Operator, Progress, Result, Status};
 
 /// Where the diagonal may be raised, it is raised by the first of these shares that works.
 const DIAGONAL_SHARES: [f64; 3] = [8.0 * f64::EPSILON, 64.0 * f64::EPSILON, 512.0 * f64::EPSILON];
@@ -21,47 +22,32 @@ pub(in crate::solver) enum Loaded {
 impl Loaded {
     /// A matrix on which the set-up breaks down is [`Error::NoAnswer`].
     pub fn new(
-        base: &BasePlan,
-        operator: &Operator,
+        (base, system): (&BasePlan, &System),
         approach: Approach,
         placement: &Placement,
         monitor: Monitor,
     ) -> Result<Self> {
         monitor.require_not_cancelled()?;
-        let method = approach.method;
+        let (operator, method) = (&system.operator, approach.method);
         let refusal = |outcome: Outcome| {
             Error::no_answer(outcome.report(operator.active_unknowns(), method, placement))
         };
         if operator.diagonal_range().least <= 0.0 {
             return Err(refusal(Outcome::at_start(Status::NotPositiveDefinite)));
         }
-        let Preconditioning::Factorisation { may_raise_diagonal } = approach.preconditioner else {
-            let iteration = Iteration::new(base, operator, approach, placement, monitor)?;
-            let iteration = iteration.map_err(|_| refusal(Outcome::at_start(Status::Stalled)))?;
-            return Ok(Self::Iteration(iteration.into()));
-        };
-
-        let factorise = |operator: &Operator| direct::factorise(method, operator, &monitor);
-        let factor = match factorise(operator) {
-            Ok(factor) => factor,
-            Err(Breakdown::Other(error)) => return Err(error),
-            Err(Breakdown::Pivot(row)) => {
-                let bound = direct::bound_from_pivot(method, operator, row, &monitor)?;
-                let outcome = Outcome::after_breakdown(bound);
-                let may_raise = may_raise_diagonal && outcome.status != Status::NotPositiveDefinite;
-                let shares = if may_raise { &DIAGONAL_SHARES[..] } else { &[] };
-                let raised = shares
-                    .iter()
-                    .find_map(|&share| factorise(&operator.with_raised_diagonal(share)).ok());
-                raised.ok_or_else(|| refusal(outcome))?
+        let factor = match approach.preconditioner {
+            Preconditioning::Factorisation { may_raise_diagonal } => {
+                Some(factorised(operator, method, may_raise_diagonal, &monitor)?.map_err(refusal)?)
             }
+            _ => None,
         };
-        if approach.krylov.is_none() {
-            return Ok(Self::Factor(approach, factor));
+        let Some(krylov) = approach.krylov else {
+            return Ok(Self::Factor(approach, factor.expect("only a factorisation solves alone")));
+        };
+        match Iteration::new((base, system), (approach, krylov), factor, placement, monitor)? {
+            Ok(iteration) => Ok(Self::Iteration(iteration.into())),
+            Err(Indefinite) => Err(refusal(Outcome::at_start(Status::Stalled))),
         }
-        let iteration =
-            Iteration::around_factor(base, operator, approach, factor, placement, monitor)?;
-        Ok(Self::Iteration(iteration.into()))
     }
 
     /// The approach as it was built: its cycle has only the features that suited the levels.
@@ -110,4 +96,26 @@ impl Loaded {
         }
         Ok(())
     }
+}
+
+/// The factorisation, or else what its breakdown shows about the matrix.
+fn factorised(
+    operator: &Operator,
+    method: Method,
+    may_raise_diagonal: bool,
+    monitor: &Monitor,
+) -> Result<std::result::Result<Box<dyn Factorisation>, Outcome>> {
+    let factorise = |operator: &Operator| direct::factorise(method, operator, monitor);
+    let row = match factorise(operator) {
+        Ok(factor) => return Ok(Ok(factor)),
+        Err(Breakdown::Other(error)) => return Err(error),
+        Err(Breakdown::Pivot(row)) => row,
+    };
+    let outcome =
+        Outcome::after_breakdown(direct::bound_from_pivot(method, operator, row, monitor)?);
+    let may_raise = may_raise_diagonal && outcome.status != Status::NotPositiveDefinite;
+    let mut shares = DIAGONAL_SHARES.into_iter().filter(|_| may_raise);
+    Ok(shares
+        .find_map(|share| factorise(&operator.with_raised_diagonal(share)).ok())
+        .ok_or(outcome))
 }

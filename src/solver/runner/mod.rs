@@ -9,16 +9,17 @@ pub(super) use loaded::Loaded;
 
 use super::outcome::Outcome;
 use super::strategy::{Approach, Offer, Strategy, Traits, Trial};
+use super::system::System;
 use super::workspace::BasePlan;
 use crate::placement::Placement;
 use crate::plan::Vector;
 use crate::runtime::memory;
-use crate::{Error, Operator, Options, Report, Result};
+use crate::{Error, Options, Report, Result};
 
 /// A system, where it is solved, and how.
 #[derive(Clone)]
 pub(super) struct Job {
-    pub operator: Operator,
+    pub system: System,
     pub options: Options,
     pub placement: Placement,
     pub strategy: Strategy,
@@ -39,27 +40,27 @@ pub(super) struct Runner {
 
 impl Job {
     pub fn new(
-        operator: Operator,
+        system: System,
         options: Options,
         placement: Placement,
         base: BasePlan,
         kept: Vec<Vector>,
     ) -> Self {
-        let traits = Traits::of(&operator, options.method, placement.precision());
+        let traits = Traits::of(&system, options.method, placement.precision());
         let strategy = Strategy::choose(&traits, &options, Offer::of(&placement));
-        Self { operator, options, placement, strategy, base, kept, device_failure: None }
+        Self { system, options, placement, strategy, base, kept, device_failure: None }
     }
 
     /// The same job, with a strategy for the CPU.
     pub fn on_cpu(&self, cause: String) -> Self {
-        let Self { operator, options, placement, base, kept, .. } = self.clone();
-        let job = Self::new(operator, options, placement.host(), base.on_host(), kept);
+        let Self { system, options, placement, base, kept, .. } = self.clone();
+        let job = Self::new(system, options, placement.host(), base.on_host(), kept);
         Self { device_failure: Some(cause), ..job }
     }
 
     fn load(&self, approach: Approach) -> Result<Loaded> {
         let monitor = self.options.monitor.clone().unwrap_or_default();
-        Loaded::new(&self.base, &self.operator, approach, &self.placement, monitor)
+        Loaded::new((&self.base, &self.system), approach, &self.placement, monitor)
     }
 }
 
@@ -83,9 +84,9 @@ impl Runner {
 
     /// The report of an outcome of the current method, with the notes on where and how it ran.
     pub fn describe(&self, outcome: &Outcome) -> Report {
-        let Job { operator, options, placement, strategy, device_failure, .. } = &self.job;
+        let Job { system, options, placement, strategy, device_failure, .. } = &self.job;
         let approach @ Approach { method, .. } = self.current.approach();
-        let mut report = outcome.report(operator.active_unknowns(), method, placement);
+        let mut report = outcome.report(system.operator.active_unknowns(), method, placement);
         report.notes.extend(placement.note(options.precision));
         device_failure.iter().for_each(|cause| report.note_device_failure(cause));
         if strategy.has_tuned_cycle && approach.cycle().is_none() {
@@ -113,8 +114,8 @@ impl Runner {
     /// Loads `approach` in place of the current method, and carries the kept vectors over.
     fn switch_to(&mut self, approach: Approach) -> Result<&mut Loaded> {
         if approach.method != self.current.approach().method {
-            let Job { operator, placement, base, kept, .. } = &self.job;
-            placement.require_room(approach.method, operator.grid(), 0)?;
+            let Job { system, placement, base, kept, .. } = &self.job;
+            placement.require_room(approach.method, system.operator.grid(), 0)?;
             let mut next = self.job.load(approach)?;
             if let (Some(old), Some(new)) = (self.current.iteration(), next.iteration()) {
                 for &vector in kept {

@@ -5,13 +5,13 @@
 //! the true residual, and if a restart gains nothing, the floor is reached.
 
 use super::ritz::{self, Coefficients};
-use super::{Action, Goal, Reading, Rule, Step, at_floor};
+use super::{Goal, Reading, at_floor};
 use crate::runtime::sums::ratio;
 use crate::{Progress, Status};
 
 /// After a failed check, the next one comes when the distance has fallen by this factor.
 const FALL_BEFORE_NEXT_CHECK: f64 = 8.0;
-/// A check that is not this many times closer than the last one shows the floor.
+/// If a check finds the distance less than this many times smaller than the last did, the floor is reached.
 const LEAST_GAIN: f64 = 2.0;
 /// An estimated error of this many ε is checked whatever the tolerance.
 const NEGLIGIBLE_ERROR: f64 = 0.125;
@@ -22,9 +22,29 @@ const PREDICTABLE_RATE: f64 = 0.3;
 /// The rate to expect of the first steps, if the spectrum is known.
 const USUAL_RATE: f64 = 0.05;
 
+/// The direction of a step.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::solver) enum Direction {
+    /// z itself, as at the start and after a restart.
+    First,
+    /// z, made conjugate to the last direction.
+    Conjugate,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(in crate::solver) enum Action {
+    /// Take a step, which also updates the residual.
+    Step(Direction),
+    /// Take a step, and compute the true residual.
+    StepAndCheck(Direction),
+    /// Compute the true residual of the same x.
+    Check,
+    Stop(Status),
+}
+
 /// Where the residual of the next readings comes from.
 #[derive(Clone, Copy, PartialEq)]
-enum Residual {
+enum ResidualKind {
     Updated,
     /// Computed from x: at the start, or together with a step.
     True,
@@ -36,10 +56,10 @@ pub(in crate::solver) struct CgRule {
     goal: Goal,
     /// A looser tolerance that is good enough too.
     pub sufficient: f64,
-    residual: Residual,
+    residual: ResidualKind,
     /// The distance of the updated residual at which the true one is checked.
     target: f64,
-    /// The distance at the last check of that kind.
+    /// The true distance when the updated one last reached the target.
     last_check: f64,
     may_predict: bool,
     /// The distance of each iterate so far.
@@ -56,7 +76,7 @@ impl CgRule {
         Self {
             goal,
             sufficient: 0.0,
-            residual: Residual::True,
+            residual: ResidualKind::True,
             target: goal.tolerance,
             last_check: f64::INFINITY,
             may_predict: goal.checked,
@@ -67,15 +87,16 @@ impl CgRule {
         }
     }
 
-    /// Learns what the last step shows of the spectrum. Returns false if its curvature was not
-    /// positive.
-    fn learn(&mut self, readings: &[Reading]) -> bool {
+    /// Lowers the estimate of the least eigenvalue of B A, by the coefficients of the last step.
+    /// Returns false if that step found p·A p ≤ 0.
+    fn learn(&mut self, readings: &[Reading], curvatures: &[f64]) -> bool {
         self.coefficients.resize(readings.len(), Vec::new());
         let mut is_definite = true;
-        for ((steps, before), now) in self.coefficients.iter_mut().zip(&self.before).zip(readings) {
+        let columns = self.coefficients.iter_mut().zip(&self.before);
+        for ((steps, before), &curvature) in columns.zip(curvatures) {
             if is_unsolved(before) {
-                steps.push(Coefficients { rho: before.rho, curvature: now.curvature });
-                is_definite &= now.curvature > 0.0 || now.curvature.is_nan();
+                steps.push(Coefficients { rho: before.rho, curvature });
+                is_definite &= curvature > 0.0 || curvature.is_nan();
             }
         }
         let columns = readings.iter().map(Reading::relative_correction).zip(&self.coefficients);
@@ -88,12 +109,13 @@ impl CgRule {
     fn verdict(&self, readings: &[Reading], progress: Progress) -> Option<Status> {
         let distance = self.goal.distance(progress);
         let enough = self.sufficient.max(self.goal.reduction * self.distances[0]);
-        let is_final = self.residual != Residual::Updated || !self.goal.checked;
+        let is_final = self.residual != ResidualKind::Updated || !self.goal.checked;
         if readings.iter().any(Reading::overflowed) {
             Some(Status::Diverged)
         } else if is_final && distance <= self.goal.tolerance.max(enough) {
             Some(Status::Converged)
-        } else if self.residual == Residual::TrueAtTarget && distance > self.last_check / LEAST_GAIN
+        } else if self.residual == ResidualKind::TrueAtTarget
+            && distance > self.last_check / LEAST_GAIN
         {
             Some(at_floor(progress))
         } else if readings.iter().any(|now| is_unsolved(now) && now.rho <= 0.0) {
@@ -105,35 +127,35 @@ impl CgRule {
 
     fn go_on(&mut self, readings: &[Reading], progress: Progress) -> Action {
         let distance = self.goal.distance(progress);
-        if self.residual == Residual::TrueAtTarget {
+        if self.residual == ResidualKind::TrueAtTarget {
             self.last_check = distance;
             self.target = self.goal.tolerance.max(distance / FALL_BEFORE_NEXT_CHECK);
         }
         self.before.clear();
 
-        let at_target = self.residual == Residual::Updated
+        let at_target = self.residual == ResidualKind::Updated
             && self.goal.checked
             && (distance <= self.target
                 || progress.error_estimate <= NEGLIGIBLE_ERROR * self.goal.epsilon);
         if at_target || self.is_exhausted() {
             self.distances.pop();
-            self.residual = if at_target { Residual::TrueAtTarget } else { Residual::True };
+            self.residual = if at_target { ResidualKind::TrueAtTarget } else { ResidualKind::True };
             return Action::Check;
         }
 
         self.before.extend(readings);
-        let step = if self.residual == Residual::Updated {
-            Step::ConjugateDirection
+        let step = if self.residual == ResidualKind::Updated {
+            Direction::Conjugate
         } else {
             self.coefficients.iter_mut().for_each(Vec::clear);
-            Step::FirstDirection
+            Direction::First
         };
         // Checking together with the last step saves one use of the preconditioner.
         if self.may_predict && self.next_step_should_reach_target() {
-            (self.residual, self.may_predict) = (Residual::True, false);
+            (self.residual, self.may_predict) = (ResidualKind::True, false);
             Action::StepAndCheck(step)
         } else {
-            self.residual = Residual::Updated;
+            self.residual = ResidualKind::Updated;
             Action::Step(step)
         }
     }
@@ -151,11 +173,10 @@ impl CgRule {
     fn is_exhausted(&self) -> bool {
         self.distances.len() > self.goal.max_iterations
     }
-}
 
-impl Rule for CgRule {
-    fn next(&mut self, readings: &[Reading]) -> (Progress, Action) {
-        let is_definite = self.learn(readings);
+    /// Takes in the readings of the current x and the p·A p of the last step, for each column.
+    pub fn next(&mut self, readings: &[Reading], curvatures: &[f64]) -> (Progress, Action) {
+        let is_definite = self.learn(readings, curvatures);
         let amplification = match self.distances[..] {
             [] => self.goal.first_amplification(),
             _ => 1.0 / self.least_eigenvalue,
@@ -178,7 +199,7 @@ fn is_unsolved(reading: &Reading) -> bool {
 #[cfg(test)]
 mod tests {
     use Action::{Check, StepAndCheck};
-    use Step::{ConjugateDirection as Conjugate, FirstDirection as First};
+    use Direction::{Conjugate, First};
 
     use super::*;
     use crate::Stop;
@@ -186,7 +207,7 @@ mod tests {
     const GOAL: Goal = Goal::new(Stop::Residual, 1e-6, 50);
 
     fn actions(mut rule: CgRule, residuals: &[f64]) -> Vec<Action> {
-        residuals.iter().map(|&size| rule.next(&[Reading::with_residual(size)]).1).collect()
+        residuals.iter().map(|&size| rule.next(&[Reading::with_residual(size)], &[1.0]).1).collect()
     }
 
     #[test]
@@ -221,23 +242,22 @@ mod tests {
     #[test]
     fn breakdowns_are_told_apart() {
         let healthy = Reading::with_residual(0.5);
-        for (reading, status) in [
-            (Reading { curvature: -1.0, ..healthy }, Status::NotPositiveDefinite),
-            (Reading { rho: -1.0, ..healthy }, Status::Stalled),
-            (Reading { solution_norm: f64::NAN, ..healthy }, Status::Diverged),
+        for (reading, curvature, status) in [
+            (healthy, -1.0, Status::NotPositiveDefinite),
+            (Reading { rho: -1.0, ..healthy }, 1.0, Status::Stalled),
+            (Reading { solution_norm: f64::NAN, ..healthy }, 1.0, Status::Diverged),
         ] {
             let mut rule = CgRule::new(GOAL);
-            rule.next(&[healthy; 2]);
-            assert_eq!(rule.next(&[healthy, reading]).1, Action::Stop(status));
+            rule.next(&[healthy; 2], &[1.0; 2]);
+            assert_eq!(rule.next(&[healthy, reading], &[1.0, curvature]).1, Action::Stop(status));
         }
     }
 
     #[test]
     fn a_small_ritz_value_raises_the_estimate() {
         let mut rule = CgRule::new(Goal { stop: Stop::Error, ..GOAL });
-        rule.next(&[Reading::with_residual(1.0)]);
-        let (progress, action) =
-            rule.next(&[Reading { curvature: 1e-3, ..Reading::with_residual(1e-7) }]);
+        rule.next(&[Reading::with_residual(1.0)], &[1.0]);
+        let (progress, action) = rule.next(&[Reading::with_residual(1e-7)], &[1e-3]);
         assert!((1e-4..1.2e-4).contains(&progress.error_estimate), "{progress:?}");
         assert_eq!(action, Action::Step(Conjugate));
     }

@@ -8,12 +8,10 @@ use crate::runtime::sums::ratio;
 pub(crate) struct Reading {
     /// r · z
     pub rho: f64,
-    /// p · A p of the last step
-    pub curvature: f64,
     pub rhs_norm: f64,
     pub residual_norm: f64,
     pub solution_norm: f64,
-    /// Of z.
+    /// max |z|
     pub correction_max: f64,
     pub solution_max: f64,
 }
@@ -45,7 +43,6 @@ impl Reading {
     pub fn with_residual(size: f64) -> Self {
         Self {
             rho: size * size,
-            curvature: 1.0,
             rhs_norm: 1.0,
             residual_norm: size,
             solution_norm: 1.0,

@@ -1,6 +1,6 @@
 //! The stopping rule of x += B r, repeated: multigrid cycles, or iterative refinement.
 
-use super::{Action, Goal, Reading, Rule, Step, at_floor, worst};
+use super::{Goal, Reading, at_floor, worst};
 use crate::runtime::sums::ratio;
 use crate::{Progress, Status};
 
@@ -16,7 +16,7 @@ const LEAST_CONTRACTION: f64 = 1e-6;
 const REFINEMENT_AMPLIFICATION: f64 = 2.0;
 /// Corrections that grow by this factor from the first have diverged.
 const DIVERGENT_GROWTH: f64 = 1e6;
-/// So have those that end this far above their smallest.
+/// If the last correction allowed is this many times the smallest, the iteration has diverged too.
 const FINAL_GROWTH: f64 = 10.0;
 
 pub(in crate::solver) struct StationaryRule {
@@ -67,10 +67,9 @@ impl StationaryRule {
         let [first, .., last] = *recent else { return None };
         Some(ratio(last, first).powf(1.0 / (recent.len() - 1) as f64))
     }
-}
 
-impl Rule for StationaryRule {
-    fn next(&mut self, readings: &[Reading]) -> (Progress, Action) {
+    /// Takes in the readings of the current x. Returns the status too if the iteration ends here.
+    pub fn next(&mut self, readings: &[Reading]) -> (Progress, Option<Status>) {
         let correction = worst(readings, |now| now.correction_max);
         self.corrections.push(correction);
         let at_rounding = (readings.iter()).all(|now| {
@@ -102,13 +101,13 @@ impl Rule for StationaryRule {
         } else if is_stuck && self.is_refinement {
             Status::Stalled
         } else if self.corrections.len() <= self.goal.max_iterations {
-            return (progress, Action::StepAndCheck(Step::Correction));
+            return (progress, None);
         } else if correction > FINAL_GROWTH * self.smallest {
             Status::Diverged
         } else {
             Status::MaxIterations
         };
-        (progress, Action::Stop(status))
+        (progress, Some(status))
     }
 }
 
@@ -122,7 +121,7 @@ mod tests {
     /// The number of steps, the last estimate and the status, if step k leaves `residual(k)`.
     fn run(mut rule: StationaryRule, residual: impl Fn(i32) -> f64) -> (i32, f64, Status) {
         let end = |k| match rule.next(&[Reading::with_residual(residual(k))]) {
-            (progress, Action::Stop(status)) => Some((k, progress.error_estimate, status)),
+            (progress, Some(status)) => Some((k, progress.error_estimate, status)),
             _ => None,
         };
         (0..).find_map(end).unwrap()

@@ -36,7 +36,7 @@ impl Strategy {
             max_iterations: options.max_iterations.unwrap_or(usual_limit),
             is_limit_strict: options.max_iterations.is_some(),
             spectrum_is_known: policy.trusts_iteration() && !asks_for_multigrid(options),
-            diagnoses_failure: !is_automatic && !matrix.is_known_definite,
+            diagnoses_failure: !is_automatic && !matrix.is_known_definite && !matrix.is_sum,
             has_tuned_cycle: asks_for_multigrid(options) || (options.pre, options.post) != (1, 1),
         }
     }
@@ -87,6 +87,10 @@ impl Policy<'_> {
         let mut methods = [Method::MgCg, Method::TauCg];
         if !asks_for_multigrid(options) && !self.suits_multigrid() {
             methods.reverse();
+        }
+        if matrix.is_sum {
+            // GMRES would lose its basis between a short trial and a long one.
+            return methods.map(|method| trial(method, None)).into();
         }
         let mut timed: Vec<(f64, Trial)> = [SHORT_TRIAL, LONG_TRIAL]
             .into_iter()
@@ -150,6 +154,7 @@ impl Policy<'_> {
         self.offer.precision == Precision::Mixed
             && matches!(method, Method::MgCg | Method::TauCg)
             && self.matrix.has_band
+            && !self.matrix.is_sum
     }
 
     fn krylov(&self, method: Method) -> Option<KrylovMethod> {
@@ -158,6 +163,7 @@ impl Policy<'_> {
         // Rounding to f32 makes a preconditioner slightly nonlinear.
         let is_rounded = self.offer.precision == Precision::Mixed && !self.refines_in_f32(method);
         match method {
+            _ if self.matrix.is_sum => Some(KrylovMethod::Gmres),
             Method::Multigrid => Some(KrylovMethod::Stationary),
             Method::MgCg | Method::TauCg if is_rounded => Some(KrylovMethod::FlexibleCg),
             Method::MgCg if !is_symmetric => Some(KrylovMethod::FlexibleCg),
@@ -212,6 +218,7 @@ impl Policy<'_> {
         // Refinement would change the iterates of the paper's method, or those of a residual test.
         let may_refine = self.options.stop == Stop::Error && method != Method::Multigrid;
         match (has_no_estimate && may_refine, has_soft_mode) {
+            _ if self.matrix.is_sum => ErrorBound::LeftToCaller,
             (true, true) => ErrorBound::CertificateThenSoftMode,
             (true, false) => ErrorBound::Certificate,
             (false, true) => ErrorBound::SoftMode,

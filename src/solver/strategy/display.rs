@@ -25,6 +25,7 @@ fn algorithm(approach: &Approach) -> String {
         Some(KrylovMethod::Stationary) => return "one multigrid cycle after another".into(),
         Some(KrylovMethod::Cg) => "conjugate gradients",
         Some(KrylovMethod::FlexibleCg) => "flexible conjugate gradients",
+        Some(KrylovMethod::Gmres) => "GMRES",
     };
     let preconditioner = match approach.preconditioner {
         Preconditioning::Multigrid(_) => "a multigrid cycle",
@@ -68,6 +69,7 @@ impl Display for ErrorBound {
             Self::Certificate => "a certificate, from refinement in extended precision",
             Self::CertificateThenSoftMode => "a certificate, then a correction along the soft mode",
             Self::Audit | Self::ExtendedAudit => "an audit by a second solver",
+            Self::LeftToCaller => "left to the outer iteration",
         })
     }
 }

@@ -73,6 +73,8 @@ pub(super) enum KrylovMethod {
     Cg,
     /// For a preconditioner that is not symmetric, or not linear.
     FlexibleCg,
+    /// For a matrix that is not symmetric, or not definite.
+    Gmres,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -133,6 +135,8 @@ pub(super) enum ErrorBound {
     Audit,
     /// The same from a residual in extended precision, since a small eigenvalue may hide in f64's.
     ExtendedAudit,
+    /// None is given. The solve only reduces the residual, for an outer iteration that checks itself.
+    LeftToCaller,
 }
 
 impl ErrorBound {
@@ -141,7 +145,7 @@ impl ErrorBound {
     }
 
     pub fn is_measured_afterwards(self) -> bool {
-        !matches!(self, Self::Estimate | Self::Certificate)
+        !matches!(self, Self::Estimate | Self::Certificate | Self::LeftToCaller)
     }
 }
 
@@ -166,6 +170,6 @@ impl Approach {
         let (backend, precision) = (crate::Backend::Cpu, Precision::F64);
         let options = crate::Options { method, precision, ..Default::default() };
         let offer = Offer { backend, precision, epsilon: f64::EPSILON, dense_order };
-        Strategy::choose(&Traits::of(operator, method, precision), &options, offer).approach
+        Strategy::choose(&Traits::of(&operator.into(), method, precision), &options, offer).approach
     }
 }

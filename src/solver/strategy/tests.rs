@@ -10,6 +10,7 @@ const MIXED: Offer = Offer { precision: Precision::Mixed, ..CPU };
 
 fn covariance(unknowns: usize) -> Traits {
     Traits {
+        is_sum: false,
         unknowns,
         dim: 1,
         longest_axis: unknowns,
@@ -87,6 +88,19 @@ fn a_cycle_may_be_in_f32_only_where_that_is_faster_and_safe() {
     ] {
         let approach = choose(&matrix, offer, |o| o.precision = precision).approach;
         assert_eq!(approach.cycle().unwrap().in_f32, in_f32);
+    }
+}
+
+#[test]
+fn a_sum_of_terms_gets_gmres_around_the_preconditioner_of_its_operator() {
+    let sum = Traits { is_sum: true, ..fractional(2) };
+    for offer in [CPU, GPU, MIXED] {
+        for method in [Method::Auto, Method::Multigrid, Method::TauCg, Method::Cholesky] {
+            let [alone, in_sum] = [&fractional(2), &sum]
+                .map(|matrix| choose(matrix, offer, |o| o.method = method).approach);
+            assert_eq!(in_sum.preconditioner, alone.preconditioner);
+            assert_eq!((in_sum.krylov, in_sum.refines_in_f32), (Some(KrylovMethod::Gmres), false));
+        }
     }
 }
 

@@ -3,11 +3,15 @@
 use crate::operator::Spectrum;
 use crate::placement::Placement;
 use crate::solver::direct;
-use crate::{Backend, Method, Operator, Precision};
+use crate::solver::system::System;
+use crate::{Backend, Method, Precision};
 
 /// The facts about a matrix that bear on how to solve it.
 #[derive(Clone)]
 pub(in crate::solver) struct Traits {
+    /// It is a sum of terms, and may be neither symmetric nor definite. The other traits are then those
+    /// of the operator that its preconditioners are built from.
+    pub is_sum: bool,
     pub unknowns: usize,
     pub dim: usize,
     pub longest_axis: usize,
@@ -48,13 +52,16 @@ pub(in crate::solver) struct Offer {
 impl Traits {
     /// Some traits cost a pass over the matrix, or a least-squares fit. Those are measured only if
     /// they can matter to this `method` in this `precision`, and are otherwise false or empty.
-    pub fn of(operator: &Operator, method: Method, precision: Precision) -> Self {
+    pub fn of(system: &System, method: Method, precision: Precision) -> Self {
+        let operator = &system.operator;
         let (grid, known) = (operator.grid(), operator.properties());
         let may_cycle = matches!(method, Method::Auto | Method::Multigrid | Method::MgCg);
-        let may_factorise = method == Method::Auto && !operator.is_regular();
+        let may_factorise =
+            method == Method::Auto && !operator.is_regular() && system.is_operator();
         let needs_band = precision == Precision::Mixed || (may_cycle && grid.is_line());
         let timed = |method| Some((method, direct::cost(method, operator).ok()?.1));
         Self {
+            is_sum: !system.is_operator(),
             unknowns: operator.unknowns(),
             dim: grid.dim(),
             longest_axis: grid.longest(),

@@ -7,10 +7,11 @@ use super::narrowing::LevelSolve;
 use crate::Cycle;
 use crate::placement::Placement;
 use crate::plan::{Iterate, Matrix, MatrixId, Number, Op, Plan, Space, Vector};
-use crate::solver::cg::{ConjugateGradients, System, Variant};
 use crate::solver::direct::cholesky;
+use crate::solver::krylov::ConjugateGradients;
 use crate::solver::preconditioner::Indefinite;
-use crate::solver::strategy::CycleDesign;
+use crate::solver::strategy::{CycleDesign, KrylovMethod};
+use crate::solver::workspace::{Routines, Vectors};
 
 /// Conjugate-gradient steps that solve the coarse level of a two-grid cycle to rounding. The
 /// number is fixed so that a cycle needs no readback.
@@ -93,9 +94,10 @@ impl<'a> CycleRecorder<'a> {
         }
         let number = self.plan.space(b).number;
         let (a, [r, z]) = (self.exact_matrix(k, number), self.vectors(k, number));
-        let cg = ConjugateGradients::record(self.plan, System { a, b, x, r, z }, Variant::Flexible);
+        let routines = Routines::record(self.plan, a.into(), Vectors { b, x, r, z });
+        let cg = ConjugateGradients::record(self.plan, &routines, KrylovMethod::FlexibleCg);
         let cycle = self.cycle(k, design, 1, r, z)?.routine;
-        let start = [Op::Call(cg.start_from_zero)].into_iter();
+        let start = [Op::Call(routines.start_from_zero)].into_iter();
         let routine = self.plan.routine(start.chain(cg.iterations(TWO_GRID_STEPS, cycle)));
         Ok(LevelSolve { b, x, routine })
     }

@@ -11,8 +11,8 @@ use narrowing::{f32_suffices, in_number};
 use super::{Indefinite, Recorded};
 use crate::placement::Placement;
 use crate::plan::{Number, Plan};
-use crate::solver::cg::System;
 use crate::solver::strategy::{CycleDesign, Preconditioning};
+use crate::solver::workspace::Routines;
 use crate::{Operator, Start};
 
 /// One level of a multigrid cycle. The weights of the last level are not used.
@@ -38,21 +38,21 @@ pub(super) fn record(
     plan: &mut Plan,
     operator: &Operator,
     design: CycleDesign,
-    system: System,
+    &Routines { ref a, vectors, .. }: &Routines,
     host: &Placement,
 ) -> Result<Recorded, Indefinite> {
     let levels = hierarchy::build(operator, &design)?;
     let is_dense = |&index: &usize| levels[index].operator.unknowns() <= design.dense_order;
     let bottom = (1..levels.len()).find(is_dense).unwrap_or(0);
     let is_narrow = design.in_f32 && f32_suffices(&levels);
-    let number = if is_narrow { Number::F32 } else { plan.space(system.z).number };
-    let [r, z] = in_number(plan, [system.r, system.z], number);
-    let mut recorder = CycleRecorder::new(plan, &levels, bottom, host, Some(system.a));
-    let cycle = recorder.cycle(0, design, 1, r, z)?.on(recorder.plan, [system.r, system.z]);
+    let number = if is_narrow { Number::F32 } else { plan.space(vectors.z).number };
+    let [r, z] = in_number(plan, [vectors.r, vectors.z], number);
+    let mut recorder = CycleRecorder::new(plan, &levels, bottom, host, a.only_matrix());
+    let cycle = recorder.cycle(0, design, 1, r, z)?.on(recorder.plan, [vectors.r, vectors.z]);
 
     let wants_nested =
         design.start == Start::Nested || (design.start == Start::Auto && levels[0].band.is_some());
-    let nested = if wants_nested { nested::record(&mut recorder, system) } else { None };
+    let nested = if wants_nested { nested::record(&mut recorder, vectors) } else { None };
 
     let describe = |(index, level): (usize, &hierarchy::GalerkinLevel)| {
         let band = level.band.as_ref().filter(|_| index < bottom);

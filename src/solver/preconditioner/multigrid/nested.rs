@@ -4,7 +4,9 @@
 use super::cycle::CycleRecorder;
 use super::narrowing::{LevelSolve, in_number};
 use crate::plan::{Op, Routine};
-use crate::solver::cg::{ConjugateGradients, System, Variant};
+use crate::solver::krylov::ConjugateGradients;
+use crate::solver::strategy::KrylovMethod;
+use crate::solver::workspace::{Routines, Vectors};
 
 /// Conjugate-gradient steps on level `k`. Odd levels are only interpolated through: solving there
 /// too would cost more than the iteration that it saves on the finest.
@@ -18,18 +20,18 @@ fn steps_on_level(k: usize) -> usize {
 
 /// A routine that sets the system's x, with the cycles that `recorder` has recorded. `None` if
 /// there is only one level.
-pub(super) fn record(recorder: &mut CycleRecorder, system: System) -> Option<Routine> {
+pub(super) fn record(recorder: &mut CycleRecorder, finest: Vectors) -> Option<Routine> {
     let mut cycles: Vec<LevelSolve> = recorder.recorded.iter().rev().copied().collect();
     let bottom = Some(cycles.len() - 1).filter(|&bottom| bottom > 0)?;
     // The start is far more accurate than f32, even if the cycles work in that.
-    let number = recorder.plan.space(system.x).number;
+    let number = recorder.plan.space(finest.x).number;
     for cycle in &mut cycles[1..] {
         let wide = in_number(recorder.plan, [cycle.b, cycle.x], number);
         *cycle = cycle.on(recorder.plan, wide);
     }
 
     // A level that iterates needs its cycle's vectors for r and z, and so has b and x of its own.
-    let mut vectors = vec![[system.b, system.x]];
+    let mut vectors = vec![[finest.b, finest.x]];
     for (k, cycle) in cycles.iter().enumerate().skip(1) {
         let iterates = k < bottom && steps_on_level(k) > 0;
         let own = |vector| if iterates { recorder.plan.vector_like(vector) } else { vector };
@@ -44,9 +46,10 @@ pub(super) fn record(recorder: &mut CycleRecorder, system: System) -> Option<Rou
         let within = (k == 0 || steps_on_level(k) > 0).then(|| recorder.exact_matrix(k, number));
         ops.push(Op::Prolong { coarse, weight: 1.0, add: false, within, fine: x });
         if let Some(a) = within.filter(|_| k > 0) {
-            let system = System { a, b, x, r: cycle.b, z: cycle.x };
-            let cg = ConjugateGradients::record(recorder.plan, system, Variant::Standard);
-            ops.push(Op::Call(cg.recompute_residual));
+            let level = Vectors { b, x, r: cycle.b, z: cycle.x };
+            let routines = Routines::record(recorder.plan, a.into(), level);
+            let cg = ConjugateGradients::record(recorder.plan, &routines, KrylovMethod::Cg);
+            ops.push(Op::Call(routines.recompute_residual));
             ops.extend(cg.iterations(steps_on_level(k), cycle.routine));
         }
     }

@@ -29,12 +29,8 @@ impl Split {
             monitor: options.monitor.as_ref().map(Monitor::silent),
             ..options.clone()
         };
-        let definite = match diagonal.iter().any(|&entry| entry != 0.0) {
-            true => assembly.diffusion.plus_lumped(&diagonal),
-            false => assembly.diffusion.clone(),
-        };
         Ok(Self {
-            solver: Solver::new(&definite, &options)?,
+            solver: Solver::new(&assembly.diffusion.plus_lumped(&diagonal), &options)?,
             diagonal,
             potential: assembly.potential.clone(),
         })

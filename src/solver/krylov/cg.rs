@@ -1,0 +1,120 @@
+//! Preconditioned conjugate gradients, for symmetric positive definite systems.
+
+use super::{Attempt, Krylov};
+use crate::Result;
+use crate::plan::{Factor, Op, Plan, Reduction, Routine, Vector};
+use crate::runtime::memory;
+use crate::solver::outcome::Outcome;
+use crate::solver::stopping::{Action, CgRule, Direction, Goal, Reading};
+use crate::solver::strategy::KrylovMethod;
+use crate::solver::workspace::{Routines, Vectors, Workspace};
+
+#[derive(Clone, Copy)]
+pub(in crate::solver) struct ConjugateGradients {
+    p: Vector,
+    points: usize,
+    measure: Routine,
+    first_step: Routine,
+    next_step: Routine,
+    /// Its dot product is the curvature p·A p of the last step.
+    qp: Reduction,
+}
+
+impl ConjugateGradients {
+    /// For [`KrylovMethod::FlexibleCg`] this is Notay's variant. It takes one more vector, and allows
+    /// a B that is not symmetric or not linear.
+    pub fn record(plan: &mut Plan, routines: &Routines, method: KrylovMethod) -> Self {
+        let is_flexible = method == KrylovMethod::FlexibleCg;
+        let Vectors { x, r, z, .. } = routines.vectors;
+        let p = plan.vector_like(x);
+        // The standard variant is done with z by the time that it needs q = A p.
+        let q = if is_flexible { plan.vector_like(x) } else { z };
+        let [qp, zq] = [(); 2].map(|()| plan.reduction());
+        let (rho, rho_before) = (routines.rz.dot, plan.scalar());
+
+        let step = |beta: Factor| {
+            let alpha = rho / qp.dot;
+            let mut ops = vec![p.set(z + beta * p)];
+            ops.extend(routines.a.product(p, q));
+            ops.extend([
+                qp.of(q, p),
+                r.set(r - alpha * q),
+                x.set(x + alpha * p),
+                rho_before.set(rho),
+            ]);
+            ops
+        };
+        let next_step = match is_flexible {
+            false => step(rho / rho_before),
+            true => [vec![zq.of(z, q)], step(-(zq.dot / qp.dot))].concat(),
+        };
+        Self {
+            p,
+            points: plan.space(p).grid.points(),
+            measure: routines.measure,
+            first_step: plan.routine(step(Factor::ZERO)),
+            next_step: plan.routine(next_step),
+            qp,
+        }
+    }
+
+    /// A fixed number of iterations, which need no decision from the host.
+    pub fn iterations(&self, count: usize, preconditioner: Routine) -> impl Iterator<Item = Op> {
+        let steps = std::iter::once(self.first_step).chain(std::iter::repeat(self.next_step));
+        steps.take(count).flat_map(move |step| [preconditioner, self.measure, step]).map(Op::Call)
+    }
+
+    /// As [`Krylov::iterate`], but the iteration may also stop at the looser tolerance that
+    /// `sufficient` works out from the readings.
+    pub fn iterate_until(
+        &self,
+        mut attempt: Attempt,
+        goal: Goal,
+        sufficient: impl Fn(&[Reading]) -> f64,
+    ) -> Result<Outcome> {
+        let mut rule = CgRule::new(goal);
+        loop {
+            attempt.precondition()?;
+            rule.sufficient = sufficient(attempt.workspace.measure()?);
+            let curvatures = self.curvatures(attempt.workspace);
+            let (progress, action) = rule.next(attempt.workspace.readings(), &curvatures);
+            if action != Action::Check {
+                attempt.report(progress);
+            }
+            match action {
+                Action::Step(direction) => self.step(attempt.workspace, direction)?,
+                Action::StepAndCheck(direction) => {
+                    self.step(attempt.workspace, direction)?;
+                    attempt.workspace.recompute_residual()?;
+                }
+                Action::Check => attempt.workspace.recompute_residual()?,
+                Action::Stop(status) => return attempt.end(status),
+            }
+        }
+    }
+
+    fn step(&self, workspace: &mut Workspace, direction: Direction) -> Result<()> {
+        workspace.products += 1;
+        workspace.executor.run(match direction {
+            Direction::First => self.first_step,
+            Direction::Conjugate => self.next_step,
+        })
+    }
+
+    fn curvatures(&self, workspace: &Workspace) -> Vec<f64> {
+        (0..workspace.columns()).map(|column| workspace.scalar(self.qp.dot, column)).collect()
+    }
+}
+
+impl Krylov for ConjugateGradients {
+    fn iterate(&mut self, attempt: Attempt, goal: Goal) -> Result<Outcome> {
+        self.iterate_until(attempt, goal, |_| 0.0)
+    }
+
+    fn suspect_directions(&self, workspace: &mut Workspace) -> Result<Vec<Vec<f64>>> {
+        let mut directions = memory::zeros(self.points * workspace.columns());
+        workspace.executor.download(self.p, &mut directions)?;
+        let columns = directions.chunks(self.points).zip(self.curvatures(workspace));
+        Ok(columns.filter(|&(_, curvature)| curvature <= 0.0).map(|(p, _)| p.to_vec()).collect())
+    }
+}
