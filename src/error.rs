@@ -1,7 +1,7 @@
 //! What can go wrong. Every message names the cause and a remedy.
 //!
 //! A message names a setting as its field, such as `Options::method = mg-cg`. The command line
-//! turns that into its flag.
+//! and Python spell that as a flag or a keyword, with `spec/wording.rs`.
 
 use std::path::PathBuf;
 
@@ -56,7 +56,7 @@ impl Error {
         Self::NoAnswer { message: report.explanation(), report: Box::new(report) }
     }
 
-    /// The same where the report's own explanation would miss the cause.
+    /// [`Self::NoAnswer`] with a message of its own, for a cause that the report does not show.
     pub(crate) fn no_answer_because(report: Report, message: impl Into<String>) -> Self {
         Self::NoAnswer { message: message.into(), report: Box::new(report) }
     }

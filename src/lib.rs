@@ -21,6 +21,7 @@
 //!
 //! [`Operator::toeplitz`] makes a matrix from your own vectors, [`Model::solve`] takes boundary data and
 //! reactions, [`Model::eigenpairs`] finds modes, and [`Evolution`] steps in time.
+//! A [`Problem`] is all of that as a problem file describes it.
 //! A [`Monitor`] watches and cancels solves, and [`adapter`] lists and checks GPUs. [`analysis`]
 //! runs experiments; [`io`] reads and writes arrays and draws plots. The default feature `cli` adds
 //! the `nlmg` command.
@@ -49,6 +50,8 @@ mod problem;
 mod report;
 mod runtime;
 mod solver;
+#[doc(hidden)]
+pub mod spec;
 
 pub use backend::products::Product;
 pub use choice::{Backend, Cycle, Method, Precision, Start, Stop, UnknownName};
@@ -61,6 +64,7 @@ pub use options::Options;
 pub use problem::Eigenpairs;
 pub use report::{Report, Solution, Status};
 pub use solver::{Level, Solver};
+pub use spec::Problem;
 
 /// Runs the Rust examples of the manual.
 #[cfg(doctest)]
@@ -70,6 +74,7 @@ pub use solver::{Level, Solver};
 #[doc = include_str!("../docs/files.md")]
 #[doc = include_str!("../docs/grids.md")]
 #[doc = include_str!("../docs/models.md")]
+#[doc = include_str!("../docs/problem-files.md")]
 #[doc = include_str!("../docs/solving.md")]
 #[doc = include_str!("../docs/time-stepping.md")]
 struct Manual;

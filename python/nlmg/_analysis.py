@@ -5,15 +5,11 @@ from dataclasses import dataclass, fields
 from typing import Any, Unpack
 
 from . import _native
-from ._arrays import whole
 from ._errors import within_memory
-from ._keywords import Problem, checked, options
-from ._model import Model
+from ._keywords import Problem, checked
+from ._model import Model, Subject
 from ._operator import Operator
 from ._report import aligned
-from ._steady import subject_of
-
-_DEFAULT_CELLS = (2**16, 64, 16)
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,7 +84,7 @@ class Adapter:
 
 @within_memory
 def analyze(
-    problem: Model | Operator | None = None,
+    subject: Model | Operator | None = None,
     /,
     *,
     max_steps: int | None = None,
@@ -101,12 +97,9 @@ def analyze(
     >>> analyze(cells=64, alpha=1.3).cycle_factor.value < 0.5
     True
     """
-    given = checked(keywords, Problem, ("max_steps",))
-    steps = None if max_steps is None else whole("max_steps", max_steps)
-    text = _native.analyze(
-        subject_of(problem, given, _DEFAULT_CELLS)._native, steps, options(given)
-    )
-    spectra: Spectra = json.loads(text, object_hook=_typed)
+    given = checked({**keywords, "max_steps": max_steps}, Problem, _native.Problem.keys("analyze"))
+    built = Subject("analyze", given, subject)
+    spectra: Spectra = json.loads(built.problem.analyze(built.native), object_hook=_typed)
     return spectra
 
 

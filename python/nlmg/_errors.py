@@ -9,7 +9,7 @@ from typing import ParamSpec, TypeVar
 
 import numpy as np
 
-from ._report import Report, with_keywords
+from ._report import Report
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -69,9 +69,9 @@ _STATUSES = {"not-positive-definite": NotPositiveDefiniteError, "blow-up": BlowU
 def from_native(kind: str, message: str, report_json: str | None) -> Error:
     """The compiled module calls this to make each exception that it raises."""
     if report_json is None:
-        return _KINDS.get(kind, InternalError)(with_keywords(message))
+        return _KINDS.get(kind, InternalError)(message)
     report = Report._from_json(report_json)
-    error = _STATUSES.get(report.status, NoAnswerError)(with_keywords(message))
+    error = _STATUSES.get(report.status, NoAnswerError)(message)
     error.report = report
     return error
 

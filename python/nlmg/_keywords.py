@@ -1,4 +1,4 @@
-"""The keywords that several functions share. `Model` and `Solver` say what they mean."""
+"""The types of the keywords, and how they reach the library, which checks them."""
 
 import difflib
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -7,12 +7,13 @@ from typing import Any, TypeAlias, TypedDict
 
 from numpy.typing import ArrayLike
 
-from ._arrays import number, whole
-from ._errors import InputError
+from . import _native
+from ._arrays import flat, real_array
+from ._errors import warn_of
 
-# A number, a formula, the values at the nodes, or a function of arrays.
-Data: TypeAlias = ArrayLike | Callable[..., ArrayLike]
 FilePath: TypeAlias = str | PathLike[str]
+# A number, a formula, the values at the nodes or their file, or a function of arrays.
+Data: TypeAlias = ArrayLike | PathLike[str] | Callable[..., ArrayLike]
 
 
 class Tuning(TypedDict, total=False):
@@ -37,6 +38,8 @@ class Options(Tuning, total=False):
 
 
 class Equation(TypedDict, total=False):
+    problem: FilePath | None
+    save_problem: FilePath | None
     kernel: str
     kernel_expr: str | Callable[..., ArrayLike] | None
     tempering: float | None
@@ -83,41 +86,46 @@ class Sweep(Equation, Tuning, total=False):
     pass
 
 
-_WHOLE = {"threads", "pre", "post", "max_iterations"}
-_REAL = {"omega_pre", "omega_post", "coarse_weight", "tol"}
-_FLAGS_WITHOUT_KEYWORDS = {
-    "source_file": "give the array as source",
-    "initial_file": "give the array as initial",
-    "potential_file": "give the array as potential",
-    "output": "call the result's save()",
-    "plot": "call the result's plot()",
-}
+_FLAGS_WITHOUT_KEYWORDS = {"output": "call the result's save()", "plot": "call the result's plot()"}
 
 
-def checked(keywords: Mapping[str, Any], known: type, own: Iterable[str] = ()) -> dict[str, Any]:
-    """Those that are not None. An unknown one is a TypeError, as it is for any function."""
-    for name in keywords.keys() - known.__annotations__.keys():
-        similar = difflib.get_close_matches(name, [*known.__annotations__, *own], n=1)
-        hint = _FLAGS_WITHOUT_KEYWORDS.get(name) or (
-            f"did you mean {similar[0]!r}?" if similar else ""
-        )
+def checked(keywords: Mapping[str, Any], hints: type, more: Iterable[str] = ()) -> dict[str, Any]:
+    """The keywords that are not None. An unknown one is a TypeError, as it is for any function."""
+    known = {*hints.__annotations__, *more}
+    for name in keywords.keys() - known:
+        hint = _FLAGS_WITHOUT_KEYWORDS.get(name)
+        for similar in difflib.get_close_matches(name, known, n=1):
+            is_file = name == f"{similar}_file"
+            hint = f"give the array or a Path as {similar}" if is_file else hint
+            hint = hint or f"did you mean {similar!r}?"
         raise TypeError(f"unexpected keyword {name!r}" + (f"; {hint}" if hint else ""))
-    return {name: value for name, value in keywords.items() if value is not None}
+    return {name: given for name, given in keywords.items() if given is not None}
 
 
-def among(keywords: Mapping[str, Any], known: type) -> dict[str, Any]:
-    return {name: value for name, value in keywords.items() if name in known.__annotations__}
+class Listed(list[Any]):
+    """The values that a study sweeps, in a form that the compiled module takes."""
+
+
+def value(name: str, given: object) -> object:
+    """A keyword's value as the compiled module takes it."""
+    if isinstance(given, str | PathLike | Listed) or callable(given):
+        return given
+    array = real_array(name, given)
+    return (array.shape, flat(array)) if array.ndim else float(array)
 
 
 def options(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """The solver's options, in the types that the compiled module takes."""
-    given = among(keywords, Options)
-    for name, value in given.items():
-        given[name] = (whole if name in _WHOLE else number if name in _REAL else text)(name, value)
-    return given
+    """A solver's options as the compiled module takes them."""
+    return {name: value(name, given) for name, given in checked(keywords, Options).items()}
 
 
-def text(name: str, value: object) -> str:
-    if not isinstance(value, str):
-        raise InputError(f"{name} is {value!r}; give a string")
-    return value
+def posed(
+    task: str, keywords: Mapping[str, Any], base: _native.Problem | None = None
+) -> _native.Problem:
+    """The problem that checked keywords describe, on top of `base` or of their problem file."""
+    given = dict(keywords)
+    path, save_to = given.pop("problem", None), given.pop("save_problem", None)
+    values = {name: value(name, each) for name, each in given.items()}
+    problem = _native.Problem(task, values, base or path, save_to)
+    warn_of(problem.notes())
+    return problem

@@ -1,19 +1,51 @@
 """A nonlocal problem on a mesh."""
 
-import copy
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property, partial
-from typing import Any, Self, Unpack
+from typing import Any, Unpack
 
-from . import _native, _recipe
+from . import _native
 from ._arrays import Array, Layout, Mask, number
-from ._data import Space
-from ._errors import within_memory
-from ._keywords import Data, ModelKeywords, among, checked, options
+from ._errors import InputError, within_memory
+from ._keywords import Data, ModelKeywords, checked, posed, value
 from ._operator import Operator
 from ._results import Grid
 
-STEADY_CELLS = (2**16, 1024, 64)
+
+class Subject:
+    """A problem with its model or its matrix, which is `given` or else built from the keywords."""
+
+    def __init__(
+        self, task: str, keywords: Mapping[str, Any], given: "Model | Operator | None" = None
+    ) -> None:
+        if given is None:
+            self.problem = posed(task, keywords)
+            self.native, shape, mask, domain = self.problem.subject()
+            layout = Layout(tuple(shape), None if mask is None else mask.reshape(shape))
+            self.grid = Grid(layout, None if domain is None else tuple(domain))
+            return
+        if not isinstance(given, Model | Operator):
+            raise TypeError(
+                "the first argument must be a Model or an Operator; give all else as keywords"
+            )
+        fixed = {*_native.Problem.keys("model"), "problem", "toeplitz", "diagonal", "off_diagonal"}
+        for name in sorted(keywords.keys() & fixed):
+            raise InputError(
+                f"{name} cannot change the {type(given).__name__} that is given; leave one out"
+            )
+        if isinstance(given, Operator) and "save_problem" in keywords:
+            raise InputError("an Operator cannot be saved; give its column as toeplitz")
+        self.problem = posed(task, keywords, given._problem if isinstance(given, Model) else None)
+        self.native, self.grid = given._native, given._grid
+
+    def measures(
+        self, values: Array, errors: tuple[float | None, float | None], t: float
+    ) -> dict[str, Any]:
+        """The fields of a result that follow from its values."""
+        framed, layout = None, self.grid.layout
+        if self.problem.has("boundary_value") and values.size == layout.points:
+            framed = self.native.at_all_nodes(values, t).reshape([n + 2 for n in layout.shape])
+        return dict(max_error=errors[0], l2_error=errors[1], _grid=self.grid, _framed=framed)
 
 
 class Model:
@@ -38,6 +70,8 @@ class Model:
     boundary_value : g, as a number, a formula or a function.
     reaction : R, as a formula or a function whose first argument is u.
     time_order : β, for Caputo's derivative.
+    problem : a problem file to read. Keywords override it.
+    save_problem : a problem file to write. Arrays are saved beside it.
 
     Examples
     --------
@@ -46,42 +80,18 @@ class Model:
     ((63, 63), (63,))
     """
 
-    def __init__(self, **keywords: Unpack[ModelKeywords]) -> None:
-        self._build(checked(keywords, ModelKeywords), STEADY_CELLS, has_time=True)
-
-    @classmethod
-    def _of(
-        cls, keywords: Mapping[str, Any], default_cells: tuple[int, ...], has_time: bool = False
-    ) -> Self:
-        model = cls.__new__(cls)
-        model._build(keywords, default_cells, has_time)
-        return model
-
     @within_memory
-    def _build(
-        self, keywords: Mapping[str, Any], default_cells: tuple[int, ...], has_time: bool
-    ) -> None:
-        given = _recipe.cells_of(keywords["cells"]) if "cells" in keywords else None
-        domain = _recipe.domain_of(keywords, len(given or (1,)))
-        given = given or (default_cells[len(domain) - 1],)
-        cells = given * (len(domain) // len(given))
-        alpha = None
-        if _recipe.has_order(_recipe.kernel_name(keywords)):
-            alpha = number("alpha", keywords.get("alpha", _recipe.DEFAULT_ALPHA))
-        self._space = Space(domain, cells, has_time)
-        self._native = _native.Model(
-            _recipe.recipe(keywords, self._space), cells, alpha, options(keywords).get("threads")
-        )
-        # A copy, so that a later change to an array cannot reach a pickle.
-        self._keywords = {
-            name: value if callable(value) else copy.deepcopy(value)
-            for name, value in among(keywords, ModelKeywords).items()
-        }
-        self._keywords |= {"cells": cells, "domain": domain, "dim": len(cells)} | (
-            {} if alpha is None else {"alpha": alpha}
-        )
-        shape, mask = tuple(n - 1 for n in cells), self._native.mask()
-        self._grid = Grid(Layout(shape, None if mask is None else mask.reshape(shape)), domain)
+    def __init__(self, **keywords: Unpack[ModelKeywords]) -> None:
+        built = Subject("model", checked(keywords, ModelKeywords, _native.Problem.keys("model")))
+        self._problem: _native.Problem = built.problem
+        self._native: _native.Model = built.native
+        self._grid: Grid = built.grid
+        self._problem.save_if_asked()
+
+    def _keywords(self, unused: Iterable[str] = ()) -> dict[str, Any]:
+        keywords = {name: each for name, each in self._problem.keywords() if name not in unused}
+        cells = tuple(n + 1 for n in self._grid.layout.shape)
+        return keywords | {"cells": cells, "dim": len(cells), "domain": self._grid.domain}
 
     @property
     def coordinates(self) -> tuple[Array, ...]:
@@ -107,16 +117,14 @@ class Model:
         )
 
     def _operator(self, native: _native.Operator, name: str, unused: tuple[str, ...]) -> Operator:
-        keywords = {key: value for key, value in self._keywords.items() if key not in unused}
-        return Operator._wrapping(native, self._grid, partial(_matrix_of, keywords, name))
+        rebuild = partial(_matrix_of, self._keywords(unused), name)
+        return Operator._wrapping(native, self._grid, rebuild)
 
     @within_memory
     def load(self, source: Data = 0.0, t: float = 0.0) -> Array:
         """The right-hand side b of `stiffness @ u = b`, with what the boundary data add to it."""
-        load = self._native.load(self._space.field("source", source), number("t", t))
-        if _recipe.is_driven(self._keywords):
-            load += self._native.boundary_load(number("t", t))
-        return self._grid.layout.at_unknowns(load)
+        problem = self._problem.replaced("source", value("source", source))
+        return self._grid.layout.at_unknowns(problem.load(self._native, number("t", t)))
 
     @within_memory
     def on_grid(self, vector: Data) -> Array:
@@ -124,29 +132,14 @@ class Model:
         values, _ = self._grid.layout.read("vector", vector)
         return self._grid.layout.on_grid(values.copy(), values.size > self._grid.layout.points)
 
-    def _measures(self, values: Array, exact: _native.Field | None, t: float) -> dict[str, Any]:
-        """The fields of a result that follow from its values."""
-        errors = self._native.errors(exact, values, t) if exact else (None, None)
-        framed = None
-        if "boundary_value" in self._keywords and values.size == self._grid.layout.points:
-            framed = self._native.at_all_nodes(values, t).reshape(
-                [n + 2 for n in self._grid.layout.shape]
-            )
-        return {
-            "max_error": errors[0],
-            "l2_error": errors[1],
-            "_grid": self._grid,
-            "_framed": framed,
-        }
-
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(Model, **self._keywords), ()
+        return partial(Model, **self._keywords()), ()
 
     def __repr__(self) -> str:
         def shown(value: object) -> str:
             return repr(value) if len(repr(value)) <= 60 else "..."
 
-        keywords = (f"{name}={shown(value)}" for name, value in self._keywords.items())
+        keywords = (f"{name}={shown(value)}" for name, value in self._keywords().items())
         return f"Model({', '.join(keywords)})"
 
 

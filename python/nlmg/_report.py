@@ -2,23 +2,10 @@
 
 import json
 import math
-import re
 from dataclasses import dataclass
 from typing import Self
 
-_SETTING = re.compile(r"(?:Model|Options|Analyzer)::([a-z_]+)(?: = ([\w-]+(?:\.\d+)?))?")
-
-
-def with_keywords(message: str) -> str:
-    """Turns each of the library's settings, such as `Options::method = mg-cg`, into its keyword."""
-
-    def keyword(match: re.Match[str]) -> str:
-        name, value = "tol" if match[1] == "tolerance" else match[1], match[2]
-        if value is None:
-            return name
-        return f"{name}={value}" if value[0].isdigit() else f'{name}="{value}"'
-
-    return _SETTING.sub(keyword, message)
+from ._native import with_keywords
 
 
 def aligned(lines: list[tuple[str, str]]) -> str:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._arrays import Array, real_array
 from ._errors import InputError, within_memory
-from ._keywords import Options, checked, options
+from ._keywords import Options, options
 from ._operator import LinearMap, Operator, PerProcess
 from ._report import Report
 from ._results import Solution
@@ -42,14 +42,14 @@ class Solver:
     def __init__(self, operator: Operator, **keywords: Unpack[Options]) -> None:
         if not isinstance(operator, Operator):
             raise TypeError("a Solver takes an nlmg.Operator, such as a model's stiffness")
-        self.operator, self._options = operator, options(checked(keywords, Options))
+        self.operator, self._options = operator, options(keywords)
         self._native = PerProcess(partial(_native.Solver, operator._native, self._options))
         self._native.get()
 
     @within_memory
     def solve(self, b: ArrayLike, guess: ArrayLike | None = None) -> Solution:
         """Solves A u = b. `b` has a last axis for several systems, and `u` is shaped like it."""
-        return solution_of(self.operator, self._solve, ("b", b), guess)
+        return solution_of(self.operator, self._solve, b, guess)
 
     def aspreconditioner(self) -> LinearMap:
         """An approximate inverse, such as one multigrid cycle: the `M` of SciPy's methods."""
@@ -80,11 +80,11 @@ class Solver:
         return f"<Solver of {self.operator!r}>"
 
 
-def solution_of(operator: Operator, solve: Any, rhs: tuple[str, object], guess: object) -> Solution:
+def solution_of(operator: Operator, solve: Any, b: object, guess: object) -> Solution:
     """`solve` takes the library's vectors, and returns its values and its report."""
     layout = operator._grid.layout
-    given = real_array(*rhs)
-    vectors, shaped = layout.read(rhs[0], given)
+    given = real_array("b", b)
+    vectors, shaped = layout.read("b", given)
     start = None if guess is None else layout.read_guess(guess, vectors.size // layout.points)
     values, report = solve(vectors, start)
     return Solution(
@@ -93,16 +93,6 @@ def solution_of(operator: Operator, solve: Any, rhs: tuple[str, object], guess: 
         _grid=operator._grid,
         _is_block=layout.is_block(given),
     )
-
-
-def solve_once(
-    operator: Operator, rhs: tuple[str, object], guess: object, settings: dict[str, Any]
-) -> Solution:
-    def solve(vectors: Array, start: Array | None) -> tuple[Array, str]:
-        count = max(1, vectors.size // operator._grid.layout.points)
-        return operator._native.solve(vectors, start, settings | {"expected_solves": count})
-
-    return solution_of(operator, solve, rhs, guess)
 
 
 @within_memory
@@ -120,7 +110,7 @@ def solve_toeplitz(
     >>> solve_toeplitz([2, -1, 0], [1, 0, 1]).round(12)
     array([1., 1., 1.])
     """
-    settings, rhs = options(checked(keywords, Options)), real_array("b", b)
+    settings, rhs = options(keywords), real_array("b", b)
     if isinstance(c_or_cr, tuple) and len(c_or_cr) != 2:
         raise InputError("a tuple stands for (c, r); give the column alone as a list or an array")
     column = np.atleast_1d(real_array("c", c_or_cr[0] if isinstance(c_or_cr, tuple) else c_or_cr))
@@ -136,9 +126,12 @@ def solve_toeplitz(
     if core[:1] != column.shape[-1:]:
         raise InputError(f"b has the shape {rhs.shape}; it needs {column.shape[-1]} rows, as c has")
     if column.ndim == 1 and rhs.ndim <= 2:
-        return (
-            solve_once(Operator(column), ("b", rhs), None, settings).u if rhs.size else rhs.copy()
-        )
+        if not rhs.size:
+            return rhs.copy()
+        operator = Operator(column)
+        return solution_of(
+            operator, partial(operator._native.solve, keywords=settings), rhs, None
+        ).u
     try:
         batch = np.broadcast_shapes(column.shape[:-1], rhs.shape[:-2])
     except ValueError:

@@ -4,16 +4,13 @@ import json
 from collections.abc import Iterable
 from typing import Any, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _native, _recipe
+from . import _native
 from ._arrays import real_array, whole
-from ._data import Space
-from ._errors import InputError, warn_of, within_memory
-from ._keywords import Data, Equation, FilePath, Sweep, among, checked, options, text
-from ._report import with_keywords
-
-_DEFAULT_POWERS = (range(8, 15), range(4, 10), range(3, 7))
+from ._errors import warn_of, within_memory
+from ._keywords import Data, FilePath, Listed, Sweep, checked, posed, value
 
 
 @within_memory
@@ -21,8 +18,8 @@ def study(
     *,
     cells: Iterable[Any] | None = None,
     alpha: ArrayLike | None = None,
-    method: str | Iterable[str] = "auto",
-    backend: str | Iterable[str] = "auto",
+    method: str | Iterable[str] | None = None,
+    backend: str | Iterable[str] | None = None,
     source: Data | None = None,
     exact: Data | None = None,
     guess: Data | None = None,
@@ -49,69 +46,24 @@ def study(
     >>> [round(row["l2_order"]) for row in rows if row["cells"] == 512]
     [2, 2]
     """
-    given = checked(
-        keywords, Sweep, ("cells", "alpha", "method", "backend", "source", "exact", "guess")
-    )
-    if source is None and _recipe.is_driven(given):
-        source = 0
-    data = {
-        name: value
-        for name, value in [("source", source), ("exact", exact), ("guess", guess)]
-        if value is not None
-    }
-    listed = None if cells is None else [_recipe.cells_of(mesh) for mesh in _each(cells)]
-    domain = _recipe.domain_of(given, max(map(len, listed or [(1,)])))
-    meshes = _meshes(
-        [(2**k,) for k in _DEFAULT_POWERS[len(domain) - 1]] if listed is None else listed,
-        len(domain),
-    )
-    has_order = _recipe.has_order(
-        _recipe.kernel_name(given | ({} if alpha is None else {"alpha": alpha}))
-    )
-    space, saved = Space(domain, None, has_time=False), None
-    if results is not None:
-        proportions = [along / mesh[0] for mesh in meshes[:1] for along in mesh]
-        saved = (
-            results,
-            space.identity(
-                {**among(given, Equation), **data, "domain": domain, "proportions": proportions}
-            ),
-        )
-    sweep = {
-        "meshes": meshes,
-        "alphas": real_array("alpha", _recipe.DEFAULT_ALPHA if alpha is None else alpha)
-        .ravel()
-        .tolist()
-        if has_order
-        else [],
-        "methods": [text("method", name) for name in _each(method)],
-        "backends": [text("backend", name) for name in _each(backend)],
-        "results": saved,
-        "shard": tuple(whole("shard", part) for part in shard),
-        **space.fields(data, "source", "exact", "guess"),
-    }
-    found = _native.study(_recipe.recipe(given, space), sweep, options(given))
-    rows: list[dict[str, Any]] = json.loads(found)
-    for row in rows:
-        row["message"] = row["message"] and with_keywords(row["message"])
-        row["notes"] = [with_keywords(note) for note in row["notes"]]
-    warn_of(dict.fromkeys(note for row in rows for note in row["notes"]))
+    data = dict(source=source, exact=exact, guess=guess)
+    swept = dict(cells=cells, alpha=alpha, method=method, backend=backend)
+    given = checked({**keywords, **data, **swept}, Sweep, _native.Problem.keys("study"))
+    for name in swept.keys() & given.keys():
+        given[name] = _listed(name, given[name])
+    parts = tuple(whole("shard", part) for part in shard)
+    text, notes = posed("study", given).study(results, parts)
+    warn_of(notes)
+    rows: list[dict[str, Any]] = json.loads(text)
     return rows
 
 
-def _each(values: object) -> list[Any]:
-    return (
-        list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-    )
-
-
-def _meshes(listed: list[tuple[int, ...]], dim: int) -> list[tuple[int, ...]]:
-    meshes = [mesh * (dim // len(mesh)) for mesh in listed]
-    for mesh in meshes:
-        if len(mesh) != dim or any(
-            n * meshes[0][0] != m * mesh[0] for n, m in zip(mesh, meshes[0], strict=True)
-        ):
-            raise InputError(
-                "all meshes in cells must have the same proportions, as (64, 32) and (100, 50) have"
-            )
-    return meshes
+def _listed(name: str, values: object) -> object:
+    if isinstance(values, str):
+        return values
+    if name == "alpha":
+        return real_array(name, values).ravel()
+    each = values if isinstance(values, Iterable) else [values]
+    if name == "cells":
+        return Listed(np.atleast_1d(real_array(name, mesh)).tolist() for mesh in each)
+    return Listed(value(name, item) for item in each)

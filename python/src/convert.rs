@@ -1,12 +1,10 @@
-//! Arrays, options and errors, between the two languages.
-
-use std::str::FromStr;
+//! Arrays and errors, between the two languages.
 
 use nlmg::cli::embedded::room_for;
-use nlmg::{Error, Options, UnknownName};
+use nlmg::spec::with_keywords;
+use nlmg::{Error, ErrorNorms};
 use numpy::{Element, IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
 use serde::Serialize;
 
 pub type Array = Py<PyArray1<f64>>;
@@ -23,7 +21,7 @@ impl<'py, T: Element + Copy> FromPyObject<'_, 'py> for Values<T> {
     }
 }
 
-/// Memory that Python's own thread cannot have must raise, so large arrays are copied with this.
+/// A copy that raises if memory is short, where an ordinary one would abort the interpreter.
 fn copied<T: Copy>(py: Python, values: &[T]) -> PyResult<Vec<T>> {
     let mut copy = room_for(values.len()).map_err(|error| exception(py, error))?;
     copy.extend_from_slice(values);
@@ -42,43 +40,11 @@ pub fn json(value: &impl Serialize) -> String {
     serde_json::to_string(value).expect("reports are objects with text keys")
 }
 
-/// The library's options, from a dictionary of those keywords that were given.
-pub struct Settings(pub Options);
+/// The largest error at a node, and the error in L2.
+pub type Errors = (Option<f64>, Option<f64>);
 
-impl<'py> FromPyObject<'_, 'py> for Settings {
-    type Error = PyErr;
-
-    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
-        let mut options = Options::default();
-        for (key, value) in object.cast::<PyDict>()?.iter() {
-            let (py, key) = (value.py(), key.extract::<String>()?);
-            match key.as_str() {
-                "backend" => options.backend = named(py, &key, value.extract()?)?,
-                "adapter" => options.adapter = value.extract()?,
-                "threads" => options.threads = value.extract()?,
-                "precision" => options.precision = named(py, &key, value.extract()?)?,
-                "method" => options.method = named(py, &key, value.extract()?)?,
-                "cycle" => options.cycle = named(py, &key, value.extract()?)?,
-                "pre" => options.pre = value.extract()?,
-                "post" => options.post = value.extract()?,
-                "omega_pre" => options.omega_pre = value.extract()?,
-                "omega_post" => options.omega_post = value.extract()?,
-                "coarse_weight" => options.coarse_weight = value.extract()?,
-                "start" => options.start = named(py, &key, value.extract()?)?,
-                "stop" => options.stop = named(py, &key, value.extract()?)?,
-                "tol" => options.tolerance = value.extract()?,
-                "max_iterations" => options.max_iterations = value.extract()?,
-                "expected_solves" => options.expected_solves = value.extract()?,
-                _ => return Err(internal_error(py, &format!("{key} is no option"))),
-            }
-        }
-        Ok(Self(options))
-    }
-}
-
-/// One of the library's choices, given for this keyword.
-pub fn named<T: FromStr<Err = UnknownName>>(py: Python, keyword: &str, name: &str) -> PyResult<T> {
-    name.parse().map_err(|cause| exception(py, Error::Input(format!("{keyword}: {cause}"))))
+pub fn norms(errors: Option<ErrorNorms>) -> Errors {
+    errors.map(|errors| (errors.max, errors.l2)).unzip()
 }
 
 pub fn exception(py: Python, error: Error) -> PyErr {
@@ -90,7 +56,7 @@ pub fn exception(py: Python, error: Error) -> PyErr {
         Error::NoAnswer { report, .. } => ("no-answer", Some(json(report))),
         _ => ("internal", None),
     };
-    of_kind(py, kind, &error.to_string(), report)
+    of_kind(py, kind, &with_keywords(&error.to_string()), report)
 }
 
 pub fn internal_error(py: Python, cause: &str) -> PyErr {

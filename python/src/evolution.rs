@@ -1,81 +1,39 @@
 //! Runs in time.
 
-use std::path::PathBuf;
-
+use nlmg::spec::TimeRun;
 use pyo3::prelude::*;
 
-use crate::convert::{Array, Settings, array, json, named};
-use crate::data::Field;
+use crate::convert::{Array, Errors, array, json, norms};
 use crate::job::Shared;
-use crate::model::Model;
 
 #[pyclass(frozen, module = "nlmg._native")]
-pub struct Evolution(Shared<nlmg::Evolution>);
+pub struct Evolution(pub Shared<TimeRun>);
 
 #[pymethods]
 impl Evolution {
-    /// `data` are the initial state and the source; without them it is the test problem. `snapshots` are a
-    /// folder and the name of the problem.
-    #[new]
-    fn new(
-        py: Python,
-        model: &Model,
-        data: Option<(Field, Field)>,
-        scheme: &str,
-        time_step: f64,
-        snapshots: Option<(PathBuf, String)>,
-        options: Settings,
-    ) -> PyResult<Self> {
-        let (model, scheme) = (model.model.clone(), named(py, "scheme", scheme)?);
-        let build = move |options: &nlmg::Options| {
-            nlmg::Evolution::require_room(&model, options)?;
-            let initial =
-                data.as_ref().map_or_else(|| model.test_field(), |(initial, _)| initial.0.clone());
-            let evolution = nlmg::Evolution::new(
-                &model,
-                &initial.initial_state(&model)?,
-                scheme,
-                time_step,
-                options,
-            )?;
-            let evolution = match &data {
-                Some((_, source)) => evolution.with_source_field(&source.0)?,
-                None => evolution.with_test_source()?,
-            };
-            snapshots.iter().try_fold(evolution, |evolution, (folder, problem)| {
-                evolution.saved_in(folder, problem)
-            })
-        };
-        Shared::build(py, options.0, build).map(Self)
+    /// The steps taken, and those of the whole run.
+    fn progress(&self, py: Python) -> PyResult<(usize, usize)> {
+        self.0.run(py, |run| Ok((run.step(), run.steps)))
     }
 
-    /// Steps until this many steps from t = 0, and returns how many there are then.
-    fn advance_to(&self, py: Python, steps: usize) -> PyResult<usize> {
-        self.0.run(py, move |evolution| {
-            while evolution.steps_taken() < steps {
-                evolution.step()?;
-            }
-            Ok(evolution.steps_taken())
-        })
+    fn time_at(&self, py: Python, step: usize) -> PyResult<f64> {
+        self.0.run(py, move |run| Ok(run.time_at(step)))
     }
 
-    /// The state, and the report of the steps so far.
-    fn state(&self, py: Python) -> PyResult<(Array, Option<String>)> {
-        let (values, report) =
-            self.0.run(py, |evolution| Ok((evolution.state()?, evolution.report().map(json))))?;
-        Ok((array(py, values), report))
+    fn advance_to(&self, py: Python, last: usize) -> PyResult<()> {
+        self.0.run(py, move |run| run.advance_to(last))
     }
 
-    /// That of the test problem, at the present time.
-    fn test_solution(&self, py: Python, model: &Model) -> PyResult<Field> {
-        let (amplitude, steady) = (
-            self.0.run(py, |evolution| Ok(evolution.test_amplitude()))?,
-            model.model.test_function(),
-        );
-        Ok(Field(nlmg::Field::new(move |point, _| amplitude * steady(point))))
+    /// The state, its time, its errors, and the report of the steps so far.
+    fn state(&self, py: Python) -> PyResult<(Array, f64, Errors, Option<String>)> {
+        let (errors, values, t, report) = self.0.run(py, |run| {
+            let (values, report) = (run.evolution.state()?, run.evolution.report().map(json));
+            Ok((run.errors(&values)?, values, run.time_at(run.step()), report))
+        })?;
+        Ok((array(py, values), t, norms(errors), report))
     }
 
     fn save(&self, py: Python) -> PyResult<()> {
-        self.0.run(py, nlmg::Evolution::save)
+        self.0.run(py, TimeRun::save)
     }
 }

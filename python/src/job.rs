@@ -35,19 +35,19 @@ struct Idle {
     crews: Vec<Crew>,
 }
 
-/// A pool, and the line from its threads to whoever waits for them.
+/// A pool, and the channel from its threads to the caller that waits for them.
 struct Crew {
     /// The count of threads that was asked for.
     threads: Option<usize>,
     pool: Pool,
-    /// The line holds nothing, so each request is either taken or refused.
+    /// The channel has no buffer, so a request is either taken by the caller or refused.
     requests: Receiver<Request>,
 }
 
 type Call<'a> = &'a mut (dyn FnMut(Python) + Send);
 
 enum Request {
-    /// Its thread waits until the sender is dropped.
+    /// The thread that asks for the call waits until the sender is dropped.
     Call(Call<'static>, SyncSender<()>),
     Finish,
 }
@@ -183,7 +183,7 @@ fn ask_caller(request: Request) {
     TO_CALLER.with(|line| drop(line.get().map(|line| line.send(request))));
 }
 
-/// What jobs take turns on, with the monitor that its options hold.
+/// A solver or a run, which one job at a time may use, and the monitor that cancels its work.
 pub struct Shared<T> {
     value: Arc<Mutex<T>>,
     monitor: Monitor,
@@ -228,7 +228,7 @@ impl<T: Send + 'static> Shared<T> {
     }
 }
 
-/// To free a parent's GPU buffers would wait for threads that a child does not have.
+/// A forked child leaks the value: freeing its GPU buffers would wait for the parent's threads.
 impl<T> Drop for Shared<T> {
     fn drop(&mut self) {
         if self.process != std::process::id() {
@@ -276,7 +276,7 @@ fn idle_crew(threads: Option<usize>) -> nlmg::Result<Option<Crew>> {
     Ok(index.map(|index| idle.crews.remove(index)))
 }
 
-/// Their threads hold stacks, and much room for dense algebra.
+/// Idle threads still hold their stacks, and large buffers for dense algebra.
 fn close_idle_crews(py: Python) {
     let crews = std::mem::take(&mut lock(&IDLE).crews);
     py.detach(|| crews.into_iter().for_each(|crew| crew.pool.close()));

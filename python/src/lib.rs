@@ -1,14 +1,14 @@
-//! The module `nlmg._native`: nlmg's public API on flat arrays of f64, with reports as JSON.
+//! The module `nlmg._native`: nlmg's problems and matrices on flat arrays of f64, with reports as JSON.
 //!
 //! The package in `python/nlmg` gives it keywords, shapes and results. `_native.pyi` there has its types.
 
-mod analysis;
 mod convert;
-mod data;
 mod evolution;
 mod job;
 mod matrix;
 mod model;
+mod problem;
+mod values;
 
 #[cfg(target_os = "linux")]
 #[global_allocator]
@@ -20,11 +20,10 @@ mod _native {
 
     #[pymodule_export]
     use crate::{
-        analysis::{analyze, devices, study},
-        data::{Field, Kernel},
         evolution::Evolution,
         matrix::{Multiplier, Operator, Solver},
         model::{Model, save},
+        problem::Problem,
     };
 
     #[pymodule_export]
@@ -34,6 +33,17 @@ mod _native {
     fn prepare(_module: &Bound<PyModule>) -> PyResult<()> {
         nlmg::cli::embedded::Pool::prepare();
         Ok(())
+    }
+
+    #[pyfunction]
+    fn devices(py: Python) -> PyResult<String> {
+        crate::job::run(py, None, |_| Ok(crate::convert::json(&nlmg::adapter::list())))
+    }
+
+    /// Spells the settings in one of the library's notes as keywords.
+    #[pyfunction]
+    fn with_keywords(message: &str) -> String {
+        nlmg::spec::with_keywords(message)
     }
 
     /// Runs the `nlmg` command, and returns its exit code.

@@ -1,11 +1,13 @@
 //! Operators and their solvers.
 
 use nlmg::cli::embedded::room_for;
-use nlmg::{Eigenpairs, Options, Product, Solution};
+use nlmg::{Options, Product, Solution};
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 
-use crate::convert::{Array, Settings, Values, array, json};
+use crate::convert::{Array, Values, array, json};
 use crate::job::{Shared, run, run_with};
+use crate::values::options;
 
 #[pyclass(frozen, module = "nlmg._native")]
 pub struct Operator {
@@ -37,7 +39,7 @@ impl Operator {
         })
     }
 
-    /// Row after row.
+    /// All entries, row after row.
     fn dense(&self, py: Python) -> PyResult<Array> {
         let (matrix, n) = (self.matrix.clone(), self.matrix.unknowns());
         let entries = run(py, None, move |_| {
@@ -59,17 +61,13 @@ impl Operator {
         py: Python,
         rhs: Values,
         guess: Option<Values>,
-        options: Settings,
+        keywords: &Bound<PyDict>,
     ) -> PyResult<(Array, String)> {
-        let matrix = self.matrix.clone();
+        let (matrix, mut options) = (self.matrix.clone(), options(keywords)?);
+        options.expected_solves = (rhs.0.len() / matrix.unknowns()).max(1);
         let solve =
             move |options: &Options| solve(&mut nlmg::Solver::new(&matrix, options)?, &rhs, guess);
-        Ok(solved(py, run_with(py, options.0, solve)?))
-    }
-
-    fn eigenpairs(&self, py: Python, count: usize, options: Settings) -> PyResult<Pairs> {
-        let matrix = self.matrix.clone();
-        Ok(pairs(py, run_with(py, options.0, move |options| matrix.eigenpairs(count, options))?))
+        Ok(solved(py, run_with(py, options, solve)?))
     }
 }
 
@@ -89,9 +87,10 @@ pub struct Solver(Shared<nlmg::Solver>);
 #[pymethods]
 impl Solver {
     #[new]
-    fn new(py: Python, operator: &Operator, options: Settings) -> PyResult<Self> {
+    fn new(py: Python, operator: &Operator, keywords: &Bound<PyDict>) -> PyResult<Self> {
         let matrix = operator.matrix.clone();
-        Shared::build(py, options.0, move |options| nlmg::Solver::new(&matrix, options)).map(Self)
+        Shared::build(py, options(keywords)?, move |options| nlmg::Solver::new(&matrix, options))
+            .map(Self)
     }
 
     fn solve(&self, py: Python, rhs: Values, guess: Option<Values>) -> PyResult<(Array, String)> {
@@ -116,14 +115,4 @@ fn solve(solver: &mut nlmg::Solver, rhs: &Values, guess: Option<Values>) -> nlmg
 
 pub fn solved(py: Python, Solution { values, report, .. }: Solution) -> (Array, String) {
     (array(py, values), json(&report))
-}
-
-/// The values, the vectors, the residuals and the report.
-pub type Pairs = (Array, Array, Array, String);
-
-pub fn pairs(
-    py: Python,
-    Eigenpairs { values, vectors, residuals, report, .. }: Eigenpairs,
-) -> Pairs {
-    (array(py, values), array(py, vectors), array(py, residuals), json(&report))
 }

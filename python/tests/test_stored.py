@@ -66,3 +66,41 @@ def test_a_stored_study_goes_on(name, tmp_path):
     assert [row["cells"] for row in rows] == [8, 16, 32]
     for row, expected in zip(rows[:2], fresh, strict=False):
         assert row["l2_error"] == pytest.approx(expected["l2_error"], rel=0.5)
+
+
+@pytest.mark.parametrize(
+    "name, change",
+    [
+        ("terms", dict(potential=lambda x: 1 + x / 3)),
+        ("terms", dict(potential=None)),
+        ("terms", dict(initial="1/(2+x^2)")),
+        ("terms", dict(alpha=1.4)),
+        ("terms", dict(diffusion=0.1)),
+        ("shape", dict(source=2 + X)),
+        ("shape", dict(initial=X)),
+        ("arrays", dict(mask=X + Y < 1.7)),
+        ("arrays", dict(source=2)),
+        ("caputo", dict(kernel_expr=lambda r: 2 / r**2.5)),
+        ("caputo", dict(time_order=None)),
+    ],
+)
+def test_a_stored_run_is_refused_for_another_problem(name, change, tmp_path):
+    folder = shutil.copytree(STORED / name, tmp_path / name)
+    with pytest.raises(nlmg.InputError, match=f"was run with (other )?{next(iter(change))}"):
+        nlmg.evolve(**RUNS[name] | change, steps=6, t_end=0.3, snapshots=folder, resume=True)
+
+
+@pytest.mark.parametrize("change", [dict(reaction=lambda c: c), dict(guess=None), dict(horizon=1)])
+def test_a_stored_study_is_refused_for_another_problem(change, tmp_path):
+    results = shutil.copy(STORED / "terms.jsonl", tmp_path)
+    with pytest.raises(nlmg.InputError, match=f"whose {next(iter(change))} is"):
+        nlmg.study(**STUDIES["terms"] | change, results=results)
+
+
+@pytest.mark.filterwarnings("ignore::nlmg.NoteWarning")
+def test_a_run_that_the_command_stored_goes_on(tmp_path):
+    stored = shutil.copytree(STORED.with_name("command"), tmp_path / "stored")
+    names = ("mask", "potential", "initial", "source")
+    data = {name: np.loadtxt(stored / f"{name}.csv", delimiter=",") for name in names}
+    run = dict(**data, cells=(6, 5), boundary="exterior", steps=6, t_end=0.3)
+    assert next(nlmg.states(**run, snapshots=stored / "files", resume=True)).step == 4

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::Hardware;
 use super::parts::Parts;
-use super::problem::Problem;
+use super::problem::TestProblem;
 use super::timing::{Timing, clocked};
 use crate::backend::gpu::Device;
 use crate::placement::Placement;
@@ -49,7 +49,7 @@ pub(crate) struct Measurement {
 }
 
 /// Refuses a size that the back end cannot take, before anything is allocated.
-pub(super) fn place(options: &Options, problem: &Problem, cells: usize) -> Result<Placement> {
+pub(super) fn place(options: &Options, problem: &TestProblem, cells: usize) -> Result<Placement> {
     let grid = problem.model(cells)?.mesh().grid();
     Placement::choose(options, grid, KEPT_BYTES * grid.points() as u64)
 }
@@ -58,7 +58,7 @@ impl Measurement {
     /// `allowance` is the seconds for each timing.
     pub(super) fn measure(
         options: &Options,
-        (problem, cells): (&Problem, usize),
+        (problem, cells): (&TestProblem, usize),
         hardware: &Hardware,
         allowance: f64,
     ) -> Result<(Self, Solution)> {

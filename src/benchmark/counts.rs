@@ -5,7 +5,7 @@ use std::sync::mpsc::channel;
 
 use serde::Serialize;
 
-use super::problem::{Problem, record};
+use super::problem::{TestProblem, record};
 use crate::backend::gpu::{Limits, cost, sweep_plan};
 use crate::backend::tap::Crossing;
 use crate::placement::GPU_DENSE_ORDER;
@@ -38,9 +38,9 @@ pub(crate) struct Operation {
 }
 
 impl Counts {
-    pub(super) fn of_test_problem(problem: &Problem) -> Result<Self> {
+    pub(super) fn of_test_problem(problem: &TestProblem) -> Result<Self> {
         let cells = CELLS[problem.dim() - 1];
-        let model = Problem { proportions: vec![1; problem.dim()], ..*problem }.model(cells)?;
+        let model = TestProblem { proportions: vec![1; problem.dim()], ..*problem }.model(cells)?;
         let (operator, load) = (model.operator()?, model.test_load()?);
         let mut operations = Vec::new();
         let sweep = |number| Ok(sweep_plan(&operator, number));

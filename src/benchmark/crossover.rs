@@ -28,7 +28,7 @@ mod tests {
     #[test]
     fn only_a_lasting_win_on_hardware_counts() {
         let options = Options { backend: Backend::Cpu, ..Options::default() };
-        let problem = crate::benchmark::Problem { alpha: 1.5, proportions: vec![1] };
+        let problem = crate::benchmark::TestProblem { alpha: 1.5, proportions: vec![1] };
         let (template, _) =
             Measurement::measure(&options, (&problem, 8), &Hardware::new(None), 0.0).unwrap();
         // The CPU takes one second; `None` is a size that the GPU did not reach.

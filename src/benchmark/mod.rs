@@ -14,7 +14,7 @@ use std::time::Instant;
 pub(crate) use case::{Measurement, Measurement as Case};
 pub(crate) use counts::Counts;
 use hardware::Hardware;
-pub(crate) use problem::Problem;
+pub(crate) use problem::TestProblem;
 use results::Omission;
 pub(crate) use results::{BenchmarkResults, BenchmarkResults as Results};
 pub(crate) use timing::Timing;
@@ -32,7 +32,7 @@ const ALLOWANCES_IN_BUDGET: f64 = 600.0;
 pub(crate) struct Request {
     /// `Backend::Auto` means the CPU, and the GPU if there is one.
     pub options: Options,
-    pub problem: Problem,
+    pub problem: TestProblem,
     /// The sizes, as cells along the first axis, in rising order.
     pub cells: Vec<usize>,
     /// Whether a size that is past a limit is an error, rather than the end of the series.
@@ -142,7 +142,7 @@ impl Request {
 impl Contender {
     fn measure(
         &mut self,
-        (problem, cells): (&Problem, usize),
+        (problem, cells): (&TestProblem, usize),
         hardware: &Hardware,
         allowance: f64,
     ) -> Result<(Measurement, Solution)> {

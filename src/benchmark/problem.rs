@@ -5,20 +5,20 @@ use crate::solver::default_plan;
 use crate::solver::workspace::Routines;
 use crate::{Boundary, Error, Kernel, Mesh, Method, Model, Operator, Result};
 
-/// Regional on a line, as in the paper, and exterior on a box, whose cells are cubes.
+/// Its boundary is regional on a line, as in the paper, and exterior on a box. Its cells are cubes.
 #[derive(Clone)]
-pub(crate) struct Problem {
+pub(crate) struct TestProblem {
     pub alpha: f64,
-    /// Of the cells along each axis.
+    /// The ratio of the numbers of cells along the axes.
     pub proportions: Vec<usize>,
 }
 
-impl Problem {
+impl TestProblem {
     pub fn dim(&self) -> usize {
         self.proportions.len()
     }
 
-    /// With this many cells along the first axis.
+    /// The model with this many cells along the first axis.
     pub(super) fn model(&self, cells: usize) -> Result<Model> {
         let (kernel, first) = (Kernel::fractional(self.alpha), self.proportions[0]);
         if self.dim() == 1 {

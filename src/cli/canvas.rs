@@ -4,7 +4,8 @@ use std::borrow::Cow;
 use std::path::Path;
 
 use crate::io::{Axis, MapPlot, Plot};
-use crate::{Mesh, Model, Operator, Result};
+use crate::spec::Subject;
+use crate::{Mesh, Model, Result};
 
 pub(super) struct Canvas<'a> {
     /// `None` for a user's own matrix, whose axes count the unknowns.
@@ -19,14 +20,15 @@ impl<'a> Canvas<'a> {
         Self { model: Some(model), mesh: model.mesh(), mask: model.mask().map(Cow::from), title }
     }
 
-    pub fn of_matrix(operator: &Operator, title: &'a str) -> Result<Self> {
+    pub fn of(subject: &'a Subject, title: &'a str) -> Result<Self> {
+        let operator = match subject {
+            Subject::Model(model) => return Ok(Self::of_model(model, title)),
+            Subject::Matrix(operator) => operator,
+        };
         let first = if operator.grid().is_line() { 1.0 } else { 0.0 };
         let side = |&n: &usize| Mesh::new(n + 1, first - 1.0, first + n as f64);
         let mesh = Mesh::product(&operator.shape().iter().map(side).collect::<Result<Vec<_>>>()?)?;
-        let mask = operator
-            .is_masked()
-            .then(|| (0..operator.unknowns()).map(|i| operator.is_active(i)).collect());
-        Ok(Self { model: None, mesh, mask, title })
+        Ok(Self { model: None, mesh, mask: subject.mask().map(Cow::from), title })
     }
 
     pub fn is_line(&self) -> bool {

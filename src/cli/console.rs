@@ -9,7 +9,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 use serde_json::Value;
 
-use super::flags::with_flags;
+use crate::spec::reworded;
 use crate::{Error, Monitor, Options, Report, Result};
 
 /// The version of every JSON object that a command prints.
@@ -36,7 +36,7 @@ impl Console {
         }
     }
 
-    /// Points out what another key of the JSON tells, or what concerns the command and not its result.
+    /// Prints a remark that is not among the `notes` of the JSON, such as one about the command itself.
     pub fn remark(&self, message: impl Display) {
         if !self.quiet {
             to_stderr(format_args!("info: {message}"));
@@ -136,6 +136,18 @@ pub(super) fn print_json(value: impl Serialize) -> Result<()> {
     print(json)
 }
 
+pub(super) fn flag(key: &str) -> String {
+    format!("--{}", key.replace('_', "-"))
+}
+
+/// Spells each setting in a message as its flag: `Options::method = mg-cg` as `--method mg-cg`.
+pub(super) fn with_flags(message: &str) -> String {
+    reworded(message, |key, value| match value {
+        None | Some("true") => flag(key),
+        Some(value) => format!("{} {value}", flag(key)),
+    })
+}
+
 /// Makes all `notes` name flags, as they do on standard error.
 fn reword_notes(json: &mut Value, is_note: bool) {
     match json {
@@ -165,7 +177,7 @@ pub(super) fn to_stderr(text: impl Display) {
     let _ = writeln!(std::io::stderr(), "{text}");
 }
 
-/// To so many digits, with an exponent if it is very large or very small.
+/// A number rounded to so many digits, with an exponent if it is very large or very small.
 pub(super) fn rounded(value: f64, digits: usize) -> String {
     let value: f64 = format!("{value:.0$e}", digits - 1).parse().unwrap_or(value);
     if value == 0.0 || (1e-4..1e7).contains(&value.abs()) {
@@ -219,4 +231,19 @@ pub(super) fn error_lines<const N: usize>(
     errors: [(&'static str, Option<f64>); N],
 ) -> impl Iterator<Item = (&'static str, String)> {
     errors.into_iter().filter_map(|(label, value)| Some((label, format!("{:.3e}", value?))))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn settings_become_flags() {
+        assert_eq!(
+            with_flags(
+                "raise Options::tolerance, set Options::coarse_weight = 2 or Analyzer::max_steps"
+            ),
+            "raise --tol, set --coarse-weight 2 or --max-steps"
+        );
+    }
 }

@@ -8,6 +8,8 @@ use std::thread::JoinHandle;
 
 use rayon::ThreadPool;
 
+#[cfg(not(target_os = "linux"))]
+use self::NoReserves as Reserves;
 #[cfg(target_os = "linux")]
 use super::allocator::Reserves;
 use crate::runtime::memory::{self, Distress, OutOfMemory};
@@ -111,13 +113,13 @@ fn out_of_memory() -> Error {
     Error::Limit("out of memory; use a smaller size, or raise the limit on memory".into())
 }
 
-/// Only Linux has caps.
+/// Only Linux caps a process's memory, so other systems hold nothing back.
 #[cfg(not(target_os = "linux"))]
 #[derive(Default)]
-struct Reserves {}
+struct NoReserves {}
 
 #[cfg(not(target_os = "linux"))]
-impl Reserves {
+impl NoReserves {
     fn prepare() {}
     fn serve(&self, _: &Distress) {}
     fn hold(&self) {}

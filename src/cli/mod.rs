@@ -3,7 +3,6 @@
 #[cfg(target_os = "linux")]
 mod allocator;
 mod analyze;
-mod args;
 mod bench;
 mod canvas;
 mod check;
@@ -75,7 +74,7 @@ pub fn main() -> ExitCode {
     main_from(std::env::args_os().collect()).into()
 }
 
-/// The same for arguments that begin with the program's name. It returns the exit code.
+/// Runs the command in `arguments`, which begin with the program's name, and returns its exit code.
 pub fn main_from(arguments: Vec<OsString>) -> u8 {
     #[cfg(target_os = "linux")]
     allocator::configure();

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use super::console::{self, Console};
 use crate::Result;
 use crate::error::require;
-use crate::io::{Layout, check_array_path, is_same_file, write_as_text, write_fields};
+use crate::io::{FieldLayout, check_array_path, is_same_file, write_as_text, write_fields};
+use crate::spec::Subject;
 
 pub(super) fn is_stdout(path: &Path) -> bool {
     path.as_os_str() == "-"
@@ -16,6 +17,11 @@ pub(super) fn is_stdout(path: &Path) -> bool {
 pub(super) struct Outputs<'a>(Vec<(&'static str, &'a Path)>);
 
 impl<'a> Outputs<'a> {
+    /// Begins with the file of `--save-problem`.
+    pub fn of_problem(path: &'a Option<PathBuf>) -> Self {
+        Self::default().with("--save-problem", path)
+    }
+
     pub fn with(
         mut self,
         flag: &'static str,
@@ -53,7 +59,14 @@ pub(super) fn check_array(path: impl AsRef<Path>) -> Result<()> {
     if is_stdout(path.as_ref()) { Ok(()) } else { check_array_path(path) }
 }
 
-pub(super) fn save_array(path: &Path, values: &[f64], layout: Layout) -> Result<()> {
+pub(super) fn layout(subject: &Subject) -> FieldLayout {
+    match subject {
+        Subject::Model(model) => model.mesh().into(),
+        Subject::Matrix(operator) => operator.grid().into(),
+    }
+}
+
+pub(super) fn save_array(path: &Path, values: &[f64], layout: FieldLayout) -> Result<()> {
     if is_stdout(path) {
         return console::to_stdout(|out| write_as_text(out, values, layout.grid, ','));
     }

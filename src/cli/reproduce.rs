@@ -1,10 +1,12 @@
 //! `nlmg reproduce`.
 
 use super::Exit;
-use super::args::{DeviceArgs, choice};
+use super::flags::ProblemArgs;
+use super::outputs::Outputs;
 use super::study::OutputArgs;
+use crate::Result;
 use crate::analysis::reproduce;
-use crate::{Backend, Options, Result};
+use crate::spec::TaskKind;
 
 /// Compute the paper's two tables, with the printed values beside ours
 #[derive(clap::Args)]
@@ -13,18 +15,15 @@ Examples:
   nlmg reproduce
   nlmg reproduce --output tables.tex --plot errors.svg")]
 pub(super) struct Args {
-    /// Where to solve
-    #[arg(long, default_value = "auto", value_parser = choice::<Backend>(), help_heading = "Where")]
-    backend: Backend,
     #[command(flatten)]
-    device: DeviceArgs,
+    device: ProblemArgs<{ TaskKind::Reproduce as usize }>,
     #[command(flatten)]
     output: OutputArgs,
 }
 
-pub(super) fn run(Args { backend, device, output }: &Args) -> Result<Exit> {
-    let options = device.apply(Options { backend: *backend, ..Options::default() })?;
-    output.check_paths(None)?;
+pub(super) fn run(Args { device, output }: &Args) -> Result<Exit> {
+    let (_, options) = device.read(output.console)?;
+    output.check_paths(Outputs::default())?;
     let tables = output.console.while_spinning("solving", || reproduce(&options))?;
 
     let first = &tables.rows[0].ours;

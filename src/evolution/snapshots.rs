@@ -14,8 +14,8 @@ use super::extrapolation::TERMS;
 use crate::error::require;
 use crate::grid::Grid;
 use crate::io::{
-    NPY_MAGIC, read_columns, read_field, read_vector, remove_abandoned_drafts, write_array,
-    write_atomically, write_fields,
+    NPY_MAGIC, read_columns, read_field, remove_abandoned_drafts, write_array, write_atomically,
+    write_fields,
 };
 use crate::{Error, Result};
 
@@ -33,23 +33,28 @@ struct Checkpoint {
     step: usize,
     time: f64,
     time_step: f64,
-    /// What else must not change when the run continues.
-    settings: Map<String, Value>,
-    /// A digest of each array of data. Older folders have none.
-    #[serde(default)]
-    contents: BTreeMap<String, String>,
+    #[serde(flatten)]
+    label: Label,
     #[serde(default)]
     error: RunError,
-    /// Of the extrapolation, or 0 if no differences are saved.
+    /// The number of terms in the extrapolation, or 0 if no differences are saved.
     #[serde(default)]
     terms: usize,
+}
+
+/// What must not change when a run continues, besides its time step.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Label {
+    pub settings: Map<String, Value>,
+    /// A digest of each array of data. Older folders have none.
+    #[serde(default)]
+    pub contents: BTreeMap<String, String>,
 }
 
 pub(crate) struct Snapshots {
     folder: PathBuf,
     time_step: f64,
-    settings: Map<String, Value>,
-    contents: BTreeMap<String, String>,
+    label: Label,
     error: RunError,
     terms: usize,
     /// The step of the checkpoint in the folder.
@@ -61,16 +66,16 @@ pub(super) struct Saved {
     pub step: usize,
     pub state: Vec<f64>,
     pub previous: Vec<f64>,
-    /// Those of the extrapolation, one after another. Without them only the guesses are worse.
+    /// The backward differences that the next guess is extrapolated from. A run can do without them.
     pub differences: Vec<f64>,
-    /// That of Caputo's derivative, likewise.
+    /// The past that Caputo's derivative needs: one vector for each mode.
     pub history: Vec<f64>,
     pub terms: usize,
     pub error: RunError,
 }
 
 impl Saved {
-    /// Takes the states as exact.
+    /// A start with no history and no error so far.
     pub fn new(step: usize, state: Vec<f64>, previous: Vec<f64>) -> Self {
         Self {
             step,
@@ -86,45 +91,63 @@ impl Saved {
 
 impl Snapshots {
     /// Whether some run has saved a state in this folder.
-    #[cfg(feature = "cli")]
     pub fn exist_in(folder: &Path) -> bool {
         [CHECKPOINT, "step-00000000.npy"].iter().any(|name| folder.join(name).exists())
     }
 
-    /// Makes the folder, or accepts one that holds the same run. `data` are the arrays that the
-    /// settings do not describe in full, under the names of their settings.
+    /// The state at t = 0 that the folder holds, if it can be read.
+    pub fn first_state(folder: &Path, grid: Grid) -> Option<Vec<f64>> {
+        read_field(&folder.join("step-00000000.npy"), grid).ok()
+    }
+
+    /// Makes the folder, or accepts one that has exactly these settings and these arrays of `data`.
     pub fn open(
         folder: &Path,
         time_step: f64,
         settings: Map<String, Value>,
         data: &[(&str, Vec<f64>)],
     ) -> Result<Self> {
-        let contents =
-            data.iter().map(|(name, values)| (name.to_string(), digest(values))).collect();
-        let (folder, error) = (folder.to_owned(), RunError::default());
-        let mut snapshots = Self {
-            folder: folder.clone(),
-            time_step,
-            settings,
-            contents,
-            error,
-            terms: 0,
-            last: None,
-        };
-        let path = folder.join(CHECKPOINT);
+        let contents = data.iter().map(|(name, values)| (name.to_string(), digest(values)));
+        let label = Label { settings, contents: contents.collect() };
+        Self::open_unless(folder, time_step, label.clone(), |stored| {
+            let of_settings = label.settings.iter().find_map(|(key, now)| {
+                let before = stored.settings.get(key).unwrap_or(&Value::Null);
+                (before != now).then(|| format!("{key} = {before}, not {now}"))
+            });
+            of_settings.or((stored.contents != label.contents).then(|| "other data".into()))
+        })
+    }
+
+    /// Makes the folder, or accepts one with this time step unless its label `differs` from ours.
+    pub fn open_unless(
+        folder: &Path,
+        time_step: f64,
+        label: Label,
+        differs: impl FnOnce(&Label) -> Option<String>,
+    ) -> Result<Self> {
+        let (path, error) = (folder.join(CHECKPOINT), RunError::default());
+        let mut snapshots =
+            Self { folder: folder.into(), time_step, label, error, terms: 0, last: None };
         if path.exists() {
-            let checkpoint = snapshots.matching_checkpoint(&path)?;
-            (snapshots.last, snapshots.error, snapshots.terms) =
-                (Some(checkpoint.step), checkpoint.error, checkpoint.terms);
-            (snapshots.settings, snapshots.contents) = (checkpoint.settings, checkpoint.contents);
+            let Checkpoint { step, time_step: before, label, error, terms, .. } =
+                read_checkpoint(&path)?;
+            let other_step = ((before / time_step - 1.0).abs() >= 1e-14)
+                .then(|| format!("a time step of {before:?}, not {time_step:?}"));
+            if let Some(difference) = other_step.or_else(|| differs(&label)) {
+                return Err(Error::Input(format!(
+                    "{} was run with {difference}; use the same settings, or choose another folder",
+                    folder.display()
+                )));
+            }
+            snapshots = Self { label, error, terms, last: Some(step), ..snapshots };
         }
-        fs::create_dir_all(&folder).map_err(Error::on_file(folder))?;
+        fs::create_dir_all(folder).map_err(Error::on_file(folder))?;
         snapshots.remove_leftovers();
         Ok(snapshots)
     }
 
-    /// A kill within a save leaves drafts, and companions of another snapshot than the checkpoint's.
-    /// A folder that may only be read keeps them.
+    /// A process that is killed while it saves leaves drafts, and companions of a snapshot that is not
+    /// the last. They are removed if the folder allows it.
     fn remove_leftovers(&self) {
         remove_abandoned_drafts(&self.folder, &[NPY_MAGIC, CHECKPOINT_START]);
         let is_stale = |path: &PathBuf| {
@@ -171,15 +194,14 @@ impl Snapshots {
         if !history.is_empty() {
             write_array(self.file("history", step), history, history.len() / state.len())?;
         }
-        let (time_step, settings) = (self.time_step, self.settings.clone());
+        let (time_step, label) = (self.time_step, self.label.clone());
         let time = step as f64 * time_step;
         let checkpoint = Checkpoint {
             format_version: FORMAT_VERSION,
             step,
             time,
             time_step,
-            settings,
-            contents: self.contents.clone(),
+            label,
             error,
             terms,
         };
@@ -194,70 +216,37 @@ impl Snapshots {
             .try_for_each(|path| fs::remove_file(path).map_err(Error::on_file(path)))
     }
 
-    fn matching_checkpoint(&self, path: &Path) -> Result<Checkpoint> {
-        let unusable = |cause: &dyn std::fmt::Display| {
-            Error::Input(format!(
-                "{}: {cause}; start a run in another folder, with a snapshot as its initial state",
-                path.display()
-            ))
-        };
-        if fs::metadata(path).map_err(Error::on_file(path))?.len() > MAX_CHECKPOINT_BYTES {
-            return Err(unusable(&"larger than any checkpoint"));
-        }
-        let text = fs::read(path).map_err(Error::on_file(path))?;
-        let value: Value =
-            serde_json::from_slice(text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text))
-                .map_err(|cause| unusable(&cause))?;
-        require!(
-            value["format_version"].as_u64().is_none_or(|version| version <= FORMAT_VERSION.into()),
-            "{} was written by a newer nlmg; upgrade to continue it",
-            path.display()
-        );
-        let checkpoint = Checkpoint::deserialize(value).map_err(|cause| unusable(&cause))?;
-        require!(
-            (checkpoint.time_step / self.time_step - 1.0).abs() < 1e-14,
-            "{} was run with a time step of {:?}, not {:?}; keep the time step, or choose another folder",
-            self.folder.display(),
-            checkpoint.time_step,
-            self.time_step
-        );
-        for (key, now) in &self.contents {
-            // Without a digest, the first snapshot still shows the initial state.
-            let first_state = || read_vector(self.file("step", 0)).ok().map(|state| digest(&state));
-            let before = checkpoint
-                .contents
-                .get(key)
-                .cloned()
-                .or_else(|| (key == "initial").then(first_state)?);
-            require!(
-                before.is_none_or(|before| before == *now),
-                "{} was run with other {key} data than the file now holds; give the same data, or \
-                 choose another folder",
-                self.folder.display()
-            );
-        }
-        let is_known_by_content =
-            |key: &str| self.contents.contains_key(key) && checkpoint.contents.contains_key(key);
-        for (key, now) in self.settings.iter().filter(|(key, _)| !is_known_by_content(key)) {
-            let before = checkpoint.settings.get(key).unwrap_or(&Value::Null);
-            require!(
-                before == now,
-                "{} was run with {key} = {before}, not {now}; use the same settings, or choose another folder",
-                self.folder.display()
-            );
-        }
-        Ok(checkpoint)
-    }
-
     fn file(&self, kind: &str, step: usize) -> PathBuf {
         self.folder.join(format!("{kind}-{step:08}.npy"))
     }
 }
 
+fn read_checkpoint(path: &Path) -> Result<Checkpoint> {
+    let unusable = |cause: &dyn std::fmt::Display| {
+        Error::Input(format!(
+            "{}: {cause}; start a run in another folder, with a snapshot as its initial state",
+            path.display()
+        ))
+    };
+    if fs::metadata(path).map_err(Error::on_file(path))?.len() > MAX_CHECKPOINT_BYTES {
+        return Err(unusable(&"larger than any checkpoint"));
+    }
+    let text = fs::read(path).map_err(Error::on_file(path))?;
+    let value: Value =
+        serde_json::from_slice(text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text))
+            .map_err(|cause| unusable(&cause))?;
+    require!(
+        value["format_version"].as_u64().is_none_or(|version| version <= FORMAT_VERSION.into()),
+        "{} was written by a newer nlmg; upgrade to continue it",
+        path.display()
+    );
+    Checkpoint::deserialize(value).map_err(|cause| unusable(&cause))
+}
+
 /// The 64-bit FNV-1a hash of the values' little-endian bytes.
-fn digest(values: &[f64]) -> String {
+pub(crate) fn digest<'a>(values: impl IntoIterator<Item = &'a f64>) -> String {
     // Adding zero makes −0 and 0 the same.
-    let bytes = values.iter().flat_map(|value| (value + 0.0).to_le_bytes());
+    let bytes = values.into_iter().flat_map(|value| (value + 0.0).to_le_bytes());
     let step = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
     format!("{:016x}", bytes.fold(0xcbf2_9ce4_8422_2325, step))
 }

@@ -65,14 +65,12 @@ pub(crate) fn read_field(path: &Path, grid: Grid) -> Result<Vec<f64>> {
 }
 
 /// As [`read_grid`] on a box with a mask. The caller checks that the values it keeps are finite.
-#[cfg(feature = "cli")]
 pub(crate) fn read_with_gaps(path: &Path, grid: Grid) -> Result<Vec<f64>> {
     read_among(path, &[grid], true, Expected::WithGaps)
 }
 
 /// Reads values at the interior nodes or at all. On a line, the caller checks their number, and on a
 /// box that they are finite.
-#[cfg(feature = "cli")]
 pub(crate) fn read_samples(path: &Path, mesh: Mesh) -> Result<Vec<f64>> {
     if mesh.dim() == 1 {
         super::read_vector(path)
@@ -82,7 +80,6 @@ pub(crate) fn read_samples(path: &Path, mesh: Mesh) -> Result<Vec<f64>> {
 }
 
 /// Reads an array of `dim` axes, whatever its shape.
-#[cfg(feature = "cli")]
 pub(crate) fn read_any_field(path: &Path, dim: usize) -> Result<(Vec<usize>, Vec<f64>)> {
     let (shape, values) = read_shaped(path, Expected::Matrix)?;
     require!(

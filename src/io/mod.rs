@@ -21,17 +21,17 @@ mod vti;
 
 pub use array::Array;
 pub use array_file::{read_array, read_columns, read_vector, write_array};
-pub(crate) use fields::{read_field, write_fields};
+pub(crate) use fields::{read_any_field, read_field, read_samples, read_with_gaps, write_fields};
 pub use fields::{read_grid, write_grid};
 pub(crate) use npy::MAGIC as NPY_MAGIC;
-pub(crate) use output::{remove_abandoned_drafts, write_atomically};
+pub(crate) use output::{check_writable, is_same_file, remove_abandoned_drafts, write_atomically};
 pub use plot::{Axis, MapPlot, Plot, SpaceTimePlot};
 pub(crate) use table::{Cell, Notation, Table, TableFormat};
+pub(crate) use text::decode::load as decode_text;
 #[cfg(feature = "cli")]
 pub(crate) use {
     array_file::check_array_path,
-    fields::{FieldLayout as Layout, read_any_field, read_samples, read_with_gaps, write_as_text},
-    output::{check_writable, is_same_file},
+    fields::{FieldLayout, write_as_text},
     plot::check_plot_path,
     table::check_table_path,
 };

@@ -28,7 +28,6 @@ pub(super) fn format_by_extension<F: Copy>(path: &Path, formats: &[(&str, F)]) -
 }
 
 /// Checks that [`write_atomically`] would be allowed to write to `path`, and changes nothing.
-#[cfg(any(test, feature = "cli"))]
 pub(crate) fn check_writable(path: &Path) -> Result<()> {
     if is_stream(path) {
         return Ok(());
@@ -63,7 +62,6 @@ pub(crate) fn write_atomically(
 
 /// Whether two paths lead to one file, which need not exist yet. False for a device or a pipe,
 /// which can take two outputs.
-#[cfg(feature = "cli")]
 pub(crate) fn is_same_file(a: &Path, b: &Path) -> bool {
     if is_stream(a) {
         return false;

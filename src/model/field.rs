@@ -197,11 +197,6 @@ impl Field {
         }
     }
 
-    #[cfg(feature = "cli")]
-    pub(crate) fn uses_alpha(&self) -> bool {
-        self.as_formula().is_some_and(|formula| formula.depends_on(ALPHA))
-    }
-
     /// Whether it is just the number zero.
     pub(crate) fn is_zero(&self) -> bool {
         self.as_formula().is_some_and(Formula::is_zero)

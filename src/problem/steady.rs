@@ -10,10 +10,10 @@ use crate::runtime::memory;
 use crate::runtime::sums::{add_multiple, require_finite};
 use crate::{Error, Level, Model, Operator, Options, Result, Solution, Solver, Status};
 
-/// A matrix and its right-hand sides, which for a model hold what the boundary adds.
+/// A matrix and its right-hand sides. A model's right-hand sides include its boundary data.
 pub(crate) struct Steady {
     pub model: Option<Model>,
-    /// Kept apart only for Newton's method.
+    /// The parts of the matrix, which Newton's method needs. `None` without a reaction.
     assembly: Option<Assembly>,
     folds: Vec<Fold>,
     pub operator: Operator,
@@ -107,7 +107,6 @@ impl Steady {
         })
     }
 
-    #[cfg(feature = "cli")]
     pub fn of_matrix(operator: Operator, rhs: Vec<f64>) -> Self {
         Self { model: None, assembly: None, folds: Vec::new(), operator, rhs }
     }
@@ -171,7 +170,7 @@ impl Steady {
         if self.assembly.is_none() {
             return crate::solver::verify(&self.operator, &self.rhs, solution);
         }
-        // Another start might lead to another solution.
+        // From another start, Newton's method might find another solution.
         let options = Options { backend: crate::Backend::Reference, ..Options::default() };
         Ok(solution.compare(&self.solve(Some(&solution.values), &options)?.0))
     }

@@ -19,5 +19,6 @@ mod methods;
 mod models;
 mod outputs;
 mod plots;
+mod problem_file;
 mod study;
 mod trust;

@@ -35,9 +35,9 @@ impl Results {
             .fold(plot, |plot, slope| plot.reference_slope(format!("slope {slope}"), slope))
     }
 
-    /// The notes of the rows, each subject once, from the finest mesh that has it.
-    #[cfg(feature = "cli")]
-    pub(crate) fn notes(&self) -> Vec<String> {
+    /// The notes of all rows. Of notes that differ only in their figures, the finest mesh's is kept.
+    #[doc(hidden)]
+    pub fn notes(&self) -> Vec<String> {
         let mut rows: Vec<&Row> = self.rows().iter().collect();
         rows.sort_by_key(|row| std::cmp::Reverse(row.case.cells));
         let mut notes = Vec::new();

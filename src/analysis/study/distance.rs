@@ -4,8 +4,8 @@ use crate::grid::{AxisMap, Grid, Tensor, three_point};
 use crate::runtime::sums::{dot, largest};
 use crate::{ErrorNorms, Model, Result};
 
-/// The largest difference at the nodes of `coarse`, and the L2 norm of the difference. On a box that
-/// is of its values at the fine nodes, which is exact if the meshes nest.
+/// The largest difference at the nodes of `coarse`, and the L2 norm of the difference. On a box the
+/// norm is computed from the difference at the fine nodes, which is exact if the meshes nest.
 pub(super) fn between(
     (model, coarse): (&Model, &[f64]),
     (fine_model, fine): (&Model, &[f64]),
@@ -34,7 +34,7 @@ pub(super) fn between(
     })
 }
 
-/// Values at all nodes, at the interior nodes of another mesh.
+/// Interpolates values at all nodes of one mesh to the interior nodes of another.
 fn resampled(values: Tensor, grid: Grid) -> Vec<f64> {
     let from = values.grid;
     let of_axis = |axis: usize| {
@@ -48,7 +48,7 @@ fn resampled(values: Tensor, grid: Grid) -> Vec<f64> {
     values.mapped_by(of_axis).into_values()
 }
 
-/// Exact for the values at all nodes of any two meshes. `width` is that of a coarse cell.
+/// Both norms, exactly, from the values at all nodes of two meshes. `width` is that of a coarse cell.
 fn on_interval(coarse: &[f64], fine: &[f64], width: f64) -> ErrorNorms {
     // Positions count in a unit that divides the cells of both meshes.
     let (coarse_step, fine_step) = (fine.len() as u64 - 1, coarse.len() as u64 - 1);

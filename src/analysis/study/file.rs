@@ -1,4 +1,4 @@
-//! The results file: JSON Lines in which every line is a row with all that made it.
+//! The results file: JSON Lines in which every line holds a row and its study's settings.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Seek, SeekFrom, Write};
@@ -19,12 +19,12 @@ const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
 const MAX_LINE_BYTES: u64 = 1 << 20;
 
 #[derive(Serialize, Deserialize)]
-struct Line {
+struct SavedRow {
     format: String,
     format_version: u64,
     #[serde(flatten)]
     row: Row,
-    /// In the whole study, so that a merge can tell what is missing.
+    /// The number of cases in the whole study, so that a merge can tell what is missing.
     cases: usize,
     settings: Settings,
 }
@@ -51,7 +51,7 @@ impl ResultsFile {
 
     pub fn append(&self, row: &Row, cases: usize, settings: &Settings) -> Result<()> {
         let (format, row, settings) = (FORMAT.into(), row.clone(), settings.clone());
-        let line = Line { format, format_version: FORMAT_VERSION, row, cases, settings };
+        let line = SavedRow { format, format_version: FORMAT_VERSION, row, cases, settings };
         let Ok(Value::Object(mut line)) = serde_json::to_value(line) else {
             unreachable!("a line is an object with text keys")
         };
@@ -126,7 +126,7 @@ fn read_rows(path: &Path, file: &File, results: &mut Results) -> Result<()> {
     Ok(())
 }
 
-fn parse(text: &[u8]) -> std::result::Result<Line, String> {
+fn parse(text: &[u8]) -> std::result::Result<SavedRow, String> {
     let damaged = |cause: serde_json::Error| {
         let cause = cause.to_string().replace(" line 1 ", " ");
         format!("this row is damaged ({cause}); delete the line to run its case again")

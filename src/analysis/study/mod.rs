@@ -3,6 +3,7 @@
 mod display;
 mod distance;
 mod file;
+mod of_problem;
 mod results;
 mod row;
 mod run;
@@ -10,20 +11,19 @@ mod settings;
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use file::ResultsFile;
 pub(crate) use file::require_no_results_at;
 pub use results::Results;
 pub use row::{Case, Row};
-use run::Runner;
-use serde_json::{Value, json};
+use run::CaseRunner;
 use settings::Settings;
 
 use crate::error::require;
-use crate::{Backend, Error, ErrorNorms, Field, Method, Model, Options, Result};
-
-pub(crate) const MAX_CASES: usize = 10_000;
+use crate::spec::identity::Identity;
+use crate::spec::lists::MAX_CASES;
+use crate::{Backend, Error, ErrorNorms, Field, Method, Model, Options, Problem, Result};
 
 type ModelOf<'a> = Box<dyn Fn(usize, Option<f64>) -> Result<Model> + 'a>;
 type LoadOf<'a> = Box<dyn Fn(&Model, Option<f64>) -> Result<Vec<f64>> + Sync + 'a>;
@@ -43,10 +43,12 @@ pub struct Study<'a> {
     options: Options,
     shard: (usize, usize),
     path: Option<PathBuf>,
-    /// An object with the settings that the closures hide.
-    pub(crate) problem: Value,
-    /// Applied to the notes of a case, and to its message if it fails.
-    pub(crate) reword: fn(&str) -> String,
+    /// What tells the problem in the closures from others, in a results file.
+    identity: Identity,
+    /// The problem that the study was made from, if it was.
+    problem: Option<&'a Problem>,
+    /// Spells the settings in a row's notes and message.
+    reword: fn(&str) -> String,
 }
 
 impl<'a> Study<'a> {
@@ -68,7 +70,8 @@ impl<'a> Study<'a> {
             options: Options::default(),
             shard: (1, 1),
             path: None,
-            problem: Value::Null,
+            identity: Identity::new(),
+            problem: None,
             reword: str::to_owned,
         }
     }
@@ -147,7 +150,8 @@ impl<'a> Study<'a> {
     /// Saves each row in this file as it finishes, and skips the cases already there. `problem`
     /// names the model, the source and the exact solution: rows under another name are refused.
     pub fn saved_in(self, path: impl Into<PathBuf>, problem: &str) -> Self {
-        Self { path: Some(path.into()), problem: json!({ "problem": problem }), ..self }
+        let identity = Identity::from_iter([("problem".into(), problem.into())]);
+        Self { path: Some(path.into()), identity, ..self }
     }
 
     /// Runs the cases. One that fails is a row, not an error.
@@ -164,29 +168,44 @@ impl<'a> Study<'a> {
             "there is no shard {index}/{count}; count from 1/K to K/K"
         );
         let finest = self.cells.last().copied().filter(|_| self.needs_reference());
-        let settings = Settings::new(&self.problem, &self.options, finest);
-        let mut saved = Results::new(settings.clone());
+        let settings = Settings::new(&self.identity, &self.options, finest);
+        let mut saved = Results::default();
         let file =
-            self.path.as_ref().map(|path| ResultsFile::open(path, &mut saved)).transpose()?;
+            self.path.as_ref().map(|path| self.open(path, &settings, &mut saved)).transpose()?;
+        // New rows repeat the file's own spelling of the settings, so that all its rows agree.
+        let spelling = saved.settings.as_ref().unwrap_or(&settings);
 
-        // Dealing the cases out from the largest down gives the shards like shares of the work.
+        // Dealing the cases out from the largest down gives the shards similar shares of the work.
         let mut ours: Vec<Case> = all.iter().copied().skip(index - 1).step_by(count).collect();
         // Coarse meshes give rows soonest, but a reference must come before them.
         ours.sort_by_key(|case| (case.series(), finest.map_or(case.cells, |top| top - case.cells)));
-        let (mut results, mut runner) = (Results::new(settings.clone()), Runner::new(self));
+        let (mut results, mut runner) = (Results::new(settings.clone()), CaseRunner::new(self));
         results.cases = all.len();
         for (done, &case) in ours.iter().enumerate() {
             if let Some(row) = saved.find(&case).filter(|row| row.is_final()) {
                 results.resumed += 1;
-                results.insert(row.clone());
+                results.insert(row.clone().reworded(self.reword));
                 continue;
             }
             observer(case, done, ours.len());
-            let row = runner.run(case)?;
-            file.iter().try_for_each(|file| file.append(&row, all.len(), &settings))?;
+            let row = runner.run(case)?.reworded(self.reword);
+            file.iter().try_for_each(|file| file.append(&row, all.len(), spelling))?;
             results.insert(row);
         }
         Ok(results.with_orders())
+    }
+
+    /// Opens the results file, adds its rows to `saved`, and refuses those of another study.
+    fn open(&self, path: &Path, settings: &Settings, saved: &mut Results) -> Result<ResultsFile> {
+        let file = ResultsFile::open(path, saved)?;
+        let is_same =
+            |key: &str, stored: &_| self.problem.is_some_and(|p| p.had_the_name(key, stored));
+        match saved.settings.as_ref().and_then(|stored| settings.difference(stored, &is_same)) {
+            Some(other) => {
+                Err(Error::Input(format!("{}: its rows are from {other}", path.display())))
+            }
+            None => Ok(file),
+        }
     }
 
     fn needs_reference(&self) -> bool {

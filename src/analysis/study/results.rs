@@ -38,11 +38,9 @@ impl Results {
         cases: usize,
         settings: Settings,
     ) -> std::result::Result<(), String> {
-        if let Some(difference) = self.settings.as_ref().and_then(|ours| ours.difference(&settings))
-        {
-            return Err(format!(
-                "this row is from a study whose {difference}; keep each study in a file of its own"
-            ));
+        let differs = |ours: &Settings| ours.difference(&settings, &|_, _| false);
+        if let Some(difference) = self.settings.as_ref().and_then(differs) {
+            return Err(format!("this row is from {difference}"));
         }
         if self.rows.len() >= MAX_CASES && self.find(&row.case).is_none() {
             return Err(format!("a study has at most {MAX_CASES} cases; split the file"));

@@ -87,7 +87,7 @@ pub struct Row {
     pub threads: usize,
     /// The version of nlmg that made the row.
     pub version: String,
-    /// Those of the [`Report`].
+    /// The notes of the solve's [`Report`].
     #[serde(default)]
     pub notes: Vec<String>,
 }
@@ -134,14 +134,20 @@ impl Row {
         (self.adapter, self.software_adapter) = (report.adapter.clone(), report.software_adapter);
     }
 
-    pub(super) fn record_failure(&mut self, error: &Error, message: String) {
-        self.message = Some(message);
+    pub(super) fn record_failure(&mut self, error: &Error) {
+        self.message = Some(error.to_string());
         match error {
             Error::NoAnswer { report, .. } => self.record(report),
             Error::Limit(_) => self.status = PAST_LIMIT.into(),
             Error::Device(_) => self.status = DEVICE_FAILURE.into(),
             _ => self.status = "refused".into(),
         }
+    }
+
+    /// Spells the settings in its notes and its message as a front end does.
+    pub(super) fn reworded(mut self, reword: fn(&str) -> String) -> Self {
+        self.notes.iter_mut().chain(&mut self.message).for_each(|text| *text = reword(text));
+        self
     }
 
     /// Whether running the case again, here or elsewhere, would give the same outcome.

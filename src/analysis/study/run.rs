@@ -8,16 +8,16 @@ use crate::problem::steady::Steady;
 use crate::{Error, ErrorNorms, Model, Options, Result};
 
 /// Runs the cases of one series after another, each from fine to coarse.
-pub(super) struct Runner<'a> {
+pub(super) struct CaseRunner<'a> {
     study: &'a Study<'a>,
     cpu: String,
     /// The finest mesh of the current series that has a solution, and that solution.
     reference: Option<(Case, Model, Vec<f64>)>,
-    /// The last case solved, or passed over, on the way to the reference.
+    /// The last case that looked for a reference. All finer meshes of its series have been tried.
     tried: Option<Case>,
 }
 
-impl<'a> Runner<'a> {
+impl<'a> CaseRunner<'a> {
     pub fn new(study: &'a Study<'a>) -> Self {
         Self { study, cpu: crate::runtime::hardware::cpu_name(), reference: None, tried: None }
     }
@@ -28,9 +28,8 @@ impl<'a> Runner<'a> {
         match self.measure(&mut row) {
             Ok(()) => {}
             Err(Error::Cancelled) => return Err(Error::Cancelled),
-            Err(error) => row.record_failure(&error, (self.study.reword)(&error.to_string())),
+            Err(error) => row.record_failure(&error),
         }
-        row.notes.iter_mut().for_each(|note| *note = (self.study.reword)(note));
         Ok(row)
     }
 
@@ -63,8 +62,8 @@ impl<'a> Runner<'a> {
         Ok(())
     }
 
-    /// Solves again the finer meshes that another run took, until one has a solution. A file
-    /// keeps no solutions, and samples of one would miss an error that sits at the boundary.
+    /// Finds the finest mesh that has a solution. If another run took that case, it is solved again,
+    /// because a results file keeps no solutions.
     fn seek_reference(&mut self, case: Case) {
         let earlier = self.tried.replace(case).filter(|tried| tried.series() == case.series());
         if earlier.is_none() {
@@ -88,7 +87,7 @@ impl<'a> Runner<'a> {
         let model = (self.study.model)(cells, alpha)?;
         let mesh = model.mesh();
         row.h = Some(mesh.width());
-        // The finest solution may be kept too.
+        // The reference solution takes memory too.
         Placement::choose(
             &options,
             mesh.grid(),

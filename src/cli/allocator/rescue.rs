@@ -15,11 +15,11 @@ const MARGIN_PARTS: u64 = 8;
 /// The most that a job keeps back for its caller to go on with.
 const MOST_FOR_CALLER: u64 = 16 << 20;
 
-/// For the few strings that the caller's own thread allocates.
+/// A small reserve for the few strings that the caller's own thread allocates.
 const LAST_BYTES: u64 = 2 << 20;
 static LAST: Reserve = Reserve::new();
 
-/// A thread that the margin does not satisfy tries so often, while the others unwind.
+/// If the margin is not enough, a thread tries again this many times while the others unwind.
 const QUICK_TRIES: usize = 20;
 const QUICK_PAUSE: Duration = Duration::from_millis(10);
 const SLOW_PAUSE: Duration = Duration::from_millis(250);
@@ -28,7 +28,7 @@ thread_local! {
     static JOB: Cell<Option<(&'static Distress, &'static Reserves)>> = const { Cell::new(None) };
 }
 
-/// Those of one job.
+/// The address space that one job holds back.
 #[derive(Default)]
 pub struct Reserves {
     margin: Reserve,

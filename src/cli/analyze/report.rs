@@ -21,7 +21,7 @@ fn figures(spectra: &Spectra) -> [(&'static str, Option<Estimate>); 8] {
     ]
 }
 
-/// Whether every figure has six digits; of a factor, six decimals will do.
+/// Whether every figure is known to six digits. For a convergence factor, six decimals are enough.
 pub(super) fn is_converged(spectra: &Spectra) -> bool {
     let on_levels = spectra.levels.iter().map(|level| ("", Some(level.jacobi_lambda_max)));
     figures(spectra).into_iter().chain(on_levels).all(|(key, figure)| {

@@ -1,19 +1,19 @@
 //! `nlmg solve`.
 
 mod plots;
-mod problem;
 
 use std::path::PathBuf;
+use std::time::Instant;
 
 use plots::PlotArgs;
-use problem::{Problem, ProblemArgs};
 use serde::Serialize;
 
 use super::Exit;
-use super::args::SolverArgs;
 use super::console::{self, Console};
-use super::outputs::{Outputs, check_array, save_array};
+use super::flags::ProblemArgs;
+use super::outputs::{Outputs, check_array, layout, save_array};
 use crate::io::{Cell, Notation, Table, TableFormat};
+use crate::spec::TaskKind;
 use crate::{Error, Level, Report, Result, Solution};
 
 /// Solve one steady problem: a model, or your own matrix
@@ -25,12 +25,12 @@ Examples:
   nlmg solve --dim 2 --boundary exterior --domain -1,1 --inside 'x^2+y^2<1' --source 1 -o disc.vti
   nlmg solve --boundary exterior --boundary-value 'tanh(x-1)' --reaction 'u-u^3' --guess 'x-1'
   nlmg solve --cells 512 --method multigrid --stop residual --levels
+  nlmg solve --cells 512 --source 1 --save-problem bar.toml
+  nlmg solve --problem bar.toml --alpha 1.2
   nlmg solve --toeplitz column.txt --rhs b.txt --json")]
 pub(super) struct Args {
     #[command(flatten)]
-    problem: ProblemArgs,
-    #[command(flatten)]
-    solver: SolverArgs,
+    problem: ProblemArgs<{ TaskKind::Solve as usize }>,
     /// Write the solution (.npy, .vti, .csv or .txt; - for CSV on standard output)
     #[arg(long, short, value_name = "FILE", help_heading = "Results")]
     output: Option<PathBuf>,
@@ -47,7 +47,7 @@ pub(super) struct Args {
 }
 
 #[derive(Serialize)]
-struct Summary<'a> {
+struct SolveSummary<'a> {
     #[serde(flatten)]
     report: &'a Report,
     max_error: Option<f64>,
@@ -60,7 +60,7 @@ struct Summary<'a> {
 pub(super) fn run(args: &Args) -> Result<Exit> {
     let result = solve(args);
     if let (Err(Error::NoAnswer { report, .. }), true) = (&result, args.console.json) {
-        console::print_json(Summary {
+        console::print_json(SolveSummary {
             report,
             max_error: None,
             l2_error: None,
@@ -72,43 +72,48 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
 }
 
 fn solve(args: &Args) -> Result<Exit> {
-    let options = args.solver.options()?;
+    let (problem, options) = args.problem.read(args.console)?;
     args.output.iter().try_for_each(check_array)?;
     args.plots
-        .check_paths(Outputs::default().with("--output", &args.output))?
+        .check_paths(Outputs::of_problem(&args.problem.save_to).with("--output", &args.output))?
         .claim(args.console)?;
 
-    let problem = args.problem.assemble(&options)?;
-    args.plots.check_problem(&problem)?;
-    let solved = problem.system.solve(problem.guess.as_deref(), &args.console.watching(&options));
+    let (title, started) = (problem.description(), Instant::now());
+    let subject = problem.subject()?;
+    // Finding the nodes of a shape is part of the set-up.
+    let shaping = if problem.subject_reads_files() { 0.0 } else { started.elapsed().as_secs_f64() };
+    let mut assembled = problem.assemble(&subject)?;
+    assembled.seconds += shaping;
+    args.plots.check_problem(&assembled)?;
+    problem.save_if_asked()?;
+
+    let solved = assembled.solve(&args.console.watching(&options));
     if let Err(Error::NoAnswer { report, .. }) = &solved {
-        args.plots.save_history(&problem, report)?;
+        args.plots.save_history(&title, report)?;
     }
-    let (mut solution, levels) = solved.inspect_err(|error| args.console.note_failure(error))?;
-    solution.report.setup_seconds += problem.assembly_seconds;
+    let (solution, levels) = solved.inspect_err(|error| args.console.note_failure(error))?;
     let Solution { values, report } = &solution;
     args.console.note_caveats(report);
 
-    let exact = problem.exact.as_ref().zip(problem.model());
-    let errors = exact.map(|(exact, model)| exact.errors(model, values, 0.0)).transpose()?;
-    let verify = || problem.system.verify(&solution);
+    let errors = assembled.errors(values)?;
+    let verify = || assembled.system.verify(&solution);
     let comparison =
         args.verify.then(|| args.console.while_spinning("verifying", verify)).transpose()?;
     let agrees = comparison.is_none_or(|(_, agrees)| agrees);
     if agrees {
-        args.output.iter().try_for_each(|path| save_array(path, values, problem.layout()))?;
-        args.plots.save_solution(&problem, values)?;
-        args.plots.save_history(&problem, report)?;
+        args.output.iter().try_for_each(|path| save_array(path, values, layout(&subject)))?;
+        args.plots.save_solution(&subject, &assembled, &title, values)?;
+        args.plots.save_history(&title, report)?;
     }
 
-    let summary = Summary {
+    let summary = SolveSummary {
         report,
         max_error: errors.map(|errors| errors.max),
         l2_error: errors.map(|errors| errors.l2),
         reference_difference: comparison.map(|(difference, _)| difference),
         levels: args.levels.then_some(&levels),
     };
-    args.console.summary(&summary, &summary.lines(&problem))?;
+    args.console.summary(&summary, &summary.lines(title))?;
     if args.levels && !args.console.json {
         console::print(format_args!("\n{}", level_table(&levels).render(TableFormat::Text)))?;
     }
@@ -120,9 +125,9 @@ fn solve(args: &Args) -> Result<Exit> {
     Ok(if agrees { Exit::Success } else { Exit::NoAnswer })
 }
 
-impl Summary<'_> {
-    fn lines(&self, problem: &Problem) -> Vec<(&'static str, String)> {
-        let mut lines = vec![("problem", problem.description.clone())];
+impl SolveSummary<'_> {
+    fn lines(&self, description: String) -> Vec<(&'static str, String)> {
+        let mut lines = vec![("problem", description)];
         lines.extend(console::solve_lines(self.report));
         let measured = [
             ("max error", self.max_error),

@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use super::problem::Problem;
 use crate::cli::canvas::Canvas;
 use crate::cli::outputs::Outputs;
 use crate::error::require;
 use crate::io::{Axis, Plot, check_plot_path};
+use crate::spec::{Assembled, Subject};
 use crate::{Report, Result};
 
 /// More solutions than this would not be told apart.
@@ -40,7 +40,7 @@ impl PlotArgs {
         })
     }
 
-    pub fn check_problem(&self, problem: &Problem) -> Result<()> {
+    pub fn check_problem(&self, problem: &Assembled) -> Result<()> {
         require!(
             self.plot_error.is_none() || problem.exact.is_some(),
             "--plot-error needs the exact solution; add --exact"
@@ -48,14 +48,17 @@ impl PlotArgs {
         Ok(())
     }
 
-    pub fn save_solution(&self, problem: &Problem, values: &[f64]) -> Result<()> {
+    pub fn save_solution(
+        &self,
+        subject: &Subject,
+        problem: &Assembled,
+        title: &str,
+        values: &[f64],
+    ) -> Result<()> {
         if self.plot.is_none() && self.plot_error.is_none() {
             return Ok(());
         }
-        let canvas = match problem.model() {
-            Some(model) => Canvas::of_model(model, &problem.description),
-            None => Canvas::of_matrix(&problem.system.operator, &problem.description)?,
-        };
+        let (canvas, model) = (Canvas::of(subject, title)?, problem.system.model.as_ref());
         let shown = values.chunks(problem.system.operator.unknowns()).take(if canvas.is_line() {
             MAX_CURVES
         } else {
@@ -63,7 +66,7 @@ impl PlotArgs {
         });
         let solutions =
             shown.map(|values| canvas.with_boundary(values, 0.0)).collect::<Result<Vec<_>>>()?;
-        let exact = problem.exact.as_ref().zip(problem.model());
+        let exact = problem.exact.as_ref().zip(model);
         if !canvas.is_line() {
             self.plot.iter().try_for_each(|path| canvas.map(&solutions[0], "u").save(path))?;
             if let (Some(path), Some((exact, model))) = (&self.plot_error, exact) {
@@ -81,8 +84,7 @@ impl PlotArgs {
         // The exact solution may be undefined at an end.
         let is_defined = |(_, y): &(f64, f64)| y.is_finite();
         if let Some(path) = &self.plot {
-            let mut plot =
-                canvas.frame(if problem.model().is_some() { "u(x)" } else { "solution" });
+            let mut plot = canvas.frame(if model.is_some() { "u(x)" } else { "solution" });
             for (index, solution) in solutions.iter().enumerate() {
                 let label = if solutions.len() == 1 {
                     "computed".into()
@@ -106,14 +108,14 @@ impl PlotArgs {
         Ok(())
     }
 
-    pub fn save_history(&self, problem: &Problem, report: &Report) -> Result<()> {
+    pub fn save_history(&self, title: &str, report: &Report) -> Result<()> {
         let Some(path) = &self.plot_history else { return Ok(()) };
         let points = |history: &[f64]| (0..).map(f64::from).zip(history.to_vec());
         Plot::new(
             Axis::integer(if report.newton_steps.is_some() { "Newton step" } else { "iteration" }),
             Axis::log("relative size"),
         )
-        .title(&problem.description)
+        .title(title)
         .subtitle(format!("{}, {} unknowns", report.method, report.unknowns))
         .marked_line("residual", points(&report.history))
         .marked_line("estimated error", points(&report.error_history))

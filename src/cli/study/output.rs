@@ -30,8 +30,8 @@ pub(in crate::cli) struct OutputArgs {
 }
 
 impl OutputArgs {
-    /// `results` is the file that the command adds its rows to.
-    pub fn check_paths(&self, results: Option<&PathBuf>) -> Result<()> {
+    /// `others` are the other files that the command writes.
+    pub fn check_paths<'a>(&'a self, others: Outputs<'a>) -> Result<()> {
         if let Some(path) = self.file() {
             check_table_path(path)?;
             require_no_results_at(path)?;
@@ -40,8 +40,7 @@ impl OutputArgs {
             check_plot_path(path)?;
             require_no_results_at(path)?;
         }
-        let outputs = Outputs::default().with("--output", &self.output).with("--plot", &self.plot);
-        outputs.with("--results", results).claim(self.console)
+        others.with("--output", &self.output).with("--plot", &self.plot).claim(self.console)
     }
 
     /// The file for the table. Standard output is served by [`Self::print`].
@@ -49,7 +48,8 @@ impl OutputArgs {
         self.output.as_ref().filter(|path| !is_stdout(path))
     }
 
-    /// Prints `json`, or the table. Its `caption` and `notes` go where they spoil no format.
+    /// Prints `json`, or the table. Only plain text has room for the `caption`; with any other
+    /// format the `notes` go to standard error.
     pub fn print(
         &self,
         json: impl serde::Serialize,

@@ -22,7 +22,7 @@ const OTHER_FORMATS: [(&[u8], &str); 7] = [
 ];
 
 /// The text in `source`, which begins with `start`, with LF line ends and ASCII signs and spaces.
-pub(super) fn load(
+pub(crate) fn load(
     path: &Path,
     start: &[u8],
     source: impl Read,

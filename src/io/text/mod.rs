@@ -3,7 +3,7 @@
 //! The text is read in every dialect that its first row allows. The result stands if the readings
 //! that succeed agree, or if the expected shape or the heading leaves only one.
 
-mod decode;
+pub(super) mod decode;
 mod document;
 mod fault;
 mod lines;

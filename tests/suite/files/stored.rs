@@ -8,7 +8,7 @@ use std::path::Path;
 
 use tempfile::{TempDir, tempdir};
 
-use crate::common::{json, nlmg, relative_difference};
+use crate::common::{complaint, json, nlmg, relative_difference};
 
 fn copy_folder(from: &Path, to: &Path) {
     fs::create_dir_all(to).unwrap();
@@ -44,6 +44,44 @@ fn stored_runs_go_on() {
         let difference = relative_difference(&resumed, &state(""));
         assert!(difference < 0.02, "{name}: {difference}");
     }
+}
+
+#[test]
+fn stored_runs_are_refused_for_another_problem() {
+    let (folder, runs) = samples("runs.txt");
+    let folder = folder.path();
+    fs::write(folder.join("other.csv"), "1,1,1,1\n".repeat(5)).unwrap();
+    for (name, flags) in runs {
+        let words: Vec<&str> = flags.split(' ').collect();
+        let refused = |pairs: Vec<&str>| {
+            let run = format!("evolve {} --steps 6 --t-end 0.3", pairs.join(" "));
+            complaint(folder, &format!("{run} --snapshots {name} --resume"), 2)
+        };
+        for at in (0..words.len()).step_by(2) {
+            // The initial state need not be repeated, and some flags are needed to pose the problem.
+            if !["--initial", "--cells", "--boundary"]
+                .contains(&words[at].trim_end_matches("-file"))
+            {
+                let said = refused([&words[..at], &words[at + 2..]].concat());
+                assert!(said.contains("was run with"), "{name} without {}: {said}", words[at]);
+            }
+            if words[at + 1].ends_with(".csv") {
+                let said = refused([&words[..=at], &["other.csv"], &words[at + 2..]].concat());
+                assert!(said.contains("was run with other"), "{name}, {}: {said}", words[at]);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_run_that_python_stored_goes_on() {
+    let folder = tempdir().unwrap();
+    let stored = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/stored-1/python/formulas");
+    copy_folder(stored.as_ref(), folder.path());
+    let run = "evolve --cells 8 --tempering 2 --reaction 1-u --steps 6 --t-end 0.3 --snapshots . --resume";
+    assert!(complaint(folder.path(), run, 2).contains("potential = \"max(x, 1)\""));
+    nlmg(folder.path(), run).args(["--potential", "max(x,1)"]).assert().success();
+    assert!(!folder.path().join("step-00000003.npy").exists(), "it started again");
 }
 
 #[test]
