@@ -34,7 +34,7 @@ pub struct Field(Definition);
 #[derive(Clone)]
 enum Definition {
     Formula(Formula),
-    Closure { fill: Arc<FieldFill>, alpha: Option<f64>, is_steady: bool, wants_few_calls: bool },
+    Closure { fill: Arc<FieldFill>, alpha: Option<f64>, is_steady: bool, is_costly: bool },
     Nodal(Arc<[f64]>),
 }
 
@@ -110,18 +110,19 @@ impl Field {
             fill: Arc::new(fill),
             alpha: None,
             is_steady: false,
-            wants_few_calls: false,
+            is_costly: false,
         })
     }
 
     /// A closure that fills in the values at many points, for code whose every call is dear. An integral
     /// calls it a few times if it is smooth, and up to a few hundred times if it has a jump or a pole.
+    /// The points, and so the results, are those of [`Self::new`].
     pub fn of_arrays(fill: impl Fn(Arguments, &mut [f64]) + Send + Sync + 'static) -> Self {
         Self(Definition::Closure {
             fill: Arc::new(fill),
             alpha: None,
             is_steady: false,
-            wants_few_calls: true,
+            is_costly: true,
         })
     }
 
@@ -144,12 +145,12 @@ impl Field {
     pub(crate) fn bound(&self, model: &Model, role: Role) -> Result<Self> {
         let (mesh, Role { name, .. }) = (model.mesh(), role);
         match &self.0 {
-            &Definition::Closure { ref fill, is_steady, wants_few_calls, .. } => {
+            &Definition::Closure { ref fill, is_steady, is_costly, .. } => {
                 return Ok(Self(Definition::Closure {
                     fill: fill.clone(),
                     alpha: model.alpha(),
                     is_steady,
-                    wants_few_calls,
+                    is_costly,
                 }));
             }
             Definition::Nodal(values) => {
@@ -268,8 +269,8 @@ impl Function for Frozen {
         Some(formula.bounds_within(&variables))
     }
 
-    fn wants_few_calls(&self) -> bool {
-        matches!(self.form, Definition::Closure { wants_few_calls: true, .. })
+    fn is_costly(&self) -> bool {
+        matches!(self.form, Definition::Closure { is_costly: true, .. })
     }
 }
 

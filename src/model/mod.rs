@@ -154,15 +154,6 @@ impl Model {
         self.errors_of(values, &AtPoints(exact), 0.0)
     }
 
-    /// The integrals of a potential against the hat functions.
-    pub(crate) fn load_of(&self, potential: &impl Function) -> Result<Vec<f64>> {
-        let data = self.integrand("the potential", potential);
-        self.integrals(
-            &quadrature::rough::Integrand { may_diverge_at_boundary: true, ..data },
-            potential,
-        )
-    }
-
     /// The memory that the matrix and a load take.
     pub(crate) fn system_bytes(&self) -> u64 {
         self.operator_bytes() + 8 * self.mesh.unknowns() as u64

@@ -3,6 +3,7 @@
 mod bilinear_form;
 mod convergence;
 mod data;
+mod forms;
 mod formulas;
 mod loads;
 mod noise;

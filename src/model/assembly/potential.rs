@@ -5,16 +5,13 @@
 
 use rayon::prelude::*;
 
-use crate::model::Model;
-use crate::model::domain::Mesh;
-use crate::model::field::Field;
 use crate::model::function::Function;
-use crate::model::quadrature::adaptive::{Doubt, Integrator, NotFinite};
-use crate::model::quadrature::load::{CELLS_PER_TASK, SPARE_FORKS, not_finite, require_resolved};
+use crate::model::quadrature::line::{Moments, load_of_moments};
+use crate::model::quadrature::rough::Integrand;
 use crate::operator::{MASS, Potential, Stencil};
 use crate::runtime::memory::{require_available, zeros};
 use crate::runtime::sums::{require_finite, rough_median};
-use crate::{Error, Result};
+use crate::{Mesh, Model, Result};
 
 const NAME: &str = "the potential";
 
@@ -30,9 +27,6 @@ const MISSED: f64 = 1e-3;
 /// A well that is this many times as deep as a node is stiff has walls around it, and those are best lumped.
 const DEEPEST_WELL: f64 = 8.0;
 
-/// The integrals of V over a cell against its falling hat squared, both hats, and its rising hat squared.
-type Moments = [f64; 3];
-
 impl Model {
     /// On an interval, also the entries that couple the first and the last unknown to the ends.
     pub(crate) fn potential_with_ends(&self) -> Result<Option<(Potential, [f64; 2])>> {
@@ -40,27 +34,35 @@ impl Model {
         let (mesh, volume) = (self.mesh, self.mesh.cell_volume());
         require_available(64 * mesh.unknowns() as u64, NAME)?;
         let function = field.at(0.0);
+        let data = Integrand { may_diverge_at_boundary: true, ..self.integrand(NAME, &function) };
         let mut means = match (function.constant(), field.nodal_values()) {
             (Some(value), _) => vec![value; mesh.unknowns()],
+            (_, Some(samples)) if mesh.dim() == 1 => {
+                return Ok(Some(on_interval(mesh, &moments_of_samples(mesh, samples))));
+            }
             _ if mesh.dim() == 1 => {
-                let mut cells = cell_moments(mesh, field)?;
-                if field.nodal_values().is_none() {
-                    match self.load_of(&function) {
-                        Ok(load) => match_load(&mut cells, &load),
-                        // The adaptive moments have accepted V, which may be more singular at an end than a source.
-                        Err(Error::Input(_)) if !function.wants_few_calls() => {}
-                        Err(error) => return Err(error),
-                    }
-                }
-                return Ok(Some(on_interval(mesh, &cells)));
+                return Ok(Some(on_interval(mesh, &self.moments_of(&data, &function)?)));
             }
             (_, Some(samples)) => mesh.interior_of(samples),
-            _ => self.load_of(&function)?.iter().map(|entry| entry / volume).collect(),
+            _ => self.integrals(&data, &function)?.iter().map(|entry| entry / volume).collect(),
         };
         self.clear_outside(&mut means);
         require_finite(NAME, &means)?;
         let level = self.level_of(&means)?;
         Ok(Some((Potential::split_at(level, mesh.grid(), volume, means, self.mask()), [0.0; 2])))
+    }
+
+    /// The moments of V on each cell of an interval. `function` is that of `data`.
+    fn moments_of(&self, data: &Integrand, function: &impl Function) -> Result<Vec<Moments>> {
+        let (adaptive, mut cells) = match self.mesh.adaptive_moments(NAME, function) {
+            Ok(cells) => (Ok(load_of_moments(&cells)), cells),
+            Err(error) => (Err(error), self.mesh.gauss_moments(function)?),
+        };
+        let (load, verdict) = data.completed(adaptive, function)?;
+        verdict.note.into_iter().for_each(|note| self.note(note));
+        // Adaptive moments are right even at an end where V is too singular to have a load.
+        match_load(&mut cells, &load, !verdict.has_pole);
+        Ok(cells)
     }
 
     /// The level, if it is not the least V. Lumping errs in proportion to V less the level, so under a narrow
@@ -106,15 +108,14 @@ fn on_interval(mesh: Mesh, cells: &[Moments]) -> (Potential, [f64; 2]) {
 
 /// A load also finds the spikes and the poles that the moments' samples miss or hit. Beside those, the moments
 /// are made anew, so that each row of the matrix adds up to the load of V.
-fn match_load(cells: &mut [Moments], load: &[f64]) {
+fn match_load(cells: &mut [Moments], load: &[f64], trusts_ends: bool) {
     let typical = rough_median(load).abs();
     let is_missed = |&node: &usize| {
         let [[_, before, rising], [falling, after, _]] = [cells[node], cells[node + 1]];
         let (sum, size) = (before + rising + falling + after, before.abs() + after.abs());
         let is_close = (sum - load[node]).abs() <= MISSED * (typical + size + load[node].abs());
-        // V may have a pole at an end that only the square of a hat function tames.
         let is_at_end = node == 0 || node + 1 == load.len();
-        !((is_close || is_at_end) && sum.is_finite())
+        !((is_close || is_at_end && trusts_ends) && sum.is_finite())
     };
     let missed: Vec<usize> = (0..load.len()).filter(is_missed).collect();
     let beside = |cell: usize| [cell.saturating_sub(1), cell.min(load.len() - 1)];
@@ -141,47 +142,11 @@ fn with_ends(samples: &[f64]) -> Vec<f64> {
     [&[first], samples, &[last]].concat()
 }
 
-fn cell_moments(mesh: Mesh, field: &Field) -> Result<Vec<Moments>> {
-    let (h, function) = (mesh.width(), field.at(0.0));
-    let hats =
-        |s: f64, value: f64| [(1.0 - s) * (1.0 - s) * value, s * (1.0 - s) * value, s * s * value];
-    if let Some(samples) = field.nodal_values() {
-        let framed = match samples.len() == mesh.unknowns() {
-            true => with_ends(samples),
-            false => samples.to_vec(),
-        };
-        let of_line = |v: &[f64]| {
-            [3.0 * v[0] + v[1], v[0] + v[1], v[0] + 3.0 * v[1]].map(|sum| h * sum / 12.0)
-        };
-        return Ok(framed.windows(2).map(of_line).collect());
-    }
-    if function.wants_few_calls() {
-        let rule = mesh.gauss_rule(3);
-        let samples = mesh.at_gauss_points(rule, &function)?.into_values();
-        let of_cell = |values: &[f64]| {
-            [0, 1, 2].map(|k| {
-                rule.iter().zip(values).map(|(&(s, share), &v)| h * share * hats(s, v)[k]).sum()
-            })
-        };
-        return Ok(samples.par_chunks(rule.len()).map(of_cell).collect());
-    }
-    let (scale, mut cells) = (mesh.typical_size(&function), zeros::<Moments>(mesh.cells()));
-    let of_task = |(task, cells): (usize, &mut [Moments])| {
-        let mut integrator = Integrator::new(&function, scale, SPARE_FORKS);
-        for (cell, moments) in (task * CELLS_PER_TASK..).zip(cells) {
-            // The end nodes have no hat, and a singularity must not be weighed by one.
-            let kept = [cell > 0, true, cell < mesh.unknowns()].map(f64::from);
-            let weighted = |s: f64, value: f64| [0, 1, 2].map(|k| kept[k] * hats(s, value)[k]);
-            *moments = (integrator.integrate(mesh.span(cell), weighted))
-                .map_err(|NotFinite(x)| not_finite(NAME, x, function.at(x)))?;
-        }
-        Ok(integrator.doubt)
+/// The moments of the piecewise linear V through these samples.
+fn moments_of_samples(mesh: Mesh, samples: &[f64]) -> Vec<Moments> {
+    let all = if samples.len() == mesh.unknowns() { &with_ends(samples) } else { samples };
+    let of_cell = |v: &[f64]| {
+        [3.0 * v[0] + v[1], v[0] + v[1], v[0] + 3.0 * v[1]].map(|sum| mesh.width() * sum / 12.0)
     };
-    let tasks: Vec<Result<Doubt>> =
-        cells.par_chunks_mut(CELLS_PER_TASK).enumerate().map(of_task).collect();
-    let doubt =
-        tasks.into_iter().try_fold(Doubt::default(), |all, own| own.map(|own| all.merged(own)))?;
-    let size: f64 = cells.as_flattened().iter().map(|moment| moment.abs()).sum();
-    require_resolved(NAME, doubt, size.max(scale * mesh.length() / 4.0))?;
-    Ok(cells)
+    all.windows(2).map(of_cell).collect()
 }

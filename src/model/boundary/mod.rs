@@ -17,11 +17,11 @@ use exterior::Exterior;
 pub(crate) use reaction::Fold;
 use reaction::rim_rates;
 use regional::Regional;
-use rim::Rim;
+use rim::{Rim, RimLink};
 
 use super::field::{Field, Frozen};
 use super::{Boundary, Model};
-use crate::operator::mass_taps;
+use crate::operator::{Potential, mass_taps};
 use crate::runtime::memory::zeros;
 use crate::{Error, Result};
 
@@ -31,12 +31,8 @@ pub(crate) struct BoundaryTerms {
     rim: Rim,
     /// `None` without boundary data, when only a reaction has values on the boundary.
     nonlocal: Option<Nonlocal>,
-    /// Of the potential, and of the local diffusion where the nonlocal part does not hold it.
-    local_taps: Vec<f64>,
-    /// What a potential on an interval couples the ends with.
-    ends: [f64; 2],
-    /// On a box, the unknowns at the rim that lie in a well, with its weight there.
-    wells: Vec<(usize, f64)>,
+    /// For each link of the rim, the entry of the local terms that `nonlocal` does not include.
+    local_entries: Vec<f64>,
     /// The load of data that do not change.
     steady_load: Option<Vec<f64>>,
     /// [`Assembly::stiffness`](super::Assembly::stiffness), or infinite if R(g) always counts in full.
@@ -56,37 +52,19 @@ impl BoundaryTerms {
         if model.has_test_problem() {
             return Ok(None);
         }
-        let (mesh, rim) = (model.mesh, Rim::new(model)?);
-        let (mut nonlocal, mut local_taps, mut ends) =
-            (None, mass_taps(mesh.grid(), 0.0), [0.0; 2]);
-        let mut wells = Vec::new();
+        let (rim, mut nonlocal, mut entries) = (Rim::new(model)?, None, Vec::new());
         if model.terms.boundary_value.is_some() {
-            if let Some((potential, own)) = model.potential_with_ends()? {
-                (local_taps, ends) =
-                    (mass_taps(mesh.grid(), potential.constant * potential.volume), own);
-                wells.extend(
-                    rim.unknowns
-                        .iter()
-                        .map(|&node| (node, potential.well_at(node)))
-                        .filter(|well| well.1 < 0.0),
-                );
-            }
+            entries = local_entries(model, &rim, model.potential_with_ends()?.as_ref());
             nonlocal = Some(match model.boundary {
                 Boundary::Exterior => Nonlocal::Exterior(Exterior::new(model, &rim)?.into()),
-                Boundary::Regional => {
-                    let taps = model.diffusion_taps().unwrap_or_default();
-                    crate::runtime::sums::add_multiple(&mut local_taps, 1.0, &taps);
-                    Nonlocal::Regional(Regional::new(model)?)
-                }
+                Boundary::Regional => Nonlocal::Regional(Regional::new(model)?),
             });
         }
         Ok(Some(Self {
             model: model.clone(),
             rim,
             nonlocal,
-            local_taps,
-            ends,
-            wells,
+            local_entries: entries,
             steady_load: None,
             stiffness,
             folds: Vec::new(),
@@ -145,22 +123,28 @@ impl BoundaryTerms {
             }
             _ => zeros(model.mesh.unknowns()),
         };
-        self.rim.add_product(&self.local_taps, -1.0, values, &mut load);
-        if !self.wells.is_empty() {
-            let mut sums = zeros(load.len());
-            self.rim.add_product(
-                &mass_taps(model.mesh.grid(), model.mesh.cell_volume()),
-                1.0,
-                values,
-                &mut sums,
-            );
-            self.wells.iter().for_each(|&(node, weight)| load[node] -= weight * sums[node]);
+        for (link, entry) in self.rim.links.iter().zip(&self.local_entries) {
+            load[link.unknown as usize] -= entry * values[link.node as usize];
         }
-        load[0] -= self.ends[0] * values[0];
-        load[model.mesh.unknowns() - 1] -= self.ends[1] * values[values.len() - 1];
         model.clear_outside(&mut load);
         Ok(load)
     }
+}
+
+/// The entries that couple the unknowns to the rim through the potential and the local diffusion.
+fn local_entries(model: &Model, rim: &Rim, potential: Option<&(Potential, [f64; 2])>) -> Vec<f64> {
+    let mass = mass_taps(model.mesh.grid(), model.mesh.cell_volume());
+    // With the exterior boundary, the matrix of the wider mesh includes the diffusion.
+    let diffusion = model.diffusion_taps().filter(|_| model.boundary == Boundary::Regional);
+    let entry = |link: &RimLink| {
+        let tap = usize::from(link.tap);
+        let of_potential = potential.map_or(0.0, |(potential, ends)| {
+            let level = potential.constant + potential.well_at(link.unknown as usize);
+            level * mass[tap] + ends.get(link.node as usize).unwrap_or(&0.0)
+        });
+        of_potential + diffusion.as_ref().map_or(0.0, |taps| taps[tap])
+    };
+    rim.links.iter().map(entry).collect()
 }
 
 /// g at all nodes of the box, as the load takes it. The values at the unknowns mean nothing.

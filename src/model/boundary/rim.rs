@@ -12,15 +12,16 @@ pub(super) struct Rim {
     /// The unknowns beside them.
     pub unknowns: Vec<usize>,
     coordinates: Vec<Vec<f64>>,
-    links: Vec<RimLink>,
+    pub links: Vec<RimLink>,
 }
 
-struct RimLink {
-    unknown: u32,
-    /// A place in `nodes`.
-    node: u32,
-    /// Of their offset, among those up to 1 along each axis.
-    tap: u8,
+/// An unknown and a node of the rim that share a cell.
+pub(super) struct RimLink {
+    pub unknown: u32,
+    /// An index into [`Rim::nodes`].
+    pub node: u32,
+    /// The index of their offset, which is 0 or 1 along each axis, among the taps of a band matrix.
+    pub tap: u8,
 }
 
 impl Rim {
@@ -38,7 +39,7 @@ impl Rim {
                 .collect(),
         };
         let [steps, taps] = [3, 2].map(|len| grid.resized(|_, _| len));
-        require_available(16 * (unknowns.len() * steps.points()) as u64, "the boundary's nodes")?;
+        require_available(24 * (unknowns.len() * steps.points()) as u64, "the boundary's nodes")?;
         let mut links = Vec::new();
         for &unknown in &unknowns {
             let at = grid.position(unknown);

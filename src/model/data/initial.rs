@@ -3,8 +3,8 @@
 
 use crate::model::Model;
 use crate::model::field::{Field, Frozen, Role};
+use crate::model::function::Bounds;
 use crate::model::function::sampling::sample_at;
-use crate::model::function::{Bounds, Function};
 use crate::model::notes::Purpose;
 use crate::model::quadrature::rough::{Effort, Integrand, steep_cells};
 use crate::runtime::memory::require_available;
@@ -53,7 +53,7 @@ impl Field {
                 None => model.at_nodes(&function),
             };
             model.clear_outside(&mut values);
-            if state.nodal_values().is_none() && (keeps_mass || !function.wants_few_calls()) {
+            if state.nodal_values().is_none() {
                 model.mend_narrow_features(&function, &mut values, keeps_mass)?;
             }
             Ok((values, None))
@@ -176,7 +176,10 @@ impl Model {
             let along = |axis: usize| {
                 let step =
                     f64::from(axis == moved) * sign * POINT_WIDTH * self.mesh.side(axis).width();
-                nodes.iter().map(|&node| self.mesh.point_of_unknown(node)[axis] + step).collect()
+                nodes
+                    .iter()
+                    .map(|&node| self.mesh.point_of_unknown(node)[axis] + step)
+                    .collect::<Vec<_>>()
             };
             let beside = sample_at(&(0..self.mesh.dim()).map(along).collect::<Vec<_>>(), function);
             let has_ended = |(&node, beside): (&usize, f64)| {

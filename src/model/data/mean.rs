@@ -6,15 +6,15 @@ use crate::grid::Tensor;
 use crate::model::Model;
 use crate::model::domain::Mesh;
 use crate::model::function::Function;
-use crate::model::quadrature::adaptive::{ACCEPTED_DOUBT, Integrator};
-use crate::model::quadrature::load::SPARE_FORKS;
+use crate::model::function::tasks::try_tasks;
+use crate::model::quadrature::adaptive::{ACCEPTED_DOUBT, Integrator, LEAST_POINTS, NotFinite};
+use crate::model::quadrature::line::SPARE_FORKS;
 use crate::runtime::sums::{compensated_sum, largest_magnitude};
 
 impl Model {
     /// Whether a source has a nonzero mean, if that matters and it tells more than its `load` does.
     pub(crate) fn mean_of(&self, source: &impl Function, load: &[f64]) -> Option<bool> {
-        let tells_more = self.mesh.dim() == 1 && !source.wants_few_calls();
-        (tells_more && !self.pins_boundary_values())
+        (self.mesh.dim() == 1 && !self.pins_boundary_values())
             .then(|| self.mesh.source_has_mean(source, load))
     }
 }
@@ -23,14 +23,18 @@ impl Mesh {
     /// Whether ∫ f over an interval is certainly not zero, given f and its `load`.
     fn source_has_mean(&self, source: &impl Function, load: &[f64]) -> bool {
         let scale = self.typical_size(source);
-        let mut integrator = Integrator::new(source, scale, SPARE_FORKS);
-        let left = integrator.integrate(self.span(0), |s, f| [(1.0 - s) * f]);
-        let right = integrator.integrate(self.span(self.unknowns()), |s, f| [s * f]);
-        let (Ok([left]), Ok([right])) = (left, right) else { return false };
+        let ends = try_tasks(source, [()], LEAST_POINTS, |(), source| {
+            let mut integrator = Integrator::new(source, scale, SPARE_FORKS);
+            let [left] = integrator.integrate(self.segment(0), |s, f| [(1.0 - s) * f])?;
+            let [right] = integrator.integrate(self.segment(self.unknowns()), |s, f| [s * f])?;
+            Ok::<_, NotFinite>([left, right])
+        });
+        let Ok(ends) = ends else { return false };
         // What a singularity up to distance^−0.99 holds nearer to an end than f64 can go.
         let ((a, b), step) = (self.domain(), self.resolution());
-        let unseen = 100.0 * step * (source.at(a + step).abs() + source.at(b - step).abs());
-        exceeds(load, [left, right], unseen + ACCEPTED_DOUBT * scale * self.length())
+        let [first, last] = source.at_each(&[a + step, b - step]);
+        let unseen = 100.0 * step * (first.abs() + last.abs());
+        exceeds(load, ends[0], unseen + ACCEPTED_DOUBT * scale * self.length())
     }
 
     /// Whether ∫ f is certainly not zero, given only the load of f. On a box, the sums over the other

@@ -6,21 +6,14 @@ mod initial;
 mod mean;
 pub(super) mod pulses;
 
-use rayon::prelude::*;
-
-use super::domain::Mesh;
-use super::field::{Field, Frozen, Role};
-use super::function::Function;
+use super::field::{Field, Role};
 use super::function::sampling::sample;
-use super::notes::Purpose;
-use super::quadrature::boxes;
 use super::quadrature::rough::{Effort, Integrand};
-use super::{ErrorNorms, Model};
+use super::{ErrorNorms, Function, Mesh, Model, Purpose};
 use crate::Result;
-use crate::error::require;
-use crate::grid::{AxisMap, Tensor};
 use crate::runtime::memory::require_available;
-use crate::runtime::sums::{largest, require_finite};
+use crate::runtime::sums::require_finite;
+use crate::runtime::tasks::{CHUNK, for_chunks};
 
 pub(crate) const ZERO_LOAD: &str = "the source gives a load that is all zero; check that it is nonzero inside \
     Model::domain, and raise Model::cells if it is a narrow spike";
@@ -118,70 +111,12 @@ impl Model {
         t: f64,
     ) -> Result<ErrorNorms> {
         self.mesh.require_nodal(values)?;
-        if exact.wants_few_calls() || self.shape().is_some_and(Function::wants_few_calls) {
-            return self.errors_by_gauss_rule(values, exact, t);
-        }
+        let (mesh, region) = (self.mesh, self.region.as_deref());
         if self.terms.boundary_value.is_none() {
-            return self.errors_with_zero_data(values, exact);
+            return mesh.errors_within(region, values, exact);
         }
         let data = self.at_all_nodes(&vec![0.0; values.len()], t)?;
-        self.errors_with_zero_data(values, &Lowered { exact, mesh: self.mesh, data })
-    }
-
-    fn errors_with_zero_data(&self, values: &[f64], exact: &impl Function) -> Result<ErrorNorms> {
-        match self.mesh.dim() {
-            1 => self.mesh.errors(values, |x| exact.at(x)),
-            _ => boxes::errors(self.mesh, self.region.as_deref(), values, exact),
-        }
-    }
-
-    fn shape(&self) -> Option<&Frozen> {
-        self.region.as_ref()?.shape.as_deref()
-    }
-
-    /// The L2 norm is over the shape, or over the cells that touch a node of a mask.
-    fn errors_by_gauss_rule(
-        &self,
-        values: &[f64],
-        exact: &impl Function,
-        t: f64,
-    ) -> Result<ErrorNorms> {
-        let (mesh, at_nodes, rule) = (self.mesh, self.at_nodes(exact), self.mesh.gauss_rule(3));
-        require_finite("the exact solution", &at_nodes)?;
-        let interpolated = |all: Vec<f64>| {
-            let terms = |i: usize| {
-                let (cell, (s, _)) = (i / rule.len(), rule[i % rule.len()]);
-                [(cell, 1.0 - s), (cell + 1, s)]
-            };
-            let along =
-                |axis: usize| Some(AxisMap::new(mesh.side(axis).cells() * rule.len(), terms));
-            Tensor::new(mesh.node_grid(), all).mapped_by(along).into_values()
-        };
-        let mut squares = mesh.at_gauss_points(rule, exact)?;
-        let errors =
-            squares.values.to_mut().par_iter_mut().zip(interpolated(self.at_all_nodes(values, t)?));
-        errors.for_each(|(exact, computed)| *exact = (*exact - computed).powi(2));
-        if self.region.is_some() {
-            let plain = Self { terms: Default::default(), ..self.clone() };
-            let depths = match self.shape() {
-                Some(shape) => mesh.at_gauss_points(rule, shape)?.into_values(),
-                None => interpolated(plain.at_all_nodes(&vec![1.0; values.len()], t)?),
-            };
-            for (square, depth) in squares.values.to_mut().iter_mut().zip(depths) {
-                *square = if depth > 0.0 && !square.is_nan() { *square } else { 0.0 };
-            }
-        }
-        let integral = |axis: usize| {
-            let side = mesh.side(axis);
-            let weight = move |i: usize| (i, side.width() * rule[i % rule.len()].1);
-            Some(AxisMap::new(1, move |_| (0..side.cells() * rule.len()).map(weight)))
-        };
-        let l2 = squares.mapped_by(integral).values[0].sqrt();
-        require!(
-            l2.is_finite(),
-            "the exact solution is undefined or too large between the nodes; check it"
-        );
-        Ok(ErrorNorms { max: largest(values.len(), |i| (values[i] - at_nodes[i]).abs()), l2 })
+        mesh.errors_within(region, values, &Lowered { exact, mesh, data })
     }
 }
 
@@ -189,22 +124,28 @@ impl<F: Function> Function for Lowered<'_, F> {
     fn fill(&self, coordinates: &[&[f64]], values: &mut [f64]) {
         self.exact.fill(coordinates, values);
         let nodes = self.mesh.node_grid();
-        for (i, value) in values.iter_mut().enumerate() {
-            let (mut cell, mut place) = ([0; 3], [0.0; 3]);
-            for (axis, side) in self.mesh.sides().enumerate() {
-                let offset = (coordinates[axis][i] - side.domain().0) / side.width();
-                cell[axis] = (offset as usize).min(side.cells() - 1);
-                // Rounding must not move a node into its cell.
-                place[axis] = match coordinates[axis][i] {
-                    x if x == side.node(cell[axis] + 1) => 1.0,
-                    x => (x - side.node(cell[axis])) / side.width(),
-                };
+        for_chunks(values, CHUNK, |start, values| {
+            for (i, value) in (start..).zip(values) {
+                let (mut cell, mut place) = ([0; 3], [0.0; 3]);
+                for (axis, side) in self.mesh.sides().enumerate() {
+                    let offset = (coordinates[axis][i] - side.domain().0) / side.width();
+                    cell[axis] = (offset as usize).min(side.cells() - 1);
+                    // Rounding must not move a node into its cell.
+                    place[axis] = match coordinates[axis][i] {
+                        x if x == side.node(cell[axis] + 1) => 1.0,
+                        x => (x - side.node(cell[axis])) / side.width(),
+                    };
+                }
+                for corner in nodes.resized(|_, _| 2).positions() {
+                    let weight: f64 =
+                        (0..3).map(|axis| [1.0 - place[axis], place[axis]][corner[axis]]).product();
+                    *value -= weight * self.data[nodes.index(cell) + nodes.index(corner)];
+                }
             }
-            for corner in nodes.resized(|_, _| 2).positions() {
-                let weight: f64 =
-                    (0..3).map(|axis| [1.0 - place[axis], place[axis]][corner[axis]]).product();
-                *value -= weight * self.data[nodes.index(cell) + nodes.index(corner)];
-            }
-        }
+        });
+    }
+
+    fn is_costly(&self) -> bool {
+        self.exact.is_costly()
     }
 }

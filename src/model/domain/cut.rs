@@ -6,11 +6,8 @@ use super::region::Region;
 use crate::Mesh;
 use crate::grid::Position;
 use crate::model::function::Function;
-use crate::model::function::sampling::sample_at;
+use crate::model::function::sampling::{in_batches, sample_at};
 use crate::runtime::tasks::{CHUNK, for_chunks};
-
-/// The points that are sampled together: by one thread, or in one call of a function that wants few.
-const BATCHES: [usize; 2] = [1 << 12, 1 << 22];
 
 impl Region {
     /// The unknowns, ascending, whose hat function reaches out of the shape where a load samples it.
@@ -49,7 +46,7 @@ impl Region {
             let entered = each.filter(|(_, depths)| !depths.iter().all(|&depth| depth > 0.0));
             entered.flat_map(|(&cell, _)| mesh.nodes_around(cell, 0).flatten()).collect()
         };
-        nodes.extend(in_batches::<_, usize>(&cells, len, shape.wants_few_calls(), entered));
+        nodes.extend(in_batches::<_, usize>(&[shape], &cells, len, entered));
         nodes.sort_unstable();
         nodes.dedup();
         nodes
@@ -92,17 +89,4 @@ pub(crate) fn lattices(mesh: Mesh, nodes: &[Position], offsets: &[f64]) -> Vec<V
         along
     };
     mesh.sides().enumerate().map(along).collect()
-}
-
-/// Joins the results of `task` on batches of `items`, each of which takes so many `points`.
-pub(crate) fn in_batches<T: Sync, U: Send>(
-    items: &[T],
-    points: usize,
-    wants_few_calls: bool,
-    task: impl Fn(&[T]) -> Vec<U> + Sync + Send,
-) -> Vec<U> {
-    match wants_few_calls {
-        true => items.chunks(BATCHES[1] / points).flat_map(task).collect(),
-        false => items.par_chunks(BATCHES[0] / points).flat_map_iter(task).collect(),
-    }
 }

@@ -5,13 +5,13 @@ use std::sync::{Arc, OnceLock};
 use rayon::prelude::*;
 
 use super::ball::Ball;
-use super::points::{Points, for_node_lines};
+use super::points::Points;
 use super::slivers;
 use crate::error::require;
 use crate::grid::Position;
 use crate::model::field::Frozen;
-use crate::model::function::Function;
-use crate::model::function::sampling::sample;
+use crate::model::function::sampling::in_batches;
+use crate::model::function::tasks::run_tasks;
 use crate::operator::{OUTSIDE, Walls};
 use crate::runtime::memory::{require_available, zeros};
 use crate::runtime::tasks::{CHUNK, for_chunks};
@@ -21,8 +21,8 @@ use crate::{Mesh, Result};
 const BISECTIONS: i32 = 11;
 /// A nearer boundary counts as this far, which keeps the diagonal moderate.
 const LEAST_FRACTION: f64 = 1e-3;
-/// Nodes whose steps are bisected together.
-const BATCH: usize = 128;
+/// A node has fewer neighbours than this.
+const MOST_NEIGHBOURS: usize = 32;
 
 pub(crate) struct Region {
     /// For each interior node.
@@ -40,18 +40,7 @@ pub(crate) struct Region {
 impl Region {
     pub fn of_shape(mesh: Mesh, shape: Arc<Frozen>) -> Result<Self> {
         require_available(mesh.unknowns() as u64, "the shape")?;
-        let mut active = vec![false; mesh.unknowns()];
-        // An empty shape is refused before any of this memory is touched.
-        let mark = |active: &mut [bool], values: &[f64]| {
-            let inside = active.iter_mut().zip(values).filter(|(_, value)| **value > 0.0);
-            inside.for_each(|(active, _)| *active = true);
-        };
-        match shape.wants_few_calls() {
-            true => mark(&mut active, &sample(&[mesh.interior_axes()], None, &*shape)),
-            false => for_node_lines(mesh, &mut active, |points, active| {
-                mark(active, points.values_of(&*shape))
-            }),
-        }
+        let active = nodes_inside(mesh, &shape);
         require!(
             active.contains(&true),
             "the shape holds no node of the mesh; check that it lies within the domain, or use more cells"
@@ -84,11 +73,6 @@ impl Region {
         });
     }
 
-    /// The shape, if it may be sampled a few points at a time.
-    pub(crate) fn shape(&self) -> Option<&Frozen> {
-        self.shape.as_deref().filter(|shape| !shape.wants_few_calls())
-    }
-
     /// The stencil's diagonal: [`OUTSIDE`], and beside a shape's boundary what fits it.
     pub(crate) fn diagonal(&self, mesh: Mesh, walls: impl FnOnce() -> Walls) -> Vec<f64> {
         let mut diagonal = zeros(self.active.len());
@@ -98,11 +82,8 @@ impl Region {
         });
         if let Some(shape) = self.shape.as_deref() {
             let (rim, walls) = (self.rim(mesh), walls());
-            let batch = if shape.wants_few_calls() { rim.len() } else { BATCH };
-            let entries: Vec<f64> = rim
-                .par_chunks(batch)
-                .flat_map_iter(|nodes| self.fitted(mesh, shape, &walls, nodes))
-                .collect();
+            let fitted = |nodes: &[usize]| self.fitted(mesh, shape, &walls, nodes);
+            let entries = in_batches(&[shape], &rim, MOST_NEIGHBOURS, fitted);
             // Only a kernel of small order asks for negative entries, and they could make it indefinite.
             rim.into_iter()
                 .zip(entries)
@@ -180,6 +161,25 @@ impl Region {
         }
         entries
     }
+}
+
+/// For each interior node, whether the shape is positive there.
+fn nodes_inside(mesh: Mesh, shape: &Frozen) -> Vec<bool> {
+    let (grid, last, len) = (mesh.grid(), mesh.dim() - 1, mesh.grid().line_len());
+    let along: Vec<f64> = (1..=len).map(|i| mesh.side(last).node(i)).collect();
+    let (mut active, chunk) = (vec![false; grid.points()], len * CHUNK.div_ceil(len));
+    let chunks = (0..).step_by(chunk).zip(active.chunks_mut(chunk));
+    run_tasks(shape, chunks, chunk, |(first, lines), shape| {
+        let mut points = Points::line(mesh.dim(), along.clone());
+        for (start, line) in (*first..).step_by(len).zip(lines.chunks_mut(len)) {
+            let origin = mesh.point(grid.position(start).map(|i| i + 1));
+            (0..last).for_each(|axis| points.along(axis).fill(origin[axis]));
+            // Writing only `true` lets an empty shape be refused before this memory is touched.
+            let pairs = line.iter_mut().zip(points.values_of(shape));
+            pairs.filter(|(_, depth)| **depth > 0.0).for_each(|(active, _)| *active = true);
+        }
+    });
+    active
 }
 
 impl std::fmt::Debug for Region {

@@ -4,6 +4,7 @@
 
 pub(super) mod sampling;
 pub(super) mod table;
+pub(super) mod tasks;
 
 /// A source, a kernel or a known solution. Blocks spare an interpreter its cost for each point.
 pub(crate) trait Function: Sync {
@@ -16,8 +17,9 @@ pub(crate) trait Function: Sync {
         None
     }
 
-    /// Whether a call is so dear, as into another language, that all points should go into a few.
-    fn wants_few_calls(&self) -> bool {
+    /// Whether each call has a high fixed cost and runs on one thread, as a call into Python does. Only
+    /// this folder acts on it, so it never changes which points an integral samples.
+    fn is_costly(&self) -> bool {
         false
     }
 
@@ -100,8 +102,18 @@ impl<F: Fn(f64) -> f64 + Sync> Function for F {
     }
 }
 
-/// [`Function::fill`] of a function that is kept.
-pub(crate) type Fill = dyn Fn(&[&[f64]], &mut [f64]) + Send + Sync;
+/// A costly closure that fills in its values at many points of a line.
+pub(crate) struct Batched<F>(pub F);
+
+impl<F: Fn(&[f64], &mut [f64]) + Sync> Function for Batched<F> {
+    fn fill(&self, coordinates: &[&[f64]], values: &mut [f64]) {
+        self.0(&coordinates[0][..values.len()], values);
+    }
+
+    fn is_costly(&self) -> bool {
+        true
+    }
+}
 
 /// A closure that takes all coordinates of a point.
 pub(crate) struct AtPoints<F>(pub F);

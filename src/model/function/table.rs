@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::{Fill, Function};
+use super::Function;
 use crate::model::polynomials::interpolant::Interpolant;
 
 /// The table covers the distances 2⁻ᴷ to 2ᴷ.
@@ -20,8 +20,8 @@ const ROUGHNESS: f64 = 2e-14;
 /// Smaller values have lost digits, and count as zero.
 const LEAST_VALUE: f64 = 1e-300;
 
-pub(crate) struct KernelTable {
-    function: Arc<Fill>,
+struct KernelTable {
+    function: Arc<dyn Function + Send>,
     /// Each with the distance at which it starts, ascending.
     pieces: Vec<(f64, TableEntry)>,
 }
@@ -32,9 +32,16 @@ enum TableEntry {
     Missing,
 }
 
+/// The kernel itself if it is cheap, and otherwise a table whose pieces end at the sorted `landmarks`.
+pub(crate) fn made_cheap(
+    kernel: Arc<dyn Function + Send>,
+    landmarks: &[f64],
+) -> Arc<dyn Function + Send> {
+    if kernel.is_costly() { Arc::new(KernelTable::new(kernel, landmarks)) } else { kernel }
+}
+
 impl KernelTable {
-    /// Its pieces end at the `landmarks`, which rise.
-    pub fn new(function: Arc<Fill>, landmarks: &[f64]) -> Self {
+    fn new(function: Arc<dyn Function + Send>, landmarks: &[f64]) -> Self {
         let mut pieces =
             vec![(0.0, TableEntry::Missing), (2f64.powi(OCTAVES), TableEntry::Missing)];
         let mut rough: Vec<_> =
@@ -47,7 +54,7 @@ impl KernelTable {
             let points: Vec<_> =
                 spans.iter().map(|&(from, to)| Interpolant::points(from, to)).collect();
             let mut values = points.clone();
-            function(&[points.as_flattened()], values.as_flattened_mut());
+            function.fill(&[points.as_flattened()], values.as_flattened_mut());
             let mut unresolved = Vec::new();
             for ((&span, points), values) in spans.iter().zip(&points).zip(values) {
                 match TableEntry::through(points, values) {
@@ -105,7 +112,7 @@ impl Function for KernelTable {
             }
         }
         if !is_complete {
-            (self.function)(distances, values);
+            self.function.fill(distances, values);
         }
     }
 }

@@ -8,8 +8,8 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use crate::model::function::Function;
+use crate::model::function::sampling::sample_at;
 use crate::model::polynomials::interpolant::Interpolant;
-use crate::runtime::tasks::{CHUNK, for_chunks};
 
 /// The scan starts at this share of a cell. It is not a round number, so that no sample falls on a jump.
 const NEAREST: f64 = 0.029_137_713;
@@ -33,7 +33,7 @@ const ROUGH_THROUGHOUT: usize = 256;
 
 /// In rising order, for a domain of this `length` whose cells have this `width`.
 pub(super) fn landmarks(
-    kernel: &impl Function,
+    kernel: &dyn Function,
     dim: usize,
     (width, length): (f64, f64),
     horizon: f64,
@@ -51,11 +51,7 @@ pub(super) fn landmarks(
         distances.extend((0..=gaps).map(|i| end.min(from + i as f64 * step)));
         octaves.push(first..first + gaps);
     }
-    let mut values = vec![0.0; distances.len()];
-    let chunk = if kernel.wants_few_calls() { values.len().max(1) } else { CHUNK };
-    for_chunks(&mut values, chunk, |start, values| {
-        kernel.fill(&[&distances[start..][..values.len()]], values)
-    });
+    let values = sample_at(&[&distances], kernel);
     let mut scan = Scan { distances, values, dim, length, least_energy: 0.0 };
     let energies = (0..scan.values.len()).step_by(FINEST).map(|i| scan.values[i] * scan.weight(i));
     scan.least_energy = NEGLIGIBLE * energies.filter(|e| e.is_finite()).fold(0.0, f64::max);

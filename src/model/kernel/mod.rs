@@ -12,8 +12,8 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::formula::Formula;
-use super::function::table::KernelTable;
-use super::function::{Fill, Function};
+use super::function::table::made_cheap;
+use super::function::{Batched, Function};
 use asymptote::Asymptote;
 use landmarks::landmarks;
 
@@ -45,9 +45,7 @@ pub(super) enum Family {
 
 #[derive(Clone)]
 pub(super) struct Custom {
-    fill: Arc<Fill>,
-    /// Whether each call of `fill` is dear, so that a table takes its place in a model.
-    is_dear: bool,
+    function: Arc<dyn Function + Send>,
     asymptote: Option<Arc<Asymptote>>,
 }
 
@@ -77,14 +75,11 @@ impl Kernel {
     /// [`Self::radial`] for a closure that fills in J at many distances, and whose every call is dear.
     /// A few calls make a table of it, so it must be prepared for distances from 1e-103 to 1e103.
     pub fn of_arrays(fill: impl Fn(&[f64], &mut [f64]) + Send + Sync + 'static) -> Self {
-        let fill: Arc<Fill> =
-            Arc::new(move |distances, values| fill(&distances[0][..values.len()], values));
-        Self::unbounded(Family::Custom(Custom { fill, is_dear: true, asymptote: None }))
+        Self::of_function(Batched(fill))
     }
 
     fn of_function(function: impl Function + Send + 'static) -> Self {
-        let fill: Arc<Fill> = Arc::new(move |distances, values| function.fill(distances, values));
-        Self::unbounded(Family::Custom(Custom { fill, is_dear: false, asymptote: None }))
+        Self::unbounded(Family::Custom(Custom { function: Arc::new(function), asymptote: None }))
     }
 
     /// Sets J to zero beyond the distance `delta`, and does not rescale the rest.
@@ -109,11 +104,9 @@ impl Kernel {
         }
         let top = length.min(self.horizon);
         if let (Family::Custom(custom), true) = (&mut self.family, self.horizon > 0.0) {
-            self.landmarks = landmarks(custom, dim, (width, length), self.horizon).into();
-            if std::mem::take(&mut custom.is_dear) {
-                let table = KernelTable::new(custom.fill.clone(), &self.landmarks);
-                custom.fill = Arc::new(move |distances, values| table.fill(distances, values));
-            }
+            self.landmarks =
+                landmarks(&*custom.function, dim, (width, length), self.horizon).into();
+            custom.function = made_cheap(custom.function.clone(), &self.landmarks);
             custom.asymptote = Asymptote::of(custom, top).map(Arc::new);
             // Of two values in an octave, one at most is beside a pole.
             let weighted = |r: f64| {
@@ -202,14 +195,10 @@ impl Function for Kernel {
 
 impl Function for Custom {
     fn fill(&self, distances: &[&[f64]], values: &mut [f64]) {
-        (self.fill)(distances, values);
+        self.function.fill(distances, values);
         if let Some(asymptote) = &self.asymptote {
             values.iter_mut().zip(distances[0]).for_each(|(j, &r)| *j = asymptote.mended(r, *j));
         }
-    }
-
-    fn wants_few_calls(&self) -> bool {
-        self.is_dear
     }
 }
 

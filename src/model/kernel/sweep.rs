@@ -15,7 +15,7 @@ use crate::model::function::Function;
 use crate::model::polynomials::interpolant::Interpolant;
 use crate::model::polynomials::lobatto::MIDDLE;
 use crate::model::quadrature::adaptive::{Integrator, LARGEST_VALUE, NotFinite, ROUNDING, Segment};
-use crate::model::quadrature::load::{CELLS_PER_TASK, FINE_FROM, SPARE_FORKS};
+use crate::model::quadrature::line::{CELLS_PER_TASK, FINE_FROM, SPARE_FORKS};
 use crate::runtime::sums::RunningSum;
 
 /// Shorter stretches are integrated cell by cell.

@@ -21,6 +21,9 @@ const FORKS: usize = 1 << 18;
 /// The largest estimated error, relative to the integral, that is not refused.
 pub(crate) const ACCEPTED_DOUBT: f64 = 1e-6;
 
+/// An error this large, relative to the integral so far, is refused without finishing the integral.
+const HOPELESS_DOUBT: f64 = 1e-3;
+
 /// The relative roughness that rounding gives a function that does not cancel.
 pub(crate) const ROUNDING: f64 = 8.0 * f64::EPSILON;
 
@@ -94,6 +97,8 @@ pub(crate) struct Integrator<'a, F> {
     scale: f64,
     /// The size of the values that matter. Errors far below it do not.
     pub typical: f64,
+    /// Roughness up to this is not worth a fork. It is zero unless a few digits are enough.
+    pub slight: f64,
     /// The relative noise last measured, and the x up to which it holds.
     noise: (f64, f64),
     /// How many more bisections may leave both halves unresolved. That bounds the work on noise
@@ -117,7 +122,7 @@ struct Subinterval<const K: usize> {
 impl<'a, F: Function> Integrator<'a, F> {
     pub fn new(function: &'a F, scale: f64, forks: usize) -> Self {
         let (noise, doubt) = ((0.0, f64::NEG_INFINITY), Doubt::default());
-        Self { function, scale, typical: scale, noise, forks, gave_up: false, doubt }
+        Self { function, scale, typical: scale, slight: 0.0, noise, forks, gave_up: false, doubt }
     }
 
     /// The relative roughness that rounding explains at x. Spans must come in rising order.
@@ -125,6 +130,12 @@ impl<'a, F: Function> Integrator<'a, F> {
     pub fn tolerance(&self, x: f64) -> f64 {
         let (noise, until) = self.noise;
         if x < until { ROUNDING + noise } else { ROUNDING }
+    }
+
+    /// Whether the error so far rules out an integral of about this `size`, as it soon does for noise.
+    #[inline]
+    pub fn is_hopeless(&self, size: f64) -> bool {
+        self.gave_up && self.doubt.total > HOPELESS_DOUBT * size
     }
 
     /// Keeps the forks of cells that were integrated in another way.
@@ -184,6 +195,9 @@ impl<'a, F: Function> Integrator<'a, F> {
             let mut halves = [half([from, middle])?, half([middle, to])?];
             for half in &mut halves {
                 half.resolved |= half.roughness * (middle - from) <= NEGLIGIBLE * self.typical;
+            }
+            if halves.iter().all(|half| !half.resolved && half.roughness <= self.slight) {
+                halves.iter_mut().for_each(|half| half.resolved = true);
             }
             if halves.iter().all(|half| !half.resolved) {
                 self.resolve_noise(span, &mut halves)?;

@@ -4,12 +4,15 @@
 
 use rayon::prelude::*;
 
+use super::line::load_of_moments;
 use crate::error::require;
 use crate::grid::{AxisMap, Grid, Position, Tensor};
 use crate::model::domain::points::Points;
 use crate::model::domain::region::Region;
 use crate::model::function::Function;
-use crate::model::function::sampling::sample;
+use crate::model::function::sampling::{sample, sample_at};
+use crate::model::function::tasks::run_tasks;
+
 use crate::runtime::memory::zeros;
 use crate::runtime::sums::{add_multiple, largest, require_finite};
 use crate::runtime::tasks::{CHUNK, for_chunks};
@@ -47,16 +50,9 @@ struct Lines {
 }
 
 impl Lines {
-    fn new(mesh: Mesh, least_points: usize) -> Self {
-        let rule = mesh.gauss_rule(least_points);
-        let side = mesh.side(mesh.dim() - 1);
-        let of_cell =
-            |cell: usize| rule.iter().map(move |(s, _)| side.node(cell) + s * side.width());
-        Self {
-            mesh,
-            rule,
-            points: Points::line(mesh.dim(), (0..side.cells()).flat_map(of_cell).collect()),
-        }
+    fn new(mesh: Mesh, rule: &'static [(f64, f64)]) -> Self {
+        let along = mesh.side(mesh.dim() - 1).gauss_points(rule);
+        Self { mesh, rule, points: Points::line(mesh.dim(), along) }
     }
 
     /// Calls `task(points, weight, hats)` for each line in a slab of cells. `hats` are the lines of
@@ -93,24 +89,32 @@ impl Lines {
 
 /// The integrals of `source`, which is the function of `data`, against the hat functions. They are zero
 /// at the nodes that a region leaves out, and need not be finite.
-pub(crate) fn gauss_load(mesh: Mesh, source: &impl Function) -> Result<Vec<f64>> {
+pub(super) fn gauss_load(mesh: Mesh, source: &impl Function) -> Result<Vec<f64>> {
     let mut load = zeros(mesh.unknowns());
     if let Some(value) = source.constant() {
         for_chunks(&mut load, CHUNK, |_, entries| entries.fill(value * mesh.cell_volume()));
-    } else if source.wants_few_calls() || mesh.dim() == 1 {
-        load = mesh.gauss_load(source)?;
+    } else if mesh.dim() == 1 {
+        load = load_of_moments(&mesh.gauss_moments(source)?);
     } else {
-        load.par_chunks_mut(SLABS_PER_TASK * mesh.grid().stride(0)).enumerate().for_each(
-            |(task, out)| {
-                add_slabs(mesh, source, task * SLABS_PER_TASK, out);
-            },
+        let chunks = load.chunks_mut(SLABS_PER_TASK * mesh.grid().stride(0));
+        let points = (SLABS_PER_TASK + 1) * points_per_slab(mesh, mesh.load_rule());
+        run_tasks(
+            source,
+            (0..).step_by(SLABS_PER_TASK).zip(chunks),
+            points,
+            |(first, out), source| fill_slabs(mesh, source, *first, out),
         );
     }
     Ok(load)
 }
 
-fn add_slabs(mesh: Mesh, source: &impl Function, first_slab: usize, out: &mut [f64]) {
-    let (mut lines, slab_len) = (Lines::new(mesh, 2), mesh.grid().stride(0));
+fn points_per_slab(mesh: Mesh, rule: &[(f64, f64)]) -> usize {
+    mesh.cell_grid().stride(0) * rule.len().pow(mesh.dim() as u32)
+}
+
+fn fill_slabs(mesh: Mesh, source: &impl Function, first_slab: usize, out: &mut [f64]) {
+    out.fill(0.0);
+    let (mut lines, slab_len) = (Lines::new(mesh, mesh.load_rule()), mesh.grid().stride(0));
     let (rule, mut along) = (lines.rule, vec![0.0; mesh.grid().line_len()]);
     let own = first_slab * slab_len..first_slab * slab_len + out.len();
     for slab in first_slab..=own.end / slab_len {
@@ -132,7 +136,7 @@ fn add_slabs(mesh: Mesh, source: &impl Function, first_slab: usize, out: &mut [f
 }
 
 /// The L2 norm is over the shape, or over the cells that touch a node of a mask.
-pub(crate) fn errors(
+pub(super) fn errors(
     mesh: Mesh,
     region: Option<&Region>,
     values: &[f64],
@@ -142,48 +146,16 @@ pub(crate) fn errors(
     let mut at_nodes = sample(&[mesh.interior_axes()], None, exact);
     region.iter().for_each(|region| region.clear_outside(&mut at_nodes));
     if let Some(index) = at_nodes.par_iter().position_first(|value| !value.is_finite()) {
-        return Err(not_finite("the exact solution", mesh, index));
+        return Err(Error::Input(format!(
+            "the exact solution is not finite near {}; it must be a number below 1e300 inside the domain",
+            mesh.place(mesh.point_of_unknown(index))
+        )));
     }
     let max = largest(values.len(), |i| (values[i] - at_nodes[i]).abs());
-    let of_slab = |lines: &mut Lines, slab: usize| {
-        let (rule, len) = (lines.rule, mesh.grid().line_len());
-        let (mut sum, mut line, mut counts) =
-            (0.0, vec![0.0; len + 2], vec![true; (len + 1) * rule.len()]);
-        lines.for_slab(slab, |points, weight, hats| {
-            match region.map(|region| (region, region.shape())) {
-                Some((_, Some(shape))) => counts
-                    .iter_mut()
-                    .zip(points.values_of(shape))
-                    .for_each(|(counts, &value)| *counts = value > 0.0),
-                Some((mask, None)) => {
-                    counts.chunks_mut(rule.len()).enumerate().for_each(|(cell, counts)| {
-                        let corners = cell.saturating_sub(1)..len.min(cell + 1);
-                        counts.fill(
-                            hats.iter()
-                                .any(|hat| mask.active[hat.0..][corners.clone()].contains(&true)),
-                        );
-                    })
-                }
-                None => {}
-            }
-            line.fill(0.0);
-            hats.iter()
-                .for_each(|&(start, hat)| add_multiple(&mut line[1..=len], hat, &values[start..]));
-            let cells = points.values_of(exact).chunks(rule.len()).zip(counts.chunks(rule.len()));
-            for ((exact, counts), ends) in cells.zip(line.windows(2)) {
-                for ((exact, &counts), (s, share)) in exact.iter().zip(counts).zip(rule) {
-                    // A formula for a region may be undefined just outside it.
-                    if counts && (region.is_none() || !exact.is_nan()) {
-                        sum += weight * share * (ends[0] + s * (ends[1] - ends[0]) - exact).powi(2);
-                    }
-                }
-            }
-        });
-        sum
+    let squares = match region.and_then(|region| region.shape.as_deref()) {
+        Some(shape) => squared_error(mesh, region, values, &Inside { shape, exact }),
+        None => squared_error(mesh, region, values, exact),
     };
-    let sums: Vec<f64> =
-        (0..mesh.cells()).into_par_iter().map_init(|| Lines::new(mesh, 3), of_slab).collect();
-    let squares: f64 = sums.into_iter().sum();
     require!(
         squares.is_finite(),
         "the exact solution is undefined or too large between the nodes; check it, or change the units"
@@ -191,11 +163,57 @@ pub(crate) fn errors(
     Ok(ErrorNorms { max, l2: squares.sqrt() })
 }
 
-fn not_finite(what: &str, mesh: Mesh, index: usize) -> Error {
-    let point = mesh.point_of_unknown(index);
-    let point: Vec<String> = point[..mesh.dim()].iter().map(|x| format!("{x:.6}")).collect();
-    Error::Input(format!(
-        "{what} is not finite near ({}); it must be a number below 1e300 inside the domain",
-        point.join(", ")
-    ))
+fn squared_error(
+    mesh: Mesh,
+    region: Option<&Region>,
+    values: &[f64],
+    exact: &impl Function,
+) -> f64 {
+    let (rule, len) = (mesh.gauss_rule(3), mesh.grid().line_len());
+    let mask = region.filter(|region| region.shape.is_none()).map(|mask| &mask.active);
+    let sums = run_tasks(exact, 0..mesh.cells(), points_per_slab(mesh, rule), |slab, exact| {
+        let (mut sum, mut line) = (0.0, vec![0.0; len + 2]);
+        Lines::new(mesh, rule).for_slab(*slab, |points, weight, hats| {
+            let counts = |cell: usize| {
+                let corners = cell.saturating_sub(1)..len.min(cell + 1);
+                let touches = |mask: &[bool]| {
+                    hats.iter().any(|hat| mask[hat.0..][corners.clone()].contains(&true))
+                };
+                mask.is_none_or(|mask| touches(mask))
+            };
+            line.fill(0.0);
+            hats.iter()
+                .for_each(|&(start, hat)| add_multiple(&mut line[1..=len], hat, &values[start..]));
+            let cells = points.values_of(exact).chunks(rule.len()).zip(line.windows(2)).enumerate();
+            for (_, (exact, ends)) in cells.filter(|(cell, _)| counts(*cell)) {
+                for (exact, (s, share)) in exact.iter().zip(rule) {
+                    // NaN is outside the shape, or just outside a mask, where a formula may be undefined.
+                    if region.is_none() || !exact.is_nan() {
+                        sum += weight * share * (ends[0] + s * (ends[1] - ends[0]) - exact).powi(2);
+                    }
+                }
+            }
+        });
+        sum
+    });
+    sums.into_iter().sum()
+}
+
+/// An exact solution inside a shape, and NaN outside it.
+struct Inside<'a> {
+    shape: &'a dyn Function,
+    exact: &'a dyn Function,
+}
+
+impl Function for Inside<'_> {
+    fn fill(&self, coordinates: &[&[f64]], values: &mut [f64]) {
+        let [depths, exact] = [self.shape, self.exact].map(|part| sample_at(coordinates, part));
+        for ((value, depth), exact) in values.iter_mut().zip(depths).zip(exact) {
+            *value = if depth > 0.0 { exact } else { f64::NAN };
+        }
+    }
+
+    fn is_costly(&self) -> bool {
+        self.shape.is_costly() || self.exact.is_costly()
+    }
 }

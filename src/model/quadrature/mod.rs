@@ -5,6 +5,7 @@
 pub(super) mod adaptive;
 pub(super) mod boxes;
 mod hat_means;
-pub(super) mod load;
+pub(super) mod line;
+mod load;
 mod norms;
 pub(super) mod rough;

@@ -7,9 +7,8 @@ pub(crate) use poles::Path;
 use super::Model;
 use super::field::{Field, Frozen};
 use super::function::Function;
-use super::function::sampling::sample;
+use super::function::sampling::{in_calls, sample};
 use crate::runtime::sums::largest_magnitude;
-use crate::runtime::tasks::{CHUNK, for_chunks};
 
 /// R′ is a difference over the first of these shares of u on which R looks straight.
 const DIFFERENCE_SHARES: [f64; 3] = [1e-6, 1e-9, 1e-12];
@@ -107,8 +106,8 @@ impl NodalReaction<'_> {
 
     /// The user's function as it is.
     fn sample(&self, nodes: &[usize], states: &[f64]) -> Vec<f64> {
-        let (mesh, mut rates) = (self.model.mesh, vec![0.0; nodes.len()]);
-        let fill = |start: usize, rates: &mut [f64]| {
+        let mesh = self.model.mesh;
+        in_calls(&self.function, nodes.len(), |start, rates| {
             let own = start..start + rates.len();
             let points: Vec<_> =
                 nodes[own.clone()].iter().map(|&i| mesh.point_of_unknown(i)).collect();
@@ -117,13 +116,7 @@ impl NodalReaction<'_> {
             let arguments: Vec<_> =
                 coordinates.iter().map(Vec::as_slice).chain([&states[own]]).collect();
             self.function.fill(&arguments, rates);
-        };
-        if self.function.wants_few_calls() && !nodes.is_empty() {
-            fill(0, &mut rates);
-        } else {
-            for_chunks(&mut rates, CHUNK, fill);
-        }
-        rates
+        })
     }
 
     /// Replaces each NaN by R at the edge of its range, if R is continued.

@@ -7,7 +7,7 @@ use nlmg::{Boundary, Evolution, Field, Formula, Kernel, Mesh, Model, Options, Sc
 use super::{assert_close, assert_refused, model};
 
 /// On (−1, 1) along each axis.
-fn cube(cells: &[usize]) -> Model {
+pub fn cube(cells: &[usize]) -> Model {
     let sides: Vec<Mesh> =
         cells.iter().map(|&cells| Mesh::new(cells, -1.0, 1.0).unwrap()).collect();
     model(&Kernel::fractional(1.2), Boundary::Exterior, Mesh::product(&sides).unwrap())
@@ -18,7 +18,7 @@ fn formula(text: &str) -> Field {
 }
 
 /// As a formula, as a closure, and as a function of arrays.
-fn forms(text: &str) -> [Field; 3] {
+pub fn forms(text: &str) -> [Field; 3] {
     let parsed = Formula::parse(text, &["t", "x", "y", "z"]).unwrap();
     let at = move |point: &[f64], t: f64| {
         let mut variables = [t; 4];
@@ -36,7 +36,7 @@ fn forms(text: &str) -> [Field; 3] {
 }
 
 /// The coordinates of each interior node.
-fn nodes(model: &Model) -> Vec<Vec<f64>> {
+pub fn nodes(model: &Model) -> Vec<Vec<f64>> {
     model.mesh().sides().fold(vec![vec![]], |points, side| {
         let longer = |point: Vec<f64>| {
             (1..side.cells()).map(move |i| [&point[..], &[side.node(i)]].concat())
@@ -45,11 +45,11 @@ fn nodes(model: &Model) -> Vec<Vec<f64>> {
     })
 }
 
-fn notes_of_solve(model: &Model, source: &Field) -> Vec<String> {
+pub fn notes_of_solve(model: &Model, source: &Field) -> Vec<String> {
     model.solve(source.load(model, 0.0).unwrap(), None, &Options::default()).unwrap().report.notes
 }
 
-fn notes_of_run(model: &Model, initial: &[f64], source: &Field, steps: usize) -> Vec<String> {
+pub fn notes_of_run(model: &Model, initial: &[f64], source: &Field, steps: usize) -> Vec<String> {
     let run = Evolution::new(model, initial, Scheme::Bdf2, 0.01, &Options::default()).unwrap();
     let mut run = run.with_source_field(source).unwrap();
     (0..steps).for_each(|_| drop(run.step().unwrap()));
@@ -130,7 +130,7 @@ fn poles_that_cannot_be_integrated_are_refused() {
     for (cells, text) in cases {
         assert_refused(formula(text).load(&cube(cells), 0.0), "not integrable at (");
     }
-    assert_refused(forms("1 / abs(x-0.3)")[2].load(&cube(&[9]), 0.0), "not integrable at x = 0.3");
+    assert_refused(forms("1 / abs(x-0.3)")[2].load(&cube(&[9]), 0.0), "near x = 3.0000");
     assert_refused(formula("sqrt(x)").load(&cube(&[8, 8]), 0.0), "not finite near (-");
 }
 

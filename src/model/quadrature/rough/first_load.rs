@@ -3,8 +3,9 @@
 use super::Integrand;
 use crate::Result;
 use crate::grid::Position;
-use crate::model::domain::cut::{in_batches, lattices};
+use crate::model::domain::cut::lattices;
 use crate::model::function::Function;
+use crate::model::function::sampling::in_batches;
 use crate::model::polynomials::gauss::gauss;
 use crate::model::quadrature::boxes::gauss_load;
 
@@ -60,8 +61,8 @@ fn means_inside(data: &Integrand, nodes: &[usize]) -> Vec<f64> {
         };
         around.chunks(weights.len()).zip(at_nodes).map(mean).collect()
     };
-    let shape = data.region.and_then(|region| region.shape.as_deref());
-    let wants_few_calls =
-        data.function.wants_few_calls() || shape.is_some_and(Function::wants_few_calls);
-    in_batches(nodes, weights.len(), wants_few_calls, of_batch)
+    match data.region.and_then(|region| region.shape.as_deref()) {
+        Some(shape) => in_batches(&[data.function, shape], nodes, weights.len(), of_batch),
+        None => in_batches(&[data.function], nodes, weights.len(), of_batch),
+    }
 }

@@ -137,7 +137,7 @@ impl Integrand<'_> {
             .and_then(|(peak, reach)| self.pole_near(peak, reach));
         if let Some(pole) = pole.filter(|pole| !pole.is_integrable()) {
             if self.may_diverge_at_boundary && self.is_on_boundary(pole.point) {
-                return Ok(Verdict::default());
+                return Ok(Verdict { note: None, has_pole: true });
             }
             return Err(Error::Input(format!(
                 "{name} is not integrable at {}: it grows like distance^-{:.2} there, and must grow \
