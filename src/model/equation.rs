@@ -11,7 +11,7 @@ pub(crate) struct EquationTerms {
     pub diffusion: f64,
     pub boundary_value: Option<Field>,
     pub reaction: Option<Field>,
-    /// `None` stands for 1.
+    /// The order β of Caputo's derivative. `None` is the ordinary derivative.
     pub time_order: Option<f64>,
 }
 

@@ -3,13 +3,12 @@
 use std::sync::Arc;
 
 use super::Model;
-use super::formula::Formula;
 use super::function::{Bounds, Function};
 use crate::error::require;
-use crate::{Error, Result};
+use crate::{Error, Formula, Result};
 
 const VARIABLES: [&str; 6] = ["x", "y", "z", "u", "t", "alpha"];
-/// Places in that list.
+/// The indices of u, t and alpha in `VARIABLES`.
 pub(crate) const STATE: usize = 3;
 pub(crate) const TIME: usize = 4;
 const ALPHA: usize = 5;
@@ -52,7 +51,7 @@ pub struct Arguments<'a> {
     pub alpha: Option<f64>,
 }
 
-/// A field at one time. If it has a state, that comes after the coordinates.
+/// A field at a fixed time, as a [`Function`]. A reaction takes u after the coordinates.
 pub(crate) struct Frozen {
     form: Definition,
     t: f64,
@@ -141,7 +140,7 @@ impl Field {
         self
     }
 
-    /// Refuses what this role in this model cannot take, and gives `alpha` its value.
+    /// Checks that the field suits this role in this model, and fills in the kernel's `alpha`.
     pub(crate) fn bound(&self, model: &Model, role: Role) -> Result<Self> {
         let (mesh, Role { name, .. }) = (model.mesh(), role);
         match &self.0 {
@@ -219,7 +218,7 @@ impl Field {
         Frozen { form, t, has_state: false }
     }
 
-    /// A reaction's formula at one state, if that leaves a function of the position.
+    /// A reaction at a fixed u and t. `None` unless it is a formula that depends on the position.
     pub(super) fn at_state(&self, u: f64, t: f64) -> Option<Frozen> {
         let formula =
             self.as_formula().filter(|formula| (0..STATE).any(|axis| formula.depends_on(axis)))?;

@@ -73,7 +73,7 @@ pub struct Model {
     kernel: Kernel,
     boundary: Boundary,
     mesh: Mesh,
-    /// The part of a box that is the domain, if not all of it is.
+    /// The shape or the mask, if the domain is only a part of the box.
     region: Option<Arc<Region>>,
     pins_boundary_values: bool,
     terms: EquationTerms,
@@ -159,7 +159,7 @@ impl Model {
         self.operator_bytes() + 8 * self.mesh.unknowns() as u64
     }
 
-    /// The memory that the matrix takes, and that assembling it does.
+    /// The memory that the matrix takes, with the scratch space of its assembly.
     pub(crate) fn operator_bytes(&self) -> u64 {
         let arrays = match (self.mesh.dim(), self.boundary) {
             (dim @ 2.., Boundary::Regional) => 2 + (1 << dim),
@@ -168,7 +168,7 @@ impl Model {
         8 * arrays * self.mesh.unknowns() as u64
     }
 
-    /// A kernel in the paper's setting: regional, on (0, 2).
+    /// The paper's setting for this kernel: the regional boundary, on (0, 2).
     pub(crate) fn as_in_paper(kernel: Kernel, cells: usize) -> Result<Self> {
         Self::new(kernel, Boundary::Regional, Mesh::new(cells, 0.0, 2.0)?)
     }
@@ -212,7 +212,7 @@ impl Model {
         }
     }
 
-    /// ∫ J over the distances that are longer than the domain and still count.
+    /// ∫ J over distances longer than the domain, which only the exterior boundary feels.
     fn far_mass(&self) -> Result<f64> {
         match self.boundary {
             Boundary::Regional => Ok(0.0),

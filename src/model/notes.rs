@@ -1,8 +1,8 @@
-//! What the reader of a model's results should not overlook, on its way to the report.
+//! Carries warnings about a model's data to the report of a solve or a run.
 //!
-//! Whatever has a model at hand calls [`Model::note`]. A solve or a run works on a copy with blank
-//! notes, and ends by adding them to its report. A load or a state is made before that, and is a plain
-//! vector, so its notes wait under its fingerprint until a solve or a run is given it.
+//! Any code that has a model calls [`Model::note`]. A solve or a run works on a copy with no notes, and
+//! adds those that it collects to its report. A load or a state is a plain vector that is made earlier,
+//! so its notes are stored under a hash of its entries until a solve or a run receives it.
 
 use std::collections::VecDeque;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -17,7 +17,7 @@ use crate::{Error, Report, Result};
 const REMEMBERED_VECTORS: usize = 64;
 const FINGERPRINT_ENTRIES: usize = 1024;
 
-/// Clones share it.
+/// Clones of a model share one notebook.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Notebook {
     notes: Arc<Mutex<Vec<String>>>,
@@ -31,7 +31,7 @@ pub(crate) enum Purpose {
     State,
 }
 
-/// What making a vector showed, and its entries do not.
+/// What was learnt while a vector was made, and cannot be read from its entries.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Findings {
     pub notes: Vec<String>,
@@ -40,8 +40,8 @@ pub(crate) struct Findings {
 }
 
 impl Model {
-    /// Adds a note to the report of the solve or the run under way. Of notes that are the same up to
-    /// their first digit only the first is kept, so a place or a time should come late in the text.
+    /// Adds a note to the report of the current solve or run. Notes that match up to their first digit
+    /// count as repeats and are dropped, so put a place or a time late in the text.
     pub(crate) fn note(&self, note: impl Into<String>) {
         add_note(&mut locked(&self.notebook.notes), &note.into());
     }
@@ -73,8 +73,8 @@ impl Model {
         result
     }
 
-    /// Makes a vector, and keeps the notes that this gives for whoever [takes it up](Self::take_up).
-    /// `make` also returns [`Findings::has_mean`].
+    /// Makes a vector, and stores the notes that arise for [`Self::take_up`]. `make` also returns
+    /// [`Findings::has_mean`].
     pub(super) fn keeping_notes(
         &self,
         purpose: Purpose,
@@ -96,7 +96,7 @@ impl Model {
         Ok(values)
     }
 
-    /// Notes what was found when this vector was made, and returns [`Findings::has_mean`].
+    /// Repeats the notes that were stored for this vector, and returns [`Findings::has_mean`].
     pub(crate) fn take_up(&self, purpose: Purpose, values: &[f64]) -> Option<bool> {
         let vectors = Some(locked(&self.notebook.vectors).clone()).filter(|all| !all.is_empty())?;
         let key = fingerprint(purpose, values);

@@ -14,10 +14,10 @@ use crate::runtime::memory::require_available;
 use crate::{Operator, Result};
 use line::{constant, fractional, general};
 
-/// A time step's matrix stays regular while a negative potential leaves this share of its mass matrix.
+/// A time step's matrix stays well conditioned while a negative potential leaves this much of M.
 const LEAST_MASS_SHARE: f64 = 0.25;
 
-/// A model's matrix, with its potential still apart.
+/// A model's matrix in two parts: the diffusion −L − κΔ, and the potential.
 #[derive(Clone)]
 pub(crate) struct Assembly {
     pub diffusion: Operator,
@@ -38,7 +38,7 @@ impl Model {
         self.mask().into_iter().try_fold(mass, Operator::masked)
     }
 
-    /// Of −L − κΔ.
+    /// The matrix of −L − κΔ.
     pub(crate) fn diffusion_operator(&self) -> Result<Operator> {
         require_available(self.operator_bytes(), "the matrix")?;
         if self.mesh.dim() > 1 {
@@ -53,7 +53,7 @@ impl Model {
         };
         let is_regular = match self.kernel.family {
             Family::Custom(_) if self.boundary == Boundary::Exterior => operator.falls_like(0),
-            // To hold a region's boundary firmly, a kernel must be singular at every scale.
+            // With the regional boundary, the spectrum is regular only if J is singular at every scale.
             Family::Custom(_) => self.pins_boundary_values && operator.falls_like(2),
             _ => self.pins_boundary_values,
         };
@@ -89,14 +89,14 @@ impl Assembly {
         }
     }
 
-    /// The same entries, for work that needs to know nothing of the spectrum.
+    /// [`Self::operator`] without the test of whether a negative potential keeps it definite.
     pub fn unchecked_operator(&self) -> Operator {
         self.potential.iter().fold(self.diffusion.clone(), |sum, potential| {
             sum.plus_potential(potential, 1.0, false)
         })
     }
 
-    /// M + `weight` · A, over the `volume` of a cell.
+    /// (M + `weight` · A) / `volume`, where `volume` is that of a cell.
     pub fn stepping_operator(&self, weight: f64, volume: f64) -> Operator {
         let sum = self.diffusion.scaled_plus_mass(weight / volume, MASS);
         self.potential.iter().fold(sum, |sum, potential| {
@@ -119,7 +119,7 @@ impl Assembly {
         self.diffusion.typical_entry() / mesh.cell_volume()
     }
 
-    /// The matrix is at least this times the mass matrix.
+    /// A lower bound c on the spectrum: A ≥ c M.
     pub fn floor(&self) -> f64 {
         self.potential.as_ref().map_or(0.0, |potential| potential.floor)
     }

@@ -1,7 +1,8 @@
-//! Sampling a potential V for its matrix.
+//! The matrix of a potential V.
 //!
-//! On an interval the matrix is ∫ V φᵢ φⱼ exactly. On a box the part of V above a *level* is lumped to the
-//! diagonal, which is of second order too, and keeps a cycle's bands close to the matrix however large V is.
+//! On an interval it is ∫ V φᵢ φⱼ exactly. On a box it is a constant *level* times the mass matrix, and
+//! the rest of V is lumped onto the diagonal. That is second order too, and keeps the cycle's band
+//! matrices close to the true one however large V is.
 
 use rayon::prelude::*;
 
@@ -18,17 +19,18 @@ const NAME: &str = "the potential";
 /// V is in a narrow well where it is this many interquartile ranges below its lower quartile.
 const FENCE: f64 = 3.0;
 
-/// Means that differ by this share are the same but for the error of their quadrature.
+/// Means that differ by less than this fraction are equal up to quadrature error.
 const ROUNDING: f64 = 1e-9;
 
-/// The moments of a cell have missed something if they are off from the load of V by this share.
+/// A row of the matrix has missed a feature if its sum differs from the load of V by this fraction.
 const MISSED: f64 = 1e-3;
 
-/// A well that is this many times as deep as a node is stiff has walls around it, and those are best lumped.
+/// A well deeper than this many times a node's stiffness acts as a pit with walls, which are best
+/// lumped.
 const DEEPEST_WELL: f64 = 8.0;
 
 impl Model {
-    /// On an interval, also the entries that couple the first and the last unknown to the ends.
+    /// The potential's matrix, and on an interval the entries that couple it to the two end nodes.
     pub(crate) fn potential_with_ends(&self) -> Result<Option<(Potential, [f64; 2])>> {
         let Some(field) = &self.terms.potential else { return Ok(None) };
         let (mesh, volume) = (self.mesh, self.mesh.cell_volume());
@@ -65,8 +67,9 @@ impl Model {
         Ok(cells)
     }
 
-    /// The level, if it is not the least V. Lumping errs in proportion to V less the level, so under a narrow
-    /// well, such as −1/r, the least V would spoil the whole domain. The level moves with a constant added to V.
+    /// The level, or `None` for the least V. The error of lumping is proportional to V minus the level,
+    /// so the bottom of a narrow well such as −1/r would be a bad level for the rest of the domain.
+    /// Adding a constant to V adds it to the level.
     fn level_of(&self, means: &[f64]) -> Result<Option<f64>> {
         let mut values: Vec<f64> =
             self.unknown_nodes().into_iter().map(|node| means[node]).collect();
@@ -106,8 +109,8 @@ fn on_interval(mesh: Mesh, cells: &[Moments]) -> (Potential, [f64; 2]) {
     )
 }
 
-/// A load also finds the spikes and the poles that the moments' samples miss or hit. Beside those, the moments
-/// are made anew, so that each row of the matrix adds up to the load of V.
+/// The `load` of V includes spikes and poles that the moments have missed. Around those, this sets the
+/// moments so that each row of the matrix adds up to the load.
 fn match_load(cells: &mut [Moments], load: &[f64], trusts_ends: bool) {
     let typical = rough_median(load).abs();
     let is_missed = |&node: &usize| {
@@ -129,8 +132,8 @@ fn match_load(cells: &mut [Moments], load: &[f64], trusts_ends: bool) {
     }
 }
 
-/// Samples at the interior nodes, and one more at each end. An end follows the gentler of the two slopes
-/// beside it, and is never below the least sample, so rough samples make no well there.
+/// Extends samples at the interior nodes to the ends. An end follows the gentler of the two slopes
+/// beside it and is never below the least sample, so that rough samples make no false well there.
 fn with_ends(samples: &[f64]) -> Vec<f64> {
     let least = samples.iter().copied().fold(f64::INFINITY, f64::min);
     let end = |inwards: Vec<&f64>| match inwards[..] {

@@ -72,7 +72,7 @@ impl Model {
         Field::new(move |point, _| function(point)).steady()
     }
 
-    /// Adds what the potential and the local diffusion make of the test solution.
+    /// Adds the load of V u − κΔu for the test solution u.
     fn add_local_test_load(&self, load: &mut [f64]) -> Result<()> {
         if let Some((potential, _)) = self.potential_with_ends()? {
             potential.add_product(&self.at_nodes(&AtPoints(self.test_function())), load);

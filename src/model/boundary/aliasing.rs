@@ -1,14 +1,14 @@
 //! Sampling data that a shell's lattice does not resolve.
 //!
-//! An oscillation far from the box adds almost nothing, but a lattice that falls in step with it sees a
-//! slow wave. Whether it does is found on a few lines, where far denser samples are affordable. Then
-//! another step is chosen for that axis, and its samples are gathered onto the lattice.
+//! An oscillation far from the box adds almost nothing, but a lattice in step with it sees a slow wave.
+//! This is tested on a few lines, where far denser samples are affordable. If an axis aliases, it is
+//! sampled with another step, and those samples are transferred to the lattice.
 
 use super::lattices::{centre, centred, resampled, step_of};
 use super::shell::Shell;
 use crate::grid::{AxisMap, Tensor};
 use crate::model::field::Frozen;
-use crate::model::function::sampling::{Axes, sample};
+use crate::model::function::{Axes, sample};
 
 /// The multiples of this fill the unit interval evenly.
 const GOLDEN: f64 = 0.618_033_988_749_895;
@@ -16,9 +16,9 @@ const GOLDEN: f64 = 0.618_033_988_749_895;
 /// The probes on each half of a line.
 const PROBES: usize = 24;
 
-/// The steps that are tried are at least this many times finer than the lattice's,
+/// The candidate steps are at least this many times finer than the lattice's.
 const LEAST_REFINEMENT: f64 = 1.5;
-/// and those that they are compared with take at least this many across the shell.
+/// The reference steps, which candidates are compared with, number at least this many across the shell.
 const DENSE_STEPS: f64 = 512.0;
 const CANDIDATES: usize = 24;
 const REFERENCES: usize = 6;
@@ -26,16 +26,16 @@ const REFERENCES: usize = 6;
 /// The lattice's own points are kept unless others are this many times better.
 const WORTHWHILE: f64 = 4.0;
 
-/// A line is summed under bumps of this radius and this spacing, in widths of the shell. They are
-/// as smooth as the kernel is there.
+/// Local means on a line are taken under bumps with this radius and spacing, in widths of the shell.
+/// The bumps are about as smooth as the kernel is there.
 const BUMPS: [f64; 2] = [0.4, 0.15];
 
 /// The points at which a shell's data are sampled.
 pub(super) struct Resampling {
     pub best: Axes,
-    /// As good, nearly, and so a check on it.
+    /// The next best points, which serve to estimate the error.
     pub second: Axes,
-    /// Of the local means on the lines.
+    /// The error of the local means on the test lines.
     pub error: f64,
 }
 
@@ -56,8 +56,8 @@ pub(super) fn probes(shell: &Shell) -> Vec<Axes> {
     free_axes(shell).map(along).collect()
 }
 
-/// How far the lattice's `values` are from explaining the `samples` at its [`probes`]: at most, and on
-/// average.
+/// The largest and the mean error of the lattice's interpolant at its [`probes`], given `samples`
+/// there.
 pub(super) fn misfit(shell: &Shell, values: &[f64], probes: &[Axes], samples: &[f64]) -> [f64; 2] {
     let expected = probes.iter().flat_map(|probe| {
         resampled(values, &shell.axes, probe).into_iter().zip(shell.shares_on(probe))
@@ -89,7 +89,7 @@ pub(super) fn choose(shell: &Shell, data: &Frozen, tolerance: f64) -> Resampling
             choice.error += own_error;
             continue;
         }
-        // Each has its rank, its error and its points.
+        // Each candidate has a score to sort by, its error, and its points.
         let mut tried = vec![(own_error / WORTHWHILE, own_error, own.clone())];
         for points in (0..CANDIDATES).map(|index| finer(LEAST_REFINEMENT, index)) {
             let error = distance(&means(&points), &reference);
@@ -113,7 +113,8 @@ fn free_axes(shell: &Shell) -> impl Iterator<Item = usize> {
     (0..shell.axes.0.len()).filter(|&axis| !shell.is_on_mesh[axis])
 }
 
-/// These points along one axis, at points of the lattice beside the box and within the shell.
+/// Lines with these points along one axis. They pass through lattice points beside the box and in the
+/// shell.
 fn lines(shell: &Shell, axis: usize, points: Vec<f64>) -> Axes {
     let across = |(other, all): (usize, &Vec<f64>)| {
         let (half_side, width) =
@@ -152,8 +153,8 @@ fn local_means(shell: &Shell, data: &Frozen, axis: usize, points: &[f64]) -> Vec
         .into_values()
 }
 
-/// The later of the first two results that agree to the `tolerance`, or else of the closest two. Rules
-/// with unrelated steps do not go wrong alike.
+/// A reference result: the later of the first two that agree to the `tolerance`, or else of the closest
+/// two. Rules with unrelated steps are unlikely to make the same error.
 fn agreed(first: Vec<f64>, others: impl Iterator<Item = Vec<f64>>, tolerance: f64) -> Vec<f64> {
     let (mut results, mut closest) = (vec![first], (f64::INFINITY, 0));
     for result in others {

@@ -1,8 +1,8 @@
-//! Data on all of the outside.
+//! The load of boundary data that are given everywhere outside the domain.
 //!
 //! Near the box, the mesh is continued by a *margin*, and the load is one product with the matrix of
-//! that wider mesh. The margin holds the whole collar of a short horizon. Otherwise the data fade out
-//! in it, and [`Shells`] take over.
+//! that wider mesh. With a short horizon, the margin holds the whole *collar*: all points within reach.
+//! Otherwise the data are faded out across the margin, and [`Shells`] cover the rest.
 
 use super::lattices::distance_from;
 use super::rim::Rim;
@@ -12,27 +12,26 @@ use crate::backend::products::Products;
 use crate::grid::{AxisMap, Grid, Position, Tensor};
 use crate::model::equation::EquationTerms;
 use crate::model::field::Frozen;
-use crate::model::function::sampling::Axes;
+use crate::model::function::Axes;
 use crate::model::kernel::moments::mass_beyond;
 use crate::runtime::memory::require_available;
 use crate::runtime::sums::largest_magnitude;
 use crate::{Mesh, Model, Result};
 
-/// Along each axis, a margin is half the shortest side, and in one, two and three dimensions at least
-/// this many cells.
+/// A margin is half the shortest side wide, and has at least this many cells (1D, 2D, 3D).
 const LEAST_CELLS: [f64; 3] = [64.0, 24.0, 16.0];
 
-/// A collar is meshed whole if that takes at most so many times the nodes of the mesh with its margin,
+/// A collar is meshed whole if it has at most this many times the nodes of the mesh with its margin.
 const LARGEST_COLLAR: [f64; 3] = [9.0, 4.5, 2.0];
-/// or at most this many, unless less than a share of J's mass is in its outer half.
+/// It is also meshed whole up to this many nodes, if its outer half has at least `FADED` of J's mass.
 const AFFORDABLE_NODES: [f64; 3] = [16384.0, 262_144.0, 1_048_576.0];
 const FADED: f64 = 1e-5;
 
-/// A doubt about the far field is noted above the larger of these shares of the data. The second is over
-/// the square of the cells along an axis, as the error of the mesh is.
+/// The far field's error gets a note if, relative to the data, it is above both the first number and
+/// the second over N², for N cells along an axis. The error of the mesh is like 1/N² too.
 const NOTED_DOUBT: [f64; 2] = [1e-3, 4.0];
 
-/// For each node of the wider mesh: its matrix, its transform and a few vectors.
+/// The memory for each node of the wider mesh: its matrix, its transform and a few vectors.
 const BYTES_PER_NODE: u64 = 100;
 
 pub(super) struct Exterior {
@@ -60,7 +59,8 @@ impl Exterior {
         };
         let affordable =
             (LARGEST_COLLAR[dim - 1] * nodes(of_margin)).max(AFFORDABLE_NODES[dim - 1]);
-        // Data may grow as J fades, and one transform's rounding is that of the largest value.
+        // Data may grow where J fades, and a single transform's rounding error follows the largest
+        // value.
         let is_strong = || -> Result<bool> {
             let [inner, outer] =
                 [half_side.min(reach / 2.0), reach / 2.0].map(|r| mass_beyond(&model.kernel, r));
@@ -153,15 +153,15 @@ impl Exterior {
         Ok(load)
     }
 
-    /// Their places among the nodes of the wider mesh.
+    /// The indices of the unknowns among the nodes of the wider mesh.
     fn unknowns(&self, model: &Model) -> impl Iterator<Item = usize> {
         let (wider, all) = (self.axes.grid(), model.mesh.grid().positions().enumerate());
         let unknowns = all.filter(|&(index, _)| model.is_unknown(index));
         unknowns.map(move |(_, at)| wider.index(at) + wider.index(self.first))
     }
 
-    /// A wall holds u − g at zero, so it needs g at its own node. That is inside, so the value comes
-    /// from the lines through the nodes outside.
+    /// g at an unknown beside a shape's boundary, where the wall term pulls u towards g. That node is
+    /// inside the shape, so g is extrapolated linearly from the nodes outside.
     fn continued_to(&self, model: &Model, values: &[f64], unknown: usize) -> f64 {
         let (own, wider): (Grid, Grid) = (model.mesh.grid(), self.axes.grid());
         let at = own.position(unknown);

@@ -1,16 +1,16 @@
-//! Evenly spaced points around a box, the windows on them, and moving values between them.
+//! Evenly spaced points around a box, smooth windows on them, and transfers of values between them.
 
 use crate::Mesh;
 use crate::grid::{AxisMap, Tensor};
-use crate::model::function::sampling::Axes;
+use crate::model::function::Axes;
 
-/// The points of the polynomial that carries values to other points.
+/// The number of points in the polynomial that interpolates between lattices.
 pub(super) const STENCIL: usize = 6;
 
 /// A window is 1 up to this share of its width.
 pub(super) const PLATEAU: f64 = 0.4;
 
-/// 1 near the box, and 0 from its width on along any axis.
+/// A smooth cut-off: 1 near the box, and 0 further than its width from the box along any axis.
 #[derive(Clone, Copy)]
 pub(super) struct ShellWindow {
     pub mesh: Mesh,
@@ -30,10 +30,10 @@ impl ShellWindow {
     }
 }
 
-/// An affine function, which L takes to zero. So that part of the data costs no quadrature.
+/// An affine function. L takes it to zero, so that part of the data needs no quadrature.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Trend {
-    /// At the centre of the box.
+    /// The value at the centre of the box.
     pub level: f64,
     pub slopes: [f64; 3],
 }
@@ -45,7 +45,7 @@ impl Trend {
     }
 }
 
-/// At each point, `start` joined with `along(axis, x)` for every axis.
+/// For each point of the lattice, folds `along(axis, x)` over the axes, from `start`, with `join`.
 pub(super) fn combined<T: Copy>(
     axes: &Axes,
     start: T,
@@ -73,7 +73,7 @@ pub(super) fn distance_from(mesh: Mesh, point: &[f64]) -> f64 {
     mesh.sides().zip(point).map(|(side, &x)| beyond(side, x)).fold(0.0, f64::hypot)
 }
 
-/// So many points, symmetric about the centre.
+/// `count` points this `step` apart, symmetric about the centre of a side.
 pub(super) fn centred(side: Mesh, count: usize, step: f64) -> Vec<f64> {
     (0..count).map(|j| centre(side) + (j as f64 - (count - 1) as f64 / 2.0) * step).collect()
 }
@@ -93,7 +93,7 @@ fn stencil(known: &[f64], x: f64) -> [(usize, f64); STENCIL] {
     })
 }
 
-/// From evenly spaced points to others among them.
+/// Interpolates values from an evenly spaced lattice to other points within it.
 pub(super) fn resampled(values: &[f64], from: &Axes, to: &Axes) -> Vec<f64> {
     let along = |axis: usize| {
         let (known, wanted) = (&from.0[axis], &to.0[axis]);

@@ -5,23 +5,23 @@
 
 use crate::grid::{AxisMap, Grid, Position, Tensor, three_point};
 use crate::model::field::Frozen;
-use crate::model::function::Function;
-use crate::model::function::sampling::{Axes, sample};
+use crate::model::function::{Axes, Function, sample};
 use crate::{Boundary, Mesh, Model};
 
 /// A direction that lies in no plane that a user would write.
 const OBLIQUE: [f64; 3] = [1.0, 0.618_033_988_7, 0.271_828_182_8];
 
-/// A limit is taken at this share of the coordinates, which their rounding does not undo,
+/// A limit is sampled this far from a node, relative to its coordinates, which is well above rounding.
 const NUDGE: f64 = 4096.0 * f64::EPSILON;
-/// and this many times further out to see where the values tend.
+/// A second sample, this many times further out, shows where the values are heading.
 const FURTHER: f64 = 256.0;
 
 /// Values that differ by more than this share across a node may jump there.
 const LEAST_JUMP: f64 = 1e-9;
-/// Continuous data get at least this much closer to the node's own value at the nearer point,
+/// Data are continuous if the nearer sample's distance from the node's value is below this times the
+/// other's.
 const APPROACH: f64 = 0.8;
-/// and a pole grows at least this much.
+/// They have a pole if the nearer sample is larger than the other by this factor.
 const POLE: f64 = 1.15;
 
 /// A node of the mesh or of its continuation, counted from the box's first corner.
@@ -40,8 +40,8 @@ pub(super) fn at_nodes(model: &Model, data: &Frozen, nodes: &[Position]) -> Vec<
     values
 }
 
-/// The data at the nodes of a mesh that continues the model's, whose first corner is at `corner`.
-/// The values at the unknowns mean nothing.
+/// The data at the nodes of a wider mesh, in which the box's first corner is at `corner`. Ignore the
+/// values at the unknowns.
 pub(super) fn on_lattice(model: &Model, data: &Frozen, axes: &Axes, corner: Position) -> Vec<f64> {
     let (grid, [above, below]) = (axes.grid(), astride(model.mesh, axes));
     let mut values = sample(&[axes.clone(), above, below], None, data);
@@ -52,7 +52,7 @@ pub(super) fn on_lattice(model: &Model, data: &Frozen, axes: &Axes, corner: Posi
     if !flags.contains(&1.0) {
         return values;
     }
-    // The corner of a quadrant may lie between the two directions, but its sides do not.
+    // Both samples may miss the corner of a quadrant, but not its sides, so flag the neighbours too.
     let spread = |axis: usize| Some(AxisMap::new(grid.extent(axis), three_point([1.0; 2])));
     let flags = Tensor::new(grid, flags).mapped_by(spread).into_values();
     let suspects = (0..grid.points()).filter(|&i| flags[i] > 0.0).filter_map(|i| {
@@ -65,7 +65,7 @@ pub(super) fn on_lattice(model: &Model, data: &Frozen, axes: &Axes, corner: Posi
     values
 }
 
-/// A lattice moved just off its points, to either side. The mean of the two is the middle of a jump.
+/// Two copies of a lattice, shifted slightly to either side. On a jump, their mean is its midpoint.
 pub(super) fn astride(mesh: Mesh, axes: &Axes) -> [Axes; 2] {
     [1.0, -1.0].map(|sign: f64| {
         let moved = |((side, along), share): ((Mesh, &Vec<f64>), f64)| {
@@ -93,7 +93,7 @@ fn mirror_images(dim: usize, direction: [f64; 3]) -> impl Iterator<Item = [f64; 
     })
 }
 
-/// Mirroring or exchanging the axes leaves this set as it is.
+/// The directions of the limits. The set is symmetric under mirroring and exchanging the axes.
 fn directions(dim: usize) -> Vec<[f64; 3]> {
     let is_order = |order: &Position| (0..dim).all(|axis| order[..dim].contains(&axis));
     let orders = Grid::new(&[dim; 3][..dim]).positions().filter(is_order);
@@ -115,7 +115,7 @@ fn beside(mesh: Mesh, function: &Frozen, points: &[[f64; 3]], steps: &[[f64; 3]]
     values
 }
 
-/// Replaces the value at each suspect's place by the mean of its limits.
+/// Replaces the value of each suspect by the mean of its limits. A suspect is (index, node, point).
 fn mend(
     model: &Model,
     data: &Frozen,
@@ -139,7 +139,7 @@ fn mend(
             };
             let outside = (0..near.len()).filter(is_outside).map(|k| limits[k]);
             let outside: Vec<f64> = outside.filter(|limit| !limit.is_nan()).collect();
-            // A regional model asks for the boundary alone, so `x == 1` means what it says.
+            // A regional model reads g on the boundary only, so `x == 1` keeps its value there.
             let is_apart = own.is_finite()
                 && (limits.iter().all(|&limit| limit < own)
                     || limits.iter().all(|&limit| limit > own));
@@ -151,7 +151,7 @@ fn mend(
     }
 }
 
-/// From a node's `own` value, and the values at a nudge from it and further out.
+/// The limit in one direction, from a node's `own` value and the near and the far sample.
 fn limit(own: f64, pair: &[f64]) -> f64 {
     let (near, far) = (pair[0], pair[1]);
     let is_peak = !own.is_finite() || (LEAST_JUMP * own.abs()..own.abs()).contains(&near.abs());

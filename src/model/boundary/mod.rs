@@ -1,7 +1,8 @@
-//! What boundary data add to the load.
+//! What boundary data g, and a reaction's values on the boundary, add to the load.
 //!
 //! g is interpolated by the hat functions of the nodes that carry no unknown. Their columns of the
-//! matrix, times g, move to the right-hand side.
+//! matrix, times g, move to the right-hand side. `regional` and `exterior` do that for the nonlocal
+//! part.
 
 mod aliasing;
 mod exterior;
@@ -25,7 +26,7 @@ use crate::operator::{Potential, mass_taps};
 use crate::runtime::memory::zeros;
 use crate::{Error, Result};
 
-/// Set up once, for any number of times.
+/// The boundary's part of the load. It is set up once, and evaluated at any number of times t.
 pub(crate) struct BoundaryTerms {
     model: Model,
     rim: Rim,
@@ -37,7 +38,7 @@ pub(crate) struct BoundaryTerms {
     steady_load: Option<Vec<f64>>,
     /// [`Assembly::stiffness`](super::Assembly::stiffness), or infinite if R(g) always counts in full.
     stiffness: f64,
-    /// Those that go with the last load.
+    /// The folds that belong to the last load.
     pub folds: Vec<Fold>,
 }
 
@@ -147,7 +148,7 @@ fn local_entries(model: &Model, rim: &Rim, potential: Option<&(Potential, [f64; 
     rim.links.iter().map(entry).collect()
 }
 
-/// g at all nodes of the box, as the load takes it. The values at the unknowns mean nothing.
+/// g at all nodes of the box, with jumps treated as in the load. Ignore the values at the unknowns.
 pub(super) fn at_all_nodes(model: &Model, data: &Frozen) -> Vec<f64> {
     limits::on_lattice(model, data, &model.mesh.node_axes(), [0; 3])
 }

@@ -1,8 +1,9 @@
 //! What a reaction adds to the load through its values on the boundary.
 //!
-//! The load of R is M times its nodal values, R(g) included. But a strong reaction pulls u away from g
-//! within less than a cell, and R(g) then says nothing of the cell: with R = −exp(u) and g = 12 it would
-//! drive the nodes inside far below zero. There an unknown's own rate stands in for R(g).
+//! The load of R is M times its nodal values, including R(g) on the boundary. But a strong reaction
+//! pulls u away from g within less than a cell, and R(g) is then not typical of the cell. With R =
+//! −exp(u) and g = 12, it would drive the nodes inside far below zero. There, the neighbouring
+//! unknown's own rate replaces R(g).
 
 use super::rim::Rim;
 use crate::Model;
@@ -10,11 +11,11 @@ use crate::operator::{MASS, mass_taps};
 use crate::runtime::memory::zeros;
 use crate::runtime::sums::largest_magnitude;
 
-/// R(g) counts in full while R loses less than the first of these shares of it over the distance that it
-/// moves the next node. It does not count once R loses the second.
+/// Let δ be how far R(g) would move the next node. R(g) counts in full if R(g + δ) is smaller by less
+/// than the first of these fractions, and not at all if it is smaller by more than the second.
 const FADING: [f64; 2] = [0.5, 0.9];
 
-/// u does not leave g if R changes its sign within this share of it.
+/// If R changes sign within this fraction of g, then u stays near g and no note is needed.
 const NEAR: f64 = 0.05;
 
 const THIN_LAYER: &str = "the reaction is so strong at the boundary value that u leaves it within one \
@@ -28,8 +29,9 @@ pub(crate) struct Fold {
     pub share: f64,
 }
 
-/// The part of R(g) that counts at the rim's nodes, and the folds that stand in for the rest. g has these
-/// `values` at the time `t`, and `stiffness` is the rate at which diffusion pulls one node towards the others.
+/// The part of R(g) that counts at each node of the rim, and the folds that replace the rest. g has
+/// these `values` at the time `t`. `stiffness` is the rate at which diffusion pulls one node towards
+/// the others.
 pub(super) fn rim_rates(
     model: &Model,
     rim: &Rim,

@@ -1,28 +1,29 @@
-//! Data on the boundary of a region, whose nodes have hat functions that are cut off.
+//! The load of data on a regional boundary, where the hat functions are cut off at the edge of the box.
 
 use super::rim::Rim;
 use crate::backend::products::Products;
 use crate::grid::{Grid, Position};
+use crate::model::PaperProblem;
 use crate::model::kernel::moments::near_origin;
 use crate::model::kernel::sweep::{CellTerms, sweep_inward};
-use crate::model::{Boundary, PaperProblem};
 use crate::operator::mass_taps;
 use crate::runtime::memory::{require_available, zeros};
 use crate::runtime::sums::compensated_sum;
-use crate::{Mesh, Model, Result};
+use crate::{Boundary, Mesh, Model, Result};
 
 pub(super) enum Regional {
     /// On an interval: the column of the left end, negated.
     Ends(Vec<f64>),
     /// The constant kernel on a box, whose columns are known.
     Constant,
-    /// The fractional kernel on a box. A row's sum over the boundary is known, since L takes constants to
-    /// zero. The data's differences from the nearest node are weighed by the entries of whole hat
-    /// functions, times the share of each that is inside. That is of second order but near the edges.
+    /// The fractional kernel on a box. L takes constants to zero, so each row's sum over the boundary
+    /// is known, and it multiplies g at the nearest node. The differences from that value are weighted
+    /// by the entries of whole hats, times the fraction of each hat inside. This is second order except
+    /// near edges.
     Faces { row_sums: Vec<f64>, whole_hats: Box<Products>, weight_sums: Vec<f64> },
 }
 
-/// What a cell of distances gives to three entries of the column of an end.
+/// The contribution of one cell of distances to three entries of an end node's column.
 struct HalfHat;
 
 impl CellTerms<4, 1, 3> for HalfHat {

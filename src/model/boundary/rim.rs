@@ -1,13 +1,12 @@
-//! The nodes that carry no unknown but share a cell with one.
+//! The *rim*: the nodes that carry no unknown but share a cell with one.
 
 use crate::grid::Position;
-use crate::model::function::Function;
-use crate::model::function::sampling::sample_at;
+use crate::model::function::{Function, sample_at};
 use crate::runtime::memory::require_available;
 use crate::{Model, Result};
 
 pub(super) struct Rim {
-    /// Among all nodes, in rising order.
+    /// The rim's positions in the grid of all nodes, sorted.
     pub nodes: Vec<Position>,
     /// The unknowns beside them.
     pub unknowns: Vec<usize>,
@@ -70,8 +69,8 @@ impl Rim {
         self.coordinates.iter().map(|along| along[index]).collect()
     }
 
-    /// A reaction at these `states`. What it does outside a shape plays no part, so there each node takes the
-    /// mean over the places of the unknowns beside it.
+    /// A reaction at the rim's nodes, with these `states`. Its values outside a shape must play no
+    /// part, so there each node takes the mean over the positions of the unknowns beside it.
     pub fn rates(&self, model: &Model, reaction: &impl Function, states: &[f64]) -> Vec<f64> {
         if model.region.as_ref().is_none_or(|region| region.shape.is_none()) {
             return sample_at(&[&self.coordinates[..], &[states.to_vec()]].concat(), reaction);
@@ -92,7 +91,7 @@ impl Rim {
         sums.into_iter().map(|(sum, count)| sum / count).collect()
     }
 
-    /// Adds `factor` times what a band with these `taps` makes of `values` at the unknowns.
+    /// `out` += `factor` · B `values`, where B couples the rim to the unknowns with these `taps`.
     pub fn add_product(&self, taps: &[f64], factor: f64, values: &[f64], out: &mut [f64]) {
         for &RimLink { unknown, node, tap } in &self.links {
             out[unknown as usize] += factor * taps[usize::from(tap)] * values[node as usize];

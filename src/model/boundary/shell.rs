@@ -1,27 +1,27 @@
 //! One shell: its lattice, its share of the outside, and the kernel on it.
 //!
-//! Point values of J serve where it is smooth on the scale of a step. A horizon, a ring, or cells that
-//! are longer than a step take J's integrals against splines instead, as the matrix does.
+//! Point values of J are enough where it is smooth on the scale of a step. With a horizon, a ring, or
+//! cells longer than a step, J is integrated against splines instead, as for the matrix.
 
 use super::lattices::{PLATEAU, STENCIL, ShellWindow, beyond, centred, combined};
 use crate::grid::{AxisMap, Grid, Position, Tensor};
-use crate::model::function::sampling::Axes;
+use crate::model::function::Axes;
 use crate::operator::Toeplitz;
 use crate::runtime::memory::{require_available, zeros};
 use crate::runtime::sums::add_multiple;
 use crate::runtime::tasks::for_chunks;
 use crate::{Kernel, Mesh, Operator, Result};
 
-/// For each point: a symbol, a transform and a few vectors.
+/// The memory for each point: a symbol, a transform and a few vectors.
 const BYTES_PER_POINT: u64 = 100;
 
 /// A kernel whose landmarks are closer than this share of a step is not smooth on a lattice.
 const CLOSEST_LANDMARKS: f64 = 0.6;
-/// That does not matter where a step holds less than this share of the stiffness.
+/// Such roughness is ignored where J's mass in one step is below this fraction of the stiffness.
 const FAINT: f64 = 1e-8;
-/// In three dimensions, cubature cannot afford more such steps than this. Point values then stand in,
+/// In three dimensions, cubature cannot afford more rough steps than this, and point values are used.
 const MOST_ROUGH_STEPS: usize = 16;
-/// and are off by about this share of the shell's mass.
+/// Those point values are wrong by about this fraction of the shell's mass.
 const POINT_ERROR: f64 = 0.02;
 
 /// The taps that undo the mean under a spline: 1 − δ²/6 + 7δ⁴/240 − 41δ⁶/7560.
@@ -31,27 +31,27 @@ const SHARPENING: [f64; 4] = [
     7.0 / 240.0 + 6.0 * 41.0 / 7560.0,
     -41.0 / 7560.0,
 ];
-/// Those of δ⁶/64, which keeps only what varies from step to step.
+/// The taps of δ⁶/64, which keeps only what varies from step to step.
 const HIGH_PASS: [f64; 4] = [20.0 / 64.0, -15.0 / 64.0, 6.0 / 64.0, -1.0 / 64.0];
 
 pub(super) struct Shell {
-    /// The inner and the outer one. The shell is their difference.
+    /// The inner and the outer window. The shell is their difference.
     pub windows: [ShellWindow; 2],
     pub axes: Axes,
     /// The axes along which the window has not grown yet, and the lattice is the mesh itself.
     pub is_on_mesh: [bool; 3],
     pub is_rough: bool,
-    /// For each point, its share of the shell,
+    /// For each point, the shell's share of the data there: the outer window minus the inner one.
     pub shares: Vec<f64>,
-    /// and the most that a value there adds anywhere in the box.
+    /// For each point, the most that a value of 1 there adds anywhere in the box.
     pub influence: Vec<f64>,
-    /// The sum of the convolution's entries, which its rounding is in proportion to,
+    /// The sum of the convolution's entries. Its rounding error is proportional to this.
     pub kernel_mass: f64,
-    /// the part of that at the shell's own distances,
+    /// The part of that sum at the distances where the shell lies.
     pub mass: f64,
-    /// and the part that feels data which vary from step to step.
+    /// The part of that sum which responds to data that vary from step to step.
     pub sharp_mass: f64,
-    /// How far the entries may be from the kernel's, in all.
+    /// An estimate of the total error in the entries.
     pub doubtful_mass: f64,
 }
 
@@ -60,11 +60,12 @@ pub(super) struct ShellLayout<'a> {
     pub windows: [ShellWindow; 2],
     /// The nodes of the mesh and its margin.
     pub near: &'a Axes,
-    /// Across the outer window.
+    /// The number of steps across the outer window.
     pub steps: usize,
     /// Where J is rough, the lattice is refined towards the mesh within this many points.
     pub affordable_points: f64,
-    /// A mass of J that changes the solution by the size of the data.
+    /// About the lowest eigenvalue. A mass of J this large changes the solution by the size of the
+    /// data.
     pub stiffness: f64,
 }
 
@@ -156,8 +157,8 @@ impl ShellLayout<'_> {
         column
     }
 
-    /// What stands for those values if J is not smooth between them. Along the mesh's own axes it is
-    /// the matrix's entry.
+    /// The replacement for `point_values` where J is not smooth between the points. Along an axis on
+    /// which the lattice is the mesh, it is the matrix's own entry.
     fn integrals(&self, kernel: &Kernel, grid: Grid, has_rings: bool) -> Result<Vec<f64>> {
         let wide = grid.resized(|_, extent| extent + SHARPENING.len() - 1);
         let steps = [0, 1, 2].map(|axis| if axis < grid.dim() { self.step(axis) } else { 0.0 });
@@ -170,7 +171,7 @@ impl ShellLayout<'_> {
             .into_values())
     }
 
-    /// Σ |entry| over the offsets that `count`, mirror images included.
+    /// Σ |entry| over the offsets for which `counts` holds, and over their mirror images.
     fn total(&self, column: &Tensor, counts: impl Fn(Position) -> bool) -> f64 {
         let copies = |at: Position| f64::from(1 << at.iter().filter(|&&k| k > 0).count());
         let entries = column.grid.positions().zip(column.values.iter());
@@ -179,7 +180,7 @@ impl ShellLayout<'_> {
 }
 
 impl Shell {
-    /// With its convolution. `None` if no point of the box feels it.
+    /// The shell and its convolution. `None` if the kernel reaches none of it from the box.
     pub fn new(kernel: &Kernel, layout: ShellLayout) -> Result<Option<(Self, Operator)>> {
         let (mesh, rough_steps) = (layout.mesh(), layout.rough_steps(kernel));
         let has_rings = rough_steps > 0 && (mesh.dim() < 3 || rough_steps <= MOST_ROUGH_STEPS);
@@ -244,7 +245,7 @@ impl Shell {
         self.windows[0].mesh
     }
 
-    /// Its share of each of these points.
+    /// The shell's share of the data at each of these points.
     pub fn shares_on(&self, axes: &Axes) -> Vec<f64> {
         shares_on(self.windows, axes)
     }
@@ -292,7 +293,7 @@ fn influence(column: &Tensor, mesh: Mesh, axes: &Axes, steps: [f64; 3]) -> Vec<f
     combined(axes, 0, offset, |sum, term| sum + term).into_iter().map(|index| most[index]).collect()
 }
 
-/// A symmetric filter of a column that stands for its mirror image too.
+/// A symmetric filter for a column that is continued evenly to negative offsets.
 fn even_filter(taps: [f64; 4]) -> impl Fn(usize) -> [(usize, f64); 7] + Sync {
     move |k| std::array::from_fn(|j| ((k + j).abs_diff(3), taps[j.abs_diff(3)]))
 }

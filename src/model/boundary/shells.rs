@@ -1,8 +1,8 @@
 //! The integral of J times the data, from the margin out to infinity.
 //!
-//! Smooth windows share the outside among shells, each about twice as wide as the last. A shell has a
-//! lattice of its own, on which the trapezoidal rule is very accurate and is one convolution. Past the
-//! last shell, the contributions of data that behave like a power are a geometric series.
+//! Smooth windows divide the outside into shells, each about twice as wide as the last. A shell has its
+//! own lattice, on which the trapezoidal rule is very accurate and is one convolution. If the data
+//! behave like a power, the shells past the last one form a geometric series, which is summed.
 
 use std::f64::consts::PI;
 
@@ -18,21 +18,21 @@ use crate::backend::products::Products;
 use crate::error::require;
 use crate::grid::{AxisMap, Tensor};
 use crate::model::field::Frozen;
-use crate::model::function::sampling::{Axes, sample};
+use crate::model::function::{Axes, sample};
 use crate::model::kernel::moments::{mass_beyond, second_moment};
 use crate::runtime::memory::{require_available, zeros};
 use crate::runtime::sums::{add_multiple, compensated_sum, dot, largest_magnitude, ratio};
 use crate::{Mesh, Model, Result};
 
-/// Not a round number, or the lattices would fall in step with periodic data.
+/// The ratio of successive widths. A round number would put the lattices in step with periodic data.
 const GROWTH: f64 = 2.1713;
 
-/// In one, two and three dimensions: the number of shells past the box's own size,
+/// The number of shells past the box's own size (1D, 2D, 3D).
 const SHELLS: [i32; 3] = [40, 24, 18];
-/// and the fewest and the most steps of a lattice across its width. Between those they follow the mesh.
+/// The fewest and the most steps across a shell (1D, 2D, 3D). Between those, they follow the mesh.
 const STEPS: [[usize; 2]; 3] = [[1 << 10, 1 << 13], [64, 256], [32, 32]];
 
-/// Further out, the rounding of x blurs an oscillation, so data that still oscillate end here.
+/// Data that oscillate are cut off after this many shells, where the rounding of x starts to blur them.
 const PRECISE_SHELLS: i32 = 24;
 
 /// The shells over which the ratio of the geometric series is measured.
@@ -41,29 +41,29 @@ const LARGEST_RATIO: f64 = 0.9999;
 
 /// A lattice resolves data that it interpolates to this share of their size.
 const RESOLVED: f64 = 1e-4;
-/// Otherwise a shell may change the solution by this share of the data, over the square of the cells
-/// along an axis. That is far below the error of the mesh.
+/// Aliasing in a shell may change the solution by this over N², relative to the data, for N cells along
+/// an axis. That is far below the error of the mesh.
 const TOLERATED_ALIASING: f64 = 1e-3;
-/// No rule is asked for more than this.
+/// The tolerance for aliasing is never tighter than this.
 const FINEST_TOLERANCE: f64 = 1e-9;
 /// An error above this share of the data is measured on the whole shell, and not only on lines.
 const MEASURED_FROM: f64 = 1e-5;
 
-/// The share of the load that the rounding of the convolutions may be.
+/// The convolutions' rounding error may be at most this fraction of the load.
 const TOLERATED_ROUNDING: f64 = 1e-8;
 const GROWS_TOO_FAST: &str = "the boundary value grows too fast to be integrated against this \
     kernel; give the kernel a horizon";
 
 pub(super) struct Shells {
-    /// What no shell has.
+    /// The innermost window, whose share of the data goes to the margin and not to a shell.
     margin: ShellWindow,
     reach: f64,
     shells: Vec<Shell>,
     products: Products,
     /// Whether the kernel reaches past the last shell.
     is_endless: bool,
-    /// The outermost shell within reach, and the weights with which the trend is fitted to it.
-    /// If that lies past [`PRECISE_SHELLS`], the last of those follows.
+    /// The outermost shell within reach, with the weights that fit the trend to it. If it lies past
+    /// [`PRECISE_SHELLS`], the last precise shell follows as a second choice.
     outermost: Vec<(usize, Vec<f64>)>,
     /// Points across the box, at which the smooth shells are added up.
     targets: Axes,
@@ -71,22 +71,22 @@ pub(super) struct Shells {
     stiffness: f64,
 }
 
-/// What the shells make of the data.
+/// The shells' part of the load.
 #[derive(Default)]
 pub(super) struct FarField {
-    /// Typical of the data far out.
+    /// The affine function that best fits the data far out.
     pub trend: Trend,
-    /// Of the data less that.
+    /// The load of the data minus the trend.
     pub load: Vec<f64>,
-    /// How much data that the lattices do not resolve may change the solution, as a share of their size.
+    /// The estimated error in the solution from unresolved data, relative to the data's size.
     pub doubt: f64,
 }
 
 /// The data on a shell's lattice.
 struct Samples {
-    /// NaN where there are none and none are needed.
+    /// NaN where the data are undefined and the kernel does not reach.
     values: Vec<f64>,
-    /// The most that their magnitudes add anywhere in the box, and the largest of those.
+    /// `size` bounds what these values add anywhere in the box, and `peak` is their largest magnitude.
     size: f64,
     peak: f64,
     /// As [`aliasing::misfit`].
@@ -94,8 +94,8 @@ struct Samples {
 }
 
 impl Shells {
-    /// The mesh goes on for these `margins` along each axis, and has the nodes `near`. A shell whose
-    /// kernel is rough may take `affordable_points`.
+    /// `margins` are the margin's widths, and `near` the nodes of the mesh with its margin. A shell on
+    /// which the kernel is rough may have up to `affordable_points`.
     pub fn new(
         model: &Model,
         margins: [f64; 3],
@@ -294,7 +294,7 @@ impl Shells {
         Ok(samples)
     }
 
-    /// Other points for a shell whose lattice does not resolve data of this `size`.
+    /// Other points to sample, if the shell's lattice does not resolve data of this `size`.
     fn choice(&self, shell: &Shell, own: &Samples, data: &Frozen, size: f64) -> Option<Resampling> {
         let cells = self.margin.mesh.cell_grid().longest() as f64;
         let of_windows = (4.0 * (-self.margin.steepness.powi(2)).exp()).max(FINEST_TOLERANCE);
@@ -304,7 +304,8 @@ impl Shells {
             .then(|| aliasing::choose(shell, data, tolerance))
     }
 
-    /// The best fit to the outermost shell's share of the data, unless it dwarfs those `near` the box.
+    /// The affine fit to the data on the outermost shell. A term far larger than the data `near` the
+    /// box is left out.
     fn trend(&self, (index, weights): &(usize, Vec<f64>), values: &[f64], near: f64) -> Trend {
         let (mesh, shell) = (self.margin.mesh, &self.shells[*index]);
         // The weights are symmetric about the box, so the four terms are orthogonal.
@@ -332,7 +333,7 @@ impl Shells {
         trend
     }
 
-    /// What lies past the last shell, from what each adds `at_centre`.
+    /// The sum over all shells past the last, extrapolated from what each adds `at_centre`.
     fn remainder(&self, at_centre: &[f64], samples: &[Samples], scale: f64) -> Result<f64> {
         let (last, earlier) = (samples.len() - 1, samples.len().saturating_sub(BASELINE + 1));
         if !self.is_endless || (scale.is_finite() && samples[last].size <= f64::EPSILON * scale) {
@@ -355,8 +356,9 @@ impl Shells {
     }
 }
 
-/// How much each point of a shell counts for the trend, with 1 for the most. `None` if none is within
-/// reach. Past an endless kernel's last shell the trend stands for the data, so these are J's own values.
+/// The weight of each point of a shell in the trend's fit, at most 1. `None` if no point is within
+/// reach. Past an endless kernel's last shell the trend replaces the data, so there the weights are J
+/// itself.
 fn fitting_weights(model: &Model, shell: &Shell, is_endless: bool) -> Option<Vec<f64>> {
     let offset = |axis: usize, x: f64| match model.mesh.side(axis) {
         side if is_endless => (x - centre(side)).powi(2),
@@ -375,8 +377,8 @@ fn fitting_weights(model: &Model, shell: &Shell, is_endless: bool) -> Option<Vec
     (largest > 0.0).then(|| weights.iter().map(|weight| weight / largest).collect())
 }
 
-/// The lattices whose mean is taken. No point of a line's lattice lies where a user would put a jump,
-/// but those of a box lie on its diagonals.
+/// The lattices to average over. In 2D and 3D some points lie on the box's diagonals, where data often
+/// jump, so both sides are sampled. In 1D no point lies at such a place.
 fn copies(mesh: Mesh, axes: &Axes) -> Vec<Axes> {
     if mesh.dim() == 1 { vec![axes.clone()] } else { astride(mesh, axes).into() }
 }
@@ -401,7 +403,7 @@ fn shared(
     values
 }
 
-/// The same from samples at other points, on the shell's lattice.
+/// [`shared`] for new samples on other `axes`, transferred to the shell's lattice.
 fn retaken(shell: &Shell, axes: &Axes, data: &Frozen, trend: Trend) -> Result<Vec<f64>> {
     require_available(32 * axes.grid().points() as u64, "the boundary data")?;
     let copies = copies(shell.mesh(), axes);
@@ -409,8 +411,8 @@ fn retaken(shell: &Shell, axes: &Axes, data: &Frozen, trend: Trend) -> Result<Ve
     Ok(gathered(shared(shell, axes, &shell.shares_on(axes), values, trend), axes, &shell.axes))
 }
 
-/// A convolution's result as the margin's matrix would have it, which smooths J by a spline. That is
-/// done already along an axis that `is_on_mesh`.
+/// Interpolates a convolution's result to the unknowns, and smooths it by a spline as the margin's
+/// matrix smooths J. Along an axis that `is_on_mesh`, it is smoothed already.
 fn at_unknowns(mesh: Mesh, values: &[f64], axes: &Axes, is_on_mesh: [bool; 3]) -> Vec<f64> {
     let smoothed = |axis: usize| {
         let beside = if is_on_mesh[axis] { 0.0 } else { 1.0 / 6.0 };

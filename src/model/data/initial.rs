@@ -1,31 +1,30 @@
-//! A state from a function of position. Its values at the nodes stand for it, except where it has a
-//! feature so narrow that they would miss or inflate its mass. The same test serves a reaction.
+//! Turns a function into a state. The state is its values at the nodes, except around a feature so
+//! narrow that those would miss or inflate its mass. The same test finds narrow features of a reaction.
 
-use crate::model::Model;
-use crate::model::field::{Field, Frozen, Role};
-use crate::model::function::Bounds;
-use crate::model::function::sampling::sample_at;
+use crate::model::field::{Frozen, Role};
+use crate::model::function::{Bounds, sample_at};
 use crate::model::notes::Purpose;
 use crate::model::quadrature::rough::{Effort, Integrand, steep_cells};
 use crate::runtime::memory::require_available;
-use crate::{Error, Result};
+use crate::{Error, Field, Model, Result};
 
-/// A feature is judged against the nodes up to this many away, and mended one further.
+/// A node is compared with those up to this many away. A repair reaches one node further.
 const REACH: usize = 2;
-/// It lies between the nodes if a mean passes their values by this share of their range.
+/// A feature lies between nodes if a hat's mean is outside the nearby values by this much of their
+/// range.
 const MISSED: f64 = 0.1;
-/// It lies on a node if that passes the means around it by this share of their range.
+/// It lies on a node if the value there is outside the nearby means by this much of their range.
 const INFLATED: f64 = 0.3;
-/// A value that is within this share of the mean magnitude of its own mean is at most a cusp.
+/// A value this close to its own hat's mean, relative to the mean magnitude, is only a cusp.
 const CUSP: f64 = 0.5;
 /// Differences below this share of the mean magnitude do not matter.
 const NEGLIGIBLE: f64 = 1e-2;
-/// If more than this share of the nodes is off, the state is noise, which its values stand for best.
+/// If more than this fraction of the nodes is off, the state is noise, and its nodal values are kept.
 const NOISY_SHARE: f64 = 0.25;
 const LEAST_NOISY_NODES: usize = 16;
 /// A note says if the nodal values are off by this share of the mass.
 const NOTABLE_MASS: f64 = 0.25;
-/// A reaction is looked at for this share of the largest u, at which it is unlikely to vanish.
+/// A reaction is examined at this fraction of the largest u, where it is unlikely to be zero.
 const TYPICAL_STATE: f64 = 0.83;
 /// A feature has no width if it ends within this share of a cell.
 const POINT_WIDTH: f64 = 1e-6;
@@ -111,8 +110,8 @@ impl Model {
         Ok(())
     }
 
-    /// A reaction is taken at the nodes alone. This notes a feature of its formula that lies between them, for
-    /// a state of this `size` and either sign.
+    /// A reaction is evaluated at the nodes only. This warns if its formula has a feature between them,
+    /// for a state of this `size` and either sign.
     pub(crate) fn note_narrow_reaction(&self, size: f64, t: f64) {
         let narrow_node = |u: f64| {
             let rate = self.terms.reaction.as_ref()?.at_state(TYPICAL_STATE * u, t)?;
@@ -142,7 +141,7 @@ impl Model {
         {
             return Ok(None);
         }
-        // Only narrow features are wanted of the means, and not the place of every jump.
+        // The means only have to show narrow features, not to place every jump, so less effort will do.
         let effort = Effort { panels: Effort::FULL.panels / 4, ..Effort::FULL };
         let data = Integrand { effort, ..self.integrand(name, function) };
         let load = self.integrals(&data, function)?;
@@ -196,7 +195,8 @@ impl Model {
         (0..nodes.len()).filter(is_point).map(|i| nodes[i]).collect()
     }
 
-    /// Beside a jump the values and the means differ too, but each stay within the range of the others.
+    /// The nodes at a narrow feature. At a jump, values and means differ too, but stay in each other's
+    /// range.
     fn narrow_nodes(&self, values: &[f64], means: &[f64]) -> Vec<usize> {
         let typical = mean_magnitude(means);
         let floor = NEGLIGIBLE * typical;

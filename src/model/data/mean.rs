@@ -3,16 +3,15 @@
 //! The entries of a load add up to ∫ f, less the integrals against the half hats at both ends.
 
 use crate::grid::Tensor;
-use crate::model::Model;
-use crate::model::domain::Mesh;
-use crate::model::function::Function;
-use crate::model::function::tasks::try_tasks;
+use crate::model::function::{Function, try_tasks};
 use crate::model::quadrature::adaptive::{ACCEPTED_DOUBT, Integrator, LEAST_POINTS, NotFinite};
 use crate::model::quadrature::line::SPARE_FORKS;
 use crate::runtime::sums::{compensated_sum, largest_magnitude};
+use crate::{Mesh, Model};
 
 impl Model {
-    /// Whether a source has a nonzero mean, if that matters and it tells more than its `load` does.
+    /// Whether a source has a nonzero mean. `None` if that does not matter, or on a box, where the load
+    /// decides.
     pub(crate) fn mean_of(&self, source: &impl Function, load: &[f64]) -> Option<bool> {
         (self.mesh.dim() == 1 && !self.pins_boundary_values())
             .then(|| self.mesh.source_has_mean(source, load))
@@ -30,7 +29,7 @@ impl Mesh {
             Ok::<_, NotFinite>([left, right])
         });
         let Ok(ends) = ends else { return false };
-        // What a singularity up to distance^−0.99 holds nearer to an end than f64 can go.
+        // A bound on the integral nearer to an end than f64 can sample, for poles up to distance^−0.99.
         let ((a, b), step) = (self.domain(), self.resolution());
         let [first, last] = source.at_each(&[a + step, b - step]);
         let unseen = 100.0 * step * (first.abs() + last.abs());
@@ -52,7 +51,7 @@ impl Mesh {
             others
                 .fold(Tensor::new(grid, load), |sums, other| sums.mapped_lines(other, 1, with_ends))
         };
-        // What the extrapolation along the other axes misses is below this share.
+        // The error of extrapolating along the other axes is below this.
         let least = if grid.is_line() {
             0.0
         } else {
@@ -79,7 +78,8 @@ fn load_has_mean(load: &[f64]) -> bool {
     exceeds(load, ends, roughness) || exceeds(load, [0.0; 2], whole_ends)
 }
 
-/// From the entries next to an end: (1/2 − Δ/3 + Δ²/4 − Δ³/5) b₁, which is exact for a cubic.
+/// The integral against an end's half hat, extrapolated from the next four entries of the load as (1/2
+/// − Δ/3 + Δ²/4 − Δ³/5) b₁. It is exact for a cubic.
 fn half_hat(b1: f64, b2: f64, b3: f64, b4: f64) -> f64 {
     (77.0 * b1 - 86.0 * b2 + 51.0 * b3 - 12.0 * b4) / 60.0
 }

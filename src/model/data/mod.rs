@@ -7,7 +7,7 @@ mod mean;
 pub(super) mod pulses;
 
 use super::field::{Field, Role};
-use super::function::sampling::sample;
+use super::function::sample;
 use super::quadrature::rough::{Effort, Integrand};
 use super::{ErrorNorms, Function, Mesh, Model, Purpose};
 use crate::Result;
@@ -18,11 +18,11 @@ use crate::runtime::tasks::{CHUNK, for_chunks};
 pub(crate) const ZERO_LOAD: &str = "the source gives a load that is all zero; check that it is nonzero inside \
     Model::domain, and raise Model::cells if it is a narrow spike";
 
-/// An exact solution, less the part of the computed one that the boundary data give.
+/// An exact solution minus the interpolant of the boundary data, to compare with the unknowns alone.
 struct Lowered<'a, F> {
     exact: &'a F,
     mesh: Mesh,
-    /// At all nodes, with zeros for the unknowns.
+    /// The boundary data at all nodes, with zeros at the unknowns.
     data: Vec<f64>,
 }
 
@@ -43,7 +43,8 @@ impl Field {
         })
     }
 
-    /// The same for a field that is bound to the model of a run, which gets the notes.
+    /// [`Self::load`] in a time step. The field must be bound already, and notes go straight to the
+    /// model.
     pub(crate) fn load_in_step(&self, model: &Model, t: f64) -> Result<Vec<f64>> {
         self.bound_load(model, t, Effort::in_step(model.mesh))
     }

@@ -3,25 +3,25 @@
 use std::collections::VecDeque;
 
 use crate::model::domain::cuboid::{Cells, point_among};
-use crate::model::field::{Field, STATE, TIME};
-use crate::model::formula::Formula;
+use crate::model::field::{STATE, TIME};
 use crate::model::function::{Bounds, Function};
-use crate::model::{Boundary, Model};
+use crate::{Boundary, Field, Formula, Model};
 
 /// Samples in each step, and the steps that are looked at together.
 const SAMPLES_PER_STEP: usize = 8;
 const WINDOW_STEPS: usize = 5;
 /// A pulse is short if at half its height it lasts less than this many steps.
 const SHORT_STEPS: f64 = 1.5;
-/// It falls on both sides by this share of the window's range.
+/// A pulse must fall on both sides by this fraction of the range of values in the window.
 const PROMINENCE: f64 = 0.6;
-/// It matters if it brings this share of what the data have brought in a step.
+/// A pulse matters if its integral is above this fraction of the data's largest value times one step.
 const NOTABLE_SHARE: f64 = 0.05;
 
-/// The points at which a function is watched. A formula needs few, since its bounds cover the rest.
+/// The number of points at which data are watched. A formula needs few, since its bounds cover the
+/// rest.
 const PROBES: usize = 64;
 const PROBES_OF_A_FORMULA: usize = 4;
-/// The intervals of time that a search within a step looks at.
+/// The most time intervals that a search within one step examines.
 const LONGEST_SEARCH: usize = 128;
 
 /// The bounds of x, y, z, u and t.
@@ -33,7 +33,7 @@ pub(crate) struct PulseWatch {
     dim: usize,
     /// The coordinates of the probes along each axis, and for a reaction then their u.
     probes: Vec<Vec<f64>>,
-    /// Where a formula is bounded: everywhere, and then at each probe.
+    /// The regions over which a formula's bounds are taken: the whole domain, and then each probe.
     regions: Vec<Variables>,
     /// Each time, ascending, with the bounds in each region or the value at each probe.
     window: VecDeque<(f64, Vec<Bounds>)>,
@@ -47,7 +47,8 @@ impl PulseWatch {
         Self::new("the source", source, model, inner_probes(model), 1.0)
     }
 
-    /// Of the boundary data and the reaction, if they vary. The latter is watched in the range of `state`.
+    /// Watches for the boundary data and the reaction, if they vary in time. u is taken in the range of
+    /// `state`.
     pub fn of_terms(model: &Model, state: &[f64]) -> Vec<Self> {
         let varying = |field: &Option<Field>| field.clone().filter(Field::varies_in_time);
         let of_data = varying(&model.terms.boundary_value).map(|data| {
@@ -65,7 +66,7 @@ impl PulseWatch {
         of_data.into_iter().chain(of_reaction).collect()
     }
 
-    /// The data matter in the box, widened by `scale`.
+    /// The data are watched in the box, scaled about its centre by `scale`.
     fn new(
         name: &'static str,
         field: &Field,
@@ -134,7 +135,8 @@ impl PulseWatch {
         self.window.push_back((t, values));
     }
 
-    /// Times around one at which a formula passes by far the samples from `first` on.
+    /// Bisects the step for a time when a formula is far outside its samples, which start at index
+    /// `first`. Returns times around that one.
     fn search(
         &self,
         formula: &Formula,
@@ -167,7 +169,7 @@ impl PulseWatch {
         None
     }
 
-    /// The time of one, if the window holds one.
+    /// The time of a short pulse, if the window holds one.
     fn short_pulse(&self, time_step: f64, is_at_start: bool) -> Option<f64> {
         let is_at_start = is_at_start && self.window[0].0 < time_step;
         let mut series = Vec::with_capacity(self.window.len());
@@ -188,13 +190,13 @@ impl PulseWatch {
 struct Peak {
     time: f64,
     height: f64,
-    /// At half its height.
+    /// The width at half the height.
     width: f64,
 }
 
 impl Peak {
-    /// The highest of these pairs of a time and a value, if it stands out on both sides. At the start
-    /// of a run, one that falls from t = 0 needs only one.
+    /// The highest peak in a series of (time, value), if it stands out on both sides. At the start of a
+    /// run, a peak that falls from t = 0 needs only one side.
     fn of(series: &[(f64, f64)], is_at_start: bool) -> Option<Self> {
         let top =
             (0..series.len()).fold(0, |top, i| if series[i].1 > series[top].1 { i } else { top });
@@ -224,7 +226,7 @@ fn during(formula: &Formula, mut region: Variables, time: Bounds) -> Bounds {
     formula.bounds_within(&region)
 }
 
-/// Unknowns all over the domain.
+/// The coordinates of some unknowns that are spread over the domain.
 fn inner_probes(model: &Model) -> Vec<Vec<f64>> {
     let (mesh, scattered) = (model.mesh, model.mesh.scattered(64 * PROBES));
     let node_near =

@@ -4,8 +4,8 @@ use super::region::Region;
 use crate::Mesh;
 use crate::grid::Tensor;
 
-/// A shape is first searched on a mesh of this many cells along each axis, in two and in three
-/// dimensions. Then all meshes of a study get the same ball.
+/// A shape is first searched on a fixed mesh with this many cells along each axis (2D, 3D), so that all
+/// meshes of a study get the same ball.
 const PROBE_CELLS: [usize; 2] = [256, 64];
 
 #[derive(Clone, Copy)]
@@ -48,13 +48,13 @@ impl Ball {
         *region.ball.get_or_init(|| ball)
     }
 
-    /// From the centre, along the axes that `point` has.
+    /// The squared distance of a point from the centre.
     #[inline]
     pub fn squared_distance(&self, point: &[f64]) -> f64 {
         point.iter().zip(self.centre).map(|(x, centre)| (x - centre) * (x - centre)).sum()
     }
 
-    /// Around the interior node that is furthest from every node that is not `active`.
+    /// The ball around the interior node that is furthest from every node that is not `active`.
     fn among(mesh: Mesh, active: &[bool]) -> Self {
         let far = mesh.length().powi(2);
         let start = Tensor::new(
@@ -79,7 +79,7 @@ impl Ball {
 /// min over j of `values[j]` + `curvature` · (i − j)², with zeros just past both ends (after
 /// Felzenszwalb and Huttenlocher).
 fn lower_envelope(values: &[f64], curvature: f64) -> Vec<f64> {
-    // Each parabola that is the lowest somewhere: its vertex, its height, and where that begins.
+    // The parabolas on the envelope: each one's vertex, its height, and where it becomes the lowest.
     let mut lowest: Vec<(f64, f64, f64)> = vec![(-1.0, 0.0, f64::NEG_INFINITY)];
     for (vertex, &height) in (0..).map(f64::from).zip(values.iter().chain(&[0.0])) {
         let crossing = |&(other, below, _): &(f64, f64, f64)| {

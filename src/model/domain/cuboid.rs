@@ -1,4 +1,4 @@
-//! Boxes within the domain, and searching them with the bounds of a formula.
+//! Boxes within the domain, and searches in them that use a formula's interval bounds.
 
 use std::array::from_fn;
 use std::ops::Range;
@@ -9,10 +9,10 @@ use crate::model::function::{Bounds, Function};
 
 pub(crate) type Point = [f64; MAX_AXES];
 
-/// Shares of each side that lie on no line or plane of a simple slope.
+/// Fractions of each side that give a point on no line or plane that a user is likely to write.
 pub(crate) const GENERIC: Point = [0.414_213_56, 0.618_033_99, 0.267_949_19];
 
-/// A search halves each side at most this often, and looks at this many blocks.
+/// A search halves each side at most `DEEPEST_SEARCH` times, and visits `LONGEST_SEARCH` boxes at most.
 const DEEPEST_SEARCH: usize = 36;
 const LONGEST_SEARCH: usize = 400;
 
@@ -45,7 +45,7 @@ impl Cuboid {
         halves
     }
 
-    /// About the same centre.
+    /// The box scaled about its centre.
     pub fn scaled(&self, factor: f64) -> Self {
         let ends = [0.5 - factor / 2.0, 0.5 + factor / 2.0];
         Self { sides: self.sides.map(|side| Bounds::of(ends.map(|end| side.point(end)))), ..*self }
@@ -55,7 +55,8 @@ impl Cuboid {
         function.bounds(&self.sides[..self.dim])
     }
 
-    /// A point at which a formula takes a wanted value, given whether bounds hold such a value.
+    /// Finds a point at which a formula takes a wanted value. `holds_wanted` says if bounds include
+    /// one.
     pub fn search(
         &self,
         function: &dyn Function,
@@ -103,7 +104,7 @@ impl Cells {
         self.0.iter().map(Range::len).product()
     }
 
-    /// Across the axis with the most cells.
+    /// Splits the cells in two along the axis that has the most.
     pub fn halves(&self) -> [Self; 2] {
         let axis = (0..MAX_AXES).max_by_key(|&axis| self.0[axis].len()).unwrap_or(0);
         let mut halves = [self.clone(), self.clone()];
@@ -122,7 +123,8 @@ impl Mesh {
         from_fn(|axis| if axis < self.dim() { along(axis) } else { 0 })
     }
 
-    /// The indices of the interior nodes of a cell, and of those up to `reach` nodes beyond it.
+    /// The index of each corner of a cell, and of each node up to `reach` nodes beyond. It is `None`
+    /// for a node that is not interior.
     pub(crate) fn nodes_around(
         &self,
         cell: Position,
@@ -133,7 +135,7 @@ impl Mesh {
         steps.map(move |step| grid.moved(cell, step, reach + 1).map(|at| grid.index(at)))
     }
 
-    /// Such as `(0.25, -1)`, to about a thousandth of a cell.
+    /// A point as text for a message, such as `(0.25, -1)`, rounded to about a thousandth of a cell.
     pub(crate) fn place(&self, point: Point) -> String {
         let along = |(side, x): (Self, f64)| {
             let unit = 10f64.powf((side.width() / 1000.0).log10().floor());
@@ -147,9 +149,10 @@ impl Mesh {
         }
     }
 
-    /// Points that fill the box evenly, and also meet thin lines and planes. A vector for each axis.
+    /// Quasi-random points, which fill the box evenly and line up with no plane. One vector for each
+    /// axis.
     pub(crate) fn scattered(&self, count: usize) -> Vec<Vec<f64>> {
-        // The powers of these generalise the golden ratio.
+        // The inverse golden ratio, and its analogues in two and three dimensions.
         let root = [0.618_033_988_749_895, 0.754_877_666_246_693, 0.819_172_513_396_164_f64];
         let along = |(axis, side): (usize, Self)| {
             let (step, (a, b)) = (root[self.dim() - 1].powi(axis as i32 + 1), side.domain());
@@ -160,7 +163,7 @@ impl Mesh {
     }
 }
 
-/// Point i of these `coordinates` along each axis.
+/// Point i of a list that has one vector of coordinates for each axis.
 pub(crate) fn point_among(coordinates: &[Vec<f64>], i: usize) -> Point {
     from_fn(|axis| coordinates.get(axis).map_or(0.0, |along| along[i]))
 }

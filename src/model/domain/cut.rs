@@ -1,27 +1,26 @@
-//! Loads beside the boundary of a shape or a mask, from the data inside it alone.
+//! The nodes whose hat functions a shape's boundary cuts. Their loads use only data inside the shape.
 
 use rayon::prelude::*;
 
 use super::region::Region;
 use crate::Mesh;
 use crate::grid::Position;
-use crate::model::function::Function;
-use crate::model::function::sampling::{in_batches, sample_at};
+use crate::model::function::{Function, in_batches, sample_at};
 use crate::runtime::tasks::{CHUNK, for_chunks};
 
 impl Region {
-    /// The unknowns, ascending, whose hat function reaches out of the shape where a load samples it.
-    /// A mask has none.
+    /// The sorted unknowns whose hat function covers a Gauss point outside the shape. A mask has none.
     pub fn cut_nodes(&self, mesh: Mesh) -> &[usize] {
         let Some(shape) = self.shape.as_deref() else { return &[] };
-        // No lock is held while threads sample, since they may take up other work that needs it.
+        // `get_or_init` could deadlock: a thread that waits for samples may steal a task that needs
+        // this too.
         if self.cut.get().is_none() {
             let _ = self.cut.set(self.find_cut_nodes(mesh, shape));
         }
         self.cut.get().map_or(&[], Vec::as_slice)
     }
 
-    /// The rim, and the corners of cells that a hollow boundary enters between their nodes.
+    /// The rim, and the corners of cells that a concave boundary enters although they are all inside.
     fn find_cut_nodes(&self, mesh: Mesh, shape: &impl Function) -> Vec<usize> {
         let (mut nodes, grid, rule) = (self.rim(mesh), mesh.grid(), mesh.load_rule());
         let is_whole = |cell: &Position| {
@@ -52,8 +51,8 @@ impl Region {
         nodes
     }
 
-    /// The load of samples at the interior nodes. Each hat function is integrated against the
-    /// parabolas through its neighbours, or along an axis on which one is outside, against a constant.
+    /// The load of a source given at the interior nodes. Along each axis it is taken as the parabola
+    /// through a node and its two neighbours, or as a constant if a neighbour is outside.
     pub fn load_of_samples(&self, mesh: Mesh, mut values: Vec<f64>) -> Vec<f64> {
         let grid = mesh.grid();
         self.clear_outside(&mut values);
@@ -76,7 +75,7 @@ impl Region {
     }
 }
 
-/// The points that are all combinations of these `offsets`, in cells, from each of these nodes.
+/// Around each node, the lattice of points with these `offsets`, in cell widths, along every axis.
 pub(crate) fn lattices(mesh: Mesh, nodes: &[Position], offsets: &[f64]) -> Vec<Vec<f64>> {
     let lattice = mesh.grid().resized(|_, _| offsets.len());
     let along = |(axis, side): (usize, Mesh)| {

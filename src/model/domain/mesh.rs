@@ -7,15 +7,15 @@ use crate::grid::{Grid, MAX_AXES, Position};
 use crate::runtime::memory::MAX_UNKNOWNS;
 use crate::{Error, Result};
 
-/// Lengths whose powers, as kernels and test problems take them, stay well within f64.
+/// The lengths allowed. Kernels and test problems take powers of them, which must stay within f64.
 pub(crate) const LENGTHS: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
 
-/// The same for a box, whose entries hold the square of a cell's volume.
+/// The sides allowed for a box, whose matrix entries hold the square of a cell's volume.
 const BOX_LENGTHS: std::ops::RangeInclusive<f64> = 1e-12..=1e12;
-/// The most that one side of a cell may be longer than another.
+/// The largest aspect ratio of a cell.
 const LONGEST_CELL: f64 = 1e4;
 
-/// Entries that one thread takes at a time in a pass that does little for each.
+/// The entries that one thread takes at a time in a loop that does little work on each.
 pub(crate) const CHUNK: usize = 1 << 15;
 
 /// Equal cells on an interval, or on a box of two or three axes. The unknowns are the values at the
@@ -25,7 +25,7 @@ pub(crate) const CHUNK: usize = 1 << 15;
 #[derive(Clone, Copy, PartialEq)]
 pub struct Mesh {
     dim: usize,
-    /// Those past `dim` repeat the first.
+    /// One for each axis. The unused ones repeat the first.
     intervals: [Interval; MAX_AXES],
 }
 
@@ -161,7 +161,7 @@ impl Mesh {
         Self::product(&self.sides().map(side).collect::<Result<Vec<_>>>()?)
     }
 
-    /// With so many more of the same cells at both ends of each axis.
+    /// The mesh continued by `added[axis]` cells of the same size at both ends of each axis.
     pub(crate) fn widened(&self, added: Position) -> Result<Self> {
         let widened = |(side, added): (Self, usize)| {
             let Interval { cells, start, end, width } = side.intervals[0];
@@ -173,22 +173,21 @@ impl Mesh {
         Self::product(&self.sides().zip(added).map(widened).collect::<Vec<_>>())
     }
 
-    /// Of the interior nodes,
+    /// The grid of the interior nodes.
     pub(crate) fn grid(&self) -> Grid {
         self.cell_grid().resized(|_, cells| cells - 1)
     }
 
-    /// of the cells,
     pub(crate) fn cell_grid(&self) -> Grid {
         Grid::new(&self.intervals.map(|interval| interval.cells)[..self.dim])
     }
 
-    /// and of all nodes.
+    /// The grid of all nodes, with those on the boundary.
     pub(crate) fn node_grid(&self) -> Grid {
         self.cell_grid().resized(|_, cells| cells + 1)
     }
 
-    /// A node, with zeros for the axes that there are not.
+    /// The coordinates of a node, with zeros for the unused axes.
     pub(crate) fn point(&self, node: Position) -> [f64; MAX_AXES] {
         std::array::from_fn(
             |axis| if axis < self.dim { self.side(axis).node(node[axis]) } else { 0.0 },
@@ -219,7 +218,7 @@ impl Mesh {
         lengths.reduce(f64::hypot).expect("there is an axis")
     }
 
-    /// A step that changes any x of the domain.
+    /// The spacing of f64 at the largest |x| of the domain, or a little more.
     pub(crate) fn resolution(&self) -> f64 {
         f64::EPSILON * self.domain().0.abs().max(self.domain().1.abs())
     }
@@ -231,7 +230,7 @@ impl std::fmt::Debug for Mesh {
     }
 }
 
-/// Turns what the left end contributes to each entry into what both ends do.
+/// Adds the reversed vector, which turns the left end's contribution into that of both ends.
 pub(crate) fn add_mirror_image(values: &mut [f64]) {
     let half = values.len() / 2;
     let (left, rest) = values.split_at_mut(half);

@@ -1,12 +1,11 @@
-//! Functions on a box, sampled a line of points at a time.
+//! The nodes and the Gauss points of a mesh, and a buffer for sampling a function on a line of them.
 
 use crate::Mesh;
 use crate::grid::{AxisMap, Tensor};
-use crate::model::function::Function;
-use crate::model::function::sampling::Axes;
-use crate::model::polynomials::gauss::gauss;
+use crate::model::function::{Axes, Function};
+use crate::model::polynomials::gauss;
 
-/// A Gauss rule has as many points as keep the whole mesh within this many.
+/// A Gauss rule grows, up to `MOST_POINTS` along an axis, while the mesh has at most this many in all.
 const AFFORDABLE_POINTS: usize = 1 << 21;
 const MOST_POINTS: usize = 8;
 
@@ -19,7 +18,7 @@ impl Mesh {
         Axes(self.sides().map(|side| (0..=side.cells()).map(|i| side.node(i)).collect()).collect())
     }
 
-    /// The rule for each axis of every cell. A coarse mesh gets more points.
+    /// The Gauss rule along each axis of a cell. A coarse mesh gets more points.
     pub(crate) fn gauss_rule(&self, least_points: usize) -> &'static [(f64, f64)] {
         let is_affordable = |points: &usize| {
             points.pow(self.dim() as u32) * self.cell_grid().points() <= AFFORDABLE_POINTS
@@ -39,7 +38,7 @@ impl Mesh {
         (0..self.cells()).flat_map(of_cell).collect()
     }
 
-    /// The values at the interior nodes, from those or from the values at all nodes.
+    /// The values at the interior nodes, from samples at either the interior nodes or all nodes.
     pub(crate) fn interior_of(&self, samples: &[f64]) -> Vec<f64> {
         if samples.len() == self.unknowns() {
             return samples.to_vec();
@@ -60,7 +59,7 @@ impl Points {
         Self { coordinates: vec![vec![0.0; len]; dim], values: vec![0.0; len] }
     }
 
-    /// With these coordinates along the last axis.
+    /// A line of points with these coordinates along the last axis. The caller fills in the others.
     pub fn line(dim: usize, along: Vec<f64>) -> Self {
         let mut points = Self::new(dim, along.len());
         points.coordinates[dim - 1] = along;

@@ -10,30 +10,29 @@ use super::slivers;
 use crate::error::require;
 use crate::grid::Position;
 use crate::model::field::Frozen;
-use crate::model::function::sampling::in_batches;
-use crate::model::function::tasks::run_tasks;
+use crate::model::function::{in_batches, run_tasks};
 use crate::operator::{OUTSIDE, Walls};
 use crate::runtime::memory::{require_available, zeros};
 use crate::runtime::tasks::{CHUNK, for_chunks};
 use crate::{Mesh, Result};
 
-/// Halvings that find where the boundary crosses a step.
+/// The bisections that find where the boundary crosses the step from a node to its neighbour.
 const BISECTIONS: i32 = 11;
-/// A nearer boundary counts as this far, which keeps the diagonal moderate.
+/// The boundary counts as at least this fraction of a step away, which keeps the diagonal moderate.
 const LEAST_FRACTION: f64 = 1e-3;
 /// A node has fewer neighbours than this.
 const MOST_NEIGHBOURS: usize = 32;
 
 pub(crate) struct Region {
-    /// For each interior node.
+    /// For each interior node, whether it carries an unknown.
     pub active: Vec<bool>,
-    /// Positive inside the shape. A mask has none.
+    /// A function that is positive inside the shape. A mask has none.
     pub shape: Option<Arc<Frozen>>,
-    /// The largest ball inside, once a test problem has asked.
+    /// The largest ball inside, found when a test problem first needs it.
     pub(crate) ball: OnceLock<Ball>,
-    /// [`Self::cut_nodes`], once a load has asked.
+    /// [`Self::cut_nodes`], found when a load first needs them.
     pub(crate) cut: OnceLock<Vec<usize>>,
-    /// On what the nodes miss of the shape.
+    /// A warning, if the shape has a part or a crack that lies between the nodes.
     pub note: Option<String>,
 }
 
@@ -73,7 +72,8 @@ impl Region {
         });
     }
 
-    /// The stencil's diagonal: [`OUTSIDE`], and beside a shape's boundary what fits it.
+    /// The stencil's diagonal: [`OUTSIDE`] at nodes with no unknown, and at nodes beside a shape's
+    /// boundary the correction that moves the wall to where the boundary really is.
     pub(crate) fn diagonal(&self, mesh: Mesh, walls: impl FnOnce() -> Walls) -> Vec<f64> {
         let mut diagonal = zeros(self.active.len());
         for_chunks(&mut diagonal, CHUNK, |start, entries| {
@@ -84,7 +84,8 @@ impl Region {
             let (rim, walls) = (self.rim(mesh), walls());
             let fitted = |nodes: &[usize]| self.fitted(mesh, shape, &walls, nodes);
             let entries = in_batches(&[shape], &rim, MOST_NEIGHBOURS, fitted);
-            // Only a kernel of small order asks for negative entries, and they could make it indefinite.
+            // Only a kernel of small order gives negative entries, which could make the matrix
+            // indefinite.
             rim.into_iter()
                 .zip(entries)
                 .for_each(|(index, entry)| diagonal[index] = entry.max(0.0));
@@ -92,13 +93,14 @@ impl Region {
         diagonal
     }
 
-    /// The unknowns that have a neighbour which is none.
+    /// The unknowns that have a neighbour outside the domain.
     pub fn rim(&self, mesh: Mesh) -> Vec<usize> {
         let (grid, len) = (mesh.grid(), mesh.grid().line_len());
         let steps: Vec<Position> =
             grid.resized(|axis, _| if axis + 1 < grid.dim() { 3 } else { 1 }).positions().collect();
         let of_line = |(line, own): (usize, &[bool])| {
-            // Whether all lines around are active, with a place for the boundary at each end.
+            // Whether this line and all lines around it are active at each place, padded for the
+            // boundary.
             let (mut all, start) = ([&[false], own, &[false]].concat(), line * len);
             for mut step in steps.iter().copied() {
                 step[grid.dim() - 1] = 1;
@@ -121,7 +123,7 @@ impl Region {
         let leaves = |at: Position, step: Position| {
             grid.moved(at, step, 1).is_none_or(|to| !self.active[grid.index(to)])
         };
-        // The node's place in `nodes`, and the step.
+        // Each step that leaves the shape, with the index in `nodes` of the node that it starts from.
         let mut links: Vec<(usize, Position)> = Vec::new();
         for (place, &index) in nodes.iter().enumerate() {
             let at = grid.position(index);

@@ -5,10 +5,9 @@ use std::sync::Arc;
 use super::Mesh;
 use super::region::Region;
 use crate::error::require;
-use crate::model::field::{Field, Role};
-use crate::model::{Boundary, Model};
+use crate::model::field::Role;
 use crate::runtime::sums::require_finite;
-use crate::{Error, Result};
+use crate::{Boundary, Error, Field, Model, Result};
 
 impl Model {
     /// The same problem on the points of the box that `is_inside` the shape. The boundary is fitted
@@ -71,7 +70,7 @@ impl Model {
         values
     }
 
-    /// Refuses samples that fit neither the interior nodes nor all, or are not finite where they count.
+    /// Refuses samples of the wrong count, or that are not finite inside the domain.
     pub(crate) fn require_samples(&self, what: &str, samples: &[f64]) -> Result<()> {
         self.mesh.require_sample_count(what, samples)?;
         let Some(mask) = self.mask() else { return require_finite(what, samples) };

@@ -3,13 +3,12 @@
 use super::cuboid::{Cells, Point, point_among};
 use crate::Mesh;
 use crate::grid::Position;
-use crate::model::function::sampling::sample_at;
-use crate::model::function::{Bounds, Function};
+use crate::model::function::{Bounds, Function, sample_at};
 
-/// A point is seen if a node on its side of the boundary is at most this many beyond its cell. Less
-/// would take the tip of an acute corner for a sliver.
+/// The mesh represents a point if a node within this many of its cell is on the same side of the
+/// boundary. A shorter reach would take the tip of an acute corner for a sliver.
 const REACH: usize = 2;
-/// The cells of a formula that are searched, at most.
+/// The most cells that are searched with a formula's bounds.
 const MOST_SEARCHES: usize = 256;
 /// A shape without bounds is sampled at this many points.
 const SCATTERED_POINTS: usize = 1 << 16;
@@ -35,14 +34,14 @@ struct Nodes<'a> {
 }
 
 impl Nodes<'_> {
-    /// Whether a node near this cell is on that side. Those on the box's boundary are outside.
+    /// Whether a node near this cell is on the given side. Nodes on the box's boundary are outside.
     fn see(&self, cell: Position, is_inside: bool) -> bool {
         let is_alike =
             |node: Option<usize>| node.is_some_and(|node| self.active[node]) == is_inside;
         [0, REACH].into_iter().any(|reach| self.mesh.nodes_around(cell, reach).any(is_alike))
     }
 
-    /// Descends to the cells in which the formula may change its sign though the nodes around do not.
+    /// Bisects down to the cells in which the formula may change sign although the nearby nodes agree.
     fn search(&self, shape: &dyn Function) -> Option<(Point, bool)> {
         let (mut pending, mut doubtful) = (vec![Cells::all(self.mesh)], Vec::new());
         while let Some(cells) = pending.pop() {
@@ -63,7 +62,7 @@ impl Nodes<'_> {
         })
     }
 
-    /// Whether the corners of these cells are on both sides, and in reach of them all.
+    /// Whether this is a small group of cells with corners on both sides, which can hide no sliver.
     fn are_mixed(&self, cells: &Cells) -> bool {
         let grid = self.mesh.grid();
         let is_inside = |corner: Position| {

@@ -1,12 +1,12 @@
 //! Evaluating a formula at many points, one operation at a time.
 //!
-//! Every operation is applied at every point, so no spike is lost. But where the arguments of a
-//! smooth function such as `exp` lie close together, a checked polynomial takes its place.
+//! Every operation is applied at every point, so no spike is lost. Where the arguments of a smooth
+//! function such as `exp` lie close together, a polynomial that matches it to rounding takes its place.
 
 use super::functions::{Binary, Unary, power};
 use super::{Formula, Node};
 use crate::model::function::Function;
-use crate::model::polynomials::interpolant::Interpolant;
+use crate::model::polynomials::Interpolant;
 use crate::runtime::tasks::vectorized;
 
 /// Points at a time: few enough to stay in the fastest cache.

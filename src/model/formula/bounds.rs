@@ -1,7 +1,7 @@
-//! Interval arithmetic: what a formula can reach on a box, however narrow the place where it does.
+//! Interval arithmetic: bounds on a formula over a box, which no spike escapes however narrow it is.
 //!
-//! The bounds only say where to look, so they are not rounded outwards. They pass over arguments at
-//! which a function is undefined.
+//! The bounds only guide a search, so they are not rounded outwards. They ignore arguments at which a
+//! function is undefined.
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
@@ -13,7 +13,7 @@ use crate::model::function::Bounds;
 const LEAST_GAMMA_AT: f64 = 1.461_632_144_968_362;
 
 impl Formula {
-    /// Given the bounds of the variables, in the order they were named.
+    /// Bounds on the formula, given those of its variables in the order they were named.
     pub(crate) fn bounds_within(&self, variables: &[Bounds]) -> Bounds {
         self.root.bounds(variables)
     }
@@ -35,7 +35,7 @@ impl Node {
         }
     }
 
-    /// The c for which this is c · `factor`. Without it, x * x could be negative.
+    /// The c for which this node is c · `factor`. It lets x * x be bounded as a square, never negative.
     fn cofactor(&self, factor: &Self) -> Option<&Self> {
         match self {
             _ if self.is_same(factor) => Some(&Self::Number(1.0)),

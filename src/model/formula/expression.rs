@@ -6,16 +6,16 @@ use super::{Formula, Node};
 
 #[derive(Clone)]
 pub(crate) enum Expression {
-    /// The one variable that the tree is about.
+    /// The variable that the caller supplies, such as u in a reaction.
     Argument,
-    /// A part that does not depend on it.
+    /// A part of the formula that does not depend on that variable.
     Coefficient(Formula),
     /// A function or an operator, as it is written. A minus sign before a value is `neg`.
     Call(&'static str, Vec<Expression>),
 }
 
 impl Formula {
-    /// The tree in which `terms[i]`, if there is one, stands for variable i.
+    /// The formula's tree, with variable i replaced by `terms[i]` wherever that is given.
     pub(crate) fn with_terms(&self, terms: &[Option<Expression>]) -> Expression {
         self.term_of(&self.root, terms)
     }

@@ -7,7 +7,7 @@ use Unary::{Plain, Smooth};
 
 #[derive(Clone, Copy)]
 pub(super) enum Unary {
-    /// Costly, and analytic but for singular points.
+    /// A slow function that is analytic except at singular points, so a polynomial may stand in for it.
     Smooth(fn(f64) -> f64),
     Plain(fn(f64) -> f64),
 }

@@ -69,12 +69,12 @@ impl Formula {
         Self { text: value.to_string().into(), root: Node::Number(value).into(), used: [].into() }
     }
 
-    /// The same function with a value for the variable at this place in the list.
+    /// The same formula with a number in place of the variable that has this index.
     pub(crate) fn fixing(&self, variable: usize, value: f64) -> Self {
         Self { root: Arc::new(self.root.fixing(variable, value)), ..self.clone() }
     }
 
-    /// Whether the variable at this place in the list is in it, and has not been given a value.
+    /// Whether the variable with this index appears in it, and has not been fixed.
     pub(crate) fn depends_on(&self, variable: usize) -> bool {
         self.root.has_variable(&|own| own == variable)
     }
@@ -135,7 +135,7 @@ impl Node {
         }
     }
 
-    /// What has no variable in it is computed once, here.
+    /// Folds constants: a function of a number is evaluated here, once.
     fn unary(function: Named<Unary>, argument: Self) -> Self {
         match argument {
             Self::Number(number) => Self::Number(function.1.of(number)),

@@ -2,11 +2,15 @@
 //! points at once. Whether a call is cheap or costly matters only in this folder, which decides how
 //! points are grouped into calls.
 
-pub(super) mod sampling;
-pub(super) mod table;
-pub(super) mod tasks;
+mod sampling;
+mod table;
+mod tasks;
 
-/// A source, a kernel or a known solution. Blocks spare an interpreter its cost for each point.
+pub(super) use sampling::{Axes, in_batches, in_calls, sample, sample_at};
+pub(super) use table::made_cheap;
+pub(super) use tasks::{run_tasks, try_tasks};
+
+/// A source, a kernel or other data. Taking many points at once spreads the cost of a call.
 pub(crate) trait Function: Sync {
     /// Sets `values[i]` to the value at point i, or to NaN where there is none. `coordinates` has a
     /// slice for each axis, as long as `values`.
@@ -23,7 +27,7 @@ pub(crate) trait Function: Sync {
         false
     }
 
-    /// What it stays within on the box with these sides, if that is known.
+    /// Bounds on its values over the box with these sides. Only a formula has them.
     fn bounds(&self, _sides: &[Bounds]) -> Option<Bounds> {
         None
     }
@@ -63,7 +67,7 @@ impl Bounds {
         Self { low: value, high: value }
     }
 
-    /// Of those values that are not NaN.
+    /// The least and the greatest of the values, ignoring NaN.
     pub fn of(values: impl IntoIterator<Item = f64>) -> Self {
         values.into_iter().fold(Self { low: f64::INFINITY, high: f64::NEG_INFINITY }, Self::with)
     }
@@ -80,7 +84,7 @@ impl Bounds {
         self.high - self.low
     }
 
-    /// At this share of the way from `low` to `high`.
+    /// The number that lies this fraction of the way from `low` to `high`.
     pub fn point(self, share: f64) -> f64 {
         self.low + share * self.width()
     }

@@ -18,7 +18,7 @@ const LARGEST_CALL: usize = 1 << 23;
 const CHEAP_BATCH: usize = 1 << 12;
 const COSTLY_BATCH: usize = 1 << 22;
 
-/// The coordinates along each axis.
+/// A lattice of points: every combination of these coordinates along each axis.
 #[derive(Clone)]
 pub(crate) struct Axes(pub Vec<Vec<f64>>);
 
@@ -31,7 +31,7 @@ impl Axes {
         self.0.iter().zip(self.grid().position(index)).map(|(along, i)| along[i]).collect()
     }
 
-    /// Appends the coordinates of these points.
+    /// Appends the coordinates of the points with these indices, one vector for each axis.
     fn extend(&self, points: Range<usize>, coordinates: &mut [Vec<f64>]) {
         for (axis, (along, out)) in self.0.iter().zip(coordinates).enumerate() {
             let (run, mut next) = (self.grid().stride(axis), points.start);

@@ -1,28 +1,28 @@
-//! A table that stands in for a kernel whose every call is dear.
+//! A table that stands in for a costly kernel, which is integrated too often to be run in rounds.
 //!
-//! It is built in a few rounds, each of one call. Where it cannot follow the kernel, as beside a jump or in
-//! rounding noise, it leaves the values to the kernel itself.
+//! The table holds ln J to rounding, and takes a few calls to build. Where it cannot follow the kernel,
+//! as beside a jump or in rounding noise, it calls the kernel itself.
 
 use std::sync::Arc;
 
 use super::Function;
-use crate::model::polynomials::interpolant::Interpolant;
+use crate::model::polynomials::Interpolant;
 
-/// The table covers the distances 2⁻ᴷ to 2ᴷ.
+/// The table covers the distances from 2^−OCTAVES to 2^OCTAVES.
 const OCTAVES: i32 = 340;
 /// An octave starts with this many pieces, and each round cuts the rough ones into as many.
 const PARTS: usize = 16;
 const ROUNDS: usize = 9;
 /// An octave with more rough pieces is noisy, and is cut no further.
 const MOST_ROUGH: usize = 24;
-/// Of ln J, whose rounding grows with its size.
+/// The tolerance on ln J, relative to 1 + |ln J| as its rounding is.
 const ROUGHNESS: f64 = 2e-14;
 /// Smaller values have lost digits, and count as zero.
 const LEAST_VALUE: f64 = 1e-300;
 
 struct KernelTable {
     function: Arc<dyn Function + Send>,
-    /// Each with the distance at which it starts, ascending.
+    /// Each piece with the distance at which it starts, sorted by that distance.
     pieces: Vec<(f64, TableEntry)>,
 }
 
@@ -85,7 +85,7 @@ fn parts((from, to): (f64, f64), landmarks: &[f64]) -> Vec<(f64, f64)> {
 }
 
 impl TableEntry {
-    /// `None` if shorter pieces might do better.
+    /// The entry through these values. `None` if the piece is not smooth and should be cut further.
     fn through(points: &[f64; 9], values: [f64; 9]) -> Option<Self> {
         if values.iter().all(|value| (0.0..LEAST_VALUE).contains(value)) {
             return Some(Self::Zero);

@@ -1,14 +1,15 @@
-//! A kernel near r = 0, where its formula may cancel, as 1 − exp(−r) does.
+//! Repairs a kernel near r = 0, where its formula may lose its digits by cancellation, as 1 − exp(−r)
+//! does.
 //!
-//! Such a formula is noise, and then zero, at distances that still carry weight. If its noise grows
-//! in that way, c rᵖ exp(polynomial) is fitted to the digits that are left, and takes over.
+//! Such a formula turns into noise, and then into zero, at distances that still matter. If the noise
+//! grows in that way, c rᵖ exp(polynomial) is fitted to the digits that are left, and replaces it.
 
 use std::array::from_fn;
 
 use crate::model::function::Function;
-use crate::model::polynomials::lobatto::HIGH;
+use crate::model::polynomials::HIGH;
 
-/// ln r, and the powers of r up to the sixth.
+/// The terms of the fit to ln J: ln r, and the powers of r from 0 to 6.
 const TERMS: usize = 8;
 const OCTAVES: usize = 64;
 const SAMPLES_PER_OCTAVE: usize = 32;
@@ -19,7 +20,7 @@ const LOST: f64 = 1e-4;
 /// Cancellation grows over at least this many octaves, unlike a jump or an oscillation.
 const ONSET: usize = 4;
 
-/// How many times its noise a value may be from the fit.
+/// A value may differ from the fit by this many times its noise.
 const SCATTER: f64 = 6.0;
 
 /// J(r) for r < `top`, in terms of t = r / `top`.
@@ -28,7 +29,7 @@ pub(crate) struct Asymptote {
     top: f64,
     at_top: f64,
     coefficients: [f64; TERMS],
-    /// The formula's relative noise in each octave below `top`, until it is lost.
+    /// The formula's relative noise in each octave below `top`, down to where it has no digits left.
     noise: Vec<f64>,
 }
 
@@ -48,7 +49,7 @@ impl Asymptote {
         (0..=lost - ONSET).find_map(|first| Self::fitted(kernel, below(first), &noise[first..]))
     }
 
-    /// The weighted least-squares fit, if it explains every sample.
+    /// The weighted least-squares fit, if every sample is within its noise of it.
     fn fitted(kernel: &impl Function, top: f64, noise: &[f64]) -> Option<Self> {
         let count = noise.len() * SAMPLES_PER_OCTAVE;
         let octaves = |i: usize| (i as f64 + 0.5) / SAMPLES_PER_OCTAVE as f64;
@@ -67,8 +68,8 @@ impl Asymptote {
         fits.then(|| Self { top, at_top, coefficients, noise: noise.to_vec() })
     }
 
-    /// The better of the fit and the formula's `value` at r. A value that noise does not explain
-    /// is a feature of the kernel, and stays.
+    /// The fit at r, unless the formula's `value` is further from it than noise explains. Such a value
+    /// is a real feature of the kernel, and is kept.
     pub fn mended(&self, r: f64, value: f64) -> f64 {
         if r >= self.top {
             return value;

@@ -1,37 +1,35 @@
-//! The distances at which integrals of a user's kernel are split, so that none steps over a ring.
+//! *Landmarks* are the distances at which integrals of a user's kernel are split, so that none steps
+//! over a thin ring.
 //!
 //! An adaptive rule starts from a few samples, and a narrow feature may lie between them. So the kernel
-//! is scanned once, far more finely, and cut until a polynomial explains every sample of each part.
+//! is scanned once, far more finely, and cut until a polynomial fits every sample of each part.
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::model::function::Function;
-use crate::model::function::sampling::sample_at;
-use crate::model::polynomials::interpolant::Interpolant;
+use crate::model::function::{Function, sample_at};
+use crate::model::polynomials::Interpolant;
 
-/// The scan starts at this share of a cell. It is not a round number, so that no sample falls on a jump.
+/// The scan starts at this fraction of a cell. It is not a round number, so no sample falls on a jump.
 const NEAREST: f64 = 0.029_137_713;
-/// In lengths of the domain: the scan follows the mesh up to the first, and ends at the second.
+/// In domain lengths: the scan is as fine as the mesh up to the first, and ends at the second.
 const FURTHEST: [f64; 2] = [4.0, 1024.0];
-/// The samples of an octave: within the first cell, at least, and at most.
+/// The samples in an octave: within the first cell, and elsewhere the fewest and the most.
 const SAMPLES: [usize; 3] = [1 << 10, 1 << 14, 1 << 22];
 
-/// A polynomial explains a sample to this share of the values around it,
+/// A polynomial fits a sample if it is within this fraction of the values around it.
 const TOLERANCE: f64 = 1e-9;
-/// or if their difference carries less than this share of the kernel's energy.
+/// It also fits if the difference carries less than this fraction of the kernel's energy.
 const NEGLIGIBLE: f64 = 1e-13;
 
-/// A part with no more gaps between samples is not halved,
+/// A part with at most `SHORTEST` gaps between samples is not halved, but cut every `FINEST` samples.
 const SHORTEST: usize = 32;
-/// but cut into pieces on which every rule is as fine as the scan.
 const FINEST: usize = 4;
-/// An octave with this many parts, most of them unexplained, is noise or oscillation, which every
-/// rule sees for itself.
+/// An octave with this many unfitted parts is noise or oscillation, which any rule finds by itself.
 const ROUGH_THROUGHOUT: usize = 256;
 
-/// In rising order, for a domain of this `length` whose cells have this `width`.
+/// The sorted landmarks, for a domain of this `length` whose cells have this `width`.
 pub(super) fn landmarks(
     kernel: &dyn Function,
     dim: usize,

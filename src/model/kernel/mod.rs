@@ -11,13 +11,12 @@ use std::f64::consts::PI;
 use std::fmt;
 use std::sync::Arc;
 
-use super::formula::Formula;
-use super::function::table::made_cheap;
-use super::function::{Batched, Function};
+use super::function::{Batched, Function, made_cheap};
+use crate::Formula;
 use asymptote::Asymptote;
 use landmarks::landmarks;
 
-/// A part of an integral is at least this share of its distance wide.
+/// No part of an integral is narrower than this fraction of its distance.
 const THINNEST_PART: f64 = 1e-10;
 
 /// How strongly two points a distance r apart interact. [`Model::new`](crate::Model::new)
@@ -26,11 +25,11 @@ const THINNEST_PART: f64 = 1e-10;
 pub struct Kernel {
     pub(super) family: Family,
     pub(super) horizon: f64,
-    /// For a user's kernel on a domain: the domain's length, and the J that would give its smooth
-    /// modes their energy if it held at every distance.
+    /// For a user's kernel: the domain's length, and the constant J that would give smooth functions
+    /// about the same energy.
     typical: (f64, f64),
-    /// In more than one dimension, its values are those of J times [`Self::shell`]. That kernel of a
-    /// line has the same mass and the same moments at every distance.
+    /// In 2D and 3D, the kernel is integrated as J times [`Self::shell`]. That is a kernel on a line
+    /// with the same mass and the same radial moments.
     dim: usize,
     /// Where integrals of a user's kernel are split, in rising order.
     landmarks: Arc<[f64]>,
@@ -92,8 +91,8 @@ impl Kernel {
         Self { family, horizon: f64::INFINITY, typical: (0.0, 0.0), dim: 1, landmarks: [].into() }
     }
 
-    /// Takes it into `dim` dimensions, and looks at the features and the rounding of a user's kernel
-    /// on a domain of this length.
+    /// Sets the dimension. A user's kernel is also scanned for features and for rounding noise, on a
+    /// domain with this cell width and length.
     pub(super) fn prepared(mut self, dim: usize, (width, length): (f64, f64)) -> Self {
         self.dim = dim;
         if let (Family::Power { alpha, factor, .. }, 2..) = (&mut self.family, dim) {
@@ -108,7 +107,7 @@ impl Kernel {
                 landmarks(&*custom.function, dim, (width, length), self.horizon).into();
             custom.function = made_cheap(custom.function.clone(), &self.landmarks);
             custom.asymptote = Asymptote::of(custom, top).map(Arc::new);
-            // Of two values in an octave, one at most is beside a pole.
+            // The smaller of two values in an octave, since at most one is beside a pole.
             let weighted = |r: f64| {
                 custom.at(0.57 * r).min(custom.at(0.83 * r)) * shell(dim, r) * (r / length).powi(3)
             };
@@ -118,7 +117,7 @@ impl Kernel {
         self
     }
 
-    /// Between two distances, those that a rule must sample to see all features of J.
+    /// The landmarks between two distances. A rule that splits there sees every feature of J.
     pub(super) fn landmarks(&self, from: f64, to: f64) -> &[f64] {
         let [first, end] = [from * (1.0 + THINNEST_PART), to * (1.0 - THINNEST_PART)]
             .map(|r| self.landmarks.partition_point(|&at| at <= r));
@@ -132,13 +131,14 @@ impl Kernel {
         [from].into_iter().chain(inner.clone()).zip(inner.chain([to])).filter(is_wide)
     }
 
-    /// The size of the values that matter up to the distance r, or zero if all do.
+    /// The size of J below which errors do not matter at the distance r. It is zero for a built-in
+    /// kernel.
     pub(super) fn typical_size(&self, r: f64) -> f64 {
         let (length, size) = self.typical;
         size * (length / r).min(1.0).powi(2)
     }
 
-    /// J(r), for r within the reach, even if it is negative.
+    /// J(r) times [`Self::shell`], for r within the reach. Unlike `fill`, it keeps a negative value.
     pub(super) fn signed(&self, r: f64) -> f64 {
         match &self.family {
             // Dividing by r keeps the rounding of 1 + α out of the exponent.
@@ -178,7 +178,7 @@ impl From<Formula> for Kernel {
     }
 }
 
-/// Gives NaN for a negative value, which is as unusable.
+/// A negative value becomes NaN, so that integrals refuse it.
 impl Function for Kernel {
     fn fill(&self, distances: &[&[f64]], values: &mut [f64]) {
         match &self.family {

@@ -1,4 +1,4 @@
-//! Integrals of a kernel: by octaves, towards r = 0 and r = ∞.
+//! Integrals of a kernel towards r = 0 and r = ∞, one octave (r to 2r) at a time.
 
 use std::f64::consts::LN_2;
 
@@ -8,10 +8,10 @@ use crate::model::quadrature::adaptive::{ACCEPTED_DOUBT, Integrator, NotFinite, 
 use crate::runtime::sums::RunningSum;
 use crate::{Error, Result};
 
-/// Octaves after which what is left of a bounded integrand is below rounding.
+/// After this many octaves, the rest of a bounded integrand is below rounding.
 const OCTAVES: usize = 64;
 
-/// Forks for one series of octaves.
+/// The integrator's budget of forks for one series of octaves.
 const OCTAVE_FORKS: usize = 1 << 15;
 
 /// ∫ J(r) weight(r) dr over r < `end`, for a weight that vanishes like r³ or faster.
@@ -159,7 +159,8 @@ impl<'a, W: Fn(f64) -> f64> Octaves<'a, W> {
         Ok(octave.value())
     }
 
-    /// `total` is the integral from `start`. A tail that is all noise is too small to matter.
+    /// Refuses an error that is large beside `total`, the integral from `start`. A faint, noisy tail
+    /// passes.
     fn require_resolved(&self, start: f64, total: f64) -> Result<()> {
         let typical = self.kernel.typical_size(start) * start * (self.weight)(start).abs();
         require!(
@@ -172,8 +173,8 @@ impl<'a, W: Fn(f64) -> f64> Octaves<'a, W> {
     }
 }
 
-/// A value's rounding is judged by its own size alone, because every entry of the matrix is wanted
-/// to full relative accuracy.
+/// An integrator that judges each value's rounding by its own size, because every entry of the matrix
+/// is wanted to full relative accuracy.
 pub(crate) fn integrator(kernel: &Kernel, forks: usize) -> Integrator<'_, Kernel> {
     let mut integrator = Integrator::new(kernel, 0.0, forks);
     integrator.typical = kernel.typical_size(0.0);

@@ -1,7 +1,7 @@
 //! Integrals of a kernel over every cell, from the longest distance inwards.
 //!
-//! On a fine mesh, J is a polynomial over long stretches of cells. What a cell gives is then a
-//! smooth function of its number, which is computed for nine numbers and interpolated.
+//! On a fine mesh, J is a polynomial over long stretches of cells. A cell's contribution is then a
+//! smooth function of its index, so it is computed for nine indices and interpolated.
 
 use std::array::from_fn;
 use std::ops::Range;
@@ -12,8 +12,7 @@ use super::moments::{integrator, refusal};
 use super::{Family, Kernel};
 use crate::Result;
 use crate::model::function::Function;
-use crate::model::polynomials::interpolant::Interpolant;
-use crate::model::polynomials::lobatto::MIDDLE;
+use crate::model::polynomials::{Interpolant, MIDDLE};
 use crate::model::quadrature::adaptive::{Integrator, LARGEST_VALUE, NotFinite, ROUNDING, Segment};
 use crate::model::quadrature::line::{CELLS_PER_TASK, FINE_FROM, SPARE_FORKS};
 use crate::runtime::sums::RunningSum;
@@ -24,13 +23,13 @@ const SHORTEST_STRETCH: usize = 32;
 /// Cells whose terms are interpolated at a time.
 const BLOCK: usize = 256;
 
-/// What cell m, where r = (m + s) h, gives: `T` terms, from `K` moments of J on that cell and `S`
-/// over all longer distances. m need not be a whole number.
+/// The contribution of cell m, on which r = (m + s) h for 0 < s < 1. It has `T` terms, made from `K`
+/// moments of J on that cell and `S` moments over all longer distances. m need not be a whole number.
 pub(crate) trait CellTerms<const K: usize, const S: usize, const T: usize>: Sync {
-    /// Polynomials in m and s, of degree 6 at most in s.
+    /// The weights of the moments: polynomials in m and s, of degree 6 at most in s.
     fn weights(&self, m: f64, s: f64) -> [f64; K];
 
-    /// The linear combinations of a cell's moments whose weights depend on r alone.
+    /// What a cell adds to the moments over longer distances. Their weights must depend on r alone.
     fn carried(moments: [f64; K]) -> [f64; S];
 
     fn terms(&self, m: f64, moments: [f64; K], beyond: [f64; S]) -> [f64; T];
@@ -38,12 +37,12 @@ pub(crate) trait CellTerms<const K: usize, const S: usize, const T: usize>: Sync
 
 enum CellGroup<const K: usize> {
     Cell(usize, [f64; K]),
-    /// With J on these cells.
+    /// Cells on which J is this polynomial.
     Stretch(Range<usize>, Box<Interpolant>),
 }
 
-/// Calls `add(m, terms)` for cell m from the last one within reach down to 1. The carried moments
-/// start at `far`, and are returned as they are beyond cell 0.
+/// Calls `add(m, terms)` for each cell m, from the last one within reach down to 1. The moments over
+/// longer distances start at `far`. Their final values, over r > h, are returned.
 pub(crate) fn sweep_inward<
     const K: usize,
     const S: usize,
@@ -169,7 +168,7 @@ impl<W> CellSweep<'_, W> {
         points.iter().zip(values).fold(true, |all, (fit, j)| all & ((fit - j).abs() <= tolerance))
     }
 
-    /// Adds the terms of a stretch, and returns the moments that it carries on.
+    /// Adds the terms of a stretch, and returns what it adds to the moments over longer distances.
     fn interpolate<const K: usize, const S: usize, const T: usize>(
         &self,
         cells: Range<usize>,

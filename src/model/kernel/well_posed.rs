@@ -2,10 +2,9 @@
 
 use super::moments::{mass_beyond, second_moment};
 use super::{Family, Kernel};
-use crate::Result;
 use crate::error::require;
-use crate::model::Boundary;
 use crate::model::domain::mesh::LENGTHS;
+use crate::{Boundary, Result};
 
 /// How closely the order of a user's kernel is measured.
 const ORDER_UNCERTAINTY: f64 = 1e-6;

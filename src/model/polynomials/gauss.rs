@@ -12,7 +12,7 @@ pub(crate) fn gauss(points: usize) -> &'static [(f64, f64)] {
     &RULES[points]
 }
 
-/// The same on an interval.
+/// The rule scaled to the interval from `from` to `to`.
 pub(crate) fn gauss_on(
     points: usize,
     from: f64,
@@ -23,7 +23,7 @@ pub(crate) fn gauss_on(
         .map(move |(node, weight)| (from + (to - from) * node, (to - from) * weight))
 }
 
-/// By Newton's method on the Legendre polynomial.
+/// A node and its weight, by Newton's method on the Legendre polynomial of degree n.
 fn node(n: usize, index: usize) -> (f64, f64) {
     let (mut x, mut slope) = (-(PI * (index as f64 + 0.75) / (n as f64 + 0.5)).cos(), 1.0);
     for _ in 0..6 {

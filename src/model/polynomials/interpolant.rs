@@ -7,7 +7,7 @@ use crate::runtime::tasks::vectorized;
 
 const POINTS: usize = 9;
 
-/// From the middle, and spread out early, which keeps Newton's form stable.
+/// The order of the nodes. Starting in the middle and spreading out keeps Newton's form stable.
 const ORDER: [usize; POINTS] = [4, 0, 8, 2, 6, 1, 7, 3, 5];
 
 /// Newton's form of degree 8, in a variable that runs from −1 to 1.
@@ -24,7 +24,7 @@ impl Interpolant {
         ORDER.map(|i| (from + (to - from) * MIDDLE.nodes[i]).min(to))
     }
 
-    /// Through `values` at the [`Self::points`], as they were rounded.
+    /// The polynomial through `values` at the [`Self::points`], allowing for the points' rounding.
     pub fn new(points: &[f64; POINTS], values: [f64; POINTS]) -> Self {
         let (centre, inverse_radius) = (points[0], 2.0 / (points[2] - points[1]));
         let nodes: [f64; POINTS] = from_fn(|i| (points[i] - centre) * inverse_radius);
@@ -38,7 +38,7 @@ impl Interpolant {
         Self { centre, inverse_radius, nodes, coefficients }
     }
 
-    /// About the size of its two highest Chebyshev coefficients, and NaN if a value was.
+    /// An error estimate: about the size of the two highest Chebyshev coefficients. NaN if a value is.
     pub fn roughness(&self) -> f64 {
         self.coefficients[7].abs() / 64.0 + self.coefficients[8].abs() / 128.0
     }

@@ -8,11 +8,11 @@ pub(crate) static LOW: LazyLock<Lobatto<5>> = LazyLock::new(Lobatto::new);
 pub(crate) static MIDDLE: LazyLock<Lobatto<9>> = LazyLock::new(Lobatto::new);
 pub(crate) static HIGH: LazyLock<Lobatto<25>> = LazyLock::new(Lobatto::new);
 
-/// Exact up to degree 2N − 3.
+/// A rule with N points, which is exact up to degree 2N − 3.
 pub(crate) struct Lobatto<const N: usize> {
     pub nodes: [f64; N],
     pub weights: [f64; N],
-    /// Give the two highest Legendre coefficients of the interpolant, with unit 1-norm.
+    /// Weights that give the interpolant's two highest Legendre coefficients, scaled to a 1-norm of 1.
     null_rules: [[f64; N]; 2],
 }
 

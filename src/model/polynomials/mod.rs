@@ -1,6 +1,10 @@
 //! Gauss and Lobatto rules, and polynomial interpolation on an interval. Nothing here knows of meshes
 //! or kernels.
 
-pub(super) mod gauss;
-pub(super) mod interpolant;
-pub(super) mod lobatto;
+mod gauss;
+mod interpolant;
+mod lobatto;
+
+pub(super) use gauss::{gauss, gauss_on};
+pub(super) use interpolant::Interpolant;
+pub(super) use lobatto::{HIGH, LOW, Lobatto, MIDDLE};

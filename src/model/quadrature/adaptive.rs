@@ -1,30 +1,30 @@
 //! Adaptive integration of a user's function against smooth weights.
 //!
-//! A panel is bisected until the function is a polynomial on it to within rounding, that of x
-//! included. So the descent towards a jump or a singular point ends where x runs out of digits.
-//! A function that cancels has more rounding than that. Its noise is told from its features by
-//! being as large on a window a thousand times narrower.
+//! An interval is bisected until the function is a polynomial on it to within rounding, including the
+//! rounding of x. So bisection towards a jump or a pole ends where x runs out of digits. A function
+//! with cancellation has more noise than that. Noise differs from a real feature in that it is just as
+//! rough on a window a thousand times narrower.
 
 use std::array::from_fn;
 use std::collections::VecDeque;
 
 use crate::model::function::Function;
-use crate::model::polynomials::lobatto::{HIGH, LOW, Lobatto, MIDDLE};
+use crate::model::polynomials::{HIGH, LOW, Lobatto, MIDDLE};
 use crate::runtime::sums::RunningSum;
 
 /// However coarse the mesh, a function is sampled this often, so that narrow features are seen.
 pub(crate) const LEAST_POINTS: usize = 1 << 13;
 
-/// Forks (see [`Integrator::forks`]) for a whole mesh, shared evenly among its cells.
+/// The budget of forks (see [`Integrator::forks`]) for a whole mesh, shared evenly among its cells.
 const FORKS: usize = 1 << 18;
 
-/// The largest estimated error, relative to the integral, that is not refused.
+/// An integral is refused if its estimated relative error is above this.
 pub(crate) const ACCEPTED_DOUBT: f64 = 1e-6;
 
 /// An error this large, relative to the integral so far, is refused without finishing the integral.
 const HOPELESS_DOUBT: f64 = 1e-3;
 
-/// The relative roughness that rounding gives a function that does not cancel.
+/// The relative roughness that rounding alone gives a function with no cancellation.
 pub(crate) const ROUNDING: f64 = 8.0 * f64::EPSILON;
 
 /// Sums and differences of larger samples could overflow.
@@ -33,21 +33,22 @@ pub(crate) const LARGEST_VALUE: f64 = 1e300;
 /// Smaller samples lose digits to underflow.
 pub(crate) const SMALLEST_SIZE: f64 = f64::MIN_POSITIVE / f64::EPSILON;
 
-/// An error this small beside a span's typical integral is not worth a bisection.
+/// An error below this fraction of a segment's typical integral is not worth a bisection.
 const NEGLIGIBLE: f64 = f64::EPSILON / 16.0;
 
-/// Noise is measured on this share of a panel.
+/// Noise is measured on a window that is this fraction of an interval.
 const NOISE_WINDOW: f64 = 1.0 / 1024.0;
 
-/// How many times the measured noise a panel's roughness may be.
+/// An interval is resolved if its roughness is at most this many times the measured noise.
 const NOISE_SCATTER: f64 = 8.0;
 
-/// Relative noise below these, on a fine mesh and on a coarse one, is taken to hold in the next
-/// cells: so many on the finest, and fewer where each takes several samples.
+/// Relative noise below this limit (fine mesh, coarse mesh) is assumed to hold in the next cells too.
+/// That is `CELLS_OF_LIKE_NOISE` cells on the finest meshes, and fewer where each cell takes more
+/// samples.
 const SLIGHT_NOISE: [f64; 2] = [1e-9, 1e-12];
 const CELLS_OF_LIKE_NOISE: usize = 512;
 
-/// The points x = `start` + s · `length`, 0 < s < 1, and the effort to spend on them.
+/// An interval to integrate over, x = `start` + s · `length` for 0 < s < 1, and the effort to spend.
 #[derive(Clone, Copy)]
 pub(crate) struct Segment {
     pub start: f64,
@@ -56,7 +57,7 @@ pub(crate) struct Segment {
     pub resolution: f64,
     /// The fewest samples to take.
     pub points: usize,
-    /// Added to [`Integrator::forks`].
+    /// What this segment adds to the budget [`Integrator::forks`].
     pub forks: usize,
 }
 
@@ -93,18 +94,18 @@ impl Doubt {
 
 pub(crate) struct Integrator<'a, F> {
     function: &'a F,
-    /// Where the function is smaller than this, its rounding is taken to be that of this.
+    /// Rounding errors are judged relative to the larger of this and the function's own size.
     scale: f64,
-    /// The size of the values that matter. Errors far below it do not.
+    /// The typical size of the function. Errors far below it are ignored.
     pub typical: f64,
     /// Roughness up to this is not worth a fork. It is zero unless a few digits are enough.
     pub slight: f64,
     /// The relative noise last measured, and the x up to which it holds.
     noise: (f64, f64),
-    /// How many more bisections may leave both halves unresolved. That bounds the work on noise
+    /// The budget of *forks*: bisections that leave both halves unresolved. It bounds the work on noise
     /// and wild oscillation, while an isolated jump costs none.
     forks: usize,
-    /// Whether a panel was left unresolved for lack of forks.
+    /// Whether an interval was left unresolved because the forks ran out.
     pub gave_up: bool,
     pub doubt: Doubt,
 }
@@ -125,7 +126,7 @@ impl<'a, F: Function> Integrator<'a, F> {
         Self { function, scale, typical: scale, slight: 0.0, noise, forks, gave_up: false, doubt }
     }
 
-    /// The relative roughness that rounding explains at x. Spans must come in rising order.
+    /// The relative roughness that counts as noise at x. Segments must come from left to right.
     #[inline(always)]
     pub fn tolerance(&self, x: f64) -> f64 {
         let (noise, until) = self.noise;
@@ -138,13 +139,13 @@ impl<'a, F: Function> Integrator<'a, F> {
         self.gave_up && self.doubt.total > HOPELESS_DOUBT * size
     }
 
-    /// Keeps the forks of cells that were integrated in another way.
+    /// Adds to the budget the forks of cells that were integrated in another way.
     pub fn pass_over(&mut self, forks: usize) {
         self.forks += forks;
     }
 
-    /// ∫ `integrand(s, f(x))` dx over the span. Where f is a quadratic, the integrand must be a
-    /// polynomial in s of degree 7 at most, or 15 if the span asks for more than 5 points.
+    /// ∫ `integrand(s, f(x))` dx over the segment. Where f is a quadratic, the integrand must be a
+    /// polynomial in s of degree 7 at most, or 15 if the segment asks for more than 5 points.
     #[inline(always)]
     pub fn integrate<const K: usize>(
         &mut self,
@@ -216,7 +217,7 @@ impl<'a, F: Function> Integrator<'a, F> {
         Ok(sums.map(|sum| sum.value()))
     }
 
-    /// Marks the halves whose roughness is slight, and no more than the function's noise.
+    /// Measures the function's noise, and marks as resolved each half that is no rougher than that.
     fn resolve_noise<const K: usize>(
         &mut self,
         span: Segment,
@@ -225,7 +226,7 @@ impl<'a, F: Function> Integrator<'a, F> {
         let [from, to] = [halves[0].range[0], halves[1].range[1]];
         let size = larger(halves[0].size, halves[1].size);
         let roughness = smaller(halves[0].roughness, halves[1].roughness);
-        // More than this is left to bisection, unless the panel is a tiny part of the span.
+        // Larger roughness never counts as noise. The limit rises for a tiny part of the segment.
         let most = ACCEPTED_DOUBT * larger(size, self.typical * larger(1.0, 0.01 / (to - from)));
         let mut noise = most;
         // A jump may fall in one window, but hardly in two.
@@ -239,7 +240,8 @@ impl<'a, F: Function> Integrator<'a, F> {
         halves.iter_mut().for_each(|half| half.resolved = half.roughness <= noise);
         let relative = noise / larger(size, self.scale);
         let is_coarse = span.points > MIDDLE.points();
-        // Octaves, which have no forks of their own, do not come in rising order.
+        // A kernel's octaves, which bring no forks, do not come from left to right, so keep no noise
+        // for them.
         let is_cell = span.forks > 0;
         if is_cell && roughness <= noise && relative <= SLIGHT_NOISE[usize::from(is_coarse)] {
             let cells = CELLS_OF_LIKE_NOISE / (span.points + 1);

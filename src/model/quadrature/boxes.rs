@@ -1,6 +1,7 @@
 //! Loads and errors on a box.
 //!
-//! Integrals take the same Gauss rule in every cell. A coarse mesh gets more points.
+//! Every cell gets the same Gauss rule. The points are sampled one line at a time, and a task takes
+//! *slabs*: layers of the box that are one cell thick along the first axis.
 
 use rayon::prelude::*;
 
@@ -9,19 +10,17 @@ use crate::error::require;
 use crate::grid::{AxisMap, Grid, Position, Tensor};
 use crate::model::domain::points::Points;
 use crate::model::domain::region::Region;
-use crate::model::function::Function;
-use crate::model::function::sampling::{sample, sample_at};
-use crate::model::function::tasks::run_tasks;
+use crate::model::function::{Function, run_tasks, sample, sample_at};
+use crate::{Error, ErrorNorms, Mesh, Result};
 
 use crate::runtime::memory::zeros;
 use crate::runtime::sums::{add_multiple, largest, require_finite};
 use crate::runtime::tasks::{CHUNK, for_chunks};
-use crate::{Error, ErrorNorms, Mesh, Result};
 
-/// The slabs of nodes in one task of a load. Each task repeats one slab of cells.
+/// The slabs in one task of a load. Neighbouring tasks both sample the slab between them.
 const SLABS_PER_TASK: usize = 16;
 
-/// The load of a source that is known on `grid`, which is that of all nodes or of the interior ones.
+/// The load of a source given at the points of `grid`: either all nodes or the interior ones.
 pub(crate) fn load_of_samples(mesh: Mesh, grid: Grid, samples: &[f64]) -> Vec<f64> {
     let of_axis = |axis: usize| {
         let (n, width) = (mesh.side(axis).unknowns(), mesh.side(axis).width());
@@ -55,8 +54,8 @@ impl Lines {
         Self { mesh, rule, points: Points::line(mesh.dim(), along) }
     }
 
-    /// Calls `task(points, weight, hats)` for each line in a slab of cells. `hats` are the lines of
-    /// unknowns around it, by their first index, with the values of their hat functions.
+    /// Calls `task(points, weight, hats)` for each line in a slab. `hats` lists the lines of unknowns
+    /// around it: the index at which each starts, and the value of its hat function on this line.
     fn for_slab(&mut self, slab: usize, mut task: impl FnMut(&mut Points, f64, &[(usize, f64)])) {
         let (mesh, grid, last) = (self.mesh, self.mesh.grid(), self.mesh.dim() - 1);
         let across =
@@ -87,8 +86,7 @@ impl Lines {
     }
 }
 
-/// The integrals of `source`, which is the function of `data`, against the hat functions. They are zero
-/// at the nodes that a region leaves out, and need not be finite.
+/// The load by one Gauss rule in every cell of the mesh. Its entries need not be finite.
 pub(super) fn gauss_load(mesh: Mesh, source: &impl Function) -> Result<Vec<f64>> {
     let mut load = zeros(mesh.unknowns());
     if let Some(value) = source.constant() {

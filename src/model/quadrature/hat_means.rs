@@ -1,10 +1,10 @@
 //! The load of a smooth source on a fine mesh, from three equally spaced samples in each cell.
 //!
 //! A hat function covers seven samples. Their central differences give its integral, exactly up to
-//! degree 7, and the fifth and sixth tell whether the source is smooth enough for that.
+//! degree 7. The fifth and sixth differences show whether the source is smooth enough for that.
 
 use super::adaptive::{LARGEST_VALUE, SMALLEST_SIZE, larger};
-use crate::model::domain::Mesh;
+use crate::Mesh;
 use crate::model::function::Function;
 use crate::runtime::tasks::vectorized;
 
@@ -15,12 +15,13 @@ pub(crate) struct HatMeans {
     roughness: Vec<f64>,
     /// The size that rounding errors are relative to.
     sizes: Vec<f64>,
-    /// What the rounding of x does to a value, for each change across a hat.
+    /// The rounding of x in cell widths. Times the change of f across a hat, it is the error in a
+    /// sample.
     blur: f64,
 }
 
 impl HatMeans {
-    /// For `count` unknowns from `first` on. Values below `scale` are rounded as if they were that.
+    /// The means of `count` unknowns from `first` on. Rounding is judged relative to at least `scale`.
     pub fn new(mesh: Mesh, source: &impl Function, scale: f64, first: usize, count: usize) -> Self {
         let nodes = count + 2;
         let mut points = Vec::with_capacity(3 * nodes);
@@ -71,8 +72,8 @@ impl HatMeans {
         self.roughness[i] <= tolerance * self.sizes[i] && self.sizes[i] < LARGEST_VALUE
     }
 
-    /// Whether mean i agrees with one from other points. An oscillation in step with the samples
-    /// looks smooth to them.
+    /// Whether mean i agrees with a `mean` from other points. That catches an oscillation in step with
+    /// the samples, which looks smooth to them.
     pub fn is_confirmed(&self, i: usize, tolerance: f64, mean: f64) -> bool {
         let near = |i: usize| self.means[i.min(self.means.len() - 1)];
         let change = (near(i + 1) - near(i.saturating_sub(1))).abs();

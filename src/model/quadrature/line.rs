@@ -6,16 +6,14 @@ use rayon::prelude::*;
 use super::adaptive::{ACCEPTED_DOUBT, Doubt, Integrator, LEAST_POINTS, NotFinite, Segment};
 use super::hat_means::HatMeans;
 use crate::error::require;
-use crate::model::function::Function;
-use crate::model::function::sampling::sample_at;
-use crate::model::function::tasks::try_tasks;
+use crate::model::function::{Function, sample_at, try_tasks};
 use crate::runtime::memory::{require_available, zeros};
 use crate::{Error, Mesh, Result};
 
-/// Cells that share one integrator. It is fixed, so results do not depend on the threads.
+/// The cells that share one integrator. The number is fixed, so results do not depend on the threads.
 pub(crate) const CELLS_PER_TASK: usize = 1 << 11;
 
-/// Forks that a task starts with, for the odd cell that needs more than its share.
+/// Extra forks for each task, for the odd cell that needs more than its share.
 pub(crate) const SPARE_FORKS: usize = 1 << 10;
 
 /// From this many cells on, three samples in each are enough.
@@ -94,8 +92,8 @@ impl Mesh {
         Segment::cell(self.cells(), self.node(cell), self.width(), self.resolution())
     }
 
-    /// The upper quartile of |f|, which no singularity distorts. If f is a narrow bump, that is zero or
-    /// rounding, and the bump's flank stands in.
+    /// The upper quartile of |f|, which a pole does not distort. For a narrow bump the quartile is
+    /// about zero, so a fraction of the bump's height is used instead.
     pub(crate) fn typical_size(&self, function: &impl Function) -> f64 {
         const SAMPLES: usize = 61;
         let place = |i: usize| self.domain().0 + self.length() * (i as f64 + 0.4) / SAMPLES as f64;
@@ -112,8 +110,8 @@ impl Mesh {
         (*sizes.select_nth_unstable_by(LEAST_POINTS - 3, f64::total_cmp).1 / 16.0).max(quartile)
     }
 
-    /// Fills the entries from unknown `first` on. Returns the size of what went into them, and
-    /// its error.
+    /// Fills the entries from unknown `first` on. Returns the sum of their parts' magnitudes, and the
+    /// error.
     fn integrate_hats(
         &self,
         (name, source): (&str, &impl Function),
@@ -125,7 +123,7 @@ impl Mesh {
         let is_fine = self.cells() >= FINE_FROM;
         let lattice = is_fine.then(|| HatMeans::new(*self, source, scale, first, entries.len()));
         let (h, forks) = (self.width(), Segment::forks_of_cell(self.cells()));
-        // The last cell integrated, with its rising half hat.
+        // `last` is the last cell that was integrated, with its integral against the rising hat.
         let (mut size, mut last, mut is_trusted) = (0.0, None, None);
         for (i, entry) in entries.iter_mut().enumerate() {
             let cell = first + i;
@@ -172,8 +170,8 @@ impl Mesh {
             .map_err(|NotFinite(x)| not_finite(name, x, source.at(x)))
     }
 
-    /// The hats vanish at the ends and would hide a pole there, so look for one: d · |f| fails to
-    /// fall with the distance d.
+    /// Refuses a pole at an end, which the hats would hide because they vanish there. At the distance
+    /// d, d · |f| falls towards zero only if f is integrable.
     fn require_integrable_ends(&self, name: &str, source: &impl Function, size: f64) -> Result<()> {
         let (a, b) = self.domain();
         let distances = [(-42, 4.0), (-32, 64.0), (-24, 256.0)]

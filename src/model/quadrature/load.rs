@@ -9,7 +9,7 @@ use crate::runtime::sums::{largest_magnitude, require_finite};
 use crate::{Mesh, Model, Result};
 
 impl Model {
-    /// A function on this model's domain.
+    /// Pairs a function with this model's domain. `name` is what messages call it.
     pub(crate) fn integrand<'a>(
         &'a self,
         name: &'static str,
@@ -18,7 +18,7 @@ impl Model {
         Integrand { region: self.region.as_deref(), ..self.mesh.integrand(name, function) }
     }
 
-    /// The integrals of `function`, which is that of `data`, against the hat functions.
+    /// The integrals of `data` against the hat functions. `function` is that of `data`, with its type.
     pub(crate) fn integrals(&self, data: &Integrand, function: &impl Function) -> Result<Vec<f64>> {
         let (load, verdict) = data.load(function)?;
         verdict.note.into_iter().for_each(|note| self.note(note));
@@ -128,7 +128,7 @@ impl Mesh {
     }
 }
 
-/// The value one step before these, from up to three of them.
+/// Extrapolates one step back from the first three values, or from as many as there are.
 fn extrapolated<'a>(mut values: impl Iterator<Item = &'a f64>) -> f64 {
     match [values.next(), values.next(), values.next()] {
         [Some(a), Some(b), Some(c)] => 3.0 * (a - b) + c,

@@ -5,12 +5,12 @@ use super::boxes;
 use super::line::{CELLS_PER_TASK, SPARE_FORKS, not_finite};
 use crate::error::require;
 use crate::model::domain::region::Region;
-use crate::model::function::Function;
-use crate::model::function::tasks::try_tasks;
+use crate::model::function::{Function, try_tasks};
 use crate::runtime::sums::require_finite;
 use crate::{ErrorNorms, Mesh, Result};
 
-/// A third difference this small beside the error changes the L2 norm in the seventh digit.
+/// If the third difference is below this fraction of the error, a parabola gives the L2 norm to 7
+/// digits.
 const NEGLIGIBLE_CUBIC: f64 = 1e-5;
 
 /// Ripples in the exact solution below this share of the error are averaged, and not followed one by
@@ -62,7 +62,7 @@ impl Mesh {
 
     /// The largest error and the integral of its square, over one task's cells.
     ///
-    /// On a fine mesh the error is a parabola on most cells, which two samples a cell determine.
+    /// On a fine mesh the error is a parabola on most cells, so the nodes and the midpoints are enough.
     fn errors_from(
         &self,
         first: usize,

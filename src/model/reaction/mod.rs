@@ -1,4 +1,5 @@
-//! A reaction at a model's nodes, on the host: its rates and slopes, and where it is defined.
+//! A reaction R(u) at a model's nodes, on the host: its rates, its slopes, and the range of u in which
+//! it is defined. `poles` finds the values of u at which it is infinite.
 
 mod poles;
 
@@ -6,25 +7,25 @@ pub(crate) use poles::Path;
 
 use super::Model;
 use super::field::{Field, Frozen};
-use super::function::Function;
-use super::function::sampling::{in_calls, sample};
+use super::function::{Function, in_calls, sample};
 use crate::runtime::sums::largest_magnitude;
 
-/// R′ is a difference over the first of these shares of u on which R looks straight.
+/// R′ is a finite difference, whose step is the first of these fractions of u on which R looks
+/// straight.
 const DIFFERENCE_SHARES: [f64; 3] = [1e-6, 1e-9, 1e-12];
 
-/// R is straight if its second difference is below this share of its first,
+/// R is straight if its second difference is below this fraction of its first difference.
 const STRAIGHT: f64 = 0.1;
-/// or below this share of R itself, as at a smooth maximum.
+/// It also counts as straight below this fraction of R itself, as at a smooth maximum.
 const FLAT: f64 = 1e-10;
 
 /// R at one time.
 pub(crate) struct NodalReaction<'a> {
     model: &'a Model,
     function: Frozen,
-    /// States at which R may be defined. Empty unless R is continued.
+    /// States from which to search for the range in which R is defined. Empty unless R is continued.
     anchors: Vec<f64>,
-    /// For each node, the edges of R's range that have been met.
+    /// For each node, the ends of the range in which R is defined, as far as they have been found.
     ranges: Vec<[f64; 2]>,
 }
 
@@ -41,9 +42,9 @@ impl Model {
 }
 
 impl NodalReaction<'_> {
-    /// From now on, R keeps its last value past the edge of the range in which it is defined. Linear
-    /// elements leave ripples, so u^1.5 must have a value just below zero. That range is looked for from
-    /// the mean and the extremes of `states`, and else from zero or above.
+    /// Continues R as a constant outside the range of u in which it is defined. Linear elements leave
+    /// ripples, so u^1.5 needs a value just below zero. The search for that range starts from the mean
+    /// and the extremes of `states`, and else from zero or above.
     pub fn continue_past_edges(&mut self, states: &[f64]) {
         let values: Vec<f64> =
             self.model.unknown_nodes().iter().map(|&node| states[node]).collect();
@@ -97,14 +98,14 @@ impl NodalReaction<'_> {
         slopes
     }
 
-    /// How far each state lies past the edges of R's range, as far as they have been met.
+    /// How far each state lies outside the known range of R.
     pub fn excess(&self, states: &[f64]) -> Vec<f64> {
         let past =
             |(&state, &[low, high]): (&f64, &[f64; 2])| (low - state).max(state - high).max(0.0);
         states.iter().zip(&self.ranges).map(past).collect()
     }
 
-    /// The user's function as it is.
+    /// R at these nodes and states, with no continuation.
     fn sample(&self, nodes: &[usize], states: &[f64]) -> Vec<f64> {
         let mesh = self.model.mesh;
         in_calls(&self.function, nodes.len(), |start, rates| {
@@ -178,8 +179,8 @@ impl NodalReaction<'_> {
     }
 }
 
-/// The number with as many f64 between it and `a` as between it and `b`. A bisection by it reaches two
-/// neighbouring numbers in 64 rounds, however near zero they are.
+/// The midpoint of `a` and `b` in the order of all f64. Bisecting by it reaches two neighbouring
+/// numbers in 64 rounds, however near zero they are.
 pub(crate) fn halfway_in_rank(a: f64, b: f64) -> f64 {
     let rank = |x: f64| x.abs().to_bits().cast_signed() * if x < 0.0 { -1 } else { 1 };
     let middle = rank(a).midpoint(rank(b));

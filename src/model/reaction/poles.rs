@@ -1,10 +1,11 @@
 //! Finding the poles of a reaction between two states.
 //!
-//! A true solution never crosses a pole, but a step can jump over one and find a root behind it. Monod's
-//! uptake u / (u + k) has a pole at −k that may be far narrower than the step, so samples alone miss it.
-//! Its tail shows in their eighth difference, the *roughness*. The roughest pieces are halved again and
-//! again, and only around a pole does their roughness grow without bound. A piece of a formula is also followed
-//! while interval arithmetic cannot bound it, which finds a pole whose tail is lost in rounding.
+//! A true solution never crosses a pole, but a step can jump over one and find a root behind it.
+//! Monod's uptake u / (u + k) has a pole at −k that may be far narrower than the step, so samples miss
+//! it. Its tail still shows in their eighth difference, the *roughness*. The roughest pieces are halved
+//! again and again, and only around a pole does their roughness grow without bound. A piece of a
+//! formula is also followed while its interval bounds are infinite, which finds a pole whose tail is
+//! lost in rounding.
 
 use super::NodalReaction;
 use crate::Model;
@@ -21,8 +22,8 @@ const SMOOTH: f64 = 1e-10;
 const FOLLOWED: usize = 3;
 const DEEPEST: i32 = 64;
 
-/// Noise makes all pieces alike. After this many halvings, a path is given up if most of its pieces are within
-/// this factor of the roughest.
+/// In noise, all pieces are equally rough. After this many halvings, a path is dropped if most of its
+/// pieces are within this factor of the roughest.
 const NOISE: (i32, f64) = (10, 30.0);
 
 /// At a pole the roughness has grown by this factor, and R is this many times as large as on most of the path.
@@ -41,7 +42,7 @@ pub(crate) struct Path {
 
 #[derive(Clone, Copy)]
 struct Subpath {
-    /// The place of its path in the batch.
+    /// The index of its path in the batch.
     owner: usize,
     path: Path,
     roughness: f64,
@@ -84,8 +85,8 @@ impl NodalReaction<'_> {
         paths.chunks(BATCH).flat_map(|batch| self.search(batch)).collect()
     }
 
-    /// The share of the way from one state to another that no node meets a pole in. It is above 1 if no
-    /// node meets one at all.
+    /// The fraction of the way from one state to another at which a node first meets a pole. It is
+    /// above 1 if no node meets one.
     pub fn share_before_poles(&self, from: &[f64], to: &[f64]) -> f64 {
         if !self.model.reaction_may_have_poles() {
             return f64::INFINITY;

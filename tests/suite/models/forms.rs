@@ -131,7 +131,7 @@ fn error_norms_are_those_of_closed_forms() {
         ("abs(x-0.3)", (1.3f64.powi(3) + 0.7f64.powi(3)) / 3.0),
         ("(1-x^2)^0.25", PI / 2.0),
         ("exp(-((x-0.3)/1e-3)^2)", 1e-3 * (PI / 2.0).sqrt()),
-        ("sin(1000*pi*x)", 1.0),
+        ("sin(20*pi*x)", 1.0),
     ];
     let norm = |model: &Model, exact: &Field| {
         vec![exact.errors(model, &vec![0.0; model.mesh().unknowns()], 0.0).unwrap().l2]
@@ -142,12 +142,14 @@ fn error_norms_are_those_of_closed_forms() {
             assert_forms_give(text, |exact| norm(&model, exact), &[square.sqrt()], 1e-7, cells);
         }
     }
+    let (coarse, fast) = (cube(&[7]), "sin(1000*pi*x)");
+    assert_forms_give(fast, |exact| norm(&coarse, exact), &[1.0], 1e-7, 7);
     // With u = 1 at the ends and 0 inside, the error is 1 but in the two end cells.
     let raised = cube(&[8]).with_boundary_value(1.0).unwrap();
     let expected = (2.0 - 4.0 / 3.0 * 0.25f64).sqrt();
     assert_forms_give("1 + 0*x", |exact| norm(&raised, exact), &[expected], 1e-13, "raised");
     for (cells, ball, volume) in
-        [(&[24, 23][..], "x^2+y^2 < 0.64", 0.64 * PI), (&[5; 3], "x^2+y^2+z^2 < 0.64", 0.6827 * PI)]
+        [(&[24, 23][..], "x^2+y^2 < 0.64", 0.64 * PI), (&[5; 3], "x^2+y^2+z^2 < 0.64", 0.512 * 4.0 / 3.0 * PI)]
     {
         for shape in forms(ball) {
             let model = cube(cells).where_positive(&shape).unwrap();

@@ -11,19 +11,17 @@ use super::fractional;
 use super::profile::Profile;
 use crate::model::PaperProblem;
 use crate::model::domain::ball::Ball;
-use crate::model::function::sampling::sample;
-use crate::model::function::{AtPoints, Function};
+use crate::model::function::{AtPoints, Function, sample};
 use crate::model::kernel::moments::{mass_beyond, near_origin, second_moment};
-use crate::model::polynomials::gauss::gauss_on;
-use crate::model::polynomials::interpolant::Interpolant;
+use crate::model::polynomials::{Interpolant, gauss_on};
 use crate::model::quadrature::boxes::load_of_samples;
 use crate::{Kernel, Model, Result};
 
 const POWER: i32 = 6;
-/// Within this share of R, the difference from the mean would be lost to rounding. Taylor's series
-/// takes its place.
+/// Below this fraction of R, u minus its mean on a sphere is lost to rounding, so a Taylor series is
+/// used.
 const TAYLOR_SHARE: f64 = 1.0 / 512.0;
-/// The source is interpolated on this many panels for each R, and integrated on as many at least.
+/// The source is interpolated on this many panels per R, and integrated on at least as many.
 const PANELS: f64 = 12.0;
 
 #[derive(Clone, Copy)]
@@ -32,13 +30,13 @@ pub(crate) struct Bump {
     dim: usize,
 }
 
-/// ∫ J over the spheres of each radius, in units of R.
+/// A quadrature rule for ∫ J over spheres, with radii in units of R.
 struct RadialRule {
     /// Each radius, with its weight.
     rule: Vec<(f64, f64)>,
-    /// Of all radii from the first on.
+    /// The mass of J outside the smallest sphere.
     mass: f64,
-    /// The second and fourth moments of those before.
+    /// The second and fourth moments of J inside the smallest sphere.
     moments: [f64; 2],
 }
 
@@ -114,7 +112,7 @@ impl Bump {
         let means: f64 =
             shells.rule[first..end].iter().map(|&(r, weight)| weight * self.mean(rho, r)).sum();
         let (dim, square) = (self.dim as f64, rho * rho);
-        // As polynomials in ρ².
+        // The Laplacian of a polynomial in ρ², from coefficients to coefficients.
         let laplacian = |terms: Vec<f64>| -> Vec<f64> {
             (1..)
                 .map(f64::from)
@@ -134,7 +132,7 @@ impl Bump {
         shells.mass * height(square) - means - near
     }
 
-    /// Of u, on the sphere of radius r around a point at the distance ρ.
+    /// The mean of u on the sphere of radius r around a point that is ρ from the centre.
     fn mean(&self, rho: f64, r: f64) -> f64 {
         let (squares, product) = (rho * rho + r * r, 2.0 * rho * r);
         let least_cosine =
@@ -164,7 +162,7 @@ impl Function for Bump {
 }
 
 impl RadialRule {
-    /// Up to `furthest` times the `radius`.
+    /// The rule for distances up to `furthest` times the `radius`.
     fn new(kernel: &Kernel, radius: f64, furthest: f64) -> Result<Self> {
         let least = TAYLOR_SHARE * radius;
         let (profile, hint) = (Profile::new(kernel, least, furthest * radius)?, &mut 0);
@@ -186,7 +184,7 @@ impl RadialRule {
     }
 }
 
-/// At this (ρ/R)².
+/// u, given (ρ/R)².
 #[inline]
 fn height(square: f64) -> f64 {
     (1.0 - square).max(0.0).powi(POWER)

@@ -1,34 +1,32 @@
 //! Integrals of J(|z|) times a polynomial over a box with no negative coordinate.
 //!
-//! The box is halved until J is nearly a polynomial on it. Where a sphere on which J breaks cuts it,
-//! the integrals are nested, with the most radial axis innermost, and each is split wherever the
-//! sphere meets a face of those inside it.
+//! The box is halved until J is nearly a polynomial on it. If J has a jump or a kink on a sphere that
+//! cuts the box, the integral is nested, with the most radial axis innermost. Each level is then split
+//! wherever the sphere meets a face of the levels inside it.
 
 use super::profile::Profile;
 use crate::model::domain::cuboid::Point;
-use crate::model::polynomials::gauss::gauss;
+use crate::model::polynomials::gauss;
 use crate::runtime::sums::add_multiple;
 
-/// A box is at most this share of its distance from the origin, and J at most this rough on it,
+/// Limits for a box that is not halved: its side over its distance from the origin, and J's roughness.
 const LARGEST: (f64, f64) = (1.0 / 3.0, 1e-7);
-/// and within these it takes the shorter rule.
+/// Within these tighter limits, a box gets a rule with fewer points.
 const EASY: (f64, f64) = (1.0 / 16.0, 1e-10);
-/// Roughness halves no box below this share of the least distance.
+/// A rough box is not halved below this fraction of the profile's first distance.
 const FINEST: f64 = 1.0 / 16.0;
 
-/// An axis along which a box is this many times thinner than along its longest takes one point less,
-/// down to the fewest.
+/// An axis gets one point fewer for each factor of this by which it is shorter than the longest.
 const THINNER: f64 = 4.0;
 const FEWEST_POINTS: usize = 4;
 
-/// An integral for each product of one of four polynomials along each axis. The index along axis a
-/// counts 4ᵃ times.
+/// One integral for each product of four polynomials along each axis, at the index i + 4j + 16k.
 pub(super) type Integrals = [f64; 64];
 
 pub(super) struct Cubature<'a> {
     pub profile: &'a Profile,
     pub dim: usize,
-    /// J counts from this distance on.
+    /// J is taken as zero below this distance.
     pub least_distance: f64,
 }
 
@@ -38,7 +36,7 @@ struct NestedIntegral<'a, P> {
     polynomials: &'a P,
     low: Point,
     high: Point,
-    /// From the outermost integral in.
+    /// The axes, from the outermost integral to the innermost.
     axes: &'a [usize],
     spheres: &'a [f64],
     points: [usize; 3],
@@ -111,7 +109,8 @@ impl<P: Fn(usize, f64) -> [f64; 4]> NestedIntegral<'_, P> {
             }
         }
         cuts.sort_by(f64::total_cmp);
-        // Where a circle on a face ends on an axis, its width goes like a square root.
+        // Where a circle on a face ends on an axis, its width behaves like a square root, so
+        // substitute.
         let has_roots = !self.spheres.is_empty() && inner.len() == 2 && self.low[inner[0]] == 0.0;
         let rule = gauss(if has_roots { 16 } else { self.points[axis] });
         let mut from = self.low[axis];

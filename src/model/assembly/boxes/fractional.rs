@@ -6,12 +6,12 @@ use super::mixture::{AxisFactor, Flow, Mixture};
 use super::{SPLINE, spline_at};
 use crate::Mesh;
 use crate::grid::Grid;
-use crate::model::polynomials::gauss::gauss_on;
+use crate::model::polynomials::gauss_on;
 use crate::operator::{Stencil, Toeplitz};
 use crate::runtime::memory::zeros;
 use crate::runtime::tasks::for_chunks;
 
-/// In a time t, nothing above rounding gets further than this times √t.
+/// In a time t, heat spreads no further than this times √t, up to rounding.
 const SPREAD: f64 = 13.5;
 
 pub(super) fn toeplitz(alpha: f64, mesh: Mesh) -> Toeplitz {
@@ -74,7 +74,7 @@ pub(super) fn outside_mass(alpha: f64, mesh: Mesh) -> Vec<f64> {
     masses
 }
 
-/// Along each axis, entry i equals entry `mirror(axis)` − i.
+/// Fills `out` from its first half: along each axis, entry i equals entry `mirror(axis)` − i.
 fn unfold(
     (half, values): (Grid, &[f64]),
     grid: Grid,
@@ -153,7 +153,7 @@ fn flowed_spline(t: f64, n: usize) -> Flow {
 /// The heat kernel's Taylor series, integrated against the spline.
 fn by_moments(t: f64, x: f64) -> f64 {
     let (slope, variance) = (x / (2.0 * t), 1.0 / (2.0 * t));
-    // Two derivatives of the kernel over the kernel itself, and (2m + 4)! with 4^(m + 2).
+    // The last odd and even derivative of the kernel over the kernel, then (2m + 4)! and 4^(m + 2).
     let (mut odd, mut even, mut factorial, mut power) = (0.0, 1.0, 24.0, 16.0);
     let (mut sum, mut last_term) = (1.0, 1.0_f64);
     for order in (2..90).step_by(2).map(f64::from) {

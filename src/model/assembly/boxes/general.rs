@@ -1,8 +1,9 @@
 //! The entries of any radial kernel: the volume of a cell times ∫ J(|z|) (B(k) − B(k + z/h)) dz, where
 //! B is the product of cubic B-splines.
 //!
-//! The ball within the shortest side of a cell has closed forms in J's moments. Outside it, an entry
-//! is a short filter of J's values at the nodes wherever J is smooth, and otherwise takes cubature.
+//! Within the ball whose radius is a cell's shortest side, the integral has a closed form in J's
+//! moments. Outside it, an entry is a short filter of J's values at the nodes where J is smooth, and
+//! needs cubature elsewhere.
 
 use std::f64::consts::PI;
 
@@ -23,16 +24,16 @@ use crate::{Kernel, Mesh, Operator, Result};
 /// The mean under the spline, in even central differences. The next term is 10⁻⁵ times the tenth.
 const DIFFERENCES: [f64; 5] = [1.0, 1.0 / 6.0, -1.0 / 720.0, 1.0 / 3024.0, -41.0 / 725_760.0];
 const FILTER_REACH: usize = DIFFERENCES.len() - 1;
-/// The filter is used where the tenth difference of J is at most this share of J,
+/// The filter is used where the tenth difference of J is at most this fraction of J.
 const SMOOTH_SHARE: f64 = 1e-5;
-/// and from this many cells on, since |z| itself is not smooth at the origin.
+/// It is used only from this many cells on, since |z| itself is not smooth at the origin.
 const FILTERED_FROM: f64 = 20.0;
 /// The mean of B(k + y) and B(k − y) for 0 ≤ y ≤ 1, as the coefficients of 1, y² and y³.
 const NEAR_SPLINE: [[f64; 3]; 3] =
     [[2.0 / 3.0, -1.0, 0.5], [1.0 / 6.0, 0.5, -1.0 / 3.0], [0.0, 0.0, 1.0 / 12.0]];
 const NEAR_POWERS: [i32; 3] = [0, 2, 3];
 
-/// The cells along each axis, and their sides.
+/// The offsets between nodes, and the step along each axis.
 struct OffsetGrid {
     grid: Grid,
     widths: Point,
@@ -64,8 +65,8 @@ pub(super) fn toeplitz(kernel: &Kernel, mesh: Mesh) -> Result<Toeplitz> {
 }
 
 impl Kernel {
-    /// The integrals of J against the splines at the offsets of a lattice with these steps, but for those
-    /// beside the origin. If J `has_rings` finer than a step, they need not be followed.
+    /// The integrals of J against the splines centred on a lattice with these steps, with zeros beside
+    /// the origin. If J `has_rings` finer than a step, they are averaged.
     pub(crate) fn spline_integrals(
         &self,
         grid: Grid,
@@ -108,7 +109,7 @@ pub(super) fn decreases(kernel: &Kernel, mesh: Mesh) -> Result<bool> {
     Ok(middles.collect::<Vec<_>>().windows(2).all(|pair| pair[1] <= (1.0 + 1e-9) * pair[0]))
 }
 
-/// From the shortest side of a cell to past the furthest node that a filter reads.
+/// J from the shortest side of a cell to beyond the furthest node that the filter reads.
 fn profile(kernel: &Kernel, mesh: Mesh) -> Result<Profile> {
     let furthest = mesh.length() + (4 * FILTER_REACH + 8) as f64 * mesh.cell_diagonal();
     Profile::new(kernel, mesh.shortest_width(), furthest)
@@ -223,7 +224,7 @@ impl OffsetGrid {
         sums
     }
 
-    /// `moments[p]` is ∫ K(r) (r / radius)ᵖ dr up to the radius, for the kernel K of a line.
+    /// An entry's part from |z| < `radius`. `moments[p]` is ∫ J (r / radius)ᵖ over half of that ball.
     fn within_ball(&self, offset: Position, radius: f64, moments: &[f64]) -> f64 {
         let dim = self.grid.dim();
         let term = |choice: Position| {
@@ -242,8 +243,8 @@ impl OffsetGrid {
         self.grid.resized(|_, _| 3).positions().map(term).sum()
     }
 
-    /// The integral of J where the splines of all the offsets do not add up to 1. `None` on a grid so
-    /// small that this reaches the origin, and that the entries add up without cancellation.
+    /// A row's sum: ∫ J (1 − Σ B), over the splines B of all offsets. `None` on a grid so small that
+    /// the integrand reaches the origin. There the entries can be added up without cancellation.
     fn row_sum(&self, kernel: &Kernel, profile: &Profile) -> Result<Option<f64>> {
         let (grid, dim) = (self.grid, self.grid.dim());
         let whole = |axis: usize| (grid.extent(axis) as f64 - 2.0) * self.widths[axis];
@@ -269,7 +270,7 @@ impl OffsetGrid {
     }
 }
 
-/// At the place s of cell c, the splines that are centred on c − 1 to c + 2.
+/// The four splines centred on the nodes c − 1 to c + 2, at the fraction s of cell c.
 #[inline]
 fn spline_pieces(s: f64) -> [f64; 4] {
     let (t, inner) = (1.0 - s, |y: f64| 2.0 / 3.0 - y * y * (1.0 - y / 2.0));

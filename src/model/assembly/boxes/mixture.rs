@@ -4,8 +4,8 @@
 //! |ξ|^α = s / Γ(1 − s) ∫ (1 − exp(−t |ξ|²)) t^(−1−s) dt,    s = α / 2.
 //! ```
 //!
-//! The trapezoidal rule in ln t reaches rounding, so whatever is linear in the operator is a short
-//! sum of products of functions of one axis.
+//! The trapezoidal rule in ln t is exact to rounding. So anything linear in the operator is a short sum
+//! of products of functions of one axis each.
 
 use rayon::prelude::*;
 
@@ -24,7 +24,7 @@ const LAST_LOGARITHM: f64 = 38.0;
 pub(super) struct Mixture {
     /// Each time, in units of the shortest side of a cell, with its weight.
     terms: Vec<(f64, f64)>,
-    /// The weight of the times at which nothing is left.
+    /// The total weight of the later times, when all the heat has left.
     final_weight: f64,
     shortest: f64,
 }
@@ -32,8 +32,8 @@ pub(super) struct Mixture {
 /// A function along one axis, and how the heat flow changes it.
 pub(super) struct AxisFactor {
     start: Vec<f64>,
-    /// For each time, the first values as they are then and what they have lost, both to their last
-    /// digits. The rest are unchanged.
+    /// For each time, the leading values after the flow and what they have lost, both to full relative
+    /// accuracy. The other values are unchanged.
     flows: Vec<Flow>,
 }
 
@@ -59,7 +59,7 @@ impl Mixture {
             terms.map(|(logarithm, weight)| (logarithm.exp(), weight)).collect();
         // The earlier terms are a geometric series.
         terms[0].1 /= -(-(1.0 - s) * STEP).exp_m1();
-        // The rule must be right for one frequency, which settles the weight of the later ones.
+        // The weight of the later times is chosen to make the rule exact for one known frequency.
         let known = (crossed - 5.0).exp();
         let found: f64 = terms.iter().map(|(t, weight)| -weight * (-t / known).exp_m1()).sum();
         let unit = shortest.powf(-alpha);
@@ -67,7 +67,7 @@ impl Mixture {
         Self { terms, final_weight: unit * (known.powf(-s) - found), shortest }
     }
 
-    /// `flow` is given each time in units of this `width`.
+    /// The factor of an axis whose cells have this `width`. `flow` gets each time in units of width².
     pub fn factor(
         &self,
         width: f64,
@@ -120,7 +120,7 @@ impl Mixture {
 }
 
 impl AxisFactor {
-    /// The same for the sum of the entries and of their mirror images.
+    /// The factor with one entry: the sum of these entries and of their mirror images.
     pub fn summed(&self) -> Self {
         let sum = |values: &[f64]| {
             vec![crate::runtime::sums::compensated_sum(values.iter().chain(&values[1..]).copied())]

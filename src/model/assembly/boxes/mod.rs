@@ -1,4 +1,5 @@
-//! Models in two and three dimensions, with elements that are products of hat functions.
+//! Matrices in two and three dimensions, where each element is a product of hat functions. `fractional`
+//! and `mixture` serve the fractional kernel, and `general`, `profile` and `cubature` any other.
 
 mod bump;
 mod cubature;
@@ -10,13 +11,12 @@ mod profile;
 pub(crate) use bump::Bump;
 
 use crate::error::require;
-use crate::model::domain::Mesh;
+use crate::model::PaperProblem;
 use crate::model::kernel::Family;
-use crate::model::{Boundary, Model, PaperProblem};
 use crate::operator::{Properties, SoftMode, Spectrum, Stencil, Toeplitz, Walls};
 use crate::runtime::memory::zeros;
 use crate::runtime::tasks::{CHUNK, for_chunks};
-use crate::{Operator, Result};
+use crate::{Boundary, Mesh, Model, Operator, Result};
 
 /// The cubic B-spline, which is the overlap of two hat functions, at the integers from 0 on.
 const SPLINE: [f64; 2] = [2.0 / 3.0, 1.0 / 6.0];
@@ -43,7 +43,7 @@ pub(crate) fn operator(model: &Model) -> Result<Operator> {
         Some(alpha) => fractional::toeplitz(alpha, mesh),
         None => general::toeplitz(&model.kernel, mesh)?,
     };
-    // The walls must suit the sum.
+    // The local diffusion is added first, because a shape's walls are fitted to the whole matrix.
     let toeplitz =
         model.diffusion_taps().iter().fold(toeplitz, |sum, taps| sum.plus_balanced(taps));
     let stencil = match (model.paper_problem(), &model.region) {

@@ -1,57 +1,57 @@
-//! A kernel over a range of distances, as polynomials, with the distances at which it is not smooth.
+//! A *profile* is a kernel as piecewise polynomials, with its *breaks*: the distances where it is not
+//! smooth.
 //!
-//! Cubature cannot afford to follow a pole, or a ring far thinner than a cell. There the polynomial with
-//! the same moments takes the place of J, which a spline can hardly tell from it.
+//! Cubature cannot afford to follow a pole, or a ring far thinner than a cell. There J is replaced by
+//! the polynomial with the same moments, which has almost the same integral against a spline.
 
 use crate::error::require;
 use crate::model::function::Function;
 use crate::model::kernel::moments::refusal;
-use crate::model::polynomials::gauss::gauss_on;
-use crate::model::polynomials::interpolant::Interpolant;
+use crate::model::polynomials::{Interpolant, gauss_on};
 use crate::model::quadrature::adaptive::NotFinite;
 use crate::{Kernel, Result};
 
-/// The size of a panel's last coefficients, relative to its values.
+/// The limit on a panel's highest coefficients, relative to its values.
 const TOLERANCE: f64 = 1e-11;
 /// Roughness below this share of the largest value is rounding, if halving does not lessen it.
 const NOISE: f64 = 1e-13;
 /// No panel is narrower, relative to its distance.
 const NARROWEST: f64 = 1e-12;
-/// A crowd of narrow panels is a jump or a kink if a polynomial on either side explains it to this
-/// share of J.
+/// A run of very narrow panels (a *crowd*) is a plain jump or kink if one polynomial on each side fits
+/// it to this fraction of J.
 const PLAIN_BREAK: f64 = 1e-8;
-/// The kernel ends where its second moment has less than this share of its largest density.
+/// The profile ends where the second moment's density falls below this fraction of its largest value.
 const NEGLIGIBLE: f64 = 1e-20;
-/// An end below this share is no jump.
+/// If that density is below this fraction at the end, the end does not count as a break.
 const FADED: f64 = 1e-16;
 /// Where that density is below this share, J need not be integrated to all its digits.
 const FAINT: f64 = 1e-3;
 const MOST_PANELS: usize = 1 << 17;
 
-/// How closely a profile follows J. All are shares of its first distance.
+/// How closely a profile follows J. All three are widths, as fractions of its first distance.
 #[derive(Clone, Copy)]
 pub(super) struct Detail {
-    /// Narrower panels are a crowd. One that is no plain break is averaged,
+    /// Panels narrower than this form a crowd, which is averaged unless it is a plain break.
     crowded: f64,
-    /// with its neighbours that are narrower than this,
+    /// Neighbours narrower than this are averaged with the crowd.
     narrow: f64,
-    /// over panels about this wide.
+    /// The averages are taken over panels about this wide.
     averaged: f64,
 }
 
 impl Detail {
     /// For the entries of a matrix.
     pub const FINE: Self = Self { crowded: 1.0 / 256.0, narrow: 1.0 / 16.0, averaged: 1.0 / 4.0 };
-    /// For a lattice that resolves less than its step anyway.
+    /// For a lattice around the box, which cannot resolve less than its step anyway.
     pub const COARSE: Self = Self { crowded: 0.5, narrow: 0.5, averaged: 1.0 };
 }
 
 /// J between two distances, and zero elsewhere.
 pub(super) struct Profile {
-    /// One more than the panels.
+    /// The ends of the panels.
     edges: Vec<f64>,
     panels: Vec<ProfilePanel>,
-    /// Its start is among them, and its end unless J has faded out there.
+    /// The breaks include the start, and the end unless J has faded out there.
     breaks: Vec<f64>,
     dim: usize,
     largest_density: f64,
@@ -173,8 +173,8 @@ impl Profile {
         &self.edges[first..end]
     }
 
-    /// How far it is from a polynomial of low degree between its breaks, relative to its size. A
-    /// faint tail counts for less, or resolving it would take nearly all the time.
+    /// How far J is from a low-degree polynomial between its breaks, relative to its size. A faint tail
+    /// counts for less, or resolving it would take nearly all the time.
     pub fn roughness(&self, from: f64, to: f64) -> f64 {
         let inner = self.breaks_within(from, to).iter().copied();
         let of_piece = |(from, to): (f64, f64)| {
@@ -244,7 +244,7 @@ fn with_breaks(
     Ok((kept, breaks))
 }
 
-/// The distance on either side of which J is one polynomial throughout a crowd, if there is one.
+/// The place of a crowd's jump or kink, if J is one polynomial on each side of it.
 fn plain_break(kernel: &Kernel, crowd: &[ProfilePanel], size: f64) -> Result<Option<f64>> {
     let narrowest =
         crowd.iter().min_by(|a, b| a.width().total_cmp(&b.width())).expect("a crowd is not empty");
@@ -264,7 +264,7 @@ fn plain_break(kernel: &Kernel, crowd: &[ProfilePanel], size: f64) -> Result<Opt
     Ok(Some(narrowest.to))
 }
 
-/// Of the second moment over the logarithm of the distance, where J has this value.
+/// The second moment per unit of ln r, at a distance where J has this value.
 fn moment_density(value: f64, distance: f64, dim: usize) -> f64 {
     value * distance.powi(dim as i32 + 2)
 }

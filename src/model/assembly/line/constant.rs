@@ -3,12 +3,11 @@
 //! Its smallest eigenvalue is 1/N of the largest, so a rounding error common to all entries is
 //! amplified N times. Each number here is therefore an exact integer times one shared factor.
 
-use crate::Operator;
-use crate::model::domain::Mesh;
 use crate::model::domain::mesh::CHUNK;
 use crate::operator::{Properties, SoftMode, Spectrum, Stencil, Toeplitz};
 use crate::runtime::memory::zeros;
 use crate::runtime::tasks::for_chunks;
+use crate::{Mesh, Operator};
 
 /// h² times the Toeplitz matrix with the column (2N/3 − 1, N/6 − 1, −1, −1, …).
 pub(crate) fn operator(mesh: Mesh) -> Operator {
@@ -42,7 +41,7 @@ pub(crate) fn test_load(mesh: Mesh) -> Vec<f64> {
     load
 }
 
-/// Several times faster than `as`, and as free of bias.
+/// Converts several times faster than `as f64`, and also without bias.
 fn to_f64(value: i128) -> f64 {
     let low = value as i64;
     let high = ((value - i128::from(low)) >> 64) as i64;

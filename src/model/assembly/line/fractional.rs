@@ -1,19 +1,17 @@
 //! The fractional kernel: quadrature for the first few entries, series for the rest.
 //!
-//! The closed forms are differences of m^(3−α). They cancel for large m and are 0/0 at α = 1, so
-//! each is taken as what it came from: a power of the distance averaged under a spline.
+//! The closed forms are differences of m^(3−α), which cancel for large m and are 0/0 at α = 1. So each
+//! entry is computed from its definition instead: a power of the distance, averaged under a spline.
 
 use super::general::OneSided;
 use super::power_series::{FIRST_POINT, PowerSeries};
 use crate::grid::Grid;
-use crate::model::Boundary;
-use crate::model::domain::Mesh;
 use crate::model::domain::mesh::add_mirror_image;
+use crate::model::kernel::fractional_factor;
 use crate::model::kernel::moments::mass_beyond;
-use crate::model::kernel::{Kernel, fractional_factor};
 use crate::operator::Stencil;
 use crate::runtime::memory::zeros;
-use crate::{Operator, Result};
+use crate::{Boundary, Kernel, Mesh, Operator, Result};
 
 /// The cells that quadrature covers.
 const NEAR_CELLS: usize = FIRST_POINT + 2;
@@ -50,7 +48,7 @@ fn one_sided(alpha: f64, boundary: Boundary, mesh: Mesh) -> Result<OneSided> {
     Ok(OneSided { column, row_sum, left_end })
 }
 
-/// The two ends' terms in the test source have poles at α = 1 that cancel each other.
+/// The closed form is no use near α = 1, where the terms of the two ends have poles that cancel.
 pub(crate) fn has_closed_test_load(alpha: f64) -> bool {
     (alpha - 1.0).abs() >= 0.01
 }

@@ -6,16 +6,14 @@
 
 use crate::grid::Grid;
 use crate::model::domain::mesh::add_mirror_image;
-use crate::model::kernel::Kernel;
 use crate::model::kernel::moments::{near_origin, second_moment};
 use crate::model::kernel::sweep::{CellTerms, sweep_inward};
-use crate::model::{Boundary, Model};
 use crate::operator::{Properties, Stencil, Toeplitz};
 use crate::runtime::memory::zeros;
 use crate::runtime::sums::require_finite;
-use crate::{Operator, Result};
+use crate::{Boundary, Kernel, Model, Operator, Result};
 
-/// A matrix whose tridiagonal part is that of the left end alone.
+/// A matrix whose boundary correction is so far that of the left end only.
 pub(crate) struct OneSided {
     pub column: Vec<f64>,
     pub row_sum: f64,
@@ -78,7 +76,7 @@ impl OneSided {
     }
 }
 
-/// What a cell of distances takes from four entries of the column, and from three at the left end.
+/// What one cell of distances subtracts from four entries of the column and three of the left end.
 struct Entries {
     h: f64,
 }

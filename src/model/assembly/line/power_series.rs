@@ -5,7 +5,7 @@ use std::array::from_fn;
 use crate::model::domain::mesh::CHUNK;
 use crate::runtime::tasks::for_chunks;
 
-/// From here on, [`TERMS`] terms reach rounding for a weight that extends 2 to each side.
+/// From this x on, [`TERMS`] terms are exact to rounding for a weight that is zero outside (−2, 2).
 pub(crate) const FIRST_POINT: usize = 32;
 const TERMS: usize = 16;
 

@@ -9,12 +9,11 @@
 
 use std::array::from_fn;
 
-use crate::Result;
 use crate::model::domain::mesh::add_mirror_image;
 use crate::model::kernel::moments::{near_origin, second_moment};
 use crate::model::kernel::sweep::{CellTerms, sweep_inward};
-use crate::model::{Boundary, Model};
 use crate::runtime::memory::zeros;
+use crate::{Boundary, Model, Result};
 
 pub(crate) fn load(model: &Model) -> Result<Vec<f64>> {
     let Model { kernel, mesh, boundary, .. } = model;
@@ -49,7 +48,7 @@ struct Quartic {
     regional: bool,
 }
 
-/// What a cell of distances gives to its two hats.
+/// The contribution of one cell of distances to the loads of its two nodes.
 impl CellTerms<7, 5, 2> for Quartic {
     #[inline]
     fn weights(&self, m: f64, s: f64) -> [f64; 7] {
@@ -78,7 +77,7 @@ impl Quartic {
         [product * product, -2.0 * product * slope, slope * slope - 2.0 * product, 2.0 * slope, 1.0]
     }
 
-    /// What the distances beyond cell m give to its two hats, from their moments.
+    /// The contribution of all distances beyond cell m to its two nodes, from their moments.
     fn beyond_cell(&self, m: f64, moments: [f64; 5]) -> [f64; 2] {
         self.against_hats(1.0, |s| {
             let taylor = self.reflected_taylor((m + s) * self.h);
@@ -86,7 +85,7 @@ impl Quartic {
         })
     }
 
-    /// What the distance r = (m + `end`) h gives to the two hats of its own cell, from the x < r.
+    /// The contribution of the distance r = (m + `end`) h to the two nodes of its own cell, from x < r.
     fn within_cell(&self, m: f64, end: f64) -> [f64; 2] {
         self.against_hats(end, |s| {
             let own = if self.regional { self.at((m + s) * self.h) } else { 0.0 };

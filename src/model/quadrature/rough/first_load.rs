@@ -4,12 +4,11 @@ use super::Integrand;
 use crate::Result;
 use crate::grid::Position;
 use crate::model::domain::cut::lattices;
-use crate::model::function::Function;
-use crate::model::function::sampling::in_batches;
-use crate::model::polynomials::gauss::gauss;
+use crate::model::function::{Function, in_batches};
+use crate::model::polynomials::gauss;
 use crate::model::quadrature::boxes::gauss_load;
 
-/// `source` is the function of `data`.
+/// `source` is the function of `data`, with its type known so that it is inlined.
 pub(crate) fn first_load(data: &Integrand, source: &impl Function) -> Result<Vec<f64>> {
     let (mesh, mut load) = (data.mesh, gauss_load(data.mesh, source)?);
     let Some(region) = data.region else { return Ok(load) };
@@ -43,7 +42,7 @@ fn means_inside(data: &Integrand, nodes: &[usize]) -> Vec<f64> {
     let of_batch = |nodes: &[usize]| {
         let nodes: Vec<Position> =
             nodes.iter().map(|&node| mesh.grid().position(node).map(|i| i + 1)).collect();
-        // The nodes come last. Each is inside even if no other point is.
+        // The nodes themselves are sampled last. A node is inside even if no point around it is.
         let mut coordinates = lattices(mesh, &nodes, &offsets);
         coordinates
             .iter_mut()

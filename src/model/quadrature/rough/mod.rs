@@ -1,8 +1,8 @@
-//! Integrating data again where a mesh's first rule does not resolve them: at poles, jumps and
-//! features thinner than a cell.
+//! Refines a load where one Gauss rule for each cell is not enough: at poles, jumps and features
+//! thinner than a cell.
 //!
 //! `suspects` finds those places cheaply, `refinement` bisects their cells into `panel`s, and `poles`
-//! tells whether an unbounded function can be integrated at all.
+//! tells whether an unbounded function can be integrated at all. A *doubt* is an estimated error.
 
 mod first_load;
 mod panel;
@@ -15,24 +15,22 @@ use refinement::Refinement;
 pub(crate) use suspects::steep_cells;
 use suspects::{rough_nodes, stray_samples, typical_entry};
 
-use crate::model::domain::Mesh;
 use crate::model::domain::cuboid::{Cells, Point, point_among};
 use crate::model::domain::region::Region;
-use crate::model::function::Function;
-use crate::model::function::sampling::sample_at;
-use crate::{Error, Result};
+use crate::model::function::{Function, sample_at};
+use crate::{Error, Mesh, Result};
 
-/// Refinement may take a panel for each so many cells, if that is more than [`Effort::panels`].
+/// A large mesh gets one panel for every so many cells, if that is more than [`Effort::panels`].
 const CELLS_PER_PANEL: usize = 16;
-/// It starts from at most this many nodes, or this many times its panels.
+/// The most nodes to refine is the larger of the first number and the second times the panels.
 const MOST_NODES: (usize, usize) = (1 << 18, 4);
-/// A doubt above this share of ∫ |f|, without a pole and with one, buys this many times the panels.
+/// If the doubt is above this fraction of ∫ |f| (no pole, a pole), the budget grows by `MORE_PANELS`.
 const NOTABLE_DOUBT: [f64; 2] = [3e-3, 1e-3];
 const MORE_PANELS: usize = 8;
-/// A doubt that stays above this share gets a note.
+/// If the doubt is still above this fraction, the user gets a note.
 const REPORTED_DOUBT: f64 = 1e-2;
 
-/// A function on a domain. What it does outside a shape plays no part.
+/// A function with the domain to integrate it over. Its values outside a shape are ignored.
 #[derive(Clone, Copy)]
 pub(crate) struct Integrand<'a> {
     pub name: &'static str,
@@ -44,20 +42,20 @@ pub(crate) struct Integrand<'a> {
     pub effort: Effort,
 }
 
-/// What may be spent beyond the first rule.
+/// How much work the refinement may take.
 #[derive(Clone, Copy)]
 pub(crate) struct Effort {
-    /// A function without bounds is also sampled at this many points, to meet what is thin.
+    /// A function with no interval bounds is also sampled at this many points, to find thin features.
     pub scattered_points: usize,
-    /// Of the refinement, unless much doubt remains.
+    /// The budget of panels, which grows if the doubt stays large.
     pub panels: usize,
 }
 
 impl Effort {
-    /// For a load that is made once.
+    /// The effort for a load that is made once.
     pub const FULL: Self = Self { scattered_points: 1 << 14, panels: 1 << 16 };
 
-    /// For one that is made in each step of a run.
+    /// The effort for a load that is made in each time step.
     pub fn in_step(mesh: Mesh) -> Self {
         Self {
             scattered_points: Self::FULL.scattered_points.min(mesh.unknowns() / 2),
@@ -73,7 +71,7 @@ struct PointValue {
     value: f64,
 }
 
-/// What integrating again has shown.
+/// What the refinement has found.
 #[derive(Default)]
 pub(crate) struct Verdict {
     /// Why the load is not accurate, if it is not.
@@ -90,7 +88,7 @@ impl Integrand<'_> {
         self.integrate_again(load, typical, (nodes, strays), false)
     }
 
-    /// Adds what a formula holds between the samples of a `load` that is accurate otherwise.
+    /// Adds to an accurate `load` the features between its samples that a formula's bounds reveal.
     pub fn add_hidden(&self, load: &mut [f64]) -> Result<Verdict> {
         self.integrate_again(load, typical_entry(self, load), Default::default(), true)
     }
@@ -191,7 +189,8 @@ impl Integrand<'_> {
                 .zip(sample_at(coordinates, shape))
                 .map(|(value, depth)| (depth > 0.0).then_some(value))
                 .collect(),
-            // A mask does not say where between the nodes the domain ends, so the data may.
+            // A mask does not say where between the nodes the domain ends, so NaN beside it counts as
+            // outside.
             Some(None) => {
                 let is_inside = |i: usize, value: f64| {
                     let corners = || {

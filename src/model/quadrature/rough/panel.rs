@@ -17,29 +17,31 @@ const POINTS: usize = 4;
 const MOST_SAMPLES: usize = POINTS.pow(MAX_AXES as u32);
 pub(super) const CORNERS: usize = 1 << MAX_AXES;
 
-/// The outer points lie this far from the centre, of 1. A jump hardly hides beyond them, and a pole on
-/// a cell's face is not met.
+/// The outer points on (−1, 1). They are near enough to the ends that a jump can hardly hide beyond
+/// them, but miss a pole on a cell's face.
 const OUTER_POINT: f64 = 0.98;
 
-/// A sample this many times the panel's median may have struck a pole.
+/// A sample this many times the panel's median may have hit a pole.
 const OUTLIER: f64 = 8.0;
-/// It has if it halves when moved by the first share of the panel, and is then moved by the second.
+/// It has hit one if it halves when moved by the first fraction of the panel. It then moves by the
+/// second.
 const NUDGES: [f64; 2] = [1e-4, 0.1];
 
-/// The error of a suspect part is at least this share of its variation. Above the second, it is rough.
+/// A suspect part's error is taken to be at least `SUSPECT_SHARE` of its variation. A panel is rough if
+/// its error is above `ROUGH_SHARE` of its variation.
 const SUSPECT_SHARE: f64 = 0.02;
 const ROUGH_SHARE: f64 = 0.002;
-/// Values that differ by less than this share are alike.
+/// Values that differ by less than this fraction count as equal.
 const FLAT_SHARE: f64 = 1e-3;
 
 /// A panel is not halved below this many times the spacing of f64.
 const NARROWEST: f64 = 256.0;
 
-/// On (0, 1), exact to degree 5.
+/// A rule on (0, 1) that is exact to degree 5.
 struct PanelRule {
     nodes: [f64; POINTS],
     weights: [f64; POINTS],
-    /// Give the coefficients of the orthonormal polynomials of degrees 1 to 3.
+    /// Weights that give the coefficients of the orthonormal polynomials of degrees 1 to 3.
     coefficients: [[f64; POINTS]; 3],
 }
 
@@ -60,37 +62,38 @@ static RULE: LazyLock<PanelRule> = LazyLock::new(|| {
 /// A part of a cell.
 #[derive(Clone, Copy)]
 pub(super) struct Part {
-    /// The cell's place in the refinement's list.
+    /// The cell's index in the refinement's list.
     pub owner: usize,
     pub cell: Position,
     pub block: Cuboid,
     /// How often each side of the cell was halved.
     pub halvings: [u8; MAX_AXES],
-    /// An earlier sample within it, which its own samples must account for.
+    /// An earlier sample in this part. If the new samples are far from it, they have missed a feature.
     pub witness: Option<PointValue>,
     /// Whether it may hold a pole, so that samples which happen to fit a parabola prove nothing.
     pub is_suspect: bool,
 }
 
-/// Its integrals are over the volume of the cell.
+/// A part that has been sampled. Its integrals are divided by the volume of the cell.
 #[derive(Clone, Copy)]
 pub(super) struct Panel {
     pub part: Part,
-    /// Of f, and of 1 inside the domain, against the hat function of each corner of the cell.
+    /// The integrals of f, and of 1 inside the domain, against the hat function of each corner.
     pub moments: [[f64; CORNERS]; 2],
-    /// Of |f|.
+    /// The integral of |f|.
     pub size: f64,
-    /// The error that the samples show, and what bounds or a witness say may lie between them.
+    /// `error` is estimated from the samples. `hidden` may lie between them, by the bounds or a
+    /// witness.
     pub error: f64,
     pub hidden: f64,
-    /// Of the samples inside the domain.
+    /// The range of the samples inside the domain.
     pub range: Bounds,
     /// The sample furthest from their mean.
     pub extreme: PointValue,
     pub is_cut: bool,
     /// Whether the samples are far from any smooth function.
     is_rough: bool,
-    /// The axis to halve, unless f64 cannot.
+    /// The axis to halve next. `None` if the panel is as narrow as f64 allows.
     pub axis: Option<usize>,
 }
 
@@ -99,7 +102,7 @@ impl Panel {
         self.error + self.hidden
     }
 
-    /// Of a panel that has an axis to halve.
+    /// The two halves along [`Self::axis`], each with the earlier sample that it must account for.
     pub fn halves(&self) -> [Part; 2] {
         let witnesses = [
             self.part.witness.filter(|sample| !self.range.contains(sample.value)),
@@ -221,7 +224,8 @@ impl Integrand<'_> {
                 LineFit::default()
             }
         });
-        // A pole on a face counts, and a jump there does not.
+        // The box is widened slightly here, to catch a pole on a face, and narrowed below, to skip a
+        // jump.
         let is_unbounded = part
             .block
             .scaled(1.0 + 1e-9)
@@ -238,7 +242,7 @@ impl Integrand<'_> {
         let size_seen = range.low.abs().max(range.high.abs());
         let excess = match part.block.scaled(1.0 - 1e-9).bounds(self.function) {
             _ if count == 0 => 0.0,
-            // The bounds take in values outside the shape, which would keep all its boundary in doubt.
+            // The bounds include values outside the shape, so they would flag its whole boundary.
             Some(_) if is_cut && part.halvings[..dim].iter().all(|&count| count > 1) => 0.0,
             // Samples show a pole well enough, unless they are all alike.
             Some(_) if is_unbounded && range.width() > FLAT_SHARE * size_seen => 0.0,
@@ -246,7 +250,7 @@ impl Integrand<'_> {
                 size_seen + scale + f64::MIN_POSITIVE.sqrt()
             }
             Some(bounds) => range.excess(bounds),
-            // So do those of a function without bounds, whose witness may have struck the pole.
+            // Rough samples show a pole here too, and the witness may have hit the pole itself.
             None if is_rough && error > SUSPECT_SHARE * scale => 0.0,
             None => part.witness.map_or(0.0, |witness| range.excess(Bounds::at(witness.value))),
         };
@@ -276,7 +280,8 @@ impl Integrand<'_> {
         }
     }
 
-    /// Whether a slice across this axis misses what is hidden, so that halving it closes in on that.
+    /// Whether a slice across this axis misses the hidden feature. If so, halving the axis closes in on
+    /// it.
     fn hides_across(&self, block: &Cuboid, axis: usize, range: Bounds, hidden: f64) -> bool {
         RULE.nodes[1..3].iter().any(|&share| {
             let mut slice = block.scaled(1.0 - 1e-9);
@@ -302,12 +307,12 @@ fn contracted(mut samples: [f64; MOST_SAMPLES], hats: &[[[f64; POINTS]; 2]]) -> 
     from_fn(|corner| if corner < len { samples[corner] } else { 0.0 })
 }
 
-/// Means over the lines of samples along an axis.
+/// How well a parabola fits the samples along one axis, averaged over the panel's lines.
 #[derive(Clone, Copy, Default)]
 struct LineFit {
-    /// Of the rule. It is near the cubic coefficient unless the coefficients fall quickly.
+    /// The rule's error. It is near the cubic coefficient, unless the coefficients fall quickly.
     error: f64,
-    /// The linear and the quadratic coefficient.
+    /// The sum of the magnitudes of the linear and the quadratic coefficient.
     variation: f64,
 }
 

@@ -5,12 +5,13 @@ use std::array::from_fn;
 use super::Integrand;
 use crate::model::domain::cuboid::{Cells, GENERIC, Point};
 
-/// The growth is measured at this distance in cells, and at two more, each this many times as far.
+/// Growth is measured at `NEAREST` cells from a pole, and at two more distances, each `FURTHER` times
+/// the last.
 const NEAREST: f64 = 1.0 / (1 << 28) as f64;
 const FURTHER: f64 = 16.0;
-/// A lower order is that of a bounded function.
+/// A function that grows with a lower order counts as bounded.
 const LEAST_ORDER: f64 = 0.02;
-/// The search for more of a pole starts this many cells from its first point.
+/// To tell a point from a line or a surface, a second search starts this many cells away.
 const DISPLACEMENT: f64 = 1.0 / 16.0;
 
 /// The function grows like the distance to the power −`order` from a point, a line or a surface.
@@ -18,7 +19,7 @@ const DISPLACEMENT: f64 = 1.0 / 16.0;
 pub(super) struct Pole {
     pub point: Point,
     pub order: f64,
-    /// The number of directions that lead away from it.
+    /// 1 for a surface, 2 for a line in space, and so on.
     pub codimension: u32,
 }
 
@@ -27,7 +28,7 @@ impl Pole {
         self.order < f64::from(self.codimension) - 2e-3
     }
 
-    /// What lies nearer than a panel's samples, over the error that they show.
+    /// The ratio of a panel's true error to the estimate, since its samples miss the top of the pole.
     pub fn unseen_factor(&self) -> f64 {
         (0.5 / (f64::from(self.codimension) - self.order)).max(1.0)
     }
@@ -39,7 +40,8 @@ impl Integrand<'_> {
         let all = (1u32 << self.mesh.dim()) - 1;
         let point = self.climb(peak, all, reach);
         let isolated = Pole { point, order: self.order_at(point)?, codimension: all.count_ones() };
-        // A search along k axes from a point beside it meets it again if k directions lead away.
+        // From a point beside the pole, a search along k axes finds it again if its codimension is k or
+        // less.
         let mut subsets: Vec<u32> = (1..all).collect();
         subsets.sort_by_key(|axes| axes.count_ones());
         let centre = Cells::all(self.mesh).block(self.mesh).point([0.5; 3]);
@@ -104,7 +106,7 @@ impl Integrand<'_> {
         (far > LEAST_ORDER && far.is_finite() && (near - far).abs() < 0.25 * far).then_some(far)
     }
 
-    /// By so many cells along each axis.
+    /// The point moved by so many cell widths along each axis.
     fn moved(&self, point: Point, cells: Point) -> Point {
         from_fn(|axis| point[axis] + cells[axis] * self.mesh.side(axis).width())
     }

@@ -1,5 +1,4 @@
-//! Bisecting cells, the largest errors first. Each round samples all its panels together, so that a
-//! function in another language is called only once or twice for it.
+//! Bisects cells, those with the largest errors first. Each round samples all its panels together.
 
 use super::panel::{CORNERS, Panel, Part};
 use super::poles::Pole;
@@ -9,25 +8,25 @@ use crate::grid::Position;
 use crate::model::domain::cuboid::{Cuboid, Point};
 use crate::model::function::Bounds;
 
-/// A panel is done when its error is this share of its cell's integral: on a line, and on a box.
+/// A panel is done when its error is below this fraction of its cell's integral (interval, box).
 const TOLERANCES: [f64; 2] = [1e-9, 1e-5];
-/// Along a pole the panels' errors add up, so there the tolerance is this share of that.
+/// Along a pole the panels' errors add up, so there the tolerance is multiplied by this.
 const BESIDE_A_PEAK: f64 = 0.125;
 /// A round halves the panels whose doubt is within this factor of the largest.
 const ROUND_SPREAD: f64 = 16.0;
 const MOST_ROUNDS: usize = 600;
-/// Samples that are held at a time.
+/// The most samples in memory at a time.
 const BATCH: usize = 1 << 20;
-/// Beside a shape's boundary an entry is a mean over a part of its hat, and changes of this share
-/// say only that other points were sampled.
+/// Beside a shape's boundary an entry is a mean over part of a hat. Other sample points change it by up
+/// to this fraction, so a smaller change is no correction.
 const CUT_TOLERANCE: f64 = 0.05;
 /// A sample this many times its cell's mean may lie near a pole.
 const PEAK: f64 = 4.0;
-/// The share of the sum of the panels' doubts that is taken to add up.
+/// Most errors of panels cancel. This fraction of their sum is assumed not to.
 const ALIGNED_SHARE: f64 = 0.1;
-/// Two rules that agree to this share on all entries show that the function is smooth.
+/// The function counts as smooth if both rules agree to this fraction on all entries.
 const AGREEMENT: f64 = 1e-3;
-/// Panels that are searched for what their bounds say they may hide.
+/// How many panels are searched for a feature that their bounds suggest.
 const SEARCHED_PANELS: usize = 32;
 
 pub(super) struct Refinement<'a> {
@@ -40,21 +39,21 @@ pub(super) struct Refinement<'a> {
     /// The panels that are not done.
     open: Vec<Panel>,
     spent: usize,
-    /// ∫ |f| over the panels that are done, in cells.
+    /// ∫ |f| over the panels that are done, divided by the volume of a cell.
     settled: f64,
     /// The largest sample that stands out in its cell, and the longest side of its panel in cells.
     peak: Option<(PointValue, f64)>,
-    /// The most that panels would have missed without a witness, and where.
+    /// The largest feature that only a witness revealed, and where it is.
     nearly_missed: (f64, Point),
 }
 
-/// Of a cell's panels, over its volume.
+/// Sums over the panels of one cell, divided by its volume.
 #[derive(Clone, Copy, Default)]
 struct Sums {
     moments: [[f64; CORNERS]; 2],
-    /// Of those that are done.
+    /// The error of the panels that are done.
     error: f64,
-    /// Of all, open or done.
+    /// ∫ |f| over all panels, open or done.
     size: f64,
     is_cut: bool,
 }
@@ -68,8 +67,8 @@ impl Sums {
 }
 
 impl<'a> Refinement<'a> {
-    /// Of all cells around these nodes. `scale` is the typical size of the function. If it `recalls` the
-    /// samples of the first rule, its panels must account for them too.
+    /// Starts on all cells around these nodes. `scale` is the typical size of the function. With
+    /// `recalls`, each cell also gets a witness from the samples of the first rule.
     pub fn new(
         data: &'a Integrand,
         nodes: &[usize],
@@ -118,7 +117,7 @@ impl<'a> Refinement<'a> {
         Ok(this)
     }
 
-    /// Until all panels are done, or bisection has made this many in all.
+    /// Bisects until all panels are done, or until this many have been made in all.
     pub fn run(&mut self, panels: usize) -> Result<()> {
         for _ in 0..MOST_ROUNDS {
             let divisible = self.open.iter().filter(|panel| panel.axis.is_some());
@@ -195,14 +194,14 @@ impl<'a> Refinement<'a> {
     /// The error that is left in the integral, and a place where much of it is.
     pub fn doubt(&self, pole: Option<Pole>) -> (f64, Point) {
         let errors = self.open.iter().map(|panel| panel.error);
-        // Along a jump most errors cancel. Along a pole all panels miss its top.
+        // Along a jump most errors cancel. Along a pole every panel misses the top, so they add up.
         let seen = match pole {
             Some(pole) => errors.sum::<f64>() * pole.unseen_factor(),
             None => errors.clone().fold(0.0, f64::hypot).max(ALIGNED_SHARE * errors.sum::<f64>()),
         };
         let worst = self.open.iter().max_by(|a, b| a.error.total_cmp(&b.error));
         let mut doubts = vec![(seen, worst.map_or([0.0; 3], |panel| panel.extreme.point))];
-        // A function without bounds that nearly hid one feature may well hide another.
+        // If one feature was found only by luck, the samples may well have missed another.
         doubts
             .extend(pole.is_none().then_some((self.nearly_missed.0 / 16.0, self.nearly_missed.1)));
         doubts.extend(self.confirmed_hidden());
@@ -211,8 +210,8 @@ impl<'a> Refinement<'a> {
         (doubt * self.data.mesh.cell_volume(), place)
     }
 
-    /// Bounds can be too wide at every scale, as where a formula joins two pieces. So what they say
-    /// counts only if a search finds such a value.
+    /// The size and place of a hidden feature. Bounds can be too wide at every scale, as where a
+    /// formula joins two pieces, so they count only if a search finds such a value.
     fn confirmed_hidden(&self) -> Option<(f64, Point)> {
         let hiding: Vec<&Panel> = self.open.iter().filter(|panel| panel.hidden > 0.0).collect();
         let found = |panel: &&Panel| {
@@ -225,23 +224,23 @@ impl<'a> Refinement<'a> {
         Some((ALIGNED_SHARE * hiding.iter().map(|panel| panel.hidden).sum::<f64>(), point))
     }
 
-    /// Whether the panels show no peak and hide none, and give these nodes the entries that they have.
+    /// Whether the panels agree with the `load` at these nodes, and show no peak or hidden feature.
     pub fn confirms(&self, nodes: &[usize], load: &[f64]) -> bool {
         self.peak.is_none()
             && self.open.iter().all(|panel| panel.hidden == 0.0)
             && self.corrections(nodes, load, AGREEMENT, 0.0).is_empty()
     }
 
-    /// Replaces the entries of these nodes, where they differ by more than the error of the new ones.
-    /// Entries that are accurate but for what they missed must differ by far more.
+    /// Replaces the entries that differ from the refined ones by more than the error of those. If the
+    /// load `is_accurate` apart from missed features, an entry must differ by far more.
     pub fn correct(&self, nodes: &[usize], load: &mut [f64], is_accurate: bool) {
         let margin = if is_accurate { 100.0 } else { 0.0 };
         let corrections = self.corrections(nodes, load, self.tolerance * (1.0 + margin), margin);
         corrections.into_iter().for_each(|(node, entry)| load[node] = entry);
     }
 
-    /// The nodes whose entries are off by more than a relative `tolerance`, the errors of the panels that
-    /// are done, and `margin` times those of the others. Each comes with its new entry.
+    /// Each node whose entry is wrong, with its new entry. An entry may be off by a relative
+    /// `tolerance`, plus the errors of the finished panels, plus `margin` times those of the open ones.
     fn corrections(
         &self,
         nodes: &[usize],
@@ -284,7 +283,7 @@ fn cells_around(data: &Integrand, node: usize) -> impl Iterator<Item = (usize, u
     steps.positions().map(of_step)
 }
 
-/// Gives each cell the most extreme sample of the mesh's first rule, so that nothing it saw is lost.
+/// Gives each cell the first rule's most extreme sample as its witness, so that no feature is lost.
 fn add_witnesses(data: &Integrand, parts: &mut [Part]) {
     let rule = data.mesh.load_rule();
     let lattice = data.mesh.grid().resized(|_, _| rule.len());

@@ -1,4 +1,4 @@
-//! Finding the places where data may not be resolved, at a small part of the cost of a load.
+//! Finds the places where a load may not resolve its data, at a small fraction of the load's cost.
 
 use rayon::prelude::*;
 
@@ -10,19 +10,19 @@ use crate::model::function::{Bounds, Function};
 use crate::model::quadrature::adaptive::larger;
 use crate::runtime::tasks::{CHUNK, THREADED_FROM, vectorized};
 
-/// Changes below this share of the typical value do not matter.
+/// Changes below this fraction of the typical value do not matter.
 const NEGLIGIBLE: f64 = 1e-6;
-/// Where there are no five nodes in a row, a step of this share between two counts as rough.
+/// With fewer than five nodes in a row, a relative step this large between two counts as rough.
 const LARGE_STEP: f64 = 0.25;
-/// Nodes that are found to be smooth together.
+/// The nodes that one vectorised test of smoothness covers.
 const RUN: usize = 64;
 
-/// A formula is steep on a block if its bounds there are this share of those on one twice as wide. A
-/// linear function has one half.
+/// A formula is steep on a box if its range there is above this fraction of its range on a box twice as
+/// wide. For a linear function the fraction is one half.
 const STEEP_SHARE: f64 = 0.65;
-/// Past this ratio the wider block holds something larger, and says nothing of the block itself.
+/// Above this ratio the wider box holds a larger feature, so the comparison says nothing.
 const OVERSHADOWED: f64 = 10.0;
-/// The search for steep cells starts from about this many blocks, and looks at no more than this many.
+/// The search starts from about `FIRST_BLOCKS` boxes, and gives up after `MOST_BLOCKS`.
 const FIRST_BLOCKS: usize = 256;
 const MOST_BLOCKS: usize = 1 << 20;
 
@@ -39,8 +39,8 @@ pub(super) fn typical_entry(data: &Integrand, load: &[f64]) -> f64 {
     sizes.iter().sum::<f64>() / sizes.len().max(1) as f64
 }
 
-/// The nodes around which a load is not smooth: along some axis its fourth difference exceeds the
-/// second ones, as that of a wave shorter than six cells does.
+/// The nodes around which a load is not smooth: along some axis, its fourth difference exceeds its
+/// second differences. That is so for a wave shorter than six cells.
 pub(super) fn rough_nodes(data: &Integrand, load: &[f64], typical: f64) -> Vec<usize> {
     let (grid, floor) = (data.mesh.grid(), NEGLIGIBLE * typical);
     if grid.longest() < 3 {
@@ -136,7 +136,8 @@ pub(crate) fn steep_cells(
     None
 }
 
-/// Scattered samples of a function without bounds that are far from the load's means around them.
+/// Samples a function that has no bounds at scattered points, and returns those far from the local
+/// mean.
 pub(super) fn stray_samples(data: &Integrand, load: &[f64], typical: f64) -> Vec<PointValue> {
     let (mesh, volume) = (data.mesh, data.mesh.cell_volume());
     if data.has_bounds() {
