@@ -26,8 +26,8 @@ pub(crate) use data::ZERO_LOAD;
 pub(crate) use data::pulses::PulseWatch;
 pub use domain::Mesh;
 pub use field::{Arguments, Field};
-pub(crate) use formula::Expression as Term;
 pub use formula::Formula;
+pub(crate) use formula::FormulaTree as Term;
 pub(crate) use function::{AtPoints, Function};
 pub use kernel::Kernel;
 #[cfg(test)]

@@ -21,7 +21,7 @@ const FINGERPRINT_ENTRIES: usize = 1024;
 #[derive(Clone, Debug, Default)]
 pub(super) struct Notebook {
     notes: Arc<Mutex<Vec<String>>>,
-    vectors: Arc<Mutex<VecDeque<(u64, Findings)>>>,
+    vectors: Arc<Mutex<VecDeque<(u64, VectorFindings)>>>,
 }
 
 /// What a vector stands for.
@@ -33,7 +33,7 @@ pub(crate) enum Purpose {
 
 /// What was learnt while a vector was made, and cannot be read from its entries.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Findings {
+pub(crate) struct VectorFindings {
     pub notes: Vec<String>,
     /// Whether the source of a load has a nonzero mean, if that matters and is known.
     pub has_mean: Option<bool>,
@@ -74,7 +74,7 @@ impl Model {
     }
 
     /// Makes a vector, and stores the notes that arise for [`Self::take_up`]. `make` also returns
-    /// [`Findings::has_mean`].
+    /// [`VectorFindings::has_mean`].
     pub(super) fn keeping_notes(
         &self,
         purpose: Purpose,
@@ -82,8 +82,8 @@ impl Model {
     ) -> Result<Vec<f64>> {
         let model = self.with_blank_notes();
         let (values, has_mean) = make(&model)?;
-        let findings = Findings { notes: locked(&model.notebook.notes).clone(), has_mean };
-        let is_blank = findings == Findings::default();
+        let findings = VectorFindings { notes: locked(&model.notebook.notes).clone(), has_mean };
+        let is_blank = findings == VectorFindings::default();
         if !is_blank || !locked(&self.notebook.vectors).is_empty() {
             let key = fingerprint(purpose, &values);
             let mut vectors = locked(&self.notebook.vectors);
@@ -96,7 +96,7 @@ impl Model {
         Ok(values)
     }
 
-    /// Repeats the notes that were stored for this vector, and returns [`Findings::has_mean`].
+    /// Repeats the notes that were stored for this vector, and returns [`VectorFindings::has_mean`].
     pub(crate) fn take_up(&self, purpose: Purpose, values: &[f64]) -> Option<bool> {
         let vectors = Some(locked(&self.notebook.vectors).clone()).filter(|all| !all.is_empty())?;
         let key = fingerprint(purpose, values);

@@ -2,16 +2,16 @@
 
 mod blocks;
 mod bounds;
-mod expression;
 mod functions;
 mod parser;
 mod tokens;
+mod tree;
 
 use std::fmt;
 use std::sync::Arc;
 
-pub(crate) use self::expression::Expression;
 use self::functions::{Binary, Named, Unary};
+pub(crate) use self::tree::FormulaTree;
 use crate::{Error, Result};
 
 /// The most characters in a formula. This also bounds the depth of its tree.

@@ -29,12 +29,12 @@ const FEWEST_GUESSES: usize = 16;
 pub(crate) struct Sampler<'a, F> {
     function: &'a F,
     /// Stands in for a costly function.
-    record: Option<&'a Mutex<Record>>,
+    record: Option<&'a Mutex<CallRecord>>,
 }
 
 /// The points that one task has asked for, and the values that have come back.
 #[derive(Default)]
-struct Record {
+struct CallRecord {
     coordinates: Vec<Vec<f64>>,
     /// Shorter than the coordinates while some points wait for the next call.
     values: Vec<f64>,
@@ -55,7 +55,7 @@ pub(crate) fn try_tasks<F: Function, I: Send, T: Send, E: Send>(
 ) -> Result<Vec<T>, E> {
     let first_failure = AtomicUsize::new(usize::MAX);
     // The result is `None` if the task must run again, or comes after one that has failed.
-    let run = |index: usize, item: &mut I, record: Option<&Mutex<Record>>| {
+    let run = |index: usize, item: &mut I, record: Option<&Mutex<CallRecord>>| {
         let is_wanted = index < first_failure.load(Ordering::Relaxed);
         let result = is_wanted.then(|| task(item, &Sampler { function, record }));
         let result = result.filter(|_| record.is_none_or(|own| !own.lock().unwrap().is_guessing));
@@ -71,10 +71,11 @@ pub(crate) fn try_tasks<F: Function, I: Send, T: Send, E: Send>(
     }
 
     let mut results: Vec<_> = items.iter().map(|_| None).collect();
-    let mut open: Vec<_> = (0..).zip(items).map(|(i, item)| (i, item, Record::default())).collect();
+    let mut open: Vec<_> =
+        (0..).zip(items).map(|(i, item)| (i, item, CallRecord::default())).collect();
     while !open.is_empty() {
         let mut held = 0;
-        let has_room = |(_, _, record): &&(usize, I, Record)| {
+        let has_room = |(_, _, record): &&(usize, I, CallRecord)| {
             let before = held;
             held += record.values.len().max(points);
             before < POINTS_PER_ROUND
@@ -106,7 +107,7 @@ pub(crate) fn run_tasks<F: Function, I: Send, T: Send>(
 }
 
 /// Evaluates the points that wait in all these records, in one call.
-fn evaluate<'a>(function: &dyn Function, records: impl Iterator<Item = &'a mut Record>) {
+fn evaluate<'a>(function: &dyn Function, records: impl Iterator<Item = &'a mut CallRecord>) {
     let waiting: Vec<_> = records.filter(|record| record.waiting() > 0).collect();
     let Some(first) = waiting.first() else { return };
     let along = |axis: usize| {
@@ -122,7 +123,7 @@ fn evaluate<'a>(function: &dyn Function, records: impl Iterator<Item = &'a mut R
     }
 }
 
-impl Record {
+impl CallRecord {
     fn waiting(&self) -> usize {
         self.coordinates.first().map_or(0, Vec::len) - self.values.len()
     }

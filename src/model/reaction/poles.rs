@@ -10,7 +10,7 @@
 use super::NodalReaction;
 use crate::Model;
 use crate::model::field::STATE;
-use crate::model::formula::Expression;
+use crate::model::formula::FormulaTree;
 use crate::model::function::{Bounds, Function};
 
 const EIGHTH_DIFFERENCE: [f64; 9] = [1.0, -8.0, 28.0, -56.0, 70.0, -56.0, 28.0, -8.0, 1.0];
@@ -56,7 +56,7 @@ impl Model {
     /// False for a formula that nowhere divides by u or by a function of it.
     pub(crate) fn reaction_may_have_poles(&self) -> bool {
         let mut terms = vec![None; STATE + 1];
-        terms[STATE] = Some(Expression::Argument);
+        terms[STATE] = Some(FormulaTree::Argument);
         let reaction = self.terms.reaction.as_ref();
         reaction.is_some_and(|field| {
             field.as_formula().is_none_or(|formula| divides(&formula.with_terms(&terms)))
@@ -64,11 +64,11 @@ impl Model {
     }
 }
 
-fn divides(term: &Expression) -> bool {
-    let Expression::Call(name, arguments) = term else { return false };
+fn divides(term: &FormulaTree) -> bool {
+    let FormulaTree::Call(name, arguments) = term else { return false };
     let is_singular = match (*name, &arguments[..]) {
-        ("/", [_, divisor]) => !matches!(divisor, Expression::Coefficient(_)),
-        ("^" | "**" | "pow", [_, Expression::Coefficient(power)]) => {
+        ("/", [_, divisor]) => !matches!(divisor, FormulaTree::Coefficient(_)),
+        ("^" | "**" | "pow", [_, FormulaTree::Coefficient(power)]) => {
             power.constant().is_none_or(|power| power < 0.0)
         }
         (name, _) => matches!(name, "^" | "**" | "pow" | "tan" | "gamma"),

@@ -148,9 +148,10 @@ fn error_norms_are_those_of_closed_forms() {
     let raised = cube(&[8]).with_boundary_value(1.0).unwrap();
     let expected = (2.0 - 4.0 / 3.0 * 0.25f64).sqrt();
     assert_forms_give("1 + 0*x", |exact| norm(&raised, exact), &[expected], 1e-13, "raised");
-    for (cells, ball, volume) in
-        [(&[24, 23][..], "x^2+y^2 < 0.64", 0.64 * PI), (&[5; 3], "x^2+y^2+z^2 < 0.64", 0.512 * 4.0 / 3.0 * PI)]
-    {
+    for (cells, ball, volume) in [
+        (&[24, 23][..], "x^2+y^2 < 0.64", 0.64 * PI),
+        (&[5; 3], "x^2+y^2+z^2 < 0.64", 0.512 * 4.0 / 3.0 * PI),
+    ] {
         for shape in forms(ball) {
             let model = cube(cells).where_positive(&shape).unwrap();
             let expected = (volume / 2.0).sqrt();

@@ -11,7 +11,7 @@ mod refinement;
 mod suspects;
 
 pub(crate) use first_load::first_load;
-use refinement::Refinement;
+use refinement::CellRefinement;
 pub(crate) use suspects::steep_cells;
 use suspects::{rough_nodes, stray_samples, typical_entry};
 
@@ -121,12 +121,12 @@ impl Integrand<'_> {
                  Model::cells"
             ));
         }
-        let mut refinement = Refinement::new(self, &nodes, &strays, scale, false)?;
+        let mut refinement = CellRefinement::new(self, &nodes, &strays, scale, false)?;
         if refinement.confirms(&nodes, load) {
             return Ok(Verdict { note, has_pole: false });
         }
         if !self.has_bounds() {
-            refinement = Refinement::new(self, &nodes, &strays, scale, true)?;
+            refinement = CellRefinement::new(self, &nodes, &strays, scale, true)?;
         }
         refinement.run(panels)?;
         let pole = refinement

@@ -29,7 +29,7 @@ const AGREEMENT: f64 = 1e-3;
 /// How many panels are searched for a feature that their bounds suggest.
 const SEARCHED_PANELS: usize = 32;
 
-pub(super) struct Refinement<'a> {
+pub(super) struct CellRefinement<'a> {
     data: &'a Integrand<'a>,
     scale: f64,
     tolerance: f64,
@@ -66,7 +66,7 @@ impl Sums {
     }
 }
 
-impl<'a> Refinement<'a> {
+impl<'a> CellRefinement<'a> {
     /// Starts on all cells around these nodes. `scale` is the typical size of the function. With
     /// `recalls`, each cell also gets a witness from the samples of the first rule.
     pub fn new(
