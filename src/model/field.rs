@@ -113,7 +113,7 @@ impl Field {
         })
     }
 
-    /// A closure that fills in the values at many points, for code whose every call is dear. An integral
+    /// A closure that fills in the values at many points, for code whose every call is slow. An integral
     /// calls it a few times if it is smooth, and up to a few hundred times if it has a jump or a pole.
     /// The points, and so the results, are those of [`Self::new`].
     pub fn of_arrays(fill: impl Fn(Arguments, &mut [f64]) + Send + Sync + 'static) -> Self {

@@ -8,7 +8,7 @@ use super::lattices::{centre, centred, resampled, step_of};
 use super::shell::Shell;
 use crate::grid::{AxisMap, Tensor};
 use crate::model::field::Frozen;
-use crate::model::function::{Axes, sample};
+use crate::model::function::{Lattice, sample};
 
 /// The multiples of this fill the unit interval evenly.
 const GOLDEN: f64 = 0.618_033_988_749_895;
@@ -32,16 +32,16 @@ const BUMPS: [f64; 2] = [0.4, 0.15];
 
 /// The points at which a shell's data are sampled.
 pub(super) struct Resampling {
-    pub best: Axes,
+    pub best: Lattice,
     /// The next best points, which serve to estimate the error.
-    pub second: Axes,
+    pub second: Lattice,
     /// The error of the local means on the test lines.
     pub error: f64,
 }
 
 /// For each axis, lines whose points lie between those of the lattice. Like the lattice, they are
 /// symmetric about the box.
-pub(super) fn probes(shell: &Shell) -> Vec<Axes> {
+pub(super) fn probes(shell: &Shell) -> Vec<Lattice> {
     let along = |axis: usize| {
         let (points, middle) = (&shell.axes.0[axis], centre(shell.mesh().side(axis)));
         let reach = points[points.len() - 1] - middle;
@@ -58,7 +58,12 @@ pub(super) fn probes(shell: &Shell) -> Vec<Axes> {
 
 /// The largest and the mean error of the lattice's interpolant at its [`probes`], given `samples`
 /// there.
-pub(super) fn misfit(shell: &Shell, values: &[f64], probes: &[Axes], samples: &[f64]) -> [f64; 2] {
+pub(super) fn misfit(
+    shell: &Shell,
+    values: &[f64],
+    probes: &[Lattice],
+    samples: &[f64],
+) -> [f64; 2] {
     let expected = probes.iter().flat_map(|probe| {
         resampled(values, &shell.axes, probe).into_iter().zip(shell.shares_on(probe))
     });
@@ -115,7 +120,7 @@ fn free_axes(shell: &Shell) -> impl Iterator<Item = usize> {
 
 /// Lines with these points along one axis. They pass through lattice points beside the box and in the
 /// shell.
-fn lines(shell: &Shell, axis: usize, points: Vec<f64>) -> Axes {
+fn lines(shell: &Shell, axis: usize, points: Vec<f64>) -> Lattice {
     let across = |(other, all): (usize, &Vec<f64>)| {
         let (half_side, width) =
             (shell.mesh().side(other).length() / 2.0, shell.windows[1].widths[other]);
@@ -124,7 +129,7 @@ fn lines(shell: &Shell, axis: usize, points: Vec<f64>) -> Axes {
         let indices = offsets.map(|offset| (all.len() / 2 + offset).min(all.len() - 1));
         indices.into_iter().flat_map(|i| [all[all.len() - 1 - i], all[i]]).collect()
     };
-    let mut axes = Axes(shell.axes.0.iter().enumerate().map(across).collect());
+    let mut axes = Lattice(shell.axes.0.iter().enumerate().map(across).collect());
     axes.0[axis] = points;
     axes
 }

@@ -12,7 +12,7 @@ use crate::backend::products::Products;
 use crate::grid::{AxisMap, Grid, Position, Tensor};
 use crate::model::equation::EquationTerms;
 use crate::model::field::Frozen;
-use crate::model::function::Axes;
+use crate::model::function::Lattice;
 use crate::model::kernel::moments::mass_beyond;
 use crate::runtime::memory::require_available;
 use crate::runtime::sums::largest_magnitude;
@@ -36,7 +36,7 @@ const BYTES_PER_NODE: u64 = 100;
 
 pub(super) struct Exterior {
     /// The interior nodes of the wider mesh.
-    axes: Axes,
+    axes: Lattice,
     /// Where the box's first unknown is among them.
     first: Position,
     products: Products,
@@ -94,7 +94,7 @@ impl Exterior {
                 rim.unknowns.iter().map(|&i| (i, stencil.diagonal[i])).filter(|wall| wall.1 != 0.0),
             );
         }
-        let axes = Axes(mesh.sides().zip(cells).map(continued).collect());
+        let axes = Lattice(mesh.sides().zip(cells).map(continued).collect());
         let shells =
             (!is_collar).then(|| Shells::new(model, margins, &axes, affordable)).transpose()?;
         Ok(Self { axes, first: cells, products: Products::new([operator]), shells, walls })

@@ -2,7 +2,7 @@
 
 use crate::Mesh;
 use crate::grid::{AxisMap, Tensor};
-use crate::model::function::Axes;
+use crate::model::function::Lattice;
 
 /// The number of points in the polynomial that interpolates between lattices.
 pub(super) const STENCIL: usize = 6;
@@ -19,7 +19,7 @@ pub(super) struct ShellWindow {
 }
 
 impl ShellWindow {
-    pub fn on(&self, axes: &Axes) -> Vec<f64> {
+    pub fn on(&self, axes: &Lattice) -> Vec<f64> {
         let top = libm::erf(self.steepness);
         let along = |axis: usize, x: f64| {
             let beyond = beyond(self.mesh.side(axis), x) / self.widths[axis];
@@ -39,7 +39,7 @@ pub(super) struct Trend {
 }
 
 impl Trend {
-    pub fn on(&self, mesh: Mesh, axes: &Axes) -> Vec<f64> {
+    pub fn on(&self, mesh: Mesh, axes: &Lattice) -> Vec<f64> {
         let along = |axis: usize, x: f64| self.slopes[axis] * (x - centre(mesh.side(axis)));
         combined(axes, self.level, along, |sum, term| sum + term)
     }
@@ -47,7 +47,7 @@ impl Trend {
 
 /// For each point of the lattice, folds `along(axis, x)` over the axes, from `start`, with `join`.
 pub(super) fn combined<T: Copy>(
-    axes: &Axes,
+    axes: &Lattice,
     start: T,
     along: impl Fn(usize, f64) -> T,
     join: impl Fn(T, T) -> T,
@@ -94,7 +94,7 @@ fn stencil(known: &[f64], x: f64) -> [(usize, f64); STENCIL] {
 }
 
 /// Interpolates values from an evenly spaced lattice to other points within it.
-pub(super) fn resampled(values: &[f64], from: &Axes, to: &Axes) -> Vec<f64> {
+pub(super) fn resampled(values: &[f64], from: &Lattice, to: &Lattice) -> Vec<f64> {
     let along = |axis: usize| {
         let (known, wanted) = (&from.0[axis], &to.0[axis]);
         Some(AxisMap::new(wanted.len(), move |i: usize| stencil(known, wanted[i])))
@@ -103,7 +103,7 @@ pub(super) fn resampled(values: &[f64], from: &Axes, to: &Axes) -> Vec<f64> {
 }
 
 /// The values on a coarser lattice that have the same integral against any smooth function.
-pub(super) fn gathered(values: Vec<f64>, from: &Axes, to: &Axes) -> Vec<f64> {
+pub(super) fn gathered(values: Vec<f64>, from: &Lattice, to: &Lattice) -> Vec<f64> {
     let along = |axis: usize| {
         let (fine, coarse) = (&from.0[axis], &to.0[axis]);
         (fine != coarse).then(|| {

@@ -5,7 +5,7 @@
 
 use crate::grid::{AxisMap, Grid, Position, Tensor, three_point};
 use crate::model::field::Frozen;
-use crate::model::function::{Axes, Function, sample};
+use crate::model::function::{Function, Lattice, sample};
 use crate::{Boundary, Mesh, Model};
 
 /// A direction that lies in no plane that a user would write.
@@ -42,7 +42,12 @@ pub(super) fn at_nodes(model: &Model, data: &Frozen, nodes: &[Position]) -> Vec<
 
 /// The data at the nodes of a wider mesh, in which the box's first corner is at `corner`. Ignore the
 /// values at the unknowns.
-pub(super) fn on_lattice(model: &Model, data: &Frozen, axes: &Axes, corner: Position) -> Vec<f64> {
+pub(super) fn on_lattice(
+    model: &Model,
+    data: &Frozen,
+    axes: &Lattice,
+    corner: Position,
+) -> Vec<f64> {
     let (grid, [above, below]) = (axes.grid(), astride(model.mesh, axes));
     let mut values = sample(&[axes.clone(), above, below], None, data);
     let jumps = |i: usize| may_jump(&[0, 1, 2].map(|k| values[k * grid.points() + i]));
@@ -66,13 +71,13 @@ pub(super) fn on_lattice(model: &Model, data: &Frozen, axes: &Axes, corner: Posi
 }
 
 /// Two copies of a lattice, shifted slightly to either side. On a jump, their mean is its midpoint.
-pub(super) fn astride(mesh: Mesh, axes: &Axes) -> [Axes; 2] {
+pub(super) fn astride(mesh: Mesh, axes: &Lattice) -> [Lattice; 2] {
     [1.0, -1.0].map(|sign: f64| {
         let moved = |((side, along), share): ((Mesh, &Vec<f64>), f64)| {
             let nudge = nudge(side, along[0].abs().max(along[along.len() - 1].abs()));
             along.iter().map(|x| x + sign * share * nudge).collect()
         };
-        Axes(mesh.sides().zip(&axes.0).zip(OBLIQUE).map(moved).collect())
+        Lattice(mesh.sides().zip(&axes.0).zip(OBLIQUE).map(moved).collect())
     })
 }
 

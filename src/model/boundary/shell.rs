@@ -5,7 +5,7 @@
 
 use super::lattices::{PLATEAU, STENCIL, ShellWindow, beyond, centred, combined};
 use crate::grid::{AxisMap, Grid, Position, Tensor};
-use crate::model::function::Axes;
+use crate::model::function::Lattice;
 use crate::operator::Toeplitz;
 use crate::runtime::memory::{require_available, zeros};
 use crate::runtime::sums::add_multiple;
@@ -37,7 +37,7 @@ const HIGH_PASS: [f64; 4] = [20.0 / 64.0, -15.0 / 64.0, 6.0 / 64.0, -1.0 / 64.0]
 pub(super) struct Shell {
     /// The inner and the outer window. The shell is their difference.
     pub windows: [ShellWindow; 2],
-    pub axes: Axes,
+    pub axes: Lattice,
     /// The axes along which the window has not grown yet, and the lattice is the mesh itself.
     pub is_on_mesh: [bool; 3],
     pub is_rough: bool,
@@ -59,7 +59,7 @@ pub(super) struct Shell {
 pub(super) struct ShellLayout<'a> {
     pub windows: [ShellWindow; 2],
     /// The nodes of the mesh and its margin.
-    pub near: &'a Axes,
+    pub near: &'a Lattice,
     /// The number of steps across the outer window.
     pub steps: usize,
     /// Where J is rough, the lattice is refined towards the mesh within this many points.
@@ -199,7 +199,7 @@ impl Shell {
             true => layout.near.0[axis].clone(),
             false => centred(side, layout.extent(axis), layout.step(axis)),
         };
-        let axes = Axes(mesh.sides().enumerate().map(along).collect());
+        let axes = Lattice(mesh.sides().enumerate().map(along).collect());
         let steps = [0, 1, 2].map(|axis| layout.step(axis));
         let (shares, influence) =
             (shares_on(layout.windows, &axes), influence(&column, mesh, &axes, steps));
@@ -246,7 +246,7 @@ impl Shell {
     }
 
     /// The shell's share of the data at each of these points.
-    pub fn shares_on(&self, axes: &Axes) -> Vec<f64> {
+    pub fn shares_on(&self, axes: &Lattice) -> Vec<f64> {
         shares_on(self.windows, axes)
     }
 
@@ -268,14 +268,14 @@ pub(super) fn density(kernel: &Kernel, r: f64) -> f64 {
     (kernel.signed(r) / kernel.shell(r)).max(0.0)
 }
 
-fn shares_on([inner, outer]: [ShellWindow; 2], axes: &Axes) -> Vec<f64> {
+fn shares_on([inner, outer]: [ShellWindow; 2], axes: &Lattice) -> Vec<f64> {
     let mut shares = outer.on(axes);
     add_multiple(&mut shares, -1.0, &inner.on(axes));
     shares
 }
 
 /// The largest entry at each point's offset from the box, or further out.
-fn influence(column: &Tensor, mesh: Mesh, axes: &Axes, steps: [f64; 3]) -> Vec<f64> {
+fn influence(column: &Tensor, mesh: Mesh, axes: &Lattice, steps: [f64; 3]) -> Vec<f64> {
     let grid = column.grid;
     let mut most: Vec<f64> = column.values.iter().map(|entry| entry.abs()).collect();
     for axis in 0..grid.dim() {

@@ -18,7 +18,7 @@ use crate::backend::products::Products;
 use crate::error::require;
 use crate::grid::{AxisMap, Tensor};
 use crate::model::field::Frozen;
-use crate::model::function::{Axes, sample};
+use crate::model::function::{Lattice, sample};
 use crate::model::kernel::moments::{mass_beyond, second_moment};
 use crate::runtime::memory::{require_available, zeros};
 use crate::runtime::sums::{add_multiple, compensated_sum, dot, largest_magnitude, ratio};
@@ -66,7 +66,7 @@ pub(super) struct Shells {
     /// [`PRECISE_SHELLS`], the last precise shell follows as a second choice.
     outermost: Vec<(usize, Vec<f64>)>,
     /// Points across the box, at which the smooth shells are added up.
-    targets: Axes,
+    targets: Lattice,
     /// About the lowest eigenvalue: the source that changes the solution by 1.
     stiffness: f64,
 }
@@ -99,7 +99,7 @@ impl Shells {
     pub fn new(
         model: &Model,
         margins: [f64; 3],
-        near: &Axes,
+        near: &Lattice,
         affordable_points: f64,
     ) -> Result<Self> {
         let (mesh, kernel, dim) = (model.mesh, &model.kernel, model.mesh.dim());
@@ -160,14 +160,14 @@ impl Shells {
             products: Products::new(operators),
             is_endless,
             outermost,
-            targets: Axes(mesh.sides().map(evenly).collect()),
+            targets: Lattice(mesh.sides().map(evenly).collect()),
             stiffness,
             shells,
         })
     }
 
     /// The share of the data at these points that no shell has.
-    pub fn margin_on(&self, axes: &Axes) -> Vec<f64> {
+    pub fn margin_on(&self, axes: &Lattice) -> Vec<f64> {
         self.margin.on(axes)
     }
 
@@ -210,7 +210,7 @@ impl Shells {
         };
         let trend = self.trend(outermost, &share_of(outermost.0, Trend::default())?, near);
 
-        let middle = Axes(mesh.sides().map(|side| vec![centre(side)]).collect());
+        let middle = Lattice(mesh.sides().map(|side| vec![centre(side)]).collect());
         let (mut load, mut smooth) = (zeros(mesh.unknowns()), zeros(self.targets.grid().points()));
         let (mut at_centre, mut rounding, mut doubt) = (vec![0.0; samples.len()], 0.0, 0.0_f64);
         for (index, shell) in self.shells[..samples.len()].iter().enumerate().rev() {
@@ -259,10 +259,10 @@ impl Shells {
         let mesh = self.margin.mesh;
         let probes: Vec<_> = self.shells.iter().map(aliasing::probes).collect();
         let copies: Vec<_> = self.shells.iter().map(|shell| copies(mesh, &shell.axes)).collect();
-        let lattices: Vec<Axes> =
+        let lattices: Vec<Lattice> =
             copies.iter().zip(&probes).flat_map(|(a, b)| [a, b]).flatten().cloned().collect();
         let count =
-            |lattices: &[Axes]| lattices.iter().map(|axes| axes.grid().points()).sum::<usize>();
+            |lattices: &[Lattice]| lattices.iter().map(|axes| axes.grid().points()).sum::<usize>();
         require_available(12 * count(&lattices) as u64, "the boundary data")?;
         let all = sample(&lattices, None, data);
         let (mut rest, mut samples) = (&all[..], Vec::new());
@@ -379,7 +379,7 @@ fn fitting_weights(model: &Model, shell: &Shell, is_endless: bool) -> Option<Vec
 
 /// The lattices to average over. In 2D and 3D some points lie on the box's diagonals, where data often
 /// jump, so both sides are sampled. In 1D no point lies at such a place.
-fn copies(mesh: Mesh, axes: &Axes) -> Vec<Axes> {
+fn copies(mesh: Mesh, axes: &Lattice) -> Vec<Lattice> {
     if mesh.dim() == 1 { vec![axes.clone()] } else { astride(mesh, axes).into() }
 }
 
@@ -392,7 +392,7 @@ fn mean_of(samples: &[f64], copies: usize) -> Vec<f64> {
 /// The shell's share of the `values` on `axes`, less the trend.
 fn shared(
     shell: &Shell,
-    axes: &Axes,
+    axes: &Lattice,
     shares: &[f64],
     mut values: Vec<f64>,
     trend: Trend,
@@ -404,7 +404,7 @@ fn shared(
 }
 
 /// [`shared`] for new samples on other `axes`, transferred to the shell's lattice.
-fn retaken(shell: &Shell, axes: &Axes, data: &Frozen, trend: Trend) -> Result<Vec<f64>> {
+fn retaken(shell: &Shell, axes: &Lattice, data: &Frozen, trend: Trend) -> Result<Vec<f64>> {
     require_available(32 * axes.grid().points() as u64, "the boundary data")?;
     let copies = copies(shell.mesh(), axes);
     let values = mean_of(&sample(&copies, None, data), copies.len());
@@ -413,7 +413,7 @@ fn retaken(shell: &Shell, axes: &Axes, data: &Frozen, trend: Trend) -> Result<Ve
 
 /// Interpolates a convolution's result to the unknowns, and smooths it by a spline as the margin's
 /// matrix smooths J. Along an axis that `is_on_mesh`, it is smoothed already.
-fn at_unknowns(mesh: Mesh, values: &[f64], axes: &Axes, is_on_mesh: [bool; 3]) -> Vec<f64> {
+fn at_unknowns(mesh: Mesh, values: &[f64], axes: &Lattice, is_on_mesh: [bool; 3]) -> Vec<f64> {
     let smoothed = |axis: usize| {
         let beside = if is_on_mesh[axis] { 0.0 } else { 1.0 / 6.0 };
         let terms = move |i: usize| [(i, beside), (i + 1, 1.0 - 2.0 * beside), (i + 2, beside)];

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::model::domain::cuboid::{Cells, point_among};
+use crate::model::domain::cuboid::{CellRange, point_among};
 use crate::model::field::{STATE, TIME};
 use crate::model::function::{Bounds, Function};
 use crate::{Boundary, Field, Formula, Model};
@@ -74,7 +74,8 @@ impl PulseWatch {
         probes: Vec<Vec<f64>>,
         scale: f64,
     ) -> Self {
-        let (dim, all) = (model.mesh.dim(), Cells::all(model.mesh).block(model.mesh).scaled(scale));
+        let (dim, all) =
+            (model.mesh.dim(), CellRange::all(model.mesh).block(model.mesh).scaled(scale));
         let states = probes.get(dim).map_or(&[0.0; PROBES][..], Vec::as_slice);
         let region = |[x, y, z]: [Bounds; STATE], u: Bounds| [x, y, z, u, Bounds::ALL];
         let at_probe = |i: usize| {

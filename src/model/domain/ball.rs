@@ -1,5 +1,6 @@
 //! The largest ball inside a box, a shape or a mask.
 
+use super::Ball;
 use super::region::Region;
 use crate::Mesh;
 use crate::grid::Tensor;
@@ -7,12 +8,6 @@ use crate::grid::Tensor;
 /// A shape is first searched on a fixed mesh with this many cells along each axis (2D, 3D), so that all
 /// meshes of a study get the same ball.
 const PROBE_CELLS: [usize; 2] = [256, 64];
-
-#[derive(Clone, Copy)]
-pub(crate) struct Ball {
-    pub centre: [f64; 3],
-    pub radius: f64,
-}
 
 impl Ball {
     pub fn inside(mesh: Mesh, region: Option<&Region>) -> Self {

@@ -24,11 +24,11 @@ pub(crate) struct Cuboid {
 
 /// The cells with these indices along each axis.
 #[derive(Clone)]
-pub(crate) struct Cells(pub [Range<usize>; MAX_AXES]);
+pub(crate) struct CellRange(pub [Range<usize>; MAX_AXES]);
 
 impl Cuboid {
     pub fn of_cell(mesh: Mesh, cell: Position) -> Self {
-        Cells(cell.map(|i| i..i + 1)).block(mesh)
+        CellRange(cell.map(|i| i..i + 1)).block(mesh)
     }
 
     pub fn point(&self, shares: Point) -> Point {
@@ -81,7 +81,7 @@ impl Cuboid {
     }
 }
 
-impl Cells {
+impl CellRange {
     pub fn all(mesh: Mesh) -> Self {
         Self(from_fn(|axis| 0..mesh.cell_grid().extent(axis)))
     }

@@ -2,7 +2,7 @@
 
 use crate::Mesh;
 use crate::grid::{AxisMap, Tensor};
-use crate::model::function::{Axes, Function};
+use crate::model::function::{Function, Lattice};
 use crate::model::polynomials::gauss;
 
 /// A Gauss rule grows, up to `MOST_POINTS` along an axis, while the mesh has at most this many in all.
@@ -10,12 +10,16 @@ const AFFORDABLE_POINTS: usize = 1 << 21;
 const MOST_POINTS: usize = 8;
 
 impl Mesh {
-    pub(crate) fn interior_axes(&self) -> Axes {
-        Axes(self.sides().map(|side| (1..side.cells()).map(|i| side.node(i)).collect()).collect())
+    pub(crate) fn interior_axes(&self) -> Lattice {
+        Lattice(
+            self.sides().map(|side| (1..side.cells()).map(|i| side.node(i)).collect()).collect(),
+        )
     }
 
-    pub(crate) fn node_axes(&self) -> Axes {
-        Axes(self.sides().map(|side| (0..=side.cells()).map(|i| side.node(i)).collect()).collect())
+    pub(crate) fn node_axes(&self) -> Lattice {
+        Lattice(
+            self.sides().map(|side| (0..=side.cells()).map(|i| side.node(i)).collect()).collect(),
+        )
     }
 
     /// The Gauss rule along each axis of a cell. A coarse mesh gets more points.

@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
-use super::ball::Ball;
+use super::Ball;
 use super::points::Points;
 use super::slivers;
 use crate::error::require;

@@ -1,6 +1,6 @@
 //! Cracks, holes and parts of a shape that lie between the nodes.
 
-use super::cuboid::{Cells, Point, point_among};
+use super::cuboid::{CellRange, Point, point_among};
 use crate::Mesh;
 use crate::grid::Position;
 use crate::model::function::{Bounds, Function, sample_at};
@@ -16,7 +16,7 @@ const SCATTERED_POINTS: usize = 1 << 16;
 /// The note on a sliver of a shape, if it has one. `active` says which nodes are inside.
 pub(crate) fn note_on(mesh: Mesh, shape: &dyn Function, active: &[bool]) -> Option<String> {
     let nodes = Nodes { mesh, active };
-    let (point, is_inside) = match Cells::all(mesh).block(mesh).bounds(shape) {
+    let (point, is_inside) = match CellRange::all(mesh).block(mesh).bounds(shape) {
         Some(_) => nodes.search(shape)?,
         None => nodes.scatter(shape)?,
     };
@@ -43,7 +43,7 @@ impl Nodes<'_> {
 
     /// Bisects down to the cells in which the formula may change sign although the nearby nodes agree.
     fn search(&self, shape: &dyn Function) -> Option<(Point, bool)> {
-        let (mut pending, mut doubtful) = (vec![Cells::all(self.mesh)], Vec::new());
+        let (mut pending, mut doubtful) = (vec![CellRange::all(self.mesh)], Vec::new());
         while let Some(cells) = pending.pop() {
             let bounds = cells.block(self.mesh).bounds(shape)?;
             if !(reaches(bounds, true) && reaches(bounds, false)) || self.are_mixed(&cells) {
@@ -63,7 +63,7 @@ impl Nodes<'_> {
     }
 
     /// Whether this is a small group of cells with corners on both sides, which can hide no sliver.
-    fn are_mixed(&self, cells: &Cells) -> bool {
+    fn are_mixed(&self, cells: &CellRange) -> bool {
         let grid = self.mesh.grid();
         let is_inside = |corner: Position| {
             let step = std::array::from_fn(|axis| corner[axis] * cells.0[axis].len());

@@ -6,7 +6,7 @@ mod sampling;
 mod table;
 mod tasks;
 
-pub(super) use sampling::{Axes, in_batches, in_calls, sample, sample_at};
+pub(super) use sampling::{Lattice, in_batches, in_calls, sample, sample_at};
 pub(super) use table::made_cheap;
 pub(super) use tasks::{run_tasks, try_tasks};
 

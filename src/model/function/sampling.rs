@@ -18,11 +18,11 @@ const LARGEST_CALL: usize = 1 << 23;
 const CHEAP_BATCH: usize = 1 << 12;
 const COSTLY_BATCH: usize = 1 << 22;
 
-/// A lattice of points: every combination of these coordinates along each axis.
+/// Every combination of these coordinates along each axis.
 #[derive(Clone)]
-pub(crate) struct Axes(pub Vec<Vec<f64>>);
+pub(crate) struct Lattice(pub Vec<Vec<f64>>);
 
-impl Axes {
+impl Lattice {
     pub fn grid(&self) -> Grid {
         Grid::new(&self.0.iter().map(Vec::len).collect::<Vec<_>>())
     }
@@ -50,7 +50,7 @@ impl Axes {
 
 /// The values on each lattice in turn. A `state` for each point is the function's last argument.
 pub(crate) fn sample(
-    lattices: &[Axes],
+    lattices: &[Lattice],
     state: Option<&[f64]>,
     function: &impl Function,
 ) -> Vec<f64> {

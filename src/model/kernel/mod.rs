@@ -71,7 +71,7 @@ impl Kernel {
         Self::of_function(function)
     }
 
-    /// [`Self::radial`] for a closure that fills in J at many distances, and whose every call is dear.
+    /// [`Self::radial`] for a closure that fills in J at many distances, and whose every call is slow.
     /// A few calls make a table of it, so it must be prepared for distances from 1e-103 to 1e103.
     pub fn of_arrays(fill: impl Fn(&[f64], &mut [f64]) + Send + Sync + 'static) -> Self {
         Self::of_function(Batched(fill))

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::fractional;
 use super::profile::Profile;
 use crate::model::PaperProblem;
-use crate::model::domain::ball::Ball;
+use crate::model::domain::Ball;
 use crate::model::function::{AtPoints, Function, sample};
 use crate::model::kernel::moments::{mass_beyond, near_origin, second_moment};
 use crate::model::polynomials::{Interpolant, gauss_on};

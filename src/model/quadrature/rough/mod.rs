@@ -15,7 +15,7 @@ use refinement::CellRefinement;
 pub(crate) use suspects::steep_cells;
 use suspects::{rough_nodes, stray_samples, typical_entry};
 
-use crate::model::domain::cuboid::{Cells, Point, point_among};
+use crate::model::domain::cuboid::{CellRange, Point, point_among};
 use crate::model::domain::region::Region;
 use crate::model::function::{Function, sample_at};
 use crate::{Error, Mesh, Result};
@@ -173,7 +173,7 @@ impl Integrand<'_> {
     }
 
     fn has_bounds(&self) -> bool {
-        Cells::all(self.mesh).block(self.mesh).bounds(self.function).is_some()
+        CellRange::all(self.mesh).block(self.mesh).bounds(self.function).is_some()
     }
 
     fn is_unknown(&self, node: usize) -> bool {

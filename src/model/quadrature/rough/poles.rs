@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use super::Integrand;
-use crate::model::domain::cuboid::{Cells, GENERIC, Point};
+use crate::model::domain::cuboid::{CellRange, GENERIC, Point};
 
 /// Growth is measured at `NEAREST` cells from a pole, and at two more distances, each `FURTHER` times
 /// the last.
@@ -44,7 +44,7 @@ impl Integrand<'_> {
         // less.
         let mut subsets: Vec<u32> = (1..all).collect();
         subsets.sort_by_key(|axes| axes.count_ones());
-        let centre = Cells::all(self.mesh).block(self.mesh).point([0.5; 3]);
+        let centre = CellRange::all(self.mesh).block(self.mesh).point([0.5; 3]);
         let beside = self.moved(
             point,
             from_fn(|axis| (DISPLACEMENT * GENERIC[axis]).copysign(centre[axis] - point[axis])),

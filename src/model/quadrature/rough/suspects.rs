@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::{Integrand, PointValue};
 use crate::Mesh;
 use crate::grid::Position;
-use crate::model::domain::cuboid::{Cells, point_among};
+use crate::model::domain::cuboid::{CellRange, point_among};
 use crate::model::function::{Bounds, Function};
 use crate::model::quadrature::adaptive::larger;
 use crate::runtime::tasks::{CHUNK, THREADED_FROM, vectorized};
@@ -113,7 +113,7 @@ pub(crate) fn steep_cells(
     function: &dyn Function,
     scale: f64,
 ) -> Option<Vec<Position>> {
-    let all = Cells::all(mesh);
+    let all = CellRange::all(mesh);
     all.block(mesh).bounds(function)?;
     let largest = (all.count() / FIRST_BLOCKS).max(64).min(all.count() / 8).max(1);
     let (mut pending, mut steep) = (vec![all], Vec::new());
