@@ -95,7 +95,7 @@ pub struct Report {
     pub notes: Vec<String>,
 }
 
-/// Rounding that leaves a larger error than this is no [`Status::RoundingFloor`].
+/// A solve that stops with a larger error has failed, and is not at [`Status::RoundingFloor`].
 pub(crate) const WORST_FLOOR: f64 = 1e-4;
 
 const BACKWARD_STABLE: &str = "this answer is only backward stable: it solves a nearby system, and may be far \
@@ -104,7 +104,7 @@ const ROUNDING_FLOOR: &str = "rounding keeps the tolerance out of reach";
 const INACCURATE: &str = "the state is less accurate than the tolerance asks";
 
 impl Report {
-    /// Says what the status means for the answer, in place of what was said of an earlier status.
+    /// Adds a note on what the status means for the answer, and removes that of an earlier status.
     pub(crate) fn note_status(&mut self) {
         self.notes.retain(|note| {
             note != BACKWARD_STABLE
@@ -139,8 +139,8 @@ impl Report {
         self.notes.splice(..0, earlier.notes.iter().cloned());
     }
 
-    /// Of a run, given this of its last step and that of the steps before. A step's error estimate is
-    /// already that of the run.
+    /// The report of a whole run, from this one of its last step and that of the `earlier` steps. A step's
+    /// error estimate already covers the run.
     pub(crate) fn following(mut self, earlier: Option<&Self>) -> Self {
         let (status, error_estimate) = (self.status, self.error_estimate);
         earlier.iter().for_each(|earlier| self.add_earlier(earlier));
@@ -203,7 +203,8 @@ impl Report {
     }
 }
 
-/// Adds a note unless an earlier one is the same up to its first digit, where a place or a time begins.
+/// Adds a note, unless an earlier one has the same text up to its first digit. Two such notes differ only
+/// in a place or a time.
 pub(crate) fn add_note(notes: &mut Vec<String>, note: &str) {
     fn subject(note: &str) -> &str {
         let start = note.split(|symbol: char| symbol.is_ascii_digit()).next();

@@ -13,10 +13,11 @@ use crate::runtime::sums::ratio;
 const SHARE_OF_TOLERANCE: f64 = 0.05;
 /// No solve is asked for less than this many ε, since it would only end at the rounding floor.
 const LEAST_TOLERANCE: f64 = 16.0;
-/// A run's tolerance below this can leave its steps no share above that.
+/// Below this tolerance of a run, a step's share can be under that limit. A miss is then put down to
+/// rounding.
 const NEAR_ROUNDING: f64 = 1e-10;
 
-/// The estimate of a state that its errors have outlived.
+/// The cap on an estimate, which is reached when the state decays far below its errors.
 const LARGEST_ESTIMATE: f64 = 1e16;
 
 /// The tolerance of step `index`, from 0. The shares have a finite sum, so a run can be extended
@@ -44,9 +45,9 @@ pub(super) fn run_status(of_step: Status, estimate: f64, tolerance: Option<f64>)
 /// Two estimates of the error relative to the state. The larger one counts.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct RunError {
-    /// If errors decay as the state does.
+    /// The error if errors decay as fast as the state.
     with_state: f64,
-    /// If they decay as the most lasting mode does.
+    /// The error if they decay only as fast as the slowest mode.
     lasting: f64,
     /// The largest state so far, over the present one.
     #[serde(default)]
@@ -58,7 +59,7 @@ impl RunError {
         self.with_state.max(self.lasting)
     }
 
-    /// The share that an `added` error would have in it.
+    /// The share of the lasting error that a newly `added` one would make up.
     pub fn share_of(self, added: f64) -> f64 {
         ratio(added, added + self.lasting)
     }
@@ -68,8 +69,8 @@ impl RunError {
         self.lasting > factor * self.with_state
     }
 
-    /// After a step that added the error `added`, relative to the larger of the two states, and
-    /// shrank the most lasting mode by `damping`. `sizes` are those of the old and the new state.
+    /// The error after a step that took max |u| from `old` to `new`. The step shrank the slowest mode by
+    /// `damping`, and `added` an error relative to the larger of the two states.
     pub fn after_step(self, added: f64, damping: f64, [old, new]: [f64; 2]) -> Self {
         if new == 0.0 {
             return self;

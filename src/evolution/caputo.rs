@@ -17,11 +17,12 @@ use faer::{Mat, Side};
 
 use crate::plan::{Op, Plan, Vector};
 
-/// The rule holds the kⱼ to about 10⁻⁸ up to here.
+/// Up to this many steps, the quadrature gives the kⱼ to about 10⁻⁸.
 pub(super) const MAX_STEPS: usize = 1 << 24;
 
-/// Of the trapezoidal rule in ln((1 − q) / q), and how far past its useful part the tails are followed.
+/// The spacing of the trapezoidal rule in ln((1 − q) / q).
 const SPACING: f64 = 0.47;
+/// How far that rule extends at each end, before Gauss rules condense its tails.
 const TAIL: f64 = 40.0;
 
 /// Gauss rules of this many points replace the modes that hardly fade, and those that fade at once.
@@ -29,7 +30,7 @@ const SLOW_MODES: usize = 4;
 const FAST_MODES: usize = 6;
 
 #[derive(Clone, Copy)]
-struct Mode {
+struct FadingMode {
     /// q
     fading: f64,
     weight: f64,
@@ -40,7 +41,7 @@ struct Mode {
 pub(super) struct Derivative {
     /// c
     filter: f64,
-    modes: Vec<Mode>,
+    modes: Vec<FadingMode>,
 }
 
 /// The past of a vector on a back end.
@@ -63,7 +64,7 @@ impl Derivative {
         Self { filter, modes: if order < 1.0 { modes(order) } else { Vec::new() } }
     }
 
-    /// The vectors of a [`History`].
+    /// The number of vectors in a [`History`].
     pub fn vectors(&self) -> usize {
         if self.modes.is_empty() { 0 } else { self.modes.len() + 2 }
     }
@@ -135,7 +136,7 @@ impl HostHistory {
 }
 
 /// kⱼ = Σ weight · fading^(j − 1), for j from 1 on.
-fn modes(order: f64) -> Vec<Mode> {
+fn modes(order: f64) -> Vec<FadingMode> {
     let slowest = -(MAX_STEPS as f64).ln();
     let node = |index: i32| {
         let x = (SPACING * f64::from(index)).exp();
@@ -153,7 +154,7 @@ fn modes(order: f64) -> Vec<Mode> {
         .chain((slow_end + 1..0).map(node))
         .map(of_x)
         .chain(gauss_rule(&fast, FAST_MODES))
-        .map(|(fading, weight)| Mode { fading, weight })
+        .map(|(fading, weight)| FadingMode { fading, weight })
         .collect()
 }
 

@@ -13,7 +13,7 @@ pub(super) struct Extrapolation {
     pub differences: [Vector; TERMS],
     /// Entry m − 1 sets w to the sum of m terms.
     pub guesses: [Routine; TERMS],
-    /// Entry m − 1 is of the error that such a guess would have had, as of the last update.
+    /// Entry m − 1 measures the error that a guess of m terms would have had in the last step.
     pub errors: [Reduction; TERMS],
 }
 

@@ -1,7 +1,7 @@
 //! The loads of a run: the source's, and that of the boundary.
 
 use super::caputo::HostHistory;
-use super::scheme::{Rule, Scheme};
+use super::scheme::{Scheme, StepRule};
 use super::states::States;
 use crate::Result;
 use crate::model::{BoundaryTerms, Fold};
@@ -14,20 +14,20 @@ pub(super) enum Load {
     /// A vector that stays on the back end, times a function of t.
     Separable(Vec<f64>, fn(f64) -> f64),
     Varying(Box<dyn Fn(f64) -> Result<Vec<f64>> + Send>),
-    Boundary(Box<Boundary>),
+    Boundary(Box<BoundaryLoad>),
 }
 
-/// Boundary data that move also act through the mass matrix, by their derivative in time.
-pub(super) struct Boundary {
+/// Boundary data that change in time also act through the mass matrix, by their time derivative.
+pub(super) struct BoundaryLoad {
     terms: BoundaryTerms,
-    /// Of the data, with the steps that it has taken in.
+    /// The past of the boundary data, and the number of steps that it covers.
     history: Option<(HostHistory, usize)>,
 }
 
 /// A load, and what the back end holds of it.
 pub(super) struct HeldLoad {
     load: Load,
-    /// What the back end's vector must be multiplied by, if it holds the current one.
+    /// The load is this times the back end's vector. `None` until the load is uploaded.
     unit: Option<f64>,
 }
 
@@ -37,10 +37,10 @@ impl HeldLoad {
     }
 
     pub fn of_boundary(terms: BoundaryTerms) -> Self {
-        Self::new(Load::Boundary(Boundary { terms, history: None }.into()))
+        Self::new(Load::Boundary(BoundaryLoad { terms, history: None }.into()))
     }
 
-    /// Those that go with the load that was prepared last.
+    /// The folds of the boundary load that was prepared last.
     pub fn folds(&self) -> &[Fold] {
         if let Load::Boundary(boundary) = &self.load { &boundary.terms.folds } else { &[] }
     }
@@ -54,7 +54,7 @@ impl HeldLoad {
         &mut self,
         states: &mut States,
         vector: Vector,
-        rule: Rule,
+        rule: StepRule,
         index: usize,
     ) -> Result<f64> {
         let (t, is_missing) = (rule.data_time(index), self.unit.is_none());
@@ -83,15 +83,15 @@ impl HeldLoad {
     }
 }
 
-impl Boundary {
-    fn load(&mut self, rule: Rule, index: usize) -> Result<Option<Vec<f64>>> {
+impl BoundaryLoad {
+    fn load(&mut self, rule: StepRule, index: usize) -> Result<Option<Vec<f64>>> {
         let derivative =
             self.terms.data_vary().then(|| self.derivative(rule, index)).transpose()?;
         self.terms.load(rule.data_time(index), derivative.as_deref())
     }
 
     /// The history is not saved: a run that resumes, or repeats a step, goes through the data again.
-    fn derivative(&mut self, rule: Rule, index: usize) -> Result<Vec<f64>> {
+    fn derivative(&mut self, rule: StepRule, index: usize) -> Result<Vec<f64>> {
         let at_step = |step: usize| self.terms.values(step as f64 * rule.time_step);
         let (mut history, taken) = match self.history.take().filter(|&(_, taken)| taken <= index) {
             Some(known) => known,

@@ -3,7 +3,6 @@
 mod accuracy;
 mod caputo;
 mod damping;
-mod dial;
 mod extrapolation;
 mod loads;
 mod reaction;
@@ -18,8 +17,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use loads::Load;
-use scheme::Rule;
 pub use scheme::Scheme;
+use scheme::StepRule;
 use serde_json::json;
 use snapshots::{Saved, Snapshots};
 use stepper::{Stepper, TOO_MANY_STEPS};
@@ -34,7 +33,7 @@ use crate::{Error, Field, Model, Options, Report, Result};
 
 /// Memory for each unknown beyond a steady solve's: the states and their differences.
 const EXTRA_BYTES: u64 = 112;
-/// The same for a reaction, and for the history of Caputo's derivative.
+/// Further bytes for each unknown with a reaction, and with the history of Caputo's derivative.
 const REACTION_BYTES: u64 = 108;
 const HISTORY_BYTES: u64 = 400;
 
@@ -68,7 +67,7 @@ pub struct Evolution {
     report: Option<Report>,
     /// Whether a source that varies in time has given only loads of zero since t = 0.
     has_idle_source: Arc<AtomicBool>,
-    /// Of a source that varies in time, and of the model's terms that do.
+    /// These look for pulses that the steps could miss, in the source and in the model's terms.
     source_watch: Option<PulseWatch>,
     term_watches: Vec<PulseWatch>,
 }
@@ -101,7 +100,7 @@ impl Evolution {
         );
         model.take_up(Purpose::State, initial);
         let initial = at_unknowns(model, "the initial state", initial)?;
-        let rule = Rule { scheme, time_step, order: model.terms().time_order.unwrap_or(1.0) };
+        let rule = StepRule { scheme, time_step, order: model.terms().time_order.unwrap_or(1.0) };
         require!(
             rule.order == 1.0 || scheme != Scheme::CrankNicolson,
             "Crank–Nicolson has no form for Caputo's derivative; use the scheme bdf2 or backward-euler"
@@ -122,12 +121,23 @@ impl Evolution {
         })
     }
 
-    /// Sets the source f(x, t), which is integrated anew in each step.
+    /// Sets the source f(x, t) on an interval. It is integrated anew in each step.
+    ///
+    /// A box needs [`Self::with_source_at`]: there, [`Self::step`] refuses this source.
     pub fn with_source(self, source: impl Fn(f64, f64) -> f64 + Send + Sync + 'static) -> Self {
-        self.with_source_at(move |point, t| source(point[0], t))
+        if self.model.mesh().dim() == 1 {
+            return self.with_source_at(move |point, t| source(point[0], t));
+        }
+        self.with_varying_load(|_| {
+            Err(Error::Input(
+                "Evolution::with_source takes f(x, t), but this model has more than one axis; use \
+                 Evolution::with_source_at, which takes the whole point"
+                    .into(),
+            ))
+        })
     }
 
-    /// The same for a source that takes a point, as in [`Model::load`], and t.
+    /// Sets a source that takes a point, as in [`Model::load`], and the time.
     pub fn with_source_at(
         self,
         source: impl Fn(&[f64], f64) -> f64 + Send + Sync + 'static,
@@ -244,8 +254,10 @@ impl Evolution {
         snapshots.save(self.model.mesh().grid(), &self.stepper.saved()?)
     }
 
-    /// Takes one step, and reports on its solves. The error estimate is that of the state, from all
-    /// solves since t = 0, and so is what a tolerance in the options bounds. After an error the state is unchanged.
+    /// Takes one step, and reports on its solves. After an error the state is unchanged.
+    ///
+    /// The error estimate covers the state, with the errors of all solves since t = 0. That is what a
+    /// tolerance in the options bounds.
     pub fn step(&mut self) -> Result<Report> {
         if self.report.is_none() && self.steps_taken() > 0 {
             // The source may have acted before the run was resumed.
@@ -269,7 +281,8 @@ impl Evolution {
         Ok(report)
     }
 
-    /// Of all the steps that this value has taken: counts and times add up. `None` before the first.
+    /// The report on all the steps that this `Evolution` has taken, with their counts and times added up.
+    /// `None` before the first step.
     pub fn report(&self) -> Option<&Report> {
         self.report.as_ref()
     }

@@ -4,11 +4,10 @@
 //! τ^β stands in for τ, and v holds the history.
 
 use super::caputo::{Derivative, History};
-use super::dial::Dial;
 use super::extrapolation::Extrapolation;
 use crate::choice::choice;
 use crate::operator::Band;
-use crate::plan::{Matrix, MatrixId, Op, Reduction, Routine, Vector};
+use crate::plan::{Matrix, MatrixId, Op, Reduction, Routine, Scalar, Vector};
 use crate::solver::workspace::BasePlan;
 
 choice! {
@@ -27,13 +26,13 @@ choice! {
 
 /// A scheme, with its step and the order β of the derivative.
 #[derive(Clone, Copy)]
-pub(super) struct Rule {
+pub(super) struct StepRule {
     pub scheme: Scheme,
     pub time_step: f64,
     pub order: f64,
 }
 
-impl Rule {
+impl StepRule {
     pub fn theta(self) -> f64 {
         if self.scheme == Scheme::CrankNicolson { 0.5 } else { 1.0 / (1.0 + self.filter()) }
     }
@@ -52,7 +51,7 @@ impl Rule {
         Derivative::new(self.order, self.filter())
     }
 
-    /// The fraction of step `index`, from 0, at which its equation holds.
+    /// The fraction of a step at which its equation holds. The first step has the `index` 0.
     pub fn fraction(self, index: usize) -> f64 {
         match self.scheme {
             Scheme::CrankNicolson => 0.5,
@@ -66,13 +65,13 @@ impl Rule {
         (index as f64 + self.fraction(index)) * self.time_step
     }
 
-    /// An error in w becomes this many times as large in the later states.
+    /// The factor by which an error in the solve for w is magnified in the later states.
     pub fn error_gain(self, is_first: bool) -> f64 {
         if self.scheme == Scheme::Bdf2 && is_first { 6.0 } else { self.theta().recip() }
     }
 
-    /// The factor by which a step shrinks a mode with this rate of decay. Under Caputo's derivative no
-    /// mode keeps a steady pace downwards.
+    /// The factor by which a step shrinks a mode with this rate of decay. Under Caputo's derivative decay
+    /// is slower than any exponential, so the factor is never below 1.
     pub fn damping(self, rate: f64) -> f64 {
         let z = rate * self.span();
         match self.scheme {
@@ -84,7 +83,8 @@ impl Rule {
         }
     }
 
-    /// A mode that grows by the factor 1 / (1 − y) in a step has y^β (1 + c y) = `z`, its rate times τ^β.
+    /// The growth in one step of a mode whose rate times τ^β is `z`. It is 1 / (1 − y), where y solves
+    /// y^β (1 + c y) = z.
     fn fractional_growth(self, z: f64) -> f64 {
         let halve = |(low, high): (f64, f64), _| match low.midpoint(high) {
             y if y.powf(self.order) * (1.0 + self.filter() * y) < z => (y, high),
@@ -93,12 +93,13 @@ impl Rule {
         (1.0 - (0..48).fold((0.0, 1.0), halve).0).recip()
     }
 
+    /// The c of Caputo's derivative: see `caputo`.
     fn filter(self) -> f64 {
         if self.scheme == Scheme::Bdf2 { self.order / 2.0 } else { 0.0 }
     }
 }
 
-/// One kind of step.
+/// The routines of the first step, or of each later one.
 #[derive(Clone)]
 pub(super) struct Step {
     /// Each sets b for one solve. Those of the first step also set the guess for w.
@@ -111,45 +112,42 @@ pub(super) struct Stepping {
     pub state: Vector,
     /// The state one step earlier.
     pub previous: Vector,
-    /// θτ f is the sum of these times their dials, in the units of the mass matrix.
-    pub loads: Vec<(Vector, Dial)>,
+    /// θτ f is the sum of these vectors, each times its amplitude, in the units of the mass matrix.
+    pub loads: Vec<(Vector, Scalar)>,
     pub mass: MatrixId,
-    /// Multiplies [`Self::memory`] by the first dial.
+    /// Multiplies the vectors of [`Self::memory`] by `rescale_factor`.
     pub rescale: Routine,
+    pub rescale_factor: Scalar,
     history: Option<History>,
     pub extrapolation: Extrapolation,
     pub first: Step,
     pub later: Step,
-    /// Of the new state.
+    /// The norms of the new state.
     pub size: Reduction,
-    /// Of the first and second differences of three states, half a step apart by backward Euler.
-    /// Crank–Nicolson's first step measures them.
+    /// The norms of w₂ − w₁ and w₂ − 2w₁ + u, where w₁ and w₂ are half steps of backward Euler.
+    /// Crank–Nicolson's first step measures them, to warn of data that will oscillate.
     pub roughness: [Reduction; 2],
 }
 
 impl Stepping {
-    pub fn record(base: &mut BasePlan, rule: Rule, mass: Band, load_count: usize) -> Self {
+    pub fn record(base: &mut BasePlan, rule: StepRule, mass: Band, load_count: usize) -> Self {
         let (b, w, plan, scheme) = (base.b, base.x, &mut base.plan, rule.scheme);
         let number = plan.space(w).number;
         let [u, previous] = [w; 2].map(|w| plan.vector_like(w));
-        let loads: Vec<_> =
-            (0..load_count).map(|_| (plan.vector_like(w), Dial::new(plan, number))).collect();
+        let loads: Vec<_> = (0..load_count).map(|_| (plan.vector_like(w), plan.scalar())).collect();
         let mass = plan.matrix(Matrix::Banded(mass), number);
         let [size, first_difference, second_difference] = [(); 3].map(|()| plan.reduction());
         let extrapolation = Extrapolation::record(plan, w);
         let history = History::record(plan, rule.derivative(), w);
 
         let system = |v: Vector| -> Vec<Op> {
-            let (dials, added): (Vec<_>, Vec<_>) = loads
-                .iter()
-                .map(|&(load, dial)| (dial.read(), b.set(b + dial.factor() * load)))
-                .unzip();
-            [dials, vec![b.set(mass * v)], added].concat()
+            let added = loads.iter().map(|&(load, amplitude)| b.set(b + amplitude * load));
+            [b.set(mass * v)].into_iter().chain(added).collect()
         };
         let start = plan.routine([system(u), vec![w.set(u)]].concat());
         // A first step has no previous state, so that vector is free to keep the first w.
         let once_more = plan.routine([previous.set(w)].into_iter().chain(system(w)));
-        // Nor has it differences yet.
+        // It has no differences yet either, so one of those keeps the second w.
         let second = extrapolation.differences[1];
         let a_third_time = plan.routine([second.set(w)].into_iter().chain(system(w)));
         // w is free until it takes the guess.
@@ -168,8 +166,8 @@ impl Stepping {
             |state: Vector| history.as_ref().map_or(Vec::new(), |history| history.update(state, b));
         let (first_solves, first_state, later_state) = match scheme {
             Scheme::BackwardEuler => (vec![start], remembered(w), remembered(w)),
-            // Second order needs the history to take (3w₁ − u)/2 for the first state.
-            // That overshoots a jump, so the state itself is a mean of w₁ and w₂ that stands at τ.
+            // For second order, the history must record (3w₁ − u)/2 as the first state. That overshoots
+            // a jump, so the state itself is the weighted mean of w₁ and w₂ that belongs to t = τ.
             Scheme::Bdf2 if history.is_some() => {
                 let share = 2.0 - 1.0 / (rule.theta() * libm::tgamma(1.0 + rule.order));
                 let states = vec![
@@ -191,8 +189,8 @@ impl Stepping {
                 (vec![start, once_more], measured, vec![extrapolated])
             }
             // w₁, w₂ and w₃ are steps of backward Euler, each ⅔τ long, so all of them damp a jump.
-            // The mean of the first two stands at τ. The state before it is replaced by a smooth
-            // one, which makes up for the larger error of that mean in the steps that follow.
+            // The new state is (w₁ + w₂)/2, which belongs to t = τ. The previous state becomes
+            // 4.5 w₁ − 6 w₂ + 2.5 w₃, which is smooth and cancels that mean's error in later steps.
             Scheme::Bdf2 => {
                 let states = vec![
                     w.set(2.5 * w + -6.0 * second),
@@ -213,10 +211,10 @@ impl Stepping {
             .into_iter()
             .chain(extrapolation.differences)
             .chain(history.iter().flat_map(History::vectors));
-        let (load, dial) = loads[0];
-        let rescaled = memory.map(|v| v.set(dial.factor() * v + 0.0 * load));
+        let rescale_factor = plan.scalar();
         Self {
-            rescale: plan.routine([dial.read()].into_iter().chain(rescaled)),
+            rescale: plan.routine(memory.map(|v| v.set(rescale_factor * v))),
+            rescale_factor,
             state: u,
             previous,
             first: Step { solves: first_solves, finish: plan.routine(first_finish) },
@@ -230,7 +228,7 @@ impl Stepping {
         }
     }
 
-    /// The vectors that a run needs to go on: the state, the previous one, the differences and the history.
+    /// The vectors that a run needs in order to continue: the state, the previous one, the differences and the history.
     pub fn memory(&self) -> Vec<Vector> {
         let history = self.history.as_ref().map(History::vectors).unwrap_or_default();
         [&[self.state, self.previous], &self.extrapolation.differences[..], &history].concat()

@@ -3,11 +3,10 @@
 //! The *shadow* is a positive vector that the linearised equation carries along with the run. By the maximum
 //! principle no error grows faster than it does.
 
-use super::dial::Dial;
 use super::scheme::Stepping;
 use super::states::States;
 use crate::Result;
-use crate::plan::{Pointwise, Reduction, Routine, Vector};
+use crate::plan::{Pointwise, Reduction, Routine, Scalar, Vector};
 use crate::runtime::sums::ratio;
 use crate::solver::stopping::Goal;
 use crate::solver::workspace::BasePlan;
@@ -23,22 +22,22 @@ pub(super) struct Shadow {
     /// 1 at the unknowns.
     pub ones: Vector,
     values: Vector,
-    dials: [Dial; 2],
+    shares: [Scalar; 2],
     system: Routine,
     measure: Routine,
-    /// The shadow becomes the first dial times x, plus the second.
+    /// Sets the shadow to `shares[0]` · x + `shares[1]`.
     renew: Routine,
-    /// Of x with the shadow, of x with the shadow times its gains, and of x alone.
+    /// The reductions x·shadow, x·(gains · shadow) and x·x.
     sums: [Reduction; 3],
 }
 
 impl Shadow {
-    /// `gains`, if there is a reaction, will hold what R′ alone multiplies an error by in a solve: 1 + θτR′
-    /// where that is above 1, and otherwise 1 / (1 − θτR′). The shadow overwrites it.
+    /// With a reaction, `gains` holds the factor by which the reaction alone multiplies an error in a
+    /// solve: 1 + θτR′ where R′ > 0, and 1 / (1 − θτR′) elsewhere. The shadow overwrites that vector.
     pub fn record(base: &mut BasePlan, stepping: &Stepping, gains: Option<Vector>) -> Self {
         let (b, x, plan) = (base.b, base.x, &mut base.plan);
         let [ones, values] = [x; 2].map(|x| plan.vector_like(x));
-        let dials @ [kept, fresh] = [(); 2].map(|()| Dial::new(plan, plan.space(x).number));
+        let shares @ [kept, fresh] = [(); 2].map(|()| plan.scalar());
         let sums @ [with_old, with_driven, of_new] = [(); 3].map(|()| plan.reduction());
         let driven = gains.unwrap_or(values);
         let drive = gains.map(|gains| [x.set(Pointwise::Product.at(gains, values)), gains.set(x)]);
@@ -51,15 +50,10 @@ impl Shadow {
                 with_driven.of(x, driven),
                 of_new.of(x, x),
             ]),
-            renew: plan.routine([
-                kept.read(),
-                fresh.read(),
-                values.set(kept.factor() * x),
-                values.set(values + fresh.factor() * ones),
-            ]),
+            renew: plan.routine([values.set(kept * x), values.set(values + fresh * ones)]),
             ones,
             values,
-            dials,
+            shares,
             sums,
         }
     }
@@ -70,7 +64,7 @@ impl Shadow {
     }
 
     /// Carries the shadow through one solve, and returns θτ times its rate of decay. `fresh` is the share of
-    /// the run's error that the last step added, which may be anywhere.
+    /// the run's error that the last step added. Its shape is unknown, so it enters as a constant.
     pub fn advance(&self, states: &mut States, fresh: f64) -> Result<f64> {
         let goal = Goal {
             reduction: REDUCTION,
@@ -86,7 +80,7 @@ impl Shadow {
         let kept = if is_measured { 1.0 - fresh } else { 0.0 };
         states.run(
             &[self.renew],
-            &[(self.dials[0], ratio(kept, new)), (self.dials[1], 1.0 - kept)],
+            &[(self.shares[0], ratio(kept, new)), (self.shares[1], 1.0 - kept)],
         )?;
         if !is_measured {
             return Ok(0.0);

@@ -1,11 +1,10 @@
 //! The states of a run on the back end, and the solves that move them.
 
-use super::dial::Setting;
-use super::scheme::{Rule, Stepping};
+use super::scheme::{StepRule, Stepping};
 use crate::backend::Executor;
 use crate::operator::MASS;
 use crate::placement::Placement;
-use crate::plan::{Routine, Space, Vector};
+use crate::plan::{Routine, Scalar, Space, Vector};
 use crate::runtime::memory;
 use crate::runtime::sums::normalizer;
 use crate::solver::iteration::Destination;
@@ -15,10 +14,13 @@ use crate::solver::trusts_iteration;
 use crate::solver::workspace::BasePlan;
 use crate::{Operator, Options, Result, Solver, Start};
 
-/// A longer shift leaves nothing of any f64.
+/// Scaling by more powers of two than this overflows or underflows every f64.
 const BITS_OF_RANGE: i32 = 2200;
-/// A factor of this many bits, and its square, fit in f32.
+/// A GPU's scalars may have the range of f32, so larger powers of two are applied in pieces.
 const BITS_AT_ONCE: i32 = 50;
+
+/// A scalar of the plan, with the value that the host gives it.
+pub(super) type Setting = (Scalar, f64);
 
 pub(super) struct States {
     pub solver: Solver,
@@ -26,9 +28,9 @@ pub(super) struct States {
     /// Every equation is multiplied by this, to bring the matrix near 1.
     pub factor: f64,
     base: BasePlan,
-    /// Holds the states if the solver checks each solve on the host. Otherwise they are beside its
-    /// own vectors, and stay there.
-    on_host: Option<Box<dyn Executor>>,
+    /// Holds the states if the solver must check each solve on the host. Otherwise the solver's own
+    /// executor holds them.
+    pub on_host: Option<Box<dyn Executor>>,
 }
 
 impl States {
@@ -36,14 +38,14 @@ impl States {
     /// the vectors of it that must outlast a solve.
     pub fn new(
         operator: &Operator,
-        (rule, load_count): (Rule, usize),
+        (rule, load_count): (StepRule, usize),
         options: &Options,
         placement: Placement,
         record_more: impl FnOnce(&mut BasePlan, &Stepping) -> Vec<Vector>,
     ) -> Result<Self> {
         let factor = normalizer(&[operator.diagonal_range().greatest / MASS[0]]);
         let operator = &operator.scaled(factor);
-        // Every solve has a guess, so nested iteration is not recorded. The caller has the threads.
+        // Every solve has a guess, so nested iteration is not recorded. The caller owns the thread pool.
         let options = &Options { start: Start::Zero, threads: None, ..options.clone() };
         let mut base =
             BasePlan::new(Space { grid: operator.grid(), number: placement.wide_number() });
@@ -81,13 +83,13 @@ impl States {
         self.solver.solve_resident(goal, prepare)
     }
 
-    /// Multiplies the states by 2 to the power `bits`, where they are.
+    /// Multiplies the states by 2 to the power `bits`, on the back end.
     pub fn shift(&mut self, bits: i32) -> Result<()> {
-        let (dial, rescale) = (self.stepping.loads[0].1, self.stepping.rescale);
+        let Stepping { rescale, rescale_factor, .. } = self.stepping;
         let mut left = bits.clamp(-BITS_OF_RANGE, BITS_OF_RANGE);
         while left != 0 {
             let piece = left.clamp(-BITS_AT_ONCE, BITS_AT_ONCE);
-            self.run(&[rescale], &[(dial, libm::scalbn(1.0, piece))])?;
+            self.run(&[rescale], &[(rescale_factor, libm::scalbn(1.0, piece))])?;
             left -= piece;
         }
         Ok(())
@@ -123,6 +125,6 @@ impl States {
 }
 
 fn run(executor: &mut dyn Executor, routines: &[Routine], settings: &[Setting]) -> Result<()> {
-    settings.iter().try_for_each(|&(dial, value)| dial.set(executor, value))?;
+    settings.iter().try_for_each(|&(scalar, value)| executor.set_scalar(scalar, &[value]))?;
     routines.iter().try_for_each(|&routine| executor.run(routine))
 }

@@ -1,18 +1,17 @@
-//! Taking steps, in units that follow the state, and taking them again if a GPU fails.
+//! Taking steps. The states are rescaled as they grow or decay, and a failed GPU's steps are repeated.
 
 use std::time::Instant;
 
 use super::accuracy::{RunError, run_status, step_tolerance};
 use super::caputo::MAX_STEPS;
 use super::damping::Damping;
-use super::dial::Setting;
 use super::extrapolation::{TERMS, best_terms};
 use super::loads::{HeldLoad, Load};
 use super::reaction::{Moment, Reaction};
-use super::scheme::{Rule, Step};
+use super::scheme::{Step, StepRule};
 use super::shadow::Shadow;
 use super::snapshots::Saved;
-use super::states::States;
+use super::states::{Setting, States};
 use crate::error::require;
 use crate::model::BoundaryTerms;
 use crate::placement::Placement;
@@ -32,7 +31,7 @@ const DRIFT_BITS: i32 = 20;
 const ROUGH_SHARE: f64 = 0.01;
 /// A run with no tolerance of its own gets a note if its error estimate passes this.
 const NOTABLE_ERROR: f64 = 1e-4;
-/// A note says why, if the errors have also outlived the state by this factor.
+/// That note is given only if the errors have decayed this many times less than the state.
 const NOTABLE_GROWTH: f64 = 10.0;
 
 /// With a reaction, a step has this tolerance by default: each digit costs one more solve.
@@ -41,14 +40,14 @@ const REACTION_TOLERANCE: f64 = 1e-10;
 pub(super) struct Stepper {
     pub states: States,
     model: Model,
-    pub rule: Rule,
+    pub rule: StepRule,
     pub steps_taken: usize,
     /// θτ over the volume of a cell, times the factor on the equations.
     load_factor: f64,
-    /// The source's comes first.
+    /// The source's load, and then the boundary's if there is one.
     loads: Vec<HeldLoad>,
     reaction: Option<Reaction>,
-    /// Of the extrapolation.
+    /// How many terms the extrapolation of the next guess takes.
     terms: usize,
     /// The back end holds the states times 2 to this power, so that decay cannot underflow them.
     exponent: i32,
@@ -56,14 +55,19 @@ pub(super) struct Stepper {
     state_size: f64,
     error: RunError,
     damping: Damping,
-    /// Where to start again on the CPU, if the GPU may be left.
+    /// The point from which the CPU repeats the steps if the GPU fails. `None` if there is no fallback.
     restart: Option<Saved>,
     setup_seconds: f64,
 }
 
 impl Stepper {
-    /// At rest, with no source.
-    pub fn new(model: &Model, rule: Rule, options: &Options, placement: Placement) -> Result<Self> {
+    /// The run starts from a state of zero, with no source.
+    pub fn new(
+        model: &Model,
+        rule: StepRule,
+        options: &Options,
+        placement: Placement,
+    ) -> Result<Self> {
         let (started, volume) = (Instant::now(), model.mesh().cell_volume());
         let (assembly, load_factor) = (model.assembly()?, rule.weight() / volume);
         require!(
@@ -176,13 +180,13 @@ impl Stepper {
     }
 
     fn on_any_back_end<T>(&mut self, work: impl Fn(&mut Self) -> Result<T>) -> Result<T> {
-        with_fallback(self.states.solver.options().backend, self, work, Self::replay_on_cpu)
+        let (backend, steps) = (self.states.solver.options().backend, self.steps_taken);
+        with_fallback(backend, self, work, |stepper, cause| stepper.replay_on_cpu(steps, cause))
     }
 
-    /// The states were lost with the GPU, so the CPU takes the steps since the restart point again.
-    fn replay_on_cpu(&mut self, cause: String) -> Result<()> {
+    /// The states were lost with the GPU, so the CPU goes from the restart point to `steps` again.
+    fn replay_on_cpu(&mut self, steps: usize, cause: String) -> Result<()> {
         let Some(restart) = self.restart.take() else { return Err(Error::Device(cause)) };
-        let steps = self.steps_taken;
         self.states.solver.move_to_cpu(cause)?;
         self.restore(&restart)?;
         while self.steps_taken < steps {
@@ -198,7 +202,7 @@ impl Stepper {
         }
         let started = Instant::now();
         if is_first && self.reaction.is_some() {
-            // A long step can leave all growth behind, so the note on it needs the initial state too.
+            // One long step can jump past all fast growth, so the initial state is checked for it too.
             self.least_damping(self.moment(), 0.0)?;
         }
         let stepping = &self.states.stepping;
@@ -237,12 +241,16 @@ impl Stepper {
             (self.rule.error_gain(is_first) * report.error_estimate, self.moment());
         let old_size = std::mem::replace(&mut self.state_size, size);
         self.steps_taken += 1;
-        // The state has moved, so the step stands even if it is cancelled here.
+        // The state has moved, so the step stands unless the state was lost with the GPU.
         let damping = match self.least_damping(moment, added) {
+            Ok(damping) => damping,
             Err(Error::Cancelled) => 1.0,
-            // The CPU takes the steps again, up to this one.
-            damping => {
-                damping.inspect_err(|_| self.steps_taken -= usize::from(self.restart.is_some()))?
+            Err(error @ Error::Device(_)) => return Err(error),
+            Err(error) => {
+                report.notes.push(format!(
+                    "the growth of errors could not be measured, so their estimate is pessimistic: {error}"
+                ));
+                self.damping.bound()
             }
         };
         self.error = self.error.after_step(added, damping, [old_size, size]);
@@ -277,7 +285,7 @@ impl Stepper {
         Ok(report)
     }
 
-    /// The factor by which the last step, which `added` an error, shrank the error that lasts longest.
+    /// The factor by which the last step shrank the most slowly decaying error. `added` is the step's own.
     fn least_damping(&mut self, moment: Moment, added: f64) -> Result<f64> {
         if let Some(reaction) = &mut self.reaction {
             reaction.survey(&mut self.states, moment, self.state_size)?;
@@ -285,7 +293,7 @@ impl Stepper {
         self.damping.of_step(&self.model, &mut self.states, self.error, added)
     }
 
-    /// Takes the solves of a step, which leave the states as they are.
+    /// Runs the solves of a step. They do not move the states yet.
     fn solve(&mut self, step: &Step, guess: Option<Routine>) -> Result<Report> {
         let (settings, solver) = (self.prepare_loads()?, &self.states.solver);
         let tolerance = match solver.options().tolerance {
@@ -325,7 +333,8 @@ impl Stepper {
     /// state. Returns their amplitudes in that unit.
     fn prepare_loads(&mut self) -> Result<Vec<Setting>> {
         let mut settings = Vec::new();
-        for (load, (vector, dial)) in self.loads.iter_mut().zip(self.states.stepping.loads.clone())
+        for (load, (vector, scalar)) in
+            self.loads.iter_mut().zip(self.states.stepping.loads.clone())
         {
             let amplitude = load.prepare(&mut self.states, vector, self.rule, self.steps_taken)?
                 * self.load_factor;
@@ -333,7 +342,7 @@ impl Stepper {
                 amplitude.is_finite(),
                 "the load times the time step overflows; change the units"
             );
-            settings.push((dial, amplitude));
+            settings.push((scalar, amplitude));
         }
         let amplitude = settings.iter().map(|setting| setting.1.abs()).fold(0.0, f64::max);
         let amplitude = amplitude.max(self.push_from_rest());
@@ -345,11 +354,11 @@ impl Stepper {
         }
         Ok(settings
             .into_iter()
-            .map(|(dial, amplitude)| (dial, libm::scalbn(amplitude, self.exponent)))
+            .map(|(scalar, amplitude)| (scalar, libm::scalbn(amplitude, self.exponent)))
             .collect())
     }
 
-    /// A reaction acts on a state of zero as a load does, so it has a say in the unit.
+    /// max |θτR(0)| if the state is zero. The reaction then acts as a load, so the unit must suit it.
     fn push_from_rest(&self) -> f64 {
         if self.reaction.is_none() || self.state_size > 0.0 {
             return 0.0;
@@ -360,7 +369,7 @@ impl Stepper {
         if push.is_finite() { push } else { 0.0 }
     }
 
-    /// The exponent that brings the larger of the state and this load near 1, unless they are near.
+    /// The exponent that brings the larger of the state and the load near 1; `None` if it already is.
     fn better_exponent(&self, load_size: f64) -> Option<i32> {
         let bits = |size: f64| (size > 0.0).then(|| libm::ilogb(size));
         let drift = bits(self.state_size)
@@ -380,7 +389,7 @@ impl Stepper {
         self.exponent = self.better_exponent(0.0).unwrap_or(0);
         self.state_size = libm::scalbn(size, self.exponent);
         (self.steps_taken, self.error, self.terms) = (saved.step, saved.error, saved.terms);
-        // With no differences saved, the state stands for the last w, as if it had always been so.
+        // If no differences were saved, extrapolation takes the state to have been constant.
         let (n, zeros) = (saved.state.len(), memory::zeros(saved.state.len()));
         let differences =
             if saved.differences.is_empty() { &saved.state } else { &saved.differences };
@@ -416,5 +425,71 @@ fn shift(values: &mut [f64], bits: i32) {
         0 => {}
         -1000..=1000 => rescale(values, libm::scalbn(1.0, bits)),
         _ => values.iter_mut().for_each(|value| *value = libm::scalbn(*value, bits)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::backend::Executor;
+    use crate::plan::Scalar;
+    use crate::{Evolution, Kernel, Scheme};
+
+    /// Fails once, after running this many routines.
+    struct Failing(Box<dyn Executor>, isize, fn(String) -> Error);
+
+    impl Executor for Failing {
+        fn set_columns(&mut self, wanted: usize) -> Result<usize> {
+            self.0.set_columns(wanted)
+        }
+        fn upload(&mut self, vector: Vector, values: &[f64]) -> Result<()> {
+            self.0.upload(vector, values)
+        }
+        fn download(&mut self, vector: Vector, values: &mut [f64]) -> Result<()> {
+            self.0.download(vector, values)
+        }
+        fn set_scalar(&mut self, scalar: Scalar, values: &[f64]) -> Result<()> {
+            self.0.set_scalar(scalar, values)
+        }
+        fn scalars(&mut self, values: &mut [f64]) -> Result<()> {
+            self.0.scalars(values)
+        }
+        fn run(&mut self, routine: Routine) -> Result<()> {
+            self.1 -= 1;
+            if self.1 == -1 { Err(self.2("on purpose".into())) } else { self.0.run(routine) }
+        }
+    }
+
+    #[test]
+    fn wherever_a_step_fails_its_count_matches_the_state() {
+        let model = Model::as_in_paper(Kernel::fractional(1.5), 4).unwrap();
+        let model = model.with_reaction(Field::formula("u / 100").unwrap()).unwrap();
+        // With a weight set, the states have an executor of their own.
+        let options = Options { omega_pre: Some(0.6), ..Options::default() };
+        let start = || {
+            Evolution::new(&model, &[1.0; 3], Scheme::BackwardEuler, 0.1, &options).unwrap().stepper
+        };
+        let mut undisturbed = start();
+        let expected =
+            [vec![1.0; 3], undisturbed.step().and_then(|_| undisturbed.state()).unwrap()];
+        for kind in [Error::Device, Error::Limit] {
+            let mut has_failed_late = false;
+            for routines in 0..100 {
+                let mut stepper = start();
+                stepper.restart = stepper.saved().ok();
+                let executor = stepper.states.on_host.take().unwrap();
+                stepper.states.on_host = Some(Box::new(Failing(executor, routines, kind)));
+                let stepped = stepper.step();
+                assert_eq!(stepper.steps_taken, usize::from(stepped.is_ok()));
+                let state = stepper.state().unwrap();
+                assert!((state[1] - expected[stepper.steps_taken][1]).abs() < 1e-9, "{routines}");
+                let is_noted = |report: Report| report.notes.concat().contains("on purpose");
+                match stepped.map(is_noted) {
+                    Ok(false) => break,
+                    noted => has_failed_late |= noted.is_ok(),
+                }
+            }
+            assert!(has_failed_late);
+        }
     }
 }

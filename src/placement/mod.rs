@@ -17,10 +17,11 @@ use crate::{Backend, Options, Precision, Result};
 const GPU_PAYS_FROM: usize = 1 << 22;
 /// Below this many cells the CPU is done with a solve before a GPU has answered a few times.
 const GPU_KEEPS_UP_FROM: usize = 1 << 16;
-/// A GPU takes a longer axis of a box in so many blocks that the CPU is faster.
+/// A GPU must split a longer axis of a box into so many blocks that the CPU is faster.
 const GPU_LONGEST_AXIS: usize = 1 << 14;
+/// Multigrid levels up to this order are one dense product on a CPU.
 const CPU_DENSE_ORDER: usize = 63;
-/// On a GPU, dispatches cost more than arithmetic.
+/// A GPU's limit is higher, since there dispatches cost more than arithmetic.
 pub(crate) const GPU_DENSE_ORDER: usize = 255;
 /// The entries of one vector over all columns of a batch on a GPU.
 const GPU_BATCH_ENTRIES: usize = 1 << 21;
@@ -43,7 +44,8 @@ pub(crate) struct Placement {
 
 #[cfg(test)]
 thread_local! {
-    /// Placements made on this thread spoil each plan in this way, except on the reference back end.
+    /// A test's way to break a back end: placements made on this thread apply it to each plan that they
+    /// load, except on the reference back end.
     pub(crate) static SABOTAGE: std::cell::Cell<Option<fn(&mut Plan)>> = const { std::cell::Cell::new(None) };
 }
 
@@ -204,8 +206,8 @@ fn is_worth_a_gpu(unknowns: usize, solves: usize) -> bool {
     cells >= GPU_KEEPS_UP_FROM && cells.saturating_mul(solves.max(1)) >= GPU_PAYS_FROM
 }
 
-/// Whether the device can do the whole solve. If the host has to correct, it works as long as it
-/// would alone.
+/// Whether the device can do the whole solve. If the host had to correct it in f64, that alone would
+/// take as long as a solve on the CPU.
 fn is_capable(device: &Device, precision: Precision, unknowns: usize) -> bool {
     number_on(device, precision).is_ok_and(|number| {
         (number != Number::F32 || precision == Precision::Mixed)

@@ -320,3 +320,15 @@ fn an_interrupt_leaves_a_snapshot_to_continue_from() {
         final_state(folder.path(), &rest)
     );
 }
+
+#[test]
+fn a_source_of_x_alone_is_refused_on_a_box() {
+    let square = nlmg::Mesh::product(&[nlmg::Mesh::new(4, 0.0, 1.0).unwrap(); 2]).unwrap();
+    let model =
+        Model::new(nlmg::Kernel::fractional(1.5), nlmg::Boundary::Exterior, square).unwrap();
+    let evolution = Evolution::new(&model, &[0.0; 9], Scheme::Bdf2, 0.1, &Options::default());
+    let mut evolution = evolution.unwrap().with_source(|x, y| x * y);
+    assert!(evolution.step().unwrap_err().to_string().contains("use Evolution::with_source_at"));
+    let state = run(evolution.with_source_at(|point, _| point[1]), 1);
+    assert!(state[2] > state[0], "{state:?}");
+}

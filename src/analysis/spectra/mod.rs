@@ -77,7 +77,7 @@ impl Analyzer {
         let scale = normalizer(&[operator.diagonal_range().greatest]);
         let (operator, order) = (operator.scaled(scale), operator.unknowns());
         let mut solver = self.exact_solver(&operator)?;
-        // First, since the solves find out if the matrix is not positive definite.
+        // This comes first, since its solves refuse a matrix that is not positive definite.
         let inverse_max = self.inverse_max(&mut solver, order)?;
         let product = &mut Euclidean(order, |x: &[f64]| solver.apply(x));
         let max = lanczos::ends(product, self.steps(order, 1), Ends::top)?.top();
@@ -114,7 +114,7 @@ impl Analyzer {
         })
     }
 
-    /// For products and solves, whatever the cycle under study does.
+    /// A solver with the default settings, for products and solves that the cycle under study must not affect.
     fn exact_solver(&self, operator: &Operator) -> Result<Solver> {
         let options = super::defaults_placed_like(&self.options);
         Solver::new(operator, &Options { tolerance: Some(SOLVE_TOLERANCE), ..options })

@@ -31,7 +31,7 @@ const PRIMITIVES: &[(&str, Pointwise)] = &[
     ("atan", Pointwise::Atan),
 ];
 
-/// Other functions of a and b, in terms of those.
+/// The other functions, of a and b, written with the primitives.
 const DEFINITIONS: &[(&str, &str)] = &[
     ("neg", "0 - a"),
     ("^", "pow(a, b)"),
@@ -58,19 +58,19 @@ const DEFINITIONS: &[(&str, &str)] = &[
     ("tanh", "(expm1(2 * min(a, 0)) - expm1(-2 * max(a, 0))) / (1 + exp(-2 * abs(a)))"),
 ];
 
-pub(super) struct Program {
+pub(super) struct RecordedFormula {
     pub ops: Vec<Op>,
-    /// Coefficients that depend on the position,
+    /// The coefficients that depend on the position.
     pub fields: Vec<(Formula, Vector)>,
-    /// and the others, in vectors of one entry.
+    /// The other coefficients, in vectors of one entry. Unlike scalars, those have the range of f64.
     pub numbers: Vec<(Formula, Vector)>,
-    /// Three more of those: the unit of the argument, and two factors on the result.
+    /// The unit of the argument and two factors on the result, also in vectors of one entry.
     pub scales: [Vector; 3],
 }
 
-struct Recorder {
+struct FormulaRecorder {
     plan: Plan,
-    program: Program,
+    program: RecordedFormula,
     space: Space,
     /// u, in the user's units.
     state: Vector,
@@ -84,15 +84,15 @@ pub(super) fn record(
     plan: &mut Plan,
     formula: &Formula,
     [argument, ones, out]: [Vector; 3],
-) -> Option<Program> {
+) -> Option<RecordedFormula> {
     let mut terms = vec![None; STATE + 1];
     terms[STATE] = Some(Term::Argument);
     let (mut extended, space) = (plan.clone(), plan.space(ones));
     let scales @ [unit, first, second] = [(); 3].map(|()| single_entry(&mut extended, space));
     let state = extended.temporary(space);
     let ops = vec![extended.with_full_range(state).set(Pointwise::Product.at(argument, unit))];
-    let program = Program { ops, fields: Vec::new(), numbers: Vec::new(), scales };
-    let mut recorder = Recorder { plan: extended, program, space, state, pool: Vec::new() };
+    let program = RecordedFormula { ops, fields: Vec::new(), numbers: Vec::new(), scales };
+    let mut recorder = FormulaRecorder { plan: extended, program, space, state, pool: Vec::new() };
     let mut value = recorder.value(&formula.with_terms(&terms))?;
     for factor in [first, second] {
         value = recorder.applied(Pointwise::Product, &[value, factor]);
@@ -102,7 +102,7 @@ pub(super) fn record(
     Some(recorder.program)
 }
 
-impl Recorder {
+impl FormulaRecorder {
     fn value(&mut self, term: &Term) -> Option<Vector> {
         if self.program.ops.len() > MOST_OPERATIONS
             || self.pool.len() + self.program.fields.len() > MOST_VECTORS
@@ -123,7 +123,7 @@ impl Recorder {
         }
     }
 
-    /// Frees the one or two inputs.
+    /// Records `function` of one or two `inputs`, and returns their vectors to the pool.
     fn applied(&mut self, function: Pointwise, inputs: &[Vector]) -> Vector {
         let out = self.free_vector();
         self.program.ops.push(out.set(function.at(inputs[0], inputs[inputs.len() - 1])));

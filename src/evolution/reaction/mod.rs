@@ -16,12 +16,11 @@ use relaxation::{Defect, Move, Relaxation};
 use stiff::StiffSolver;
 use survey::Survey;
 
-use super::dial::{Dial, Setting};
-use super::scheme::{Rule, Scheme, Stepping};
+use super::scheme::{Scheme, StepRule, Stepping};
 use super::shadow::Shadow;
-use super::states::States;
+use super::states::{Setting, States};
 use crate::model::Fold;
-use crate::plan::{Pointwise, Reduction, Routine, Vector};
+use crate::plan::{Pointwise, Reduction, Routine, Scalar, Vector};
 use crate::runtime::memory;
 use crate::runtime::sums::ratio;
 use crate::solver::outcome::Outcome;
@@ -33,7 +32,7 @@ use crate::{Error, Model, Progress, Report, Result, Status};
 /// A linear solve within the iteration reduces its error by this factor.
 const REDUCTION: f64 = 0.05;
 
-/// θτR past this many times the state would overflow a solve.
+/// If θτR is more than this many times the state, a solve would overflow.
 const LARGEST_PUSH: f64 = 1e15;
 
 /// The formula is searched for narrow features again whenever the state has grown by this factor.
@@ -44,16 +43,16 @@ const NOTABLE_SURPLUS: f64 = 0.5;
 
 pub(super) struct Reaction {
     model: Model,
-    rule: Rule,
+    rule: StepRule,
     rate: Rate,
     survey: Survey,
-    vectors: Vectors,
-    /// The share of a defect that the iterate moves by.
-    dial: Dial,
-    routines: Routines,
-    /// Of θτR or the defect, of the defect with the last one, and of the iterate.
+    vectors: ReactionVectors,
+    /// The iterate moves by this multiple of the defect.
+    omega: Scalar,
+    routines: ReactionRoutines,
+    /// The norms of θτR or of the defect, the defect's product with the last one, and the iterate's norms.
     sums: [Reduction; 3],
-    /// As the back end holds them.
+    /// The folds that were uploaded last.
     folds: Vec<Fold>,
     pole_watch: Option<PoleWatch>,
     /// Made when it is first needed.
@@ -65,7 +64,7 @@ pub(super) struct Reaction {
 }
 
 #[derive(Clone, Copy)]
-struct Vectors {
+struct ReactionVectors {
     /// M v + θτ f
     fixed: Vector,
     iterate: Vector,
@@ -75,8 +74,8 @@ struct Vectors {
     x: Vector,
 }
 
-struct Routines {
-    /// Keeps b, and takes the guess, or else the state, for the iterate.
+struct ReactionRoutines {
+    /// Both copy b to `fixed`. The first starts the iterate from the guess, and the second from the state.
     begin: [Routine; 2],
     to_argument: Routine,
     /// Measures θτR.
@@ -86,9 +85,9 @@ struct Routines {
     /// Leaves the defect in x, and measures it.
     compare: Routine,
     accept: Routine,
-    /// Adds the dial times the accepted defect to the iterate, and copies that to x.
+    /// Adds ω times the accepted defect to the iterate, and copies that to x.
     advance: Routine,
-    /// Takes the iterate on to the state that Crank–Nicolson makes of it.
+    /// Turns the iterate w into Crank–Nicolson's new state, 2w − u.
     extrapolate: Routine,
 }
 
@@ -106,8 +105,8 @@ pub(super) struct Moment {
 }
 
 impl Moment {
-    /// What 1 on the back end is in the user's units. A state that has decayed below f64's range sees only
-    /// the linear part of R.
+    /// The value in the user's units of a 1 on the back end. It stops at 2⁻¹⁰⁰⁰: on so small a state R is
+    /// linear, and the unit cancels.
     fn unit(self) -> f64 {
         libm::scalbn(1.0, self.exponent.min(1000).saturating_neg())
     }
@@ -119,7 +118,7 @@ impl Moment {
         Ok(values)
     }
 
-    /// The end without its rounding errors.
+    /// The end time, rounded for a message.
     fn printed_end(self) -> f64 {
         format!("{:.5e}", self.end).parse().unwrap_or(self.end)
     }
@@ -131,7 +130,7 @@ impl Reaction {
         base: &mut BasePlan,
         stepping: &Stepping,
         model: &Model,
-        rule: Rule,
+        rule: StepRule,
     ) -> (Self, Shadow, Vec<Vector>) {
         let (b, x, mass) = (base.b, base.x, stepping.mass);
         let mut kept = [x; 6].map(|x| base.plan.vector_like(x)).to_vec();
@@ -139,11 +138,11 @@ impl Reaction {
             std::array::from_fn(|index| kept[index]);
         let shadow = Shadow::record(base, stepping, Some(rate));
         let (plan, ones, state) = (&mut base.plan, shadow.ones, stepping.state);
-        let dial = Dial::new(plan, plan.space(x).number);
+        let omega = plan.scalar();
         let sums @ [own, with_last, of_iterate] = [(); 3].map(|()| plan.reduction());
         let evaluation = Rate::record(plan, model, rule.weight(), [argument, ones, rate]);
         kept.extend(evaluation.kept());
-        let routines = Routines {
+        let routines = ReactionRoutines {
             begin: [x, state].map(|start| plan.routine([fixed.set(b), iterate.set(start)])),
             to_argument: plan.routine([argument.set(iterate)]),
             from_rate: plan.routine([own.of(rate, rate), of_iterate.of(iterate, iterate)]),
@@ -157,11 +156,7 @@ impl Reaction {
                 with_last.of(x, defect),
             ]),
             accept: plan.routine([defect.set(x)]),
-            advance: plan.routine([
-                dial.read(),
-                iterate.set(iterate + dial.factor() * defect),
-                x.set(iterate),
-            ]),
+            advance: plan.routine([iterate.set(iterate + omega * defect), x.set(iterate)]),
             extrapolate: plan.routine([iterate.set(2.0 * iterate + -1.0 * state)]),
         };
         let reaction = Self {
@@ -174,8 +169,8 @@ impl Reaction {
                 rule,
                 [argument, ones, rate, defect, iterate, fixed, x, b],
             ),
-            vectors: Vectors { fixed, iterate, state, folded, x },
-            dial,
+            vectors: ReactionVectors { fixed, iterate, state, folded, x },
+            omega,
             routines,
             sums,
             folds: Vec::new(),
@@ -286,7 +281,7 @@ impl Reaction {
                 });
                 whole = whole.followed_by(outcome);
             }
-            let (Routines { accept, advance, .. }, omega) = (&self.routines, self.dial);
+            let (ReactionRoutines { accept, advance, .. }, omega) = (&self.routines, self.omega);
             match relaxation.next(defect) {
                 Move::Forward(share) => states.run(&[*accept, *advance], &[(omega, share)])?,
                 Move::Back(share) => states.run(&[*advance], &[(omega, share)])?,
@@ -302,7 +297,8 @@ impl Reaction {
     }
 
     fn solve_stiff(&mut self, states: &mut States, moment: Moment, goal: Goal) -> Result<Outcome> {
-        let (Vectors { fixed, iterate, state, x, .. }, weight) = (self.vectors, self.rule.weight());
+        let (ReactionVectors { fixed, iterate, state, x, .. }, weight) =
+            (self.vectors, self.rule.weight());
         let solver = match self.stiff_solver.take() {
             Some(solver) => solver,
             None => StiffSolver::new(&self.model, weight, states.solver.options())?,

@@ -13,9 +13,9 @@ pub(super) struct PoleWatch {
     /// The state and the iterate.
     ends: [Vector; 2],
     measure: Routine,
-    /// For each of those: of it, and of it raised and lowered by its own size.
+    /// For each end v, with s = max |v|: the norms of v, v + s and v − s. They give min v and max v.
     sums: [[Reduction; 3]; 2],
-    /// States between which no node has a pole, and the time at which that was found.
+    /// A range of u in which no node has a pole, and the time for which that was found.
     clear: Option<([f64; 2], f64)>,
 }
 
@@ -30,10 +30,9 @@ impl PoleWatch {
         if !model.reaction_may_have_poles() {
             return None;
         }
-        let (sums, unit) =
-            ([[(); 3]; 2].map(|own| own.map(|()| plan.reduction())), plan.reduction());
+        let sums = [[(); 3]; 2].map(|own| own.map(|()| plan.reduction()));
         let of_end = |(end, [size, raised, lowered]): (Vector, [Reduction; 3])| {
-            let shift = size.y_max / unit.y_max;
+            let shift = size.y_max;
             [
                 size.of(end, end),
                 spare.set(end),
@@ -44,9 +43,7 @@ impl PoleWatch {
                 lowered.of(spare, spare),
             ]
         };
-        let measure = plan.routine(
-            [unit.of(ones, ones)].into_iter().chain(ends.into_iter().zip(sums).flat_map(of_end)),
-        );
+        let measure = plan.routine(ends.into_iter().zip(sums).flat_map(of_end));
         Some(Self { ends, measure, sums, clear: None })
     }
 
@@ -65,7 +62,8 @@ impl PoleWatch {
         Ok(model.reaction_at(moment.t).share_before_poles(&from, &to) <= 1.0)
     }
 
-    /// A closure is only asked for states that its own node passes through, since it may fail at others.
+    /// Whether both ends lie in a range without poles. Only a formula is scanned for such a range: a
+    /// closure may fail at values of u that its node never takes.
     fn is_clear(&mut self, model: &Model, states: &mut States, moment: Moment) -> Result<bool> {
         let Some(formula) = model.terms().reaction.as_ref().and_then(Field::as_formula) else {
             return Ok(false);

@@ -1,7 +1,7 @@
 //! θτR of a vector, in the back end's units. A formula is evaluated there, and anything else on the host.
 
 use super::Moment;
-use super::formula::{self, Program};
+use super::formula::{self, RecordedFormula};
 use crate::evolution::states::States;
 use crate::model::field::TIME;
 use crate::plan::{Plan, Routine, Vector};
@@ -14,7 +14,7 @@ pub(super) struct Rate {
     argument: Vector,
     out: Vector,
     /// `None` if the host evaluates the reaction.
-    program: Option<(Program, Routine)>,
+    program: Option<(RecordedFormula, Routine)>,
     /// The time and the unit of the coefficients on the back end, once it has any.
     loaded: Option<(f64, f64)>,
 }
@@ -52,8 +52,8 @@ impl Rate {
         self.loaded = None;
     }
 
-    /// Sets the output to θτR of the argument, which it leaves as it is. Only the host can take an argument
-    /// that `may_ripple` past the edge of R's range.
+    /// Sets the output to θτR of the argument, which it leaves as it is. If the argument `may_ripple`
+    /// slightly outside R's domain, as below 0 for √u, the host evaluates R and continues it there.
     pub fn evaluate(
         &mut self,
         states: &mut States,

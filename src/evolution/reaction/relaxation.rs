@@ -6,7 +6,7 @@
 
 use crate::Status;
 
-/// Past this many, Newton's method is faster.
+/// Past this many iterations, Newton's method is faster.
 const MOST_ITERATIONS: usize = 200;
 
 /// An iterate whose defect is this many times the last is taken back by three quarters of the way.
@@ -17,7 +17,7 @@ const MOST_SETBACKS: usize = 60;
 
 /// An error that has stopped falling is rounding if it is below this share of the state,
 const NEAR_ROUNDING: f64 = 1e-9;
-/// or below this share of the run's largest state. A formula such as 1 − exp(u) is no better near zero.
+/// or below this share of the run's largest state, since a formula such as 1 − exp(u) cancels near zero.
 const ROUNDING_OF_LARGEST: f64 = 1e-12;
 
 /// The error is taken to be at most this many times the defect.
@@ -27,11 +27,11 @@ const LARGEST_GAIN: f64 = 100.0;
 pub(super) struct Defect {
     /// d·d
     pub squares: f64,
-    /// Its product with the last defect that was accepted.
+    /// The product of d with the last defect that was accepted.
     pub product: f64,
     /// max |d| / max |w|
     pub relative: f64,
-    /// That of the linear solve.
+    /// The error estimate of the linear solve.
     pub solver_error: f64,
 }
 

@@ -38,7 +38,7 @@ impl StiffSolver {
         })
     }
 
-    /// Finds the root that follows from `start`.
+    /// Finds the root that continues the state `start`, and not some other branch.
     pub fn solve(
         &self,
         model: &Model,

@@ -9,32 +9,32 @@
 use super::Moment;
 use super::rate::Rate;
 use crate::Result;
-use crate::evolution::dial::Dial;
-use crate::evolution::scheme::{Rule, Scheme, Stepping};
+use crate::evolution::scheme::{Scheme, StepRule, Stepping};
 use crate::evolution::states::States;
 use crate::plan::Pointwise::{Larger, Product, Quotient, Where};
-use crate::plan::{Plan, Reduction, Routine, Vector};
+use crate::plan::{Plan, Reduction, Routine, Scalar, Vector};
 
-/// R′ is a difference over this share of the state's size.
+/// R′ is a difference quotient, whose step is this share of the state's size.
 const DIFFERENCE_SHARE: f64 = 1e-6;
 
 const LARGEST_BEND: f64 = 0.2;
 
 pub(super) struct Survey {
-    rule: Rule,
-    shift: Dial,
-    /// Each of these takes in the rate before it, and sets the next argument: the state, and the state plus
-    /// the shift;
+    rule: StepRule,
+    /// The step of the difference quotient.
+    shift: Scalar,
+    /// These set the arguments of R: first the state, then the state plus the shift. R is evaluated after
+    /// each, and the second routine saves the first result.
     around: [Routine; 2],
-    /// the previous state, and the state plus its momentum.
+    /// The same for the previous state, and then the state plus its momentum.
     along: [Routine; 2],
     to_slopes: Routine,
-    /// Finds the part of the change that is too much.
+    /// Finds the *surplus*: the part of the last change that must not be carried on.
     to_surplus: Routine,
     cut_momentum: Routine,
     to_gains: Routine,
     to_neutral_gains: Routine,
-    /// Of the slopes or of the surplus.
+    /// The norms of the slopes, or of the surplus.
     sums: Reduction,
     /// The largest |θτR′| at the state before.
     last_steepness: f64,
@@ -42,13 +42,18 @@ pub(super) struct Survey {
 
 impl Survey {
     /// The first three vectors are those of the [`Rate`]. It overwrites the other five.
-    pub fn record(plan: &mut Plan, stepping: &Stepping, rule: Rule, vectors: [Vector; 8]) -> Self {
+    pub fn record(
+        plan: &mut Plan,
+        stepping: &Stepping,
+        rule: StepRule,
+        vectors: [Vector; 8],
+    ) -> Self {
         let [argument, ones, rate, own_rate, slopes, bend, change, spare] = vectors;
         let (state, previous) = (stepping.state, stepping.previous);
-        let (shift, sums) = (Dial::new(plan, plan.space(state).number), plan.reduction());
+        let (shift, sums) = (plan.scalar(), plan.reduction());
         let rise = rate.set(rate - 1.0 * own_rate);
         let rise_over_change = [rise, spare.set(Quotient.at(rate, change))];
-        // That is minus the slope of the chord behind, and a third of the slope of the one ahead.
+        // That quotient is minus the chord's slope when looking back, and a third of it when looking ahead.
         let ahead = [
             bend.set(slopes),
             bend.set(bend + spare),
@@ -70,11 +75,7 @@ impl Survey {
         Self {
             around: [
                 plan.routine([argument.set(state)]),
-                plan.routine([
-                    shift.read(),
-                    own_rate.set(rate),
-                    argument.set(argument + shift.factor() * ones),
-                ]),
+                plan.routine([own_rate.set(rate), argument.set(argument + shift * ones)]),
             ],
             along: [
                 plan.routine([
@@ -84,11 +85,7 @@ impl Survey {
                 ]),
                 plan.routine(rise_over_change.into_iter().chain(ahead)),
             ],
-            to_slopes: plan.routine([
-                rise,
-                slopes.set(shift.inverse() * rate),
-                sums.of(slopes, slopes),
-            ]),
+            to_slopes: plan.routine([rise, slopes.set(rate / shift), sums.of(slopes, slopes)]),
             to_surplus: plan.routine(rise_over_change.into_iter().chain(to_surplus)),
             cut_momentum: plan.routine([previous.set(previous + bend)]),
             // With s = θτR′ and its positive part p, the gain is (1 + p) / (1 + p − s).
@@ -108,7 +105,7 @@ impl Survey {
         }
     }
 
-    /// Leaves the gains of a shadow in the rate's vector, and returns the largest surplus of change over the
+    /// Leaves the shadow's gains in the rate's vector, and returns the largest surplus relative to the
     /// `size` of the state. Caputo's derivative has its momentum in the history, so that is not cut.
     pub fn run(
         &mut self,

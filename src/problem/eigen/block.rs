@@ -6,20 +6,20 @@ use faer::Mat;
 use super::pair::Pair;
 use super::pencil::Pencil;
 use super::ritz::{combine, inner_products, ritz_pairs, subtract_combinations};
-use super::system::System;
+use super::shifted::ShiftedPencil;
 use crate::runtime::memory;
 use crate::runtime::random::Random;
 use crate::runtime::sums::{add_in_parallel, inner_product, largest_magnitude, ratio};
 use crate::{Error, Options, Result};
 
-/// X, P, W and one to spare.
+/// The blocks in memory: X, P, W and a spare one.
 pub(super) const BLOCKS: usize = 4;
 
 /// Eigenvalues that are closer than this, relative to their size, count as one.
 pub(super) const LEAST_GAP: f64 = 1e-3;
 
-/// The small matrices of P come from those of the step before. They are computed anew once that has
-/// magnified their rounding this much.
+/// P's entries in the small matrices are updated from step to step. They are computed anew once the
+/// updates have magnified their rounding this much.
 const MOST_MAGNIFICATION: f64 = 1e3;
 
 /// A little more than the rounding of the small matrices.
@@ -28,18 +28,18 @@ const LEAST_DAMPING: f64 = 1e-13;
 /// Ritz values that are this close, relative to their size, belong to one multiple eigenvalue.
 const TIE: f64 = 1e-12;
 
-/// W is made orthogonal to X if more than this share of one of its vectors' squares lies in X.
+/// W is made orthogonal to X if one of its vectors has more than this share of its squared norm in X.
 const MOST_OVERLAP: f64 = 0.99;
 
 pub(super) struct Block<'a> {
     pub pencil: &'a Pencil,
-    pub system: System<'a>,
+    pub shifted: ShiftedPencil<'a>,
     pub n: usize,
     pub pairs: Vec<Pair>,
     /// X, P and W.
     basis: Vec<f64>,
     spare: Vec<f64>,
-    /// A and M in the basis as far as it is filled.
+    /// The *small matrices* SᵀA S and SᵀM S, where S is the part of the basis that is filled.
     a: Mat<f64>,
     m: Mat<f64>,
     magnification: f64,
@@ -52,7 +52,7 @@ impl<'a> Block<'a> {
     pub fn new(pencil: &'a Pencil, start: Vec<f64>, shift: f64, options: &Options) -> Result<Self> {
         let mut block = Self {
             pencil,
-            system: System::new(pencil, shift, options)?,
+            shifted: ShiftedPencil::new(pencil, shift, options)?,
             n: pencil.operator().unknowns(),
             pairs: Vec::new(),
             basis: Vec::new(),
@@ -84,7 +84,7 @@ impl<'a> Block<'a> {
     pub fn shifted_images(&mut self, level: f64) -> Result<Vec<f64>> {
         let mut images = std::mem::take(&mut self.spare);
         images.resize(self.vectors().len(), 0.0);
-        self.system.shifted_products(&self.basis[..images.len()], level, &mut images)?;
+        self.shifted.shifted_products(&self.basis[..images.len()], level, &mut images)?;
         Ok(images)
     }
 
@@ -127,19 +127,19 @@ impl<'a> Block<'a> {
         (order.into_iter().map(|j| self.pairs[j]).collect(), self.basis)
     }
 
-    /// Appends W for these vectors of X, whose rows of the small matrices it also computes anew.
+    /// Appends W for the `active` vectors of X, and computes their rows of the small matrices anew.
     pub fn correct(&mut self, active: &[usize], options: &Options) -> Result<()> {
         let (n, filled) = (self.n, self.a.nrows());
         let (known, free) = self.basis.split_at_mut(filled * n);
         let (w, r) = (&mut free[..active.len() * n], &mut self.spare[..active.len() * n]);
         let vectors = || active.iter().map(|&j| &known[j * n..][..n]);
         r.chunks_mut(n).zip(vectors()).for_each(|(r, x)| r.copy_from_slice(x));
-        self.system.split.solver.apply_in_place(r)?;
+        self.shifted.split.solver.apply_in_place(r)?;
         for ((&j, x), (ax, mx)) in
             active.iter().zip(vectors()).zip(r.chunks_mut(n).zip(w.chunks_mut(n)))
         {
             self.pairs[j].energy = inner_product(x, ax);
-            self.system.split.complete_product(x, ax);
+            self.shifted.split.complete_product(x, ax);
             self.pencil.times_mass(x, mx);
             self.pairs[j].value = inner_product(x, ax) / inner_product(x, mx);
         }
@@ -150,9 +150,9 @@ impl<'a> Block<'a> {
         for (&j, (r, mx)) in active.iter().zip(r.chunks_mut(n).zip(w.chunks(n))) {
             add_in_parallel(r, -self.pairs[j].value, mx);
         }
-        match self.system.is_checked {
-            true => self.system.solve(r, w, &self.pairs, options)?,
-            false => self.system.precondition(r, w)?,
+        match self.shifted.is_checked {
+            true => self.shifted.solve(r, w, &self.pairs, options)?,
+            false => self.shifted.precondition(r, w)?,
         }
         for ((&j, x), (r, w)) in active.iter().zip(vectors()).zip(r.chunks(n).zip(w.chunks(n))) {
             let residual = (inner_product(r, r) / inner_product(x, x)).sqrt();
@@ -167,9 +167,9 @@ impl<'a> Block<'a> {
         Ok(())
     }
 
-    /// Takes from the last `count` vectors what they share with X, if that is most of one. It happens to
-    /// a residual that is only rounding, whose lowest modes the preconditioner magnifies. What is left would
-    /// have few digits in the small matrices, and inside a multiple eigenvalue it would still enter X.
+    /// Makes the last `count` vectors orthogonal to X, if one of them lies almost in X. That happens when a
+    /// residual is only rounding, since the preconditioner magnifies its lowest modes. The small matrices
+    /// would hold few digits of the rest of it, and inside a multiple eigenvalue that noise would enter X.
     fn separate_from_x(&mut self, count: usize) -> Result<()> {
         let (size, first) = (self.pairs.len(), self.m.nrows() - count);
         let overlaps = self.m.submatrix(0, first, size, count);
@@ -195,7 +195,7 @@ impl<'a> Block<'a> {
         }
         new.chunks(n).zip(images.chunks_mut(n)).for_each(|(x, out)| self.pencil.times_mass(x, out));
         set_columns(&mut self.m, filled..filled + count, &inner_products(all, images, n));
-        self.system.shifted_products(new, 0.0, images)?;
+        self.shifted.shifted_products(new, 0.0, images)?;
         set_columns(&mut self.a, filled..filled + count, &inner_products(all, images, n));
         Ok(())
     }
@@ -220,7 +220,7 @@ impl<'a> Block<'a> {
         let (values, x) = ritz_pairs(damped.as_ref(), self.m.as_ref(), shift, size)?;
         // Only an indefinite matrix can lose vectors here, and a solve then says so.
         if values.len() < size || !values.iter().all(|value| value.is_finite()) {
-            self.system.split.solver.solve_many(&self.basis[..self.n])?;
+            self.shifted.split.solver.solve_many(&self.basis[..self.n])?;
             return Err(Error::Input(
                 "the eigenvalues span too many orders of magnitude; ask for fewer".into(),
             ));
@@ -270,8 +270,8 @@ impl<'a> Block<'a> {
         ((upper.value - lower.value) / upper.energy.abs()).clamp(LEAST_GAP, 1.0)
     }
 
-    /// The larger of the relative errors of a vector and of its eigenvalue. What is left of the vector's
-    /// error lies outside the block, so the gap to the block's end tells how much w understates it.
+    /// The larger of the relative errors of vector `j` and of its eigenvalue. The vector's error lies
+    /// outside the block, so it is about the correction w divided by the gap to the block's last eigenvalue.
     pub fn error(&self, j: usize) -> f64 {
         let (pair, size) = (self.pairs[j], self.pairs.len());
         let is_complete = size == self.pencil.operator().active_unknowns();

@@ -2,12 +2,13 @@
 //!
 //! Each iteration takes the Ritz vectors X of the space that X, the last directions P and the
 //! preconditioned residuals W span. Vectors that have converged stay in X, but get no P and no W.
-//! X also holds *guards*, past the pairs that are wanted. They speed those up, and show the gap.
+//! X also holds *guards*, past the pairs that are wanted. They speed up convergence, and show the
+//! gap to the rest of the spectrum.
 
 use super::Eigenpairs;
 use super::block::Block;
 use super::pencil::Pencil;
-use super::search::Search;
+use super::search::SkipSearch;
 use crate::solver::outcome::Outcome;
 use crate::solver::stopping::at_floor;
 use crate::solver::trusts_iteration;
@@ -33,14 +34,14 @@ const GROWTH_INTERVAL: usize = 20;
 /// A block should reach this share past the last eigenvalue that is wanted.
 pub(super) const GOOD_GAP: f64 = 0.2;
 
-/// Near rounding, steps get this [`Block::damping`] after so many iterations without progress. Inside a
-/// multiple eigenvalue they get more, since there is nothing to tell apart.
+/// Near rounding, [`Block::damping`] is raised after this many iterations without progress. Inside a
+/// multiple eigenvalue it is raised further, since no rotation of those vectors gains anything.
 const IDLE_BEFORE_DAMPING: usize = 3;
 const DAMPING_IF_IDLE: f64 = 1e-8;
 const DAMPING_IF_MULTIPLE: f64 = 1e-6;
 
 #[derive(Clone, Copy)]
-pub(super) struct Target {
+pub(super) struct Wanted {
     pub count: usize,
     pub tolerance: f64,
     /// The block grows up to this size while it ends inside a cluster of eigenvalues.
@@ -50,31 +51,31 @@ pub(super) struct Target {
 }
 
 /// The best state so far, and its iteration.
-struct Record {
+struct BestSoFar {
     distance: f64,
     values: f64,
     iteration: usize,
 }
 
-/// All pairs of the block, of which the first are iterated to the target. `least` is about the least
-/// eigenvalue. A failure to converge is in the report.
+/// Returns all pairs of the block, guards included. `least` is an estimate of the least eigenvalue. A
+/// failure to converge is not an error: the report has it.
 pub(super) fn solve(
     pencil: &Pencil,
     (start, least): (Vec<f64>, Option<f64>),
-    target @ Target { count, tolerance, .. }: Target,
+    wanted @ Wanted { count, tolerance, .. }: Wanted,
     options: &Options,
 ) -> Result<Eigenpairs> {
     let shift = least.filter(|_| pencil.has_mass()).unwrap_or(pencil.least_potential());
     let mut block = Block::new(pencil, start, shift, options)?;
     let monitor = options.monitor.clone().unwrap_or_default();
     let (scale, is_trusted) = (pencil.scale(), trusts_iteration(pencil.operator(), options));
-    let noise = 32.0 * block.system.split.solver.placement().wide_number().epsilon();
+    let noise = 32.0 * block.shifted.split.solver.placement().wide_number().epsilon();
     let all = |block: &Block| (0..block.pairs.len()).collect::<Vec<_>>();
-    let (mut active, mut history, mut record) = (all(&block), Vec::new(), Record::NONE);
+    let (mut active, mut history, mut best) = (all(&block), Vec::new(), BestSoFar::NONE);
     let verdict = |now: Progress| {
         if now.error_estimate <= tolerance { Status::Converged } else { at_floor(now) }
     };
-    let mut search = Search::new(count, tolerance);
+    let mut search = SkipSearch::new(count, tolerance);
     let status = loop {
         block.correct(&active, options)?;
         let residuals = block.pairs[..count].iter().map(|pair| pair.residual / scale(pair.value));
@@ -82,8 +83,8 @@ pub(super) fn solve(
             relative_residual: residuals.fold(0.0, f64::max),
             error_estimate: (0..count).map(|j| block.error(j)).fold(noise / 8.0, f64::max),
         };
-        record.take_in(&block, now, history.len());
-        let idle = history.len() - record.iteration;
+        best.take_in(&block, now, history.len());
+        let idle = history.len() - best.iteration;
         // A correction of a few times the noise is put down to rounding once it has stopped falling.
         let floor = noise * (1 + idle * idle) as f64;
         let is_open = |block: &Block, j: usize| match block.pairs[j].correction {
@@ -94,18 +95,18 @@ pub(super) fn solve(
 
         // A verdict needs every residual to be fresh, and a preconditioner that hides nothing.
         let needs_check = !is_trusted
-            && !block.system.is_checked
+            && !block.shifted.is_checked
             && (is_over || history.len() == UNCHECKED_ITERATIONS);
         if needs_check || (is_over && active.len() < block.pairs.len()) {
             if needs_check {
-                (block.system.is_checked, record) = (true, Record::NONE);
+                (block.shifted.is_checked, best) = (true, BestSoFar::NONE);
             }
             block.forget_last(active.len());
             active = all(&block);
             continue;
         }
         let must_resume = is_over
-            && target.may_skip
+            && wanted.may_skip
             && verdict(now).is_answer()
             && !search.confirms(&mut block, &mut now.error_estimate, options)?;
         history.push(now);
@@ -115,7 +116,7 @@ pub(super) fn solve(
         } else if history.len() > options.max_iterations.unwrap_or(DEFAULT_ITERATIONS) {
             break Status::MaxIterations;
         } else if must_resume {
-            record = Record::NONE;
+            best = BestSoFar::NONE;
             continue;
         }
 
@@ -129,16 +130,16 @@ pub(super) fn solve(
         }
         block.update(&active)?;
         if history.len().is_multiple_of(SHIFT_INTERVAL) && !is_multiple {
-            block.system.move_shift(&block.pairs, options)?;
+            block.shifted.move_shift(&block.pairs, options)?;
         }
         if history.len().is_multiple_of(GROWTH_INTERVAL)
             && !is_multiple
-            && grow_past_cluster(&mut block, target)?
+            && grow_past_cluster(&mut block, wanted)?
         {
-            (active, record) = (all(&block), Record::NONE);
+            (active, best) = (all(&block), BestSoFar::NONE);
         }
     };
-    let mut report = block.system.split.report(&Outcome::new(status, history));
+    let mut report = block.shifted.split.report(&Outcome::new(status, history));
     report.notes.extend(search.note());
     let (pairs, vectors) = block.into_sorted();
     let (values, residuals) =
@@ -147,10 +148,10 @@ pub(super) fn solve(
 }
 
 /// Doubles the guards if they show no good gap and there is room. Returns whether it did.
-fn grow_past_cluster(block: &mut Block, target: Target) -> Result<bool> {
+fn grow_past_cluster(block: &mut Block, wanted: Wanted) -> Result<bool> {
     let size = block.pairs.len();
-    let added = (size - target.count).min(target.most_vectors.saturating_sub(size));
-    if added == 0 || block.gap(target.count - 1, size - 1) >= GOOD_GAP {
+    let added = (size - wanted.count).min(wanted.most_vectors.saturating_sub(size));
+    if added == 0 || block.gap(wanted.count - 1, size - 1) >= GOOD_GAP {
         return Ok(false);
     }
     match block.grow(added) {
@@ -159,7 +160,7 @@ fn grow_past_cluster(block: &mut Block, target: Target) -> Result<bool> {
     }
 }
 
-impl Record {
+impl BestSoFar {
     const NONE: Self = Self { distance: f64::INFINITY, values: f64::INFINITY, iteration: 0 };
 
     /// While a lower eigenvalue comes into the block, the residuals grow and only the values fall.

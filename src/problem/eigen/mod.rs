@@ -8,34 +8,37 @@ mod pair;
 mod pencil;
 mod ritz;
 mod search;
+mod shifted;
 mod split;
-mod system;
 
 use std::time::Instant;
 
-use lobpcg::{GOOD_GAP, Target};
+use lobpcg::{GOOD_GAP, Wanted};
 use pencil::Pencil;
 
 use super::on_any_back_end;
 use crate::error::require;
 use crate::grid::Tensor;
+use crate::model::Assembly;
 use crate::placement::Placement;
 use crate::runtime::random::Random;
 use crate::{Backend, Error, Method, Model, Monitor, Operator, Options, Precision, Report, Result};
 
 const MAX_COUNT: usize = 256;
 
-/// Up to this many unknowns, the finest level is itself solved densely at first.
+/// Up to this many unknowns, the start comes from a dense solve of the finest level itself.
 const ALL_DENSE: usize = 256;
 
-/// The coarsest level has this many unknowns for each vector of the block, and at most this many.
+/// The coarsest level has at least this many unknowns for each vector of the block.
 const UNKNOWNS_PER_VECTOR: usize = 5;
+/// A coarsest level with more unknowns starts from random vectors, and not from a dense solve.
 const LARGEST_DENSE: usize = 1400;
 
 /// A coarser level gives only a start, so it gets few iterations.
 const COARSE_ITERATIONS: usize = 30;
 
-/// Random vectors join the start if the potential has wells, to find the modes that it missed.
+/// If the potential varies, this many random vectors join the start, to find modes that the coarse
+/// levels missed.
 const SCOUTS: usize = 4;
 
 /// Inside a cluster, the block may grow by this many vectors.
@@ -65,6 +68,24 @@ impl Model {
         });
         model.noted(pairs, |pairs| &mut pairs.report)
     }
+
+    /// The least λ of A u = λ M u without the potential, to about five digits, for a small model.
+    ///
+    /// It iterates on the vector of ones alone, which is many times cheaper than a dense start.
+    pub(crate) fn least_diffusion_eigenvalue(&self) -> Result<f64> {
+        let assembly = Assembly { diffusion: self.diffusion_operator()?, potential: None };
+        let ones = vec![1.0; assembly.diffusion.points()];
+        let pencil = Pencil::new(assembly, Some(self.mesh().cell_volume()));
+        // With no guards the estimate assumes the least gap, so this tolerance is stricter than it looks.
+        let wanted = Wanted { count: 1, tolerance: 0.5, most_vectors: 0, may_skip: false };
+        let options = Options {
+            backend: Backend::Cpu,
+            method: Method::TauCg,
+            max_iterations: Some(COARSE_ITERATIONS),
+            ..Options::default()
+        };
+        Ok(lobpcg::solve(&pencil, (ones, None), wanted, &options)?.values[0])
+    }
 }
 
 impl Operator {
@@ -76,7 +97,7 @@ impl Operator {
     /// # Ok::<(), nlmg::Error>(())
     /// ```
     pub fn eigenpairs(&self, count: usize, options: &Options) -> Result<Eigenpairs> {
-        let assembly = || crate::model::Assembly { diffusion: self.clone(), potential: None };
+        let assembly = || Assembly { diffusion: self.clone(), potential: None };
         lowest(count, options, (self.grid(), 0), || Ok(Pencil::new(assembly(), None)))
     }
 }
@@ -106,17 +127,19 @@ fn lowest(
             "there are only {unknowns} eigenpairs, one for each unknown; ask for fewer"
         );
         let (mut start, least) = start(&pencil, (count, largest_block.min(unknowns)), options)?;
-        if pencil.has_wells() && unknowns > ALL_DENSE.max(UNKNOWNS_PER_VECTOR * largest_block) {
+        if pencil.has_varying_potential()
+            && unknowns > ALL_DENSE.max(UNKNOWNS_PER_VECTOR * largest_block)
+        {
             start.extend(Random(2).values(SCOUTS * grid.points(), 1.0));
         }
         let setup_seconds = started.elapsed().as_secs_f64();
-        // Rounding is far below this, and on a fine mesh the error of the vectors is far above.
+        // The default lies well above rounding, and well below the vectors' discretisation error.
         let tolerance =
             options.tolerance.unwrap_or((1e-14 * grid.points() as f64).clamp(1e-11, 1e-8));
         let most_vectors = (largest_block + MOST_GROWTH).min(unknowns / UNKNOWNS_PER_VECTOR);
         let may_skip = unknowns > ALL_DENSE.max(largest_block) && !pencil.has_ordered_modes();
-        let target = Target { count, tolerance, most_vectors, may_skip };
-        let mut pairs = lobpcg::solve(&pencil, (start, least), target, options)?;
+        let wanted = Wanted { count, tolerance, most_vectors, may_skip };
+        let mut pairs = lobpcg::solve(&pencil, (start, least), wanted, options)?;
         pairs.values.truncate(count);
         pairs.residuals.truncate(count);
         pairs.vectors.truncate(count * grid.points());
@@ -139,7 +162,7 @@ fn unconverged(report: Report) -> Error {
     Error::no_answer_because(report, message)
 }
 
-/// A block of vectors to begin with, and about the least eigenvalue if that is known.
+/// The starting block, and an estimate of the least eigenvalue if there is one.
 fn start(
     pencil: &Pencil,
     (count, largest_block): (usize, usize),
@@ -181,11 +204,11 @@ fn start(
     };
     for (index, pair) in levels.windows(2).enumerate().rev() {
         let [fine, coarse] = [&pair[0], &pair[1]].map(|level| level.operator().grid());
-        // On a line two levels in three are only passed through.
+        // On a line it pays to iterate only on every third level.
         if least.is_none() || (index + 2 < levels.len() && (!fine.is_line() || index % 3 == 2)) {
             let tolerance = (0.1 / coarse.longest() as f64).max(options.tolerance.unwrap_or(0.0));
-            let target = Target { count, tolerance, most_vectors: 0, may_skip: false };
-            let pairs = lobpcg::solve(&pair[1], (vectors, least), target, &on_host)?;
+            let wanted = Wanted { count, tolerance, most_vectors: 0, may_skip: false };
+            let pairs = lobpcg::solve(&pair[1], (vectors, least), wanted, &on_host)?;
             (vectors, least) = (pairs.vectors, Some(pairs.values[0]));
         }
         let mut prolonged =
@@ -205,5 +228,32 @@ fn fix_sign(vector: &mut [f64]) {
     let size = crate::runtime::sums::largest_magnitude(vector);
     if vector.iter().find(|entry| entry.abs() > 0.6 * size).is_some_and(|&entry| entry < 0.0) {
         vector.iter_mut().for_each(|entry| *entry = 0.0 - *entry);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Boundary, Kernel, Mesh};
+
+    #[test]
+    fn the_least_eigenvalue_from_the_ones_equals_that_of_dense_algebra() {
+        let line = |length| Mesh::new(64, 0.0, length).unwrap();
+        let strip =
+            Mesh::product(&[Mesh::new(16, 0.0, 9.0).unwrap(), Mesh::new(6, 0.0, 1.0).unwrap()]);
+        for (kernel, boundary, mesh) in [
+            (Kernel::fractional(1.05), Boundary::Regional, line(2.0)),
+            (Kernel::fractional(1.9), Boundary::Regional, line(1e-9)),
+            (Kernel::fractional(0.05), Boundary::Exterior, line(1e9)),
+            (Kernel::constant(), Boundary::Regional, line(2.0)),
+            (Kernel::constant(), Boundary::Regional, Mesh::new(2, 0.0, 1.0).unwrap()),
+            (Kernel::fractional(0.5), Boundary::Exterior, strip.unwrap()),
+        ] {
+            let model = Model::new(kernel, boundary, mesh).unwrap();
+            let pencil = Pencil::new(model.assembly().unwrap(), Some(mesh.cell_volume()));
+            let expected = pencil.dense_pairs(1).unwrap().0[0];
+            let found = model.least_diffusion_eigenvalue().unwrap();
+            assert!((found / expected - 1.0).abs() < 1e-5, "{found} for {expected}");
+        }
     }
 }

@@ -15,7 +15,7 @@ pub(super) struct Pair {
 }
 
 impl Pair {
-    /// What the error of the eigenvalue is relative to. A potential may move the value itself to zero.
+    /// The scale for the eigenvalue's relative error. A potential may move the value itself to zero.
     pub fn size(&self) -> f64 {
         self.value.abs().max(self.energy)
     }

@@ -6,13 +6,13 @@ use super::ritz::ritz_pairs;
 use super::split::Split;
 use crate::grid::LastPoint;
 use crate::model::Assembly;
-use crate::operator::add_mass_product;
+use crate::operator::{Potential, add_mass_product};
 use crate::{Operator, Options, Result};
 
 #[derive(Clone)]
 pub(super) struct Pencil {
     assembly: Assembly,
-    /// Of a cell, which is the unit of M. `None` if M is the identity.
+    /// The volume of a cell, by which M scales. `None` if M is the identity.
     volume: Option<f64>,
 }
 
@@ -30,16 +30,18 @@ impl Pencil {
         self.volume.is_some()
     }
 
-    /// Whether its potential varies, and so may hold modes that no coarser level shows.
-    pub fn has_wells(&self) -> bool {
-        let means = self.assembly.potential.as_ref().map_or(&[][..], |potential| &potential.means);
-        means.iter().any(|&mean| mean != means[0])
+    /// Such a potential may trap modes that no coarser level shows.
+    pub fn has_varying_potential(&self) -> bool {
+        self.assembly.potential.as_ref().is_some_and(Potential::varies)
     }
 
     /// Whether its lowest modes are known to be the smoothest, so that coarser levels show them all.
     pub fn has_ordered_modes(&self) -> bool {
         let operator = self.operator();
-        self.has_mass() && operator.grid().is_line() && operator.is_regular() && !self.has_wells()
+        self.has_mass()
+            && operator.grid().is_line()
+            && operator.is_regular()
+            && !self.has_varying_potential()
     }
 
     /// No eigenvalue is below this.
@@ -82,8 +84,8 @@ impl Pencil {
         }
     }
 
-    /// With a preconditioner for the eigenvalues just above `shift`. A model's takes the shift only from
-    /// its potential, and only where that leaves it positive.
+    /// A, with a preconditioner for the eigenvalues just above `shift`. That inverts A − shift · I for a
+    /// user's matrix, and the diffusion plus max(V − shift, 0) for a model.
     pub fn split(&self, shift: f64, options: &Options) -> Result<Split> {
         let diagonal = match (self.volume, &self.assembly.potential) {
             (Some(volume), Some(potential)) => {
@@ -95,7 +97,8 @@ impl Pencil {
         Split::new(&self.assembly, diagonal, options)
     }
 
-    /// This level, and a model's coarser ones that have at least `fewest` unknowns. R M P is M again.
+    /// This level, and a model's coarser ones that have at least `fewest` unknowns. Coarsening keeps
+    /// the form of M.
     pub fn hierarchy(&self, fewest: usize) -> Vec<Self> {
         let (mut levels, finest) = (vec![self.clone()], self.operator());
         let coarser: Box<dyn Iterator<Item = Operator>> = match finest.grid().is_line() {

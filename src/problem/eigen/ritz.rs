@@ -5,14 +5,18 @@ use rayon::prelude::*;
 
 use crate::{Error, Result};
 
-/// A direction whose energy is below this share of the largest depends on the others.
+/// A direction whose energy is below this share of the largest counts as linearly dependent.
 const DEPENDENT: f64 = 1e-11;
 
-/// Rows at a time: few enough to stay in the cache.
+/// faer needs no scratch space for a product of up to this many multiplications.
+const SMALL_PRODUCT: usize = 16 * 16 * 16;
+
+/// Products take this many rows at a time, which stay in the cache.
 const ROWS: usize = 1 << 10;
 
 /// The lowest `count` pairs of a small pencil, whose basis may be nearly dependent. All eigenvalues must
-/// be above `shift`. It finds the largest of 1 / (λ − shift), which huge ones then cannot spoil.
+/// be above `shift`. It finds the largest values of 1 / (λ − shift), so that the rounding of huge
+/// eigenvalues cannot spoil the low ones.
 pub(super) fn ritz_pairs(
     a: MatRef<f64>,
     m: MatRef<f64>,
@@ -48,9 +52,11 @@ pub(super) fn ritz_pairs(
     Ok(((0..count).map(|k| shift + inverses[last - k].recip()).collect(), basis * weights))
 }
 
-/// On this thread alone.
+/// A product on this thread alone.
 fn matmul(out: MatMut<f64>, mode: Accum, a: MatRef<f64>, b: MatRef<f64>, factor: f64) {
-    crate::runtime::memory::before_dense_algebra();
+    if a.nrows() * a.ncols() * b.ncols() > SMALL_PRODUCT {
+        crate::runtime::memory::before_dense_algebra();
+    }
     faer::linalg::matmul::matmul(out, mode, a, b, factor, Par::Seq);
 }
 

@@ -30,7 +30,7 @@ const ESTIMATES_BELOW: f64 = 4.0;
 const FINEST_RESOLUTION: f64 = 1e-11;
 const LEAST_WIDTH: f64 = 1e-6;
 
-/// A search that decides nothing is repeated with a resolution that is this much coarser, so many times.
+/// A search that decides nothing is repeated up to `RETRIES` times, each time this much more coarsely.
 const COARSENING: f64 = 1e3;
 const RETRIES: i32 = 2;
 
@@ -38,7 +38,7 @@ const UNDECIDED: &str = "the search for a skipped eigenvalue came to no end, as 
     one may be missing; ask for more pairs, or raise Options::tolerance";
 
 /// The searches of one run, for an eigenvalue that belongs among the first `count` of its block.
-pub(super) struct Search {
+pub(super) struct SkipSearch {
     count: usize,
     /// An eigenvalue may go unnoticed within about this relative distance below the last.
     resolution: f64,
@@ -54,7 +54,7 @@ enum Finding {
     Undecided,
 }
 
-impl Search {
+impl SkipSearch {
     pub fn new(count: usize, tolerance: f64) -> Self {
         Self {
             count,
@@ -64,8 +64,8 @@ impl Search {
         }
     }
 
-    /// Whether the block may stand. Then its `estimate` is raised to cover what the search cannot see.
-    /// Otherwise it has taken in a new vector, and must converge again.
+    /// Returns true if no skipped eigenvalue was found, and raises `estimate` to the search's resolution.
+    /// Otherwise the block has taken in a new vector, and must converge again.
     pub fn confirms(
         &mut self,
         block: &mut Block,
@@ -77,7 +77,7 @@ impl Search {
             let resolution = self.resolution.max(*estimate) * COARSENING.powi(self.undecided);
             let level = level(block, self.count, resolution);
             // Only a fixed preconditioner makes the argument strict, but a poor one may never end.
-            let by_solves = block.system.is_checked && self.undecided > 0;
+            let by_solves = block.shifted.is_checked && self.undecided > 0;
             match look_below((level, by_solves), block, &mut self.random, options)? {
                 Finding::Nothing => {
                     *estimate =
@@ -112,8 +112,8 @@ fn look_below(
     options: &Options,
 ) -> Result<Finding> {
     let (complement, n) = (Complement::new(block, level)?, block.n);
-    // A mode v with v·P v = 1 is at least ‖P‖^(−1/2) long. So v·r is about 1 or more, and it is at most
-    // the root of r·z.
+    // A mode v with v·P v = 1 is at least ‖P‖^(−1/2) long. With r of this size, v·r is about 1
+    // or more. Since (v·r)² ≤ r·z, a tiny r·z rules v out.
     let mut r = random.values(n, block.pencil.scale()(level).sqrt());
     block.pencil.operator().clear_outside(&mut r);
     let [mut z, mut p, mut bp] = [(); 3].map(|()| memory::zeros::<f64>(n));
@@ -121,8 +121,8 @@ fn look_below(
     for _ in 0..MOST_STEPS {
         complement.project_residual(block, &mut r);
         match by_solves {
-            true => block.system.solve(&r, &mut z, &block.pairs, options)?,
-            false => block.system.precondition(&r, &mut z)?,
+            true => block.shifted.solve(&r, &mut z, &block.pairs, options)?,
+            false => block.shifted.precondition(&r, &mut z)?,
         }
         let energy = inner_product(&r, &z);
         if energy < 0.0 {
@@ -133,7 +133,7 @@ fn look_below(
         complement.project_direction(block, &mut z);
         add_in_parallel(&mut z, energy / last_energy, &p);
         std::mem::swap(&mut p, &mut z);
-        block.system.shifted_products(&p, level, &mut bp)?;
+        block.shifted.shifted_products(&p, level, &mut bp)?;
         let curvature = inner_product(&p, &bp);
         if curvature <= 0.0 {
             return Ok(Finding::Lower(p));

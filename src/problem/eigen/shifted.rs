@@ -9,15 +9,15 @@ use crate::{Error, Options, Result};
 const SHIFT_DRIFT: f64 = 0.25;
 
 /// A pencil with a preconditioner for the eigenvalues just above a shift.
-pub(super) struct System<'a> {
+pub(super) struct ShiftedPencil<'a> {
     pencil: &'a Pencil,
     pub split: Split,
     shift: f64,
-    /// Whether solves stand in for the preconditioner.
+    /// Whether rough solves with an error bound have replaced the preconditioner.
     pub is_checked: bool,
 }
 
-impl<'a> System<'a> {
+impl<'a> ShiftedPencil<'a> {
     pub fn new(pencil: &'a Pencil, shift: f64, options: &Options) -> Result<Self> {
         Ok(Self { pencil, split: pencil.split(shift, options)?, shift, is_checked: false })
     }
@@ -43,7 +43,7 @@ impl<'a> System<'a> {
         self.split.solver.precondition_in_place(w)
     }
 
-    /// The same by rough solves, whose errors are bounded.
+    /// `w` ≈ P⁻¹ `r` by rough solves, whose errors are bounded.
     pub fn solve(
         &mut self,
         r: &[f64],
@@ -69,15 +69,15 @@ impl<'a> System<'a> {
         }
     }
 
-    /// A shift just below the lowest eigenvalues spreads them out, which those of a covariance or of a
-    /// deep potential need.
+    /// Moves the shift to just below the lowest eigenvalues. That widens their relative gaps, which are
+    /// tiny for a covariance matrix or under a deep potential.
     pub fn move_shift(&mut self, pairs: &[Pair], options: &Options) -> Result<()> {
         let (first, last) = (pairs[0], pairs[pairs.len() - 1]);
         let margin = (last.value - first.value).max(2.0 * first.residual).max(1e-9 * first.value);
         let has_drifted = (first.value - self.shift).abs() > SHIFT_DRIFT * first.energy;
         let shift = if !self.pencil.has_mass() && 4.0 * margin < first.value - self.shift {
             first.value - margin
-        } else if self.pencil.has_wells() && has_drifted {
+        } else if self.pencil.has_varying_potential() && has_drifted {
             first.value
         } else {
             return Ok(());
