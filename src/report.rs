@@ -230,21 +230,4 @@ impl Solution {
         self.report.note_status();
         self
     }
-
-    /// The largest relative difference from another solution, and whether their errors explain it.
-    #[cfg(feature = "cli")]
-    pub(crate) fn compare(&self, other: &Self) -> (f64, bool) {
-        use crate::runtime::sums::{largest, largest_magnitude, ratio};
-
-        let n = self.values.len() / self.report.right_hand_sides;
-        let relative = |(ours, theirs): (&[f64], &[f64])| {
-            ratio(largest(n, |i| (ours[i] - theirs[i]).abs()), largest_magnitude(theirs))
-        };
-        let difference =
-            self.values.chunks(n).zip(other.values.chunks(n)).map(relative).fold(0.0, f64::max);
-        // The estimates do not see the rounding of the matrix itself, which can add n·ε.
-        let expected =
-            self.report.error_estimate + other.report.error_estimate + n as f64 * f64::EPSILON;
-        (difference, difference <= 100.0 * expected)
-    }
 }

@@ -172,7 +172,7 @@ impl Steady {
         }
         // From another start, Newton's method might find another solution.
         let options = Options { backend: crate::Backend::Reference, ..Options::default() };
-        Ok(solution.compare(&self.solve(Some(&solution.values), &options)?.0))
+        Ok(solution.agreement_with(&self.solve(Some(&solution.values), &options)?.0))
     }
 }
 
