@@ -1,18 +1,14 @@
 //! Reading values back. The host converts one piece while the device copies the next.
 
-use std::sync::mpsc::{Receiver, TryRecvError, channel};
-
+use futures::channel::oneshot;
 use wgpu::BufferUsages;
 
-use super::Device;
 use super::encoding::{bytes_of, decode};
 use super::queue::{COUNT_BYTES, Ticket};
+use super::{Device, PIECE_BYTES};
 use crate::Result;
 use crate::plan::Number;
 use crate::runtime::tasks::{CHUNK, for_chunks};
-
-/// The most bytes in a piece. It bounds the staging memory.
-const PIECE_BYTES: u64 = 4 << 20;
 
 pub(super) struct Downloader {
     device: Device,
@@ -26,7 +22,7 @@ struct Request {
     size: u64,
     ticket: Ticket,
     count: u32,
-    mapped: Receiver<std::result::Result<(), wgpu::BufferAsyncError>>,
+    mapped: oneshot::Receiver<std::result::Result<(), wgpu::BufferAsyncError>>,
 }
 
 impl Downloader {
@@ -66,10 +62,10 @@ impl Downloader {
     ) -> Result<()> {
         let mut next = Some(self.request(buffer, 0, size)?);
         let mut offset = 0;
-        while let Some(request) = next {
+        while let Some(mut request) = next {
             let end = offset + request.size;
             next = (end < size).then(|| self.request(buffer, end, size - end)).transpose()?;
-            let view = self.receive(&request)?;
+            let view = self.receive(&mut request)?;
             // Not under the guard: rayon may give this thread another task that needs it.
             consume(offset as usize, &view[..request.size as usize]);
             drop(view);
@@ -95,24 +91,20 @@ impl Downloader {
             let mut encoder = device.encoder();
             encoder.copy_buffer_to_buffer(buffer, offset, &staging, 0, size);
             let (ticket, count) = device.queue.submit_readback(encoder, &staging, size);
-            let (sender, mapped) = channel();
+            let (sender, mapped) = oneshot::channel();
             staging.map_async(wgpu::MapMode::Read, ..staged, move |done| drop(sender.send(done)));
             Ok(Request { staging, size, ticket, count, mapped })
         })
     }
 
-    fn receive(&self, request: &Request) -> Result<wgpu::BufferView> {
+    fn receive(&self, request: &mut Request) -> Result<wgpu::BufferView> {
         let (device, Request { staging, size, ticket, count, mapped }) = (&self.device, request);
         device.guarded(|| {
-            // Another thread's wait may have taken the callback, and not yet have called it.
-            let is_mapped = loop {
-                device.wait(ticket.clone())?;
-                match mapped.try_recv() {
-                    Err(TryRecvError::Empty) => std::thread::yield_now(),
-                    outcome => break matches!(outcome, Ok(Ok(()))),
-                }
-            };
-            let view = is_mapped.then(|| staging.get_mapped_range(..size + COUNT_BYTES).ok());
+            // Once the wait has succeeded, the callback has been called, or another thread's wait has
+            // taken it and is about to call it. If wgpu drops it instead, the channel is cancelled.
+            device.wait(ticket.clone())?;
+            let is_mapped = pollster::block_on(mapped) == Ok(Ok(()));
+            let view = is_mapped.then(|| staging.get_mapped_range(..*size + COUNT_BYTES).ok());
             let view = view.flatten().ok_or_else(|| device.lose("its memory could not be read"))?;
             if view[*size as usize..] != count.to_ne_bytes() {
                 return Err(device.lose("its driver dropped some of the work"));

@@ -30,3 +30,7 @@ pub(crate) use limits::Limits;
 #[cfg(any(test, feature = "cli"))]
 pub(crate) use schedule::{Cost, cost, sweep_plan};
 pub(crate) use shader::Form;
+
+/// Values cross the bus in pieces of at most this size. Staging memory is slow when it is first
+/// touched, so a little of it is reused.
+const PIECE_BYTES: u64 = 4 << 20;

@@ -3,15 +3,12 @@
 use rayon::prelude::*;
 use wgpu::util::StagingBelt;
 
-use super::Device;
 use super::encoding::{bytes_of, encode};
 use super::queue::Ticket;
+use super::{Device, PIECE_BYTES};
 use crate::Result;
 use crate::plan::Number;
 use crate::runtime::tasks::THREADED_FROM;
-
-/// The most bytes in a submission. Staging memory is costly to touch first, so a little is reused.
-const PIECE_BYTES: u64 = 4 << 20;
 
 /// Values are converted this many at a time, in the first-level cache.
 const RUN: usize = 1 << 10;
