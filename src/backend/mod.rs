@@ -12,6 +12,15 @@ pub(crate) mod tap;
 use crate::Result;
 use crate::plan::{Routine, Scalar, Vector};
 
+/// The host memory that a plan takes with one column, in bytes.
+#[derive(Clone, Copy)]
+pub(crate) struct Footprint {
+    /// The most at any time, including what is freed once the plan is loaded.
+    pub peak: u64,
+    /// What it takes from then on.
+    pub running: u64,
+}
+
 /// A loaded plan with its storage. It starts with one column, and all values zero.
 pub(crate) trait Executor: Send {
     /// Makes room for up to `wanted` columns and returns how many there now are, at least one.

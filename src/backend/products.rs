@@ -3,11 +3,7 @@
 use super::Executor;
 use super::cpu::Cpu;
 use crate::plan::{Matrix, Number, Plan, Routine, Space, Vector};
-use crate::runtime::memory::require_available;
 use crate::{Operator, Result};
-
-/// For each unknown: two vectors, and a symbol and its scratch with the most padding.
-const PRODUCT_BYTES: u64 = 80;
 
 /// Multiplies by a matrix on the CPU. Unlike a [`Solver`](crate::Solver), it builds no preconditioner and
 /// takes an indefinite matrix too.
@@ -25,8 +21,11 @@ pub struct Product {
 impl Product {
     /// Computes the symbol, once for any number of products.
     pub fn new(operator: &Operator) -> Result<Self> {
-        require_available(PRODUCT_BYTES * operator.unknowns() as u64, "a product")?;
-        Ok(Self { operator: operator.clone(), products: Products::new([operator.clone()]) })
+        let (plan, routines) = record([operator.clone()]);
+        Ok(Self {
+            operator: operator.clone(),
+            products: Products { cpu: Cpu::load(&plan)?, routines },
+        })
     }
 
     /// A x, for one vector or for several one after another.
@@ -46,32 +45,41 @@ impl std::fmt::Debug for Product {
     }
 }
 
+/// The routine that multiplies by an operator, with its x and its A x.
+type Multiplication = (Routine, [Vector; 2]);
+
 pub(crate) struct Products {
     cpu: Cpu,
-    /// For each operator, x and A x.
-    routines: Vec<(Routine, [Vector; 2])>,
+    routines: Vec<Multiplication>,
 }
 
 impl Products {
+    /// The caller makes sure of the memory.
     pub fn new(operators: impl IntoIterator<Item = Operator>) -> Self {
-        let (mut plan, mut routines) = (Plan::default(), Vec::<(Routine, [Vector; 2])>::new());
-        for operator in operators {
-            let space = Space { grid: operator.grid(), number: Number::F64 };
-            let vectors @ [x, out] = match routines.last() {
-                Some(&(_, vectors)) if plan.space(vectors[0]) == space => vectors,
-                _ => [space; 2].map(|space| plan.vector(space)),
-            };
-            let matrix = plan.matrix(Matrix::Full(operator), space.number);
-            routines.push((plan.routine([out.set(matrix * x)]), vectors));
-        }
-        Self { cpu: Cpu::load(&plan), routines }
+        let (plan, routines) = record(operators);
+        Self { cpu: Cpu::load_unchecked(&plan), routines }
     }
 
-    /// Replaces `values` by their product with the operator at this place.
+    /// Replaces `values` by their product with the operator of this index.
     pub fn multiply(&mut self, index: usize, values: &mut [f64]) -> Result<()> {
         let (routine, [x, out]) = self.routines[index];
         self.cpu.upload(x, values)?;
         self.cpu.run(routine)?;
         self.cpu.download(out, values)
     }
+}
+
+/// Consecutive operators on the same grid share their vectors.
+fn record(operators: impl IntoIterator<Item = Operator>) -> (Plan, Vec<Multiplication>) {
+    let (mut plan, mut routines) = (Plan::default(), Vec::<Multiplication>::new());
+    for operator in operators {
+        let space = Space { grid: operator.grid(), number: Number::F64 };
+        let vectors @ [x, out] = match routines.last() {
+            Some(&(_, vectors)) if plan.space(vectors[0]) == space => vectors,
+            _ => [space; 2].map(|space| plan.vector(space)),
+        };
+        let matrix = plan.matrix(Matrix::Full(operator), space.number);
+        routines.push((plan.routine([out.set(matrix * x)]), vectors));
+    }
+    (plan, routines)
 }

@@ -6,12 +6,14 @@
 
 mod notation;
 mod ops;
+mod outline;
 mod pointwise;
 mod smoothing;
 
 pub(crate) use ops::{
     Calculation, Factor, Finish, MatrixId, Op, Reduction, Routine, Scalar, Vector,
 };
+pub(crate) use outline::{Convolution, MatrixKind, MatrixOutline, Outline};
 pub(crate) use pointwise::Pointwise;
 pub(crate) use smoothing::Iterate;
 
@@ -158,14 +160,5 @@ impl Plan {
 
     pub fn space(&self, vector: Vector) -> Space {
         self.vectors[vector.0]
-    }
-
-    /// The number of entries of each vector.
-    pub fn lengths(&self) -> Vec<usize> {
-        self.vectors.iter().map(|space| space.grid.points()).collect()
-    }
-
-    pub fn widest_number(&self) -> Number {
-        self.vectors.iter().map(|space| space.number).max().unwrap_or(Number::F32)
     }
 }

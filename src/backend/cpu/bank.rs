@@ -5,16 +5,31 @@ use rayon::prelude::*;
 use super::boxes::transfer::Transfer;
 use super::matrix::LoadedMatrix;
 use super::pass::Pass;
+use super::sizes::{MatrixSizes, is_narrow, tile_len};
 use super::storage::{Array, Layout, Storage};
 use super::{fused, rows, transfer, vectors};
 use crate::fft::{Real, Scratch, Tiles};
-use crate::plan::{Finish, MatrixId, Number, Op, Plan, Space, Vector};
+use crate::grid::Grid;
+use crate::operator::Rows;
+use crate::plan::{Finish, MatrixId, MatrixOutline, Number, Op, Outline, Plan, Vector};
+use crate::runtime::tasks::THREADED_FROM;
 
 /// What the banks of all columns share.
 pub(super) struct Tables<T> {
-    /// A place for each matrix of the plan, filled for those of type `T`.
+    /// A place for each matrix of the plan. [`Self::load`] fills those of type `T`.
     matrices: Vec<Option<LoadedMatrix<T>>>,
     layout: Layout,
+    /// The size of the largest transform on a line.
+    transform_size: usize,
+    pub bytes: BankBytes,
+}
+
+/// The memory that the vectors and matrices of one number type take, in bytes.
+pub(super) struct BankBytes {
+    pub matrices: u64,
+    /// Taken only while the matrices are loaded, which is before the first column exists.
+    pub loading: u64,
+    pub column: u64,
 }
 
 /// One column's storage. Vectors of another type than `T` are empty here.
@@ -24,19 +39,43 @@ pub(super) struct Bank<T> {
 }
 
 impl<T: Real> Tables<T> {
-    pub fn load(plan: &Plan, routines: &[Vec<Pass>]) -> Self {
-        // The host keeps every type that is wider than f32 as f64.
-        let is_ours =
-            |number: Number| (number == Number::F32) == (size_of::<T>() == size_of::<f32>());
-        let load =
-            |(matrix, number): &(_, Number)| is_ours(*number).then(|| LoadedMatrix::new(matrix));
-        let matrices: Vec<_> = plan.matrices.par_iter().map(load).collect();
-        let len = |space: &Space| if is_ours(space.number) { space.grid.points() } else { 0 };
-        let vector_lens: Vec<_> = plan.vectors.iter().map(len).collect();
-        let scratch_len =
-            |matrix: &Option<LoadedMatrix<T>>| matrix.as_ref().map_or(0, LoadedMatrix::scratch_len);
-        let scratch_lens: Vec<_> = matrices.iter().map(scratch_len).collect();
-        Self { layout: Layout::new(plan, routines, &vector_lens, &scratch_lens), matrices }
+    /// Lays out the storage, and allocates nothing of the problem's size.
+    pub fn new(outline: &Outline, routines: &[Vec<Pass>], threads: usize) -> Self {
+        let len =
+            |vector| if Self::holds(outline.number(vector)) { outline.len(vector) } else { 0 };
+        let vector_lens: Vec<_> = (0..outline.grids.len()).map(Vector).map(len).collect();
+        let sizes = |matrix: &MatrixOutline| match Self::holds(matrix.number) {
+            true => MatrixSizes::of::<T>(matrix, threads),
+            false => MatrixSizes::default(),
+        };
+        let sizes: Vec<_> = outline.matrices.iter().map(sizes).collect();
+        let scratch_lens: Vec<_> = sizes.iter().map(|sizes| sizes.scratch).collect();
+        let layout = Layout::new(&outline.temporaries, routines, &vector_lens, &scratch_lens);
+        let transform_size = sizes.iter().map(|sizes| sizes.transform).max().unwrap_or(0);
+        let tiles = if transform_size < THREADED_FROM { 1 } else { threads };
+        let in_bytes = |len: usize| size_of::<T>() as u64 * len as u64;
+        // Each thread loads one matrix at a time.
+        let mut loading: Vec<_> = sizes.iter().map(|sizes| sizes.loading_bytes).collect();
+        loading.sort_unstable();
+        let bytes = BankBytes {
+            matrices: sizes.iter().map(|sizes| in_bytes(sizes.kept)).sum(),
+            loading: loading.iter().rev().take(threads).sum(),
+            column: in_bytes(layout.len() + tiles * tile_len::<T>(2 * transform_size)),
+        };
+        Self { matrices: Vec::new(), layout, transform_size, bytes }
+    }
+
+    /// `rows` are those of each matrix of the plan.
+    pub fn load(&mut self, plan: &Plan, rows: &[Option<Rows>]) {
+        let load = |((matrix, number), rows): (&(_, Number), &Option<Rows>)| {
+            Self::holds(*number).then(|| LoadedMatrix::new(matrix, rows.clone()))
+        };
+        self.matrices = plan.matrices.par_iter().zip(rows).map(load).collect();
+    }
+
+    /// The CPU keeps every type that is wider than f32 as f64.
+    fn holds(number: Number) -> bool {
+        (number == Number::F32) == is_narrow::<T>()
     }
 
     fn matrix(&self, matrix: MatrixId) -> &LoadedMatrix<T> {
@@ -46,8 +85,7 @@ impl<T: Real> Tables<T> {
 
 impl<T: Real> Bank<T> {
     pub fn new(tables: &Tables<T>) -> Self {
-        let size = tables.matrices.iter().flatten().map(LoadedMatrix::transform_size).max();
-        Self { storage: Storage::new(&tables.layout), tiles: Tiles::new(size.unwrap_or(0)) }
+        Self { storage: Storage::new(&tables.layout), tiles: Tiles::new(tables.transform_size) }
     }
 
     pub fn vectors<const N: usize>(
@@ -73,8 +111,8 @@ impl<T: Real> Bank<T> {
     }
 
     /// Runs an operation with a matrix, a transfer or a function.
-    pub fn execute(&mut self, op: Op, tables: &Tables<T>, spaces: &[Space]) {
-        let (real, grid) = (T::rounded, |vector: Vector| spaces[vector.0].grid);
+    pub fn execute(&mut self, op: Op, tables: &Tables<T>, grids: &[Grid]) {
+        let (real, grid) = (T::rounded, |vector: Vector| grids[vector.0]);
         let on_boxes =
             |fine, coarse| (!grid(fine).is_line()).then(|| Transfer::new(grid(fine), grid(coarse)));
         match op {

@@ -7,6 +7,7 @@ use super::tables::{reordered, same_type};
 use crate::backend::spectrum;
 use crate::fft::{Aligned, Multiplier, Real, Scratch, Transform, rounded};
 use crate::grid::Grid;
+use crate::operator::Rows;
 use crate::plan::Matrix;
 use crate::runtime::tasks::{CHUNK, for_chunks, vectorized};
 
@@ -24,34 +25,31 @@ pub(super) enum LoadedMatrix<T> {
 }
 
 impl<T: Real> LoadedMatrix<T> {
-    pub fn new(matrix: &Matrix) -> Self {
+    /// `rows` is [`Matrix::rows`].
+    pub fn new(matrix: &Matrix, rows: Option<Rows>) -> Self {
+        let rows = || rows.expect("operators and bands have rows");
         let on_box = !matrix.grid().is_line();
         match matrix {
             Matrix::Full(operator) if on_box => {
-                Self::BoxConvolution(BoxConvolution::of_operator(operator))
+                Self::BoxConvolution(BoxConvolution::of_operator(operator, rows()))
             }
             Matrix::Sine { grid, eigenvalues } if on_box => {
                 Self::BoxConvolution(BoxConvolution::of_sines(*grid, eigenvalues))
             }
-            Matrix::Banded(band) if on_box => Self::BoxBand(BoxBand::new(band)),
+            Matrix::Banded(band) if on_box => Self::BoxBand(BoxBand::new(band, rows())),
             Matrix::Full(operator) => {
                 let exact = Transform::new(operator.unknowns());
                 let table = spectrum::scrambled_toeplitz(&operator.symbol(), &exact);
-                Self::convolution(
-                    exact,
-                    Multiplier::Real(table),
-                    Some(LoadedRows::new(operator.rows())),
-                )
+                Self::convolution(exact, Multiplier::Real(table), Some(LoadedRows::new(rows())))
             }
             Matrix::Sine { eigenvalues, .. } => {
                 let exact = Transform::new(eigenvalues.len());
                 let tables = spectrum::scrambled_sine(eigenvalues, &exact);
                 Self::convolution(exact, Multiplier::Symmetric(tables), None)
             }
-            Matrix::Banded(band) => Self::Banded(Banded {
-                taps: rounded(band.taps()),
-                rows: LoadedRows::new(band.rows()),
-            }),
+            Matrix::Banded(band) => {
+                Self::Banded(Banded { taps: rounded(band.taps()), rows: LoadedRows::new(rows()) })
+            }
             Matrix::Dense { entries, .. } => Self::Dense(rounded(entries)),
         }
     }
@@ -68,21 +66,6 @@ impl<T: Real> LoadedMatrix<T> {
                 (transform, multiplier)
             });
         Self::Convolution { transform, multiplier, rows }
-    }
-
-    /// The size of transform that products on a line need tiles for.
-    pub fn transform_size(&self) -> usize {
-        match self {
-            Self::Convolution { transform, .. } => transform.size(),
-            _ => 0,
-        }
-    }
-
-    pub fn scratch_len(&self) -> usize {
-        match self {
-            Self::BoxConvolution(convolution) => convolution.scratch_len(),
-            _ => 2 * self.transform_size(),
-        }
     }
 
     pub fn box_rows(&self) -> Option<&BoxRows<T>> {

@@ -7,6 +7,7 @@ mod fused;
 mod matrix;
 mod pass;
 mod rows;
+mod sizes;
 mod storage;
 mod tables;
 mod transfer;
@@ -16,10 +17,12 @@ use bank::{Bank, Tables};
 use pass::Pass;
 use rayon::prelude::*;
 
-use super::Executor;
+use super::{Executor, Footprint};
 use crate::Result;
 use crate::fft::Aligned;
-use crate::plan::{Number, Plan, Routine, Scalar, Space, Vector};
+use crate::operator::Rows;
+use crate::plan::{Number, Outline, Plan, Routine, Scalar, Vector};
+use crate::runtime::memory::{fits_under_caps, require_large};
 use crate::runtime::tasks::THREADED_FROM;
 
 /// Each thread gets short columns of its own, with this many entries in all to stay in its cache.
@@ -35,8 +38,7 @@ struct Program {
     singles: Tables<f32>,
     doubles: Tables<f64>,
     routines: Vec<Vec<Pass>>,
-    spaces: Vec<Space>,
-    scalars: usize,
+    outline: Outline,
 }
 
 struct Column {
@@ -46,11 +48,26 @@ struct Column {
 }
 
 impl Cpu {
-    pub fn load(plan: &Plan) -> Self {
-        let routines: Vec<_> = plan.routines.iter().map(|ops| Pass::all_of(ops, plan)).collect();
-        let (singles, doubles) = (Tables::load(plan, &routines), Tables::load(plan, &routines));
-        let spaces = plan.vectors.clone();
-        let program = Program { singles, doubles, routines, spaces, scalars: plan.scalars };
+    /// Refuses a plan that will not fit in memory.
+    pub fn load(plan: &Plan) -> Result<Self> {
+        let (program, rows) = Program::of(plan);
+        require_large(program.footprint().peak, "the CPU back end")?;
+        Ok(Self::allocate(program, plan, &rows))
+    }
+
+    /// As `load`, for a caller that has made sure of the memory.
+    pub fn load_unchecked(plan: &Plan) -> Self {
+        let (program, rows) = Program::of(plan);
+        Self::allocate(program, plan, &rows)
+    }
+
+    pub fn footprint(outline: Outline, threads: usize) -> Footprint {
+        Program::new(outline, threads).footprint()
+    }
+
+    fn allocate(mut program: Program, plan: &Plan, rows: &[Option<Rows>]) -> Self {
+        program.singles.load(plan, rows);
+        program.doubles.load(plan, rows);
         Self { columns: vec![Column::new(&program)], program }
     }
 
@@ -66,13 +83,15 @@ impl Cpu {
 
 impl Executor for Cpu {
     fn set_columns(&mut self, wanted: usize) -> Result<usize> {
+        let added = wanted.saturating_sub(self.columns.len()) as u64;
+        require_large(added * self.program.column_bytes(), "a batch of right-hand sides")?;
         self.columns.resize_with(wanted, || Column::new(&self.program));
         Ok(wanted)
     }
 
     fn upload(&mut self, vector: Vector, values: &[f64]) -> Result<()> {
-        let Space { grid, number } = self.program.spaces[vector.0];
-        let columns = self.columns.par_iter_mut().zip(values.par_chunks(grid.points()));
+        let (len, number) = (self.program.outline.len(vector), self.program.outline.number(vector));
+        let columns = self.columns.par_iter_mut().zip(values.par_chunks(len));
         columns.for_each(|(column, values)| match number {
             Number::F32 => vectors::convert(values, &mut column.singles.storage.own[vector.0]),
             _ => vectors::convert(values, &mut column.doubles.storage.own[vector.0]),
@@ -81,8 +100,8 @@ impl Executor for Cpu {
     }
 
     fn download(&mut self, vector: Vector, values: &mut [f64]) -> Result<()> {
-        let Space { grid, number } = self.program.spaces[vector.0];
-        for (column, values) in self.columns.iter().zip(values.chunks_mut(grid.points())) {
+        let (len, number) = (self.program.outline.len(vector), self.program.outline.number(vector));
+        for (column, values) in self.columns.iter().zip(values.chunks_mut(len)) {
             match number {
                 Number::F32 => vectors::convert(&column.singles.storage.own[vector.0], values),
                 _ => vectors::convert(&column.doubles.storage.own[vector.0], values),
@@ -93,7 +112,8 @@ impl Executor for Cpu {
 
     fn take(&mut self, vector: Vector, values: &mut Vec<f64>) -> Result<()> {
         let own = &mut self.columns[0].doubles.storage.own[vector.0];
-        if own.len() != values.len() {
+        // The vector needs new storage, and the old `values` are freed only after that.
+        if own.len() != values.len() || !fits_under_caps(size_of_val(&values[..]) as u64) {
             return self.download(vector, values);
         }
         *values = std::mem::replace(own, Aligned::zeros(values.len())).into_vec();
@@ -123,17 +143,45 @@ impl Executor for Cpu {
     }
 }
 
+impl Program {
+    /// Also returns the rows of each matrix, which loading it needs.
+    fn of(plan: &Plan) -> (Self, Vec<Option<Rows>>) {
+        let rows: Vec<_> = plan.matrices.par_iter().map(|(matrix, _)| matrix.rows()).collect();
+        (Self::new(Outline::with_rows(plan, &rows), rayon::current_num_threads()), rows)
+    }
+
+    /// The matrices are not loaded yet.
+    fn new(outline: Outline, threads: usize) -> Self {
+        let routines: Vec<_> =
+            outline.routines.iter().map(|ops| Pass::all_of(ops, &outline)).collect();
+        let (singles, doubles) =
+            (Tables::new(&outline, &routines, threads), Tables::new(&outline, &routines, threads));
+        Self { singles, doubles, routines, outline }
+    }
+
+    fn footprint(&self) -> Footprint {
+        let (singles, doubles) = (&self.singles.bytes, &self.doubles.bytes);
+        let matrices = singles.matrices + doubles.matrices;
+        let running = matrices + self.column_bytes();
+        Footprint { peak: running.max(matrices + singles.loading.max(doubles.loading)), running }
+    }
+
+    fn column_bytes(&self) -> u64 {
+        self.singles.bytes.column + self.doubles.bytes.column
+    }
+}
+
 impl Column {
     fn new(program: &Program) -> Self {
         Self {
             singles: Bank::new(&program.singles),
             doubles: Bank::new(&program.doubles),
-            scalars: vec![0.0; program.scalars],
+            scalars: vec![0.0; program.outline.scalars],
         }
     }
 
     fn run(&mut self, routine: Routine, program: &Program) {
-        let is_single = |vector: Vector| program.spaces[vector.0].number == Number::F32;
+        let is_single = |vector: Vector| program.outline.number(vector) == Number::F32;
         for pass in &program.routines[routine.0] {
             let Self { singles, doubles, scalars } = self;
             match *pass {
@@ -160,9 +208,9 @@ impl Column {
                     }
                 }
                 Pass::Other(op) if op.leading_vector().is_some_and(is_single) => {
-                    singles.execute(op, &program.singles, &program.spaces)
+                    singles.execute(op, &program.singles, &program.outline.grids)
                 }
-                Pass::Other(op) => doubles.execute(op, &program.doubles, &program.spaces),
+                Pass::Other(op) => doubles.execute(op, &program.doubles, &program.outline.grids),
             }
         }
     }
@@ -173,12 +221,13 @@ mod tests {
     use super::*;
     use crate::backend::conformance;
     use crate::grid::Grid;
+    use crate::plan::Space;
 
     #[test]
     fn every_operation_agrees_with_the_reference() {
         let around_powers =
             (1..=17).flat_map(|power| [(1 << power) - 1, 1 << power, (1 << power) + 1]);
-        let load = |plan: &Plan| Ok(Box::new(Cpu::load(plan)) as Box<dyn Executor>);
+        let load = |plan: &Plan| Ok(Box::new(Cpu::load(plan)?) as Box<dyn Executor>);
         for order in around_powers.chain([6, 510, 1000, 24_578]) {
             let columns = if order < 600 { 3 } else { 1 };
             for number in [Number::F64, Number::F32] {
@@ -199,7 +248,7 @@ mod tests {
         let ops =
             [sums.of(x, x), norm.set(sums.dot.sqrt()), norm.set(norm / length), x.set(x / norm)];
         let routine = plan.routine(ops);
-        let (mut cpu, mut values) = (Cpu::load(&plan), [3.0, 4.0, 0.0, -2.0]);
+        let (mut cpu, mut values) = (Cpu::load(&plan).unwrap(), [3.0, 4.0, 0.0, -2.0]);
         cpu.set_columns(2).unwrap();
         cpu.upload(x, &values).unwrap();
         cpu.set_scalar(length, &[10.0, 1.0]).unwrap();
@@ -210,7 +259,7 @@ mod tests {
 
     #[test]
     fn every_operation_on_a_box_agrees_with_the_reference() {
-        let load = |plan: &Plan| Ok(Box::new(Cpu::load(plan)) as Box<dyn Executor>);
+        let load = |plan: &Plan| Ok(Box::new(Cpu::load(plan)?) as Box<dyn Executor>);
         let small = Grid::new(&[9, 9]).positions().map(|[i, j, _]| vec![i + 1, 2 * j + 1 - j % 2]);
         let planes = [[31, 32], [33, 64], [5, 700], [700, 5], [257, 259], [128, 1100], [2050, 37]];
         let solids = [

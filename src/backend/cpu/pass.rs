@@ -1,8 +1,6 @@
 //! A routine as passes over memory. Consecutive combinations and reductions share one.
 
-use crate::plan::{
-    Calculation, Factor, Finish, MatrixId, Number, Op, Plan, Routine, Scalar, Vector,
-};
+use crate::plan::{Calculation, Factor, Finish, MatrixId, Op, Outline, Routine, Scalar, Vector};
 
 pub(super) enum Pass {
     Call(Routine),
@@ -26,10 +24,10 @@ pub(super) enum Pass {
 }
 
 impl Pass {
-    pub fn all_of(mut ops: &[Op], plan: &Plan) -> Vec<Self> {
+    pub fn all_of(mut ops: &[Op], outline: &Outline) -> Vec<Self> {
         let mut passes = Vec::new();
         while let [op, ..] = *ops {
-            let count = fusable(ops, plan);
+            let count = fusable(ops, outline);
             passes.push(match op {
                 _ if count > 0 => Self::fused(&ops[..count]),
                 Op::Call(routine) => Self::Call(routine),
@@ -98,9 +96,8 @@ impl Pass {
 
 /// How many of `ops`, from the first on, can share a pass: they work entry by entry in one space,
 /// and none uses a scalar that an earlier one computes.
-fn fusable(ops: &[Op], plan: &Plan) -> usize {
-    // The host has one type for all that are wider than f32.
-    let kind = |vector: Vector| (plan.space(vector).grid, plan.space(vector).number == Number::F32);
+fn fusable(ops: &[Op], outline: &Outline) -> usize {
+    let kind = |vector: Vector| (outline.grids[vector.0], outline.number(vector));
     let space = ops[0].leading_vector().map(kind);
     let mut computed: Vec<Scalar> = Vec::new();
     let joins = |op: &&Op| {

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::pass::Pass;
 use crate::fft::{Aligned, Real};
-use crate::plan::{MatrixId, Plan, Vector};
+use crate::plan::{MatrixId, Vector};
 
 /// Shorter arrays are not worth the search for a place.
 const SHARED_FROM: usize = 1 << 12;
@@ -46,16 +46,21 @@ impl From<Vector> for Array {
     }
 }
 
+impl Place {
+    fn own_len(&self) -> usize {
+        if let Self::Own(len) = self { *len } else { 0 }
+    }
+}
+
 impl Layout {
     /// The lengths are zero for vectors and matrices of another number type.
     pub fn new(
-        plan: &Plan,
+        temporaries: &[Vector],
         routines: &[Vec<Pass>],
         vector_lens: &[usize],
         scratch_lens: &[usize],
     ) -> Self {
-        let long =
-            plan.temporaries.iter().map(|vector| (Array::from(*vector), vector_lens[vector.0]));
+        let long = temporaries.iter().map(|vector| (Array::from(*vector), vector_lens[vector.0]));
         let scratches =
             scratch_lens.iter().enumerate().map(|(index, &len)| (Array::Scratch(index), len));
         let mut lens: BTreeMap<_, _> = long.filter(|&(_, len)| len >= SHARED_FROM).collect();
@@ -89,6 +94,11 @@ impl Layout {
             }
         }
         layout
+    }
+
+    /// The entries that one column's [`Storage`] holds.
+    pub fn len(&self) -> usize {
+        self.shared_len + self.vectors.iter().map(Place::own_len).sum::<usize>()
     }
 }
 
@@ -127,10 +137,8 @@ fn conflicts(routines: &[Vec<Pass>], arrays: &BTreeMap<Array, usize>) -> BTreeSe
 
 impl<T: Real> Storage<T> {
     pub fn new(layout: &Layout) -> Self {
-        let buffer =
-            |place: &Place| Aligned::zeros(if let Place::Own(len) = place { *len } else { 0 });
         Self {
-            own: layout.vectors.iter().map(buffer).collect(),
+            own: layout.vectors.iter().map(|place| Aligned::zeros(place.own_len())).collect(),
             shared: Aligned::zeros(layout.shared_len),
         }
     }

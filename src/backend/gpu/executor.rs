@@ -1,14 +1,14 @@
 //! A plan on a device.
 
-use super::Device;
 use super::download::Downloader;
 use super::encoding::{decode_scalars, encode_scalar, scalar_bytes};
 use super::program::{Buffers, Program};
-use super::schedule::{Outline, Schedule, Storage};
+use super::schedule::{Schedule, Storage};
 use super::tables::{self, Tables};
 use super::upload::Uploader;
-use crate::backend::Executor;
-use crate::plan::{Plan, Routine, Scalar, Vector};
+use super::{Device, PIECE_BYTES};
+use crate::backend::{Executor, Footprint};
+use crate::plan::{Outline, Plan, Routine, Scalar, Vector};
 use crate::runtime::memory;
 use crate::{Error, Result};
 
@@ -31,12 +31,15 @@ pub(crate) struct GpuExecutor {
 impl GpuExecutor {
     /// Checks the plan against the device's limits, then allocates and compiles all it needs.
     pub fn load(device: &Device, plan: &Plan) -> Result<Self> {
-        let ((outline, stencils), limits) = (Outline::with_stencils(plan), device.info.limits);
+        let rows: Vec<_> = plan.matrices.iter().map(|(matrix, _)| matrix.rows()).collect();
+        let (outline, limits) = (Outline::with_rows(plan, &rows), device.info.limits);
         let device = device.clone();
         device.require(outline.wide)?;
         let schedule = Schedule::new(&outline, &limits, 1)?;
-        let shared = if device.info.discrete { 0 } else { schedule.bytes() };
-        memory::require_available(shared + tables::working_bytes(plan), "the GPU back end")?;
+        memory::require_available(
+            footprint(&device, &outline, &schedule).peak,
+            "the GPU back end",
+        )?;
         let affordable = (BATCH_BYTES / schedule.state_bytes().max(1)) as usize;
         let most_columns = schedule.room(&limits).min(affordable).max(1);
 
@@ -44,11 +47,16 @@ impl GpuExecutor {
         let program = Program::new(&device, schedule, &Buffers::new(), &mut uploader)?;
         let buffers = program.buffers.clone();
         Tables { device: &device, outline: &outline, buffers, uploader: &mut uploader }
-            .fill(plan, &stencils)?;
+            .fill(plan, rows)?;
         let mut fixed = program.buffers.clone();
         fixed.retain(|id, _| matches!(id, Storage::Fixed(_)));
         let (program, downloader) = (Some(program), Downloader::new(device.clone()));
         Ok(Self { device, outline, most_columns, fixed, program, uploader, downloader })
+    }
+
+    /// Fails if the plan is past the device's limits.
+    pub fn footprint(device: &Device, outline: &Outline) -> Result<Footprint> {
+        Ok(footprint(device, outline, &Schedule::new(outline, &device.info.limits, 1)?))
     }
 
     /// What a routine costs on this device, with the present columns.
@@ -85,6 +93,15 @@ impl GpuExecutor {
         Ok(ticks[1].checked_sub(ticks[0]).map(|ticks| ticks as f64 * tick))
     }
 
+    #[cfg(test)]
+    pub fn allocated_bytes(&self) -> u64 {
+        self.program
+            .iter()
+            .flat_map(|program| program.buffers.values())
+            .map(wgpu::Buffer::size)
+            .sum()
+    }
+
     fn program(&self) -> Result<&Program> {
         let cause = "the GPU could not allocate this solver's buffers; build the solver again";
         self.program.as_ref().ok_or_else(|| Error::Device(cause.into()))
@@ -93,6 +110,14 @@ impl GpuExecutor {
     fn buffer(&self, storage: Storage) -> Result<wgpu::Buffer> {
         Ok(self.program()?.buffers[&storage].clone())
     }
+}
+
+/// The device's buffers count too, unless it has memory of its own.
+fn footprint(device: &Device, outline: &Outline, schedule: &Schedule) -> Footprint {
+    let buffers = if device.info.discrete { 0 } else { schedule.bytes() };
+    // Uploads and downloads each stage two pieces.
+    let running = buffers + 2 * 2 * PIECE_BYTES.min(schedule.bytes());
+    Footprint { peak: running + tables::working_bytes(outline), running }
 }
 
 impl Executor for GpuExecutor {

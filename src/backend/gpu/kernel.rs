@@ -1,5 +1,7 @@
 //! The kernels, and the files in shaders/ that make up each.
 
+use crate::plan::Convolution;
+
 /// The most invocations in a workgroup: what WebGPU guarantees.
 pub(super) const MOST_LANES: u32 = 256;
 
@@ -43,7 +45,7 @@ pub(super) enum Kernel {
     /// A pass along one axis of a box. The `outer` one reads x and writes the finished product.
     Lines {
         role: LineRole,
-        multiplier: Multiplier,
+        convolution: Convolution,
         outer: bool,
         tile: Tile,
     },
@@ -60,24 +62,8 @@ pub(super) enum LineRole {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Role {
     Forward,
-    Convolve(Multiplier),
+    Convolve(Convolution),
     Inverse,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Multiplier {
-    Toeplitz,
-    Sine,
-}
-
-impl Multiplier {
-    /// Reals for each frequency of a line.
-    pub fn width(self) -> usize {
-        match self {
-            Self::Toeplitz => 1,
-            Self::Sine => 3,
-        }
-    }
 }
 
 /// The values that one workgroup transforms, sixteen to an invocation.
@@ -175,10 +161,10 @@ impl Role {
     fn files(self) -> Files {
         match self {
             Self::Forward => files!("transform/forward"),
-            Self::Convolve(Multiplier::Toeplitz) => {
+            Self::Convolve(Convolution::Toeplitz) => {
                 files!("transform/toeplitz", "transform/convolve")
             }
-            Self::Convolve(Multiplier::Sine) => files!("transform/sine", "transform/convolve"),
+            Self::Convolve(Convolution::Sine) => files!("transform/sine", "transform/convolve"),
             Self::Inverse => files!("transform/inverse"),
         }
     }

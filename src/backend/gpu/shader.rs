@@ -1,8 +1,8 @@
 //! A kernel in a number type, and how its WGSL is put together.
 
 use super::encoding::split;
-use super::kernel::{Files, Kernel, Multiplier, files};
-use crate::plan::Number;
+use super::kernel::{Files, Kernel, files};
+use crate::plan::{Convolution, Number};
 
 /// How double-single arithmetic finds its rounding errors.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -114,7 +114,7 @@ impl Shader {
     pub fn source(self) -> String {
         let Self { kernel, arithmetic, narrow } = self;
         let (lanes, tiled) = (kernel.lanes(), kernel.tile().is_some_and(|tile| tile.shared));
-        let centred = matches!(kernel, Kernel::Lines { multiplier: Multiplier::Sine, .. });
+        let centred = matches!(kernel, Kernel::Lines { convolution: Convolution::Sine, .. });
         let sizes =
             format!("const LANES = {lanes}u;\nconst TILED = {tiled};\nconst CENTRED = {centred};");
         let (source, target) = (stored("Source", narrow.source), stored("Target", narrow.target));

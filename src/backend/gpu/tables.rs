@@ -2,15 +2,17 @@
 
 use super::Device;
 use super::box_tables::{self, Multipliers};
-use super::kernel::Multiplier;
+use super::encoding::bytes_of;
 use super::program::{Buffers, Program};
-use super::schedule::{Axes, Blocks, Fixed, Outline, Schedule, Storage, roots};
+use super::schedule::{Axes, Blocks, Fixed, Schedule, Storage, roots};
 use super::upload::Uploader;
 use crate::Result;
 use crate::backend::spectrum;
 use crate::fft::{Aligned, BoxTransform, Transform};
 use crate::operator::Rows;
-use crate::plan::{Matrix, MatrixId, Number, Plan, Routine};
+use crate::plan::{
+    Convolution, Matrix, MatrixId, MatrixKind, MatrixOutline, Number, Outline, Plan, Routine,
+};
 use crate::runtime::memory::zeros;
 
 /// The host transforms a shorter series sooner than the device compiles the kernels for it.
@@ -19,17 +21,17 @@ const SYMBOL_ON_DEVICE_FROM: usize = 1 << 16;
 /// A box's stencil is rearranged for the device this many points at a time.
 const STAGED_POINTS: usize = 1 << 16;
 
-/// The memory that computing a plan's tables takes, one after another.
-pub(super) fn working_bytes(plan: &Plan) -> u64 {
-    let bytes = |(matrix, _): &(Matrix, _)| {
-        let per_frequency = match matrix {
-            Matrix::Full(_) => 48,
-            Matrix::Sine { grid, .. } => 48 << grid.dim(),
-            Matrix::Banded(_) | Matrix::Dense { .. } => 0,
-        };
-        per_frequency * matrix.grid().resized(|_, n| n.next_power_of_two()).points() as u64
+/// The most host memory that computing the tables takes. They are computed one matrix after another,
+/// in f64, and one of them at a time is rearranged for the device. If the device transforms a symbol
+/// itself, that takes no more.
+pub(super) fn working_bytes(outline: &Outline) -> u64 {
+    let bytes = |&MatrixOutline { grid, kind, .. }: &MatrixOutline| {
+        let MatrixKind::Transform(convolution) = kind else { return 0 };
+        let padded = grid.resized(|_, n| n.next_power_of_two());
+        let held = spectrum::tables_len(convolution, padded) + padded.points();
+        spectrum::working_bytes(convolution, grid, padded) + bytes_of(Number::F64, held)
     };
-    plan.matrices.iter().map(bytes).max().unwrap_or(0)
+    outline.matrices.iter().map(bytes).max().unwrap_or(0)
 }
 
 /// Fills the fixed ones among a program's new buffers, which hold zeros.
@@ -41,14 +43,23 @@ pub(super) struct Tables<'a> {
 }
 
 impl Tables<'_> {
-    /// `stencils` are those of [`Outline::with_stencils`].
-    pub fn fill(mut self, plan: &Plan, stencils: &[Option<Rows>]) -> Result<()> {
+    /// `rows` are those of each matrix of the plan.
+    pub fn fill(mut self, plan: &Plan, rows: Vec<Option<Rows>>) -> Result<()> {
         for number in [Number::F32, Number::DoubleSingle, Number::F64] {
             self.roots(number)?;
         }
         // These come first, so that the device has work while the host sends the rest.
         for (index, (matrix, _)) in plan.matrices.iter().enumerate() {
             self.table(index, matrix)?;
+        }
+        // Matrices that share a stencil can skip only the gap that they all have.
+        let mut stencils: Vec<Option<Rows>> = vec![None; rows.len()];
+        for (matrix, rows) in self.outline.matrices.iter().zip(rows) {
+            if let Some((owner, rows)) = matrix.stencil.zip(rows) {
+                let own = rows.gap.clone();
+                let gap = &mut stencils[owner].get_or_insert(rows).gap;
+                *gap = gap.start.max(own.start)..gap.end.min(own.end);
+            }
         }
         for (index, rows) in stencils.iter().enumerate() {
             rows.as_ref().map_or(Ok(()), |rows| self.stencil(index, rows))?;
@@ -92,7 +103,7 @@ impl Tables<'_> {
         let first = Fixed::Table { matrix: index, block: 0 };
         let (limits, wide) = (self.device.info.limits, self.outline.wide);
         let blocks =
-            |multiplier, number| Blocks::new(matrix.grid().points(), multiplier, number, &limits);
+            |convolution, number| Blocks::new(matrix.grid().points(), convolution, number, &limits);
         let number = self.outline.fixed_number(first);
         match matrix {
             _ if !self.buffers.contains_key(&Storage::Fixed(first)) => Ok(()),
@@ -100,7 +111,7 @@ impl Tables<'_> {
             _ if !matrix.grid().is_line() => self.box_table(index, matrix),
             Matrix::Banded(band) => self.write(first, 0, band.taps()),
             Matrix::Full(operator) => {
-                let Blocks { count, len } = blocks(Multiplier::Toeplitz, wide);
+                let Blocks { count, len } = blocks(Convolution::Toeplitz, wide);
                 // A transform in f32 would drown the symbol's small values.
                 if wide > Number::F32 && count == 1 && len >= SYMBOL_ON_DEVICE_FROM {
                     let symbol = operator.symbol();
@@ -108,13 +119,13 @@ impl Tables<'_> {
                         Schedule::of_symbol(self.outline, &limits, MatrixId(index), &symbol)?;
                     return self.symbol(schedule, &[(Storage::Series, &symbol.series)]);
                 }
-                let blocks = blocks(Multiplier::Toeplitz, number);
+                let blocks = blocks(Convolution::Toeplitz, number);
                 let transform = Transform::new(blocks.size());
                 let table = spectrum::scrambled_toeplitz(&operator.symbol(), &transform);
                 self.multipliers(index, blocks, &transform, &[table])
             }
             Matrix::Sine { eigenvalues, .. } => {
-                let blocks = blocks(Multiplier::Sine, number);
+                let blocks = blocks(Convolution::Sine, number);
                 let transform = Transform::new(blocks.size());
                 let tables = spectrum::scrambled_sine(eigenvalues, &transform);
                 self.multipliers(index, blocks, &transform, &tables)
@@ -137,14 +148,14 @@ impl Tables<'_> {
                 self.write(id(0), 0, &[band.taps(), &band.smoother().taps].concat())
             }
             Matrix::Sine { eigenvalues, .. } => {
-                let axes = Axes::new(grid, Multiplier::Sine, number, &limits);
+                let axes = Axes::new(grid, Convolution::Sine, number, &limits);
                 let halves = spectrum::boxes::sine(grid, eigenvalues, axes.sizes());
                 let offset =
                     &|axis: usize, k: usize, part: usize| (2 * k + part) * halves.grid.stride(axis);
                 write_all(self, Multipliers { values: &halves.values, parts: 2, offset }, &axes)
             }
             Matrix::Full(operator) => {
-                let axes = Axes::new(grid, Multiplier::Toeplitz, number, &limits);
+                let axes = Axes::new(grid, Convolution::Toeplitz, number, &limits);
                 let (transform, symbol) =
                     (BoxTransform::new(grid, axes.sizes()), operator.symbol());
                 let offset = &|axis: usize, k: usize, _| {

@@ -8,7 +8,7 @@ use rustfft::{Fft, FftPlanner};
 use super::zip_with;
 use crate::grid::{Grid, Position};
 use crate::operator::{Band, OUTSIDE, Rows};
-use crate::plan::Matrix;
+use crate::plan::{Convolution, Matrix, MatrixKind, MatrixOutline};
 
 pub(super) enum LoadedMatrix {
     Full { circulant: Circulant, rows: Rows },
@@ -22,7 +22,7 @@ impl LoadedMatrix {
         let grid = matrix.grid();
         match matrix {
             Matrix::Full(operator) => {
-                let halves = grid.resized(|_, extent| extent.next_power_of_two());
+                let halves = half_period(grid, Convolution::Toeplitz);
                 let circulant = Circulant::new(grid, halves, operator.symbol().sampled(halves));
                 Self::Full { circulant, rows: operator.rows() }
             }
@@ -35,7 +35,7 @@ impl LoadedMatrix {
                 });
                 Self::Sine(Circulant::new(
                     grid,
-                    grid.resized(|_, extent| extent + 1),
+                    half_period(grid, Convolution::Sine),
                     framed.collect(),
                 ))
             }
@@ -96,6 +96,30 @@ impl LoadedMatrix {
         };
         rows
     }
+}
+
+/// How many f64 a matrix keeps, and how many more one product with it takes.
+pub(super) fn lens(&MatrixOutline { grid, kind, .. }: &MatrixOutline) -> [usize; 2] {
+    match kind {
+        MatrixKind::Transform(convolution) => {
+            let halves = half_period(grid, convolution);
+            let period = halves.resized(|_, half| 2 * half);
+            // Each axis has a complex twiddle factor for each point, forward and inverse. A product
+            // takes one complex period, and the same again to transform it.
+            let twiddles = 2 * 2 * period.extents().iter().sum::<usize>();
+            [halves.points() + twiddles, 2 * 2 * period.points()]
+        }
+        // The Toeplitz part's product, the stencil's, and their sum.
+        MatrixKind::Banded { .. } => [0, 3 * grid.points()],
+        MatrixKind::Dense => [grid.points().pow(2), grid.points()],
+    }
+}
+
+fn half_period(grid: Grid, convolution: Convolution) -> Grid {
+    grid.resized(|_, extent| match convolution {
+        Convolution::Toeplitz => extent.next_power_of_two(),
+        Convolution::Sine => extent + 1,
+    })
 }
 
 fn inside(rows: &Rows, mut values: Vec<f64>) -> Vec<f64> {

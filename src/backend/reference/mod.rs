@@ -4,10 +4,11 @@ mod matrix;
 
 use matrix::LoadedMatrix;
 
-use super::Executor;
+use super::{Executor, Footprint};
 use crate::Result;
 use crate::grid::{Grid, Tensor};
-use crate::plan::{Finish, Op, Plan, Routine, Scalar, Vector};
+use crate::plan::{Finish, Op, Outline, Plan, Routine, Scalar, Vector};
+use crate::runtime::memory::require_large;
 use crate::runtime::sums::compensated_sum;
 
 pub(crate) struct Reference {
@@ -29,7 +30,7 @@ struct Column {
 
 impl Reference {
     pub fn load(plan: &Plan) -> Self {
-        let vectors = plan.lengths().into_iter().map(|len| vec![0.0; len]).collect();
+        let vectors = plan.vectors.iter().map(|space| vec![0.0; space.grid.points()]).collect();
         let program = Program {
             grids: plan.vectors.iter().map(|space| space.grid).collect(),
             matrices: plan.matrices.iter().map(|(matrix, _)| LoadedMatrix::new(matrix)).collect(),
@@ -37,11 +38,26 @@ impl Reference {
         };
         Self { program, columns: vec![Column { vectors, scalars: vec![0.0; plan.scalars] }] }
     }
+
+    pub fn footprint(outline: &Outline) -> Footprint {
+        let vectors: usize = outline.grids.iter().map(|grid| grid.points()).sum();
+        let lens = outline.matrices.iter().map(matrix::lens);
+        let (kept, in_product) =
+            lens.fold((0, 0), |(all, most), [kept, own]| (all + kept, own.max(most)));
+        let running = size_of::<f64>() as u64 * (vectors + kept + in_product) as u64;
+        Footprint { peak: running, running }
+    }
 }
 
 impl Executor for Reference {
     fn set_columns(&mut self, wanted: usize) -> Result<usize> {
-        self.columns.resize(wanted, self.columns[0].clone());
+        let len: usize = self.columns[0].vectors.iter().map(Vec::len).sum();
+        let added = wanted.saturating_sub(self.columns.len()) * len * size_of::<f64>();
+        require_large(added as u64, "a batch of right-hand sides")?;
+        self.columns.truncate(wanted);
+        while self.columns.len() < wanted {
+            self.columns.push(self.columns[0].clone());
+        }
         Ok(wanted)
     }
 

@@ -17,11 +17,34 @@ use std::f64::consts::PI;
 use rayon::prelude::*;
 
 use crate::fft::{Aligned, Transform, cosine};
+use crate::grid::Grid;
 use crate::operator::symbol::Symbol;
+use crate::plan::Convolution;
 use crate::runtime::tasks::{for_chunks, tabulated, vectorized};
 
 /// Positions in one task. It is a power of two, so that every task has the same frequency offsets.
 const CHUNK: usize = 1 << 11;
+
+/// The entries in all tables of multipliers, for transforms of the sizes in `padded`.
+pub(super) fn tables_len(convolution: Convolution, padded: Grid) -> usize {
+    match convolution {
+        Convolution::Toeplitz => padded.points(),
+        Convolution::Sine => (convolution.width() * padded.points()) << (padded.dim() - 1),
+    }
+}
+
+/// The memory that computing those tables takes, beside the tables themselves.
+pub(super) fn working_bytes(convolution: Convolution, grid: Grid, padded: Grid) -> u64 {
+    let len = match convolution {
+        // The series, and its complex spectrum.
+        Convolution::Toeplitz => grid.points() + 2 * padded.points(),
+        // The kernel, which is twice as long, and its spectrum.
+        Convolution::Sine if grid.is_line() => 2 * grid.points() + 2 * padded.points(),
+        // An even and an odd multiplier along each axis.
+        Convolution::Sine => padded.points() << grid.dim(),
+    };
+    size_of::<f64>() as u64 * len as u64
+}
 
 /// The real multipliers of a Toeplitz product, Yₖ = tₖ Xₖ, in the order of `transform` and with
 /// the 1/N.

@@ -51,6 +51,16 @@ pub(crate) fn require_available(bytes: u64, task: &str) -> Result<()> {
         .map_or(Ok(()), |cause| Err(Error::Limit(format!("{cause}; use a smaller size"))))
 }
 
+/// As [`require_available`], but a small request is granted even when a GPU's drivers are loaded.
+pub(crate) fn require_large(bytes: u64, task: &str) -> Result<()> {
+    if bytes <= ALWAYS_GRANTED { Ok(()) } else { require_available(bytes, task) }
+}
+
+/// Whether `bytes` more can be mapped. Pages that are never touched count only against `ulimit`.
+pub(crate) fn fits_under_caps(bytes: u64) -> bool {
+    mappable().is_none_or(|left| bytes + RESERVE <= left)
+}
+
 /// Refuses `task` unless `bytes` more can be mapped, as for stacks that are hardly used.
 pub(crate) fn require_mappable(bytes: u64, task: &str, remedy: &str) -> Result<()> {
     shortage(bytes + RESERVE, mappable(), task)

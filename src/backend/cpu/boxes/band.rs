@@ -12,7 +12,7 @@ use super::transfer::Transfer;
 use crate::backend::cpu::rows::Finish;
 use crate::fft::{Aligned, Real};
 use crate::grid::Grid;
-use crate::operator::{Band, Smoother};
+use crate::operator::{Band, Rows, Smoother};
 use crate::runtime::tasks::{THREADED_FROM, for_chunks, vectorized};
 
 pub(in crate::backend::cpu) struct BoxBand<T> {
@@ -48,12 +48,12 @@ struct Pipeline<'a, T> {
 }
 
 impl<T: Real> BoxBand<T> {
-    pub fn new(band: &Band) -> Self {
+    pub fn new(band: &Band, rows: Rows) -> Self {
         Self {
             taps: Taps::new(band.reach(), band.taps()),
             smoother: Taps::new(1, &band.smoother().taps),
             level: T::rounded(band.smoother().level),
-            rows: BoxRows::new(band.rows()),
+            rows: BoxRows::new(rows),
             rings: Default::default(),
         }
     }

@@ -8,6 +8,7 @@ use crate::backend::cpu::tables::{reordered, same_type};
 use crate::backend::spectrum::boxes;
 use crate::fft::{Aligned, BoxTransform, Buffers, Multiplier, Real};
 use crate::grid::Grid;
+use crate::operator::Rows;
 use crate::runtime::tasks::vectorized;
 
 pub(in crate::backend::cpu) struct BoxConvolution<T> {
@@ -19,15 +20,10 @@ pub(in crate::backend::cpu) struct BoxConvolution<T> {
 }
 
 impl<T: Real> BoxConvolution<T> {
-    pub fn of_operator(operator: &Operator) -> Self {
+    pub fn of_operator(operator: &Operator, rows: Rows) -> Self {
         let exact = exact_transform(operator.grid());
         let table = boxes::toeplitz(operator.symbol(), &exact);
-        Self::new(
-            operator.grid(),
-            exact,
-            Multiplier::Real(table),
-            Some(BoxRows::new(operator.rows())),
-        )
+        Self::new(operator.grid(), exact, Multiplier::Real(table), Some(BoxRows::new(rows)))
     }
 
     pub fn of_sines(grid: Grid, eigenvalues: &[f64]) -> Self {
@@ -52,11 +48,8 @@ impl<T: Real> BoxConvolution<T> {
         Self { transform, multiplier, rows, buffers: Spares::default() }
     }
 
-    pub fn scratch_len(&self) -> usize {
-        self.transform.spectrum_len()
-    }
-
     pub fn product(&self, x: &[T], finish: Finish<T>, spectrum: &mut [T], out: &mut [T]) {
+        debug_assert_eq!(spectrum.len(), self.transform.spectrum_len());
         let mut buffers = self.buffers.lend(|| self.transform.buffers());
         let (multiplier, scratch) = (self.multiplier.borrowed(), (spectrum, &mut buffers[..]));
         self.transform.convolve(x, multiplier, scratch, out, |start, product, out| {

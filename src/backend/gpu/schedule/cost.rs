@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
-use super::{Dispatch, Fixed, Outline, Schedule, Storage};
+use super::{Dispatch, Fixed, Schedule, Storage};
 use crate::backend::gpu::Limits;
-use crate::plan::{Finish, Matrix, Number, Op, Plan, Routine, Space};
+use crate::plan::{Finish, Matrix, Number, Op, Outline, Plan, Routine, Space};
 use crate::{Operator, Result};
 
 /// The counts of one run of a routine.

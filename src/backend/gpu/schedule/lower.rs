@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
-use super::Outline;
 use super::dispatch::{Dispatch, Draft, Fixed, Params, Slot, Storage};
-use super::outline::Kind;
 use super::window::{Window, windows};
 use crate::backend::gpu::Limits;
 use crate::backend::gpu::encoding::scalar_bytes;
 use crate::backend::gpu::kernel::{BAND_ROWS, Kernel, REDUCE_ROWS};
-use crate::plan::{Calculation, Factor, Finish, MatrixId, Number, Op, Reduction, Vector};
+use crate::plan::{
+    Calculation, Factor, Finish, MatrixId, MatrixKind, Number, Op, Outline, Reduction, Vector,
+};
 
 /// The bits that describe a vector to shaders/pointwise/map.wgsl.
 const FULL_RANGE: usize = 1;
@@ -197,11 +197,11 @@ impl Lowering<'_> {
         let on_vectors =
             |w: &Window, d: Draft| d.bind(Slot::X, w.of(x)).bind(Slot::Result, w.of(out));
         match outline.kind {
-            Kind::Transform(multiplier) => self.transform(product, multiplier),
-            Kind::Banded { .. } => {
+            MatrixKind::Transform(convolution) => self.transform(product, convolution),
+            MatrixKind::Banded { .. } => {
                 self.each_window(x, |w| on_vectors(w, self.band(Kernel::Banded, matrix, finish, w)))
             }
-            Kind::Dense => self.each_window(x, |w| {
+            MatrixKind::Dense => self.each_window(x, |w| {
                 on_vectors(w, Draft::by_row(Kernel::Dense, w.params()))
                     .bind(Slot::Table, table(matrix, 0, outline.grid.points().pow(2)))
             }),
@@ -209,7 +209,7 @@ impl Lowering<'_> {
     }
 
     fn band(&self, kernel: Kernel, matrix: MatrixId, finish: Finish, window: &Window) -> Draft {
-        let Kind::Banded { taps, .. } = self.outline.matrices[matrix.0].kind else {
+        let MatrixKind::Banded { taps, .. } = self.outline.matrices[matrix.0].kind else {
             unreachable!("plans descend and ascend on banded matrices only")
         };
         let dispatch = Draft::by_tile(kernel, BAND_ROWS, Params { taps, ..window.params() })

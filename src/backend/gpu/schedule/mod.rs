@@ -18,8 +18,6 @@ pub(super) use boxes::Axes;
 pub(crate) use cost::{Cost, cost, sweep_plan};
 pub(super) use dispatch::{Dispatch, Fixed, Storage};
 use lower::{Lowering, lower};
-use outline::Kind;
-pub(super) use outline::Outline;
 pub(super) use roots::roots;
 pub(super) use submission::Submission;
 pub(super) use transform::Blocks;
@@ -28,7 +26,7 @@ use super::Limits;
 use super::encoding::{bytes_of, scalar_bytes};
 use super::kernel::Kernel;
 use crate::operator::symbol::Symbol;
-use crate::plan::{MatrixId, Op, Routine, Vector};
+use crate::plan::{MatrixId, MatrixKind, Op, Outline, Routine, Vector};
 use crate::runtime::memory::readable;
 use crate::{Error, Result};
 
@@ -65,9 +63,9 @@ impl Schedule {
             buffers.insert(Storage::Vector(vector), bytes_of(number, order * columns));
         }
         for matrix in outline.matrices.iter().filter(|matrix| !matrix.grid.is_line()) {
-            if let Kind::Transform(multiplier) = matrix.kind
+            if let MatrixKind::Transform(convolution) = matrix.kind
                 && let Some(most) =
-                    Axes::new(matrix.grid, multiplier, matrix.number, limits).exceeded_extent()
+                    Axes::new(matrix.grid, convolution, matrix.number, limits).exceeded_extent()
             {
                 return Err(Error::Limit(format!(
                     "this GPU takes at most {most} points along an axis of a box; use fewer, or the cpu back end"

@@ -8,9 +8,9 @@ use super::roots::{root, roots_len};
 use super::window::windows;
 use crate::backend::gpu::Limits;
 use crate::backend::gpu::encoding::bytes_of;
-use crate::backend::gpu::kernel::{Kernel, MOST_LANES, Multiplier, Role, Tile};
+use crate::backend::gpu::kernel::{Kernel, MOST_LANES, Role, Tile};
 use crate::operator::symbol::Symbol;
-use crate::plan::{MatrixId, Number, Vector};
+use crate::plan::{Convolution, MatrixId, Number, Vector};
 
 /// The layers that an invocation does in its sixteen registers.
 pub(super) const STAGE_BITS: u32 = 4;
@@ -26,9 +26,9 @@ pub(in crate::backend::gpu) struct Blocks {
 }
 
 impl Blocks {
-    pub fn new(order: usize, multiplier: Multiplier, number: Number, limits: &Limits) -> Self {
+    pub fn new(order: usize, convolution: Convolution, number: Number, limits: &Limits) -> Self {
         let size = order.next_power_of_two().max(1 << STAGE_BITS);
-        let fitting = limits.binding_len(number) / multiplier.width().max(2);
+        let fitting = limits.binding_len(number) / convolution.width().max(2);
         let len = size.min(1 << fitting.ilog2());
         Self { count: size / len, len }
     }
@@ -44,17 +44,17 @@ impl Blocks {
 }
 
 impl Lowering<'_> {
-    pub fn transform(&self, product: Product, multiplier: Multiplier) -> Vec<Draft> {
+    pub fn transform(&self, product: Product, convolution: Convolution) -> Vec<Draft> {
         let Product { matrix, x, finish, out } = product;
         let outline = self.outline.matrices[matrix.0];
-        let blocks = Blocks::new(outline.grid.points(), multiplier, self.number, self.limits);
+        let blocks = Blocks::new(outline.grid.points(), convolution, self.number, self.limits);
         if blocks.count == 1 {
-            return self.convolution(product, multiplier, blocks, 0);
+            return self.convolution(product, convolution, blocks, 0);
         }
         let mut dispatches = Vec::new();
         for block in 0..blocks.count {
             dispatches.extend(self.folds(Kernel::Fold, x, blocks, block));
-            dispatches.extend(self.convolution(product, multiplier, blocks, block));
+            dispatches.extend(self.convolution(product, convolution, blocks, block));
             dispatches.extend(self.folds(Kernel::Unfold, out, blocks, block));
         }
         if outline.stencil.is_some() {
@@ -72,7 +72,7 @@ impl Lowering<'_> {
     fn convolution(
         &self,
         Product { matrix, x, finish, out }: Product,
-        multiplier: Multiplier,
+        convolution: Convolution,
         blocks: Blocks,
         block: usize,
     ) -> Vec<Draft> {
@@ -87,7 +87,7 @@ impl Lowering<'_> {
                 self.pass(role, outer, passes[depth], (blocks, block), whole.params());
             let innermost = matches!(role, Role::Convolve(_));
             if innermost {
-                let len = multiplier.width() * blocks.len;
+                let len = convolution.width() * blocks.len;
                 dispatch = dispatch.bind(Slot::Table, table(matrix, block, len));
             }
             if !(outer && innermost) {
@@ -96,7 +96,7 @@ impl Lowering<'_> {
                     dispatch.bind_crossing(Slot::Scratch, scratch, if outer { 1 } else { 2 });
             }
             if outer {
-                let unread = role == Role::Inverse && multiplier == Multiplier::Sine;
+                let unread = role == Role::Inverse && convolution == Convolution::Sine;
                 dispatch = dispatch.bind_crossing(Slot::X, whole.of(x), (!unread).into());
             }
             if outer && role != Role::Forward {
@@ -108,13 +108,13 @@ impl Lowering<'_> {
         let last = passes.len() - 1;
         let forward = (0..last).map(|depth| dispatch(depth, Role::Forward));
         let inverse = (0..last).rev().map(|depth| dispatch(depth, Role::Inverse));
-        forward.chain([dispatch(last, Role::Convolve(multiplier))]).chain(inverse).collect()
+        forward.chain([dispatch(last, Role::Convolve(convolution))]).chain(inverse).collect()
     }
 
     /// Fills the table of a Toeplitz matrix from the series of its symbol, in a single block.
     pub fn symbol(&self, matrix: MatrixId, symbol: &Symbol) -> Vec<Draft> {
         let len = symbol.series.len();
-        let blocks = Blocks::new(len, Multiplier::Toeplitz, self.number, self.limits);
+        let blocks = Blocks::new(len, Convolution::Toeplitz, self.number, self.limits);
         let rows = Params { columns: 1, len, ..Params::default() };
         let scratch = (Storage::Scratch(0), 0..2 * blocks.len);
         let forward = |(depth, pass): (usize, Pass)| {

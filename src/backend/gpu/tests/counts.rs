@@ -10,6 +10,18 @@ use crate::plan::Vector;
 use crate::solver::default_plan;
 
 #[test]
+fn the_footprint_counts_the_buffers_unless_the_device_has_its_own_memory() {
+    let Some(mut device) = device() else { return };
+    let (plan, _) = sweep_plan(5000, Number::F32);
+    let allocated = GpuExecutor::load(&device, &plan).unwrap().allocated_bytes();
+    let [shared, discrete] = [false, true].map(|discrete| {
+        device.info.discrete = discrete;
+        GpuExecutor::footprint(&device, &crate::plan::Outline::of(&plan)).unwrap()
+    });
+    assert_eq!([shared.running - discrete.running, shared.peak - discrete.peak], [allocated; 2]);
+}
+
+#[test]
 fn a_sweep_at_a_million_unknowns_is_three_dispatches() {
     let order = (1 << 20) - 1;
     for (number, real) in [(Number::F32, 4), (Number::F64, 8)] {

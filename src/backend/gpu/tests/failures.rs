@@ -4,8 +4,8 @@ use std::sync::atomic::Ordering;
 
 use super::*;
 use crate::Error;
-use crate::backend::gpu::schedule::{Outline, Schedule};
-use crate::plan::Vector;
+use crate::backend::gpu::schedule::Schedule;
+use crate::plan::{Outline, Vector};
 
 #[test]
 fn sizes_past_the_limits_are_refused() {

@@ -3,9 +3,9 @@
 use super::*;
 use crate::backend::conformance::{compare, compare_arithmetic, compare_transforms};
 use crate::backend::gpu::queue::COUNT_SHADER;
-use crate::backend::gpu::schedule::{Outline, Schedule};
+use crate::backend::gpu::schedule::Schedule;
 use crate::backend::gpu::shader::Shader;
-use crate::plan::{Matrix, MatrixId};
+use crate::plan::{Matrix, MatrixId, Outline};
 
 /// Every kernel once, as a GPU would get it. On Linux, the tests below run it on other drivers.
 #[test]

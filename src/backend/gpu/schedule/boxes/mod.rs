@@ -10,10 +10,9 @@ use window::{Window, windows};
 
 use super::dispatch::{Draft, Fixed, Mode, Params, Slot, Storage};
 use super::lower::{Lowering, Product, table};
-use super::outline::{Kind, MatrixOutline};
 use crate::backend::gpu::kernel::Kernel;
 use crate::grid::Grid;
-use crate::plan::{Finish, MatrixId, Op, Vector};
+use crate::plan::{Finish, MatrixId, MatrixKind, MatrixOutline, Op, Vector};
 
 /// The bits of `stencil` in shaders/box/points.wgsl.
 const HAS_DIAGONAL: u32 = 1;
@@ -52,16 +51,16 @@ impl Lowering<'_> {
         Some(match op {
             Op::Product { matrix, x, finish, out } => {
                 match (self.outline.matrices[matrix.0].kind, finish) {
-                    (Kind::Transform(multiplier), _) => {
-                        self.box_transform(Product { matrix, x, finish, out }, multiplier)
+                    (MatrixKind::Transform(convolution), _) => {
+                        self.box_transform(Product { matrix, x, finish, out }, convolution)
                     }
-                    (Kind::Banded { .. }, Finish::Sweep { rhs, omega }) => {
+                    (MatrixKind::Banded { .. }, Finish::Sweep { rhs, omega }) => {
                         sweep_from(matrix, stored(x), (rhs, omega), out)
                     }
-                    (Kind::Banded { .. }, _) => {
+                    (MatrixKind::Banded { .. }, _) => {
                         self.box_band(matrix, stored(x), finish, stored(out))
                     }
-                    (Kind::Dense, _) => return None,
+                    (MatrixKind::Dense, _) => return None,
                 }
             }
             Op::FirstSweep { matrix, omega, rhs, out } => {
@@ -122,7 +121,7 @@ impl Lowering<'_> {
             let mut params =
                 Params { omega, keep: x.is_some().into(), origin: outline.origin, ..w.params() };
             let mut taps = None;
-            if let Kind::Banded { taps: first_tap, level, .. } = outline.kind {
+            if let MatrixKind::Banded { taps: first_tap, level, .. } = outline.kind {
                 (params.taps, params.origin, params.boxed.first_tap) = (2, level, first_tap as u32);
                 taps = Some(box_taps(matrix, outline));
             }
@@ -184,7 +183,7 @@ impl Lowering<'_> {
             finish.map_or((Mode::Bare, None, 0.0), |finish| outline.mode(finish));
         draft.params = Params { mode, omega, origin: outline.origin, ..draft.params };
         let outline = Some(outline).filter(|_| mode != Mode::Bare);
-        let coupling = outline.filter(|outline| outline.has_coupling).and_then(|outline| {
+        let coupling = outline.filter(|outline| outline.coupling_len > 0).and_then(|outline| {
             draft.params.boxed.stencil |= HAS_COUPLING;
             Some(w.of_fixed(
                 Storage::Fixed(Fixed::Coupling(outline.stencil?)),
@@ -204,7 +203,8 @@ fn with_diagonal(
     w: &Window,
     filler: (Storage, Range<usize>),
 ) -> Draft {
-    let owner = outline.filter(|outline| outline.has_diagonal).and_then(|outline| outline.stencil);
+    let owner =
+        outline.filter(|outline| outline.diagonal_len > 0).and_then(|outline| outline.stencil);
     draft.params.boxed.stencil |= owner.map_or(0, |_| HAS_DIAGONAL);
     let diagonal = owner.map(|owner| w.of_fixed(Storage::Fixed(Fixed::Diagonal(owner)), 1));
     draft.bind_or_fill([(Slot::Diagonal, diagonal)], filler)
@@ -212,11 +212,13 @@ fn with_diagonal(
 
 /// The entries for each point in the widest array that a product reads.
 fn coupling_width(outline: MatrixOutline) -> usize {
-    if outline.has_coupling { (1 << outline.grid.dim()) - 1 } else { 1 }
+    if outline.coupling_len > 0 { (1 << outline.grid.dim()) - 1 } else { 1 }
 }
 
 fn taps_along_axis(outline: MatrixOutline) -> usize {
-    let Kind::Banded { reach, .. } = outline.kind else { unreachable!("only bands have taps") };
+    let MatrixKind::Banded { reach, .. } = outline.kind else {
+        unreachable!("only bands have taps")
+    };
     reach + 1
 }
 

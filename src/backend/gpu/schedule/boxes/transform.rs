@@ -15,11 +15,11 @@ use super::super::transform::{Blocks, STAGE_BITS, shared_tile};
 use super::coupling_width;
 use super::window::{Window, windows};
 use crate::backend::gpu::Limits;
-use crate::backend::gpu::kernel::{Kernel, LineRole, Multiplier, Tile};
+use crate::backend::gpu::kernel::{Kernel, LineRole, Tile};
 use crate::backend::spectrum::boxes::series_factor;
 use crate::grid::Grid;
 use crate::operator::symbol::Symbol;
-use crate::plan::{MatrixId, Number};
+use crate::plan::{Convolution, MatrixId, Number};
 
 /// The tiles that a workgroup takes in turn: `TURNS` in shaders/box/lines.wgsl.
 const TURNS: usize = 2;
@@ -30,7 +30,7 @@ const MOST_BLOCKS: usize = 32;
 #[derive(Clone)]
 pub(in crate::backend::gpu) struct Axes {
     grid: Grid,
-    multiplier: Multiplier,
+    convolution: Convolution,
     tile: Tile,
     pub blocks: Vec<Blocks>,
 }
@@ -45,7 +45,7 @@ struct Place {
 }
 
 impl Axes {
-    pub fn new(grid: Grid, multiplier: Multiplier, number: Number, limits: &Limits) -> Self {
+    pub fn new(grid: Grid, convolution: Convolution, number: Number, limits: &Limits) -> Self {
         let tile = shared_tile(number, limits);
         let of_axis = |&extent: &usize| {
             let size = extent.next_power_of_two().max(1 << STAGE_BITS);
@@ -53,7 +53,7 @@ impl Axes {
             Blocks { count: size / len, len }
         };
         let mut axes =
-            Self { grid, multiplier, tile, blocks: grid.extents().iter().map(of_axis).collect() };
+            Self { grid, convolution, tile, blocks: grid.extents().iter().map(of_axis).collect() };
         for axis in (1..grid.dim()).rev() {
             let largest = |axes: &Self| {
                 (0..axis).map(|axis| axes.array_len(axis, 1)).fold(axes.table_len(), usize::max)
@@ -102,7 +102,7 @@ impl Axes {
 
     /// For one combination of blocks.
     fn table_len(&self) -> usize {
-        let parts = if self.multiplier == Multiplier::Sine { 1 << self.grid.dim() } else { 1 };
+        let parts = if self.convolution == Convolution::Sine { 1 << self.grid.dim() } else { 1 };
         parts * self.blocks.iter().map(|blocks| blocks.len).product::<usize>()
     }
 
@@ -124,10 +124,10 @@ impl Axes {
 }
 
 impl Lowering<'_> {
-    pub(super) fn box_transform(&self, product: Product, multiplier: Multiplier) -> Vec<Draft> {
+    pub(super) fn box_transform(&self, product: Product, convolution: Convolution) -> Vec<Draft> {
         let Product { matrix, x, finish, out } = product;
         let outline = self.outline.matrices[matrix.0];
-        let axes = &Axes::new(outline.grid, multiplier, self.number, self.limits);
+        let axes = &Axes::new(outline.grid, convolution, self.number, self.limits);
         let (x, out) = (Storage::Vector(x.0), Storage::Vector(out.0));
         let convolve = |place: Place| {
             let [source, result] = axes.arrays(0, self.columns);
@@ -171,7 +171,7 @@ impl Lowering<'_> {
 
     /// Fills the tables of a Toeplitz matrix from [`Storage::Series`] and [`Storage::SlabSymbol`].
     pub fn box_symbol(&self, matrix: MatrixId, symbol: &Symbol) -> Vec<Draft> {
-        let axes = &Axes::new(symbol.grid, Multiplier::Toeplitz, self.number, self.limits);
+        let axes = &Axes::new(symbol.grid, Convolution::Toeplitz, self.number, self.limits);
         let last = |place: Place| {
             let mut draft = self.along(axes, LineRole::Symbol, place, None);
             let rows = axes.table_len() / axes.blocks[0].len;
@@ -253,7 +253,7 @@ impl Lowering<'_> {
         boxed.next_bits = (axes.lines_in_workgroup(next) / 2).ilog2();
 
         let kernel =
-            Kernel::Lines { role, multiplier: axes.multiplier, outer: window.is_some(), tile };
+            Kernel::Lines { role, convolution: axes.convolution, outer: window.is_some(), tile };
         let groups = (params.end - params.start).div_ceil(axes.lines_in_workgroup(axis));
         // Centring takes half angles.
         let roots = (Storage::Fixed(Fixed::Roots(self.number)), 0..roots_len(2 * blocks.size()));
