@@ -57,13 +57,14 @@ pub use backend::products::Product;
 pub use choice::{Backend, Cycle, Method, Precision, Start, Stop, UnknownName};
 pub use error::{Error, Result};
 pub use evolution::{Evolution, Scheme};
+pub use faer;
 pub use model::{Arguments, Boundary, ErrorNorms, Field, Formula, Kernel, Mesh, Model};
 pub use monitor::{Monitor, Progress};
 pub use operator::Operator;
 pub use options::Options;
 pub use problem::Eigenpairs;
 pub use report::{Report, Solution, Status};
-pub use solver::{Level, Solver};
+pub use solver::{Level, MatrixFree, Solver};
 pub use spec::Problem;
 
 /// Runs the Rust examples of the manual.

@@ -8,6 +8,7 @@ mod assurance;
 mod audit;
 mod certificate;
 mod direct;
+mod interop;
 pub(crate) mod iteration;
 mod krylov;
 pub(crate) mod outcome;
@@ -28,6 +29,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use certificate::Certifier;
+pub use interop::MatrixFree;
 use iteration::Destination;
 pub(crate) use krylov::Arnoldi;
 use outcome::Outcome;

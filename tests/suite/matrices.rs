@@ -1,5 +1,7 @@
 //! Users' matrices that multigrid was not made for.
 
+mod interop;
+
 use nlmg::{Error, Method, Operator, Options, Solver, Status};
 
 use crate::common::*;

@@ -60,6 +60,19 @@ fn a_lost_device_is_an_error_everywhere() {
 }
 
 #[test]
+fn a_lost_device_is_an_error_under_faers_traits() {
+    use faer::matrix_free::LinOp;
+    let Some(device) = private_device(wgpu::Limits::default()) else { return };
+    let operator = model(Kernel::fractional(1.5), 16).operator().unwrap();
+    let mut solver = resident_solver(&device, &operator, Method::MgCg);
+    device.handle.destroy();
+    let [x, mut out] = [(); 2].map(|()| faer::Mat::<f64>::ones(15, 1));
+    let stack = faer::dyn_stack::MemStack::new(&mut []);
+    let outcome = solver.with_faer(|a, _| a.apply(out.as_mut(), x.as_ref(), faer::Par::Seq, stack));
+    assert!(matches!(outcome, Err(Error::Device(_))) && out[(0, 0)].is_nan(), "{outcome:?}");
+}
+
+#[test]
 fn a_lost_device_is_replaced_when_opened_again() {
     if device().is_none() {
         return;
