@@ -1,4 +1,4 @@
-// The first axis, which comes last: the forward transform, the multipliers and the inverse.
+// The innermost pass, along the first axis: the forward transform, the multipliers and the inverse.
 
 // A line of one piece is convolved in place.
 fn source(line: u32, point: u32, is_whole: bool) -> Real {

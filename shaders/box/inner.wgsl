@@ -1,4 +1,4 @@
-// The ends of a pass that has other passes outside it.
+// Where a pass along any axis but the last reads and writes: in the interleaved arrays.
 
 fn place_of(line: u32, point: u32) -> u32 {
     return interleaved(line, point, p.extent, p.low + 1u);

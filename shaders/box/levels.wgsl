@@ -1,4 +1,5 @@
-// Between the levels of a box. The window of the coarse one starts at point `p.coarse_base`.
+// Transfers between the levels of a box. The window of the coarse level starts at point
+// `p.coarse_base`.
 
 fn is_halved() -> vec3<bool> {
     return p.shape.xyz != p.coarse_shape.xyz;
@@ -27,7 +28,7 @@ fn prolonged_point(e: Entry) -> Real {
     return times(times(p.weight, halved(is_between.x + is_between.y + is_between.z)), sum);
 }
 
-// 2⁻ⁿ. A division need not be exact.
+// 2^−count, built from its bits because a division need not be exact.
 fn halved(count: u32) -> Real {
     return from_f32(bitcast<f32>((127u - count) << 23u));
 }

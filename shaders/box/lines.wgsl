@@ -38,7 +38,8 @@ fn piece_factor(piece: u32) -> Complex {
     return root(reverseBits(reverseBits(p.node) * piece));
 }
 
-// Zero past the ends. It loads without a branch, so that all loads wait for memory together.
+// A point of a line, or zero past the ends. It loads without a branch, so that the latencies of all
+// loads overlap.
 fn source_or_zero(line: u32, point: u32, is_whole: bool) -> Real {
     let value = source(min(line, p.end - 1u), min(point, p.extent - 1u), is_whole);
     return select(Real(), value, (line < p.end) & (point < p.extent));

@@ -1,4 +1,4 @@
-// The ends of the pass along the last axis: x in, the finished product out.
+// The pass along the last axis reads x, and writes the finished product.
 
 fn place_of(line: u32, point: u32) -> u32 {
     return line * p.extent + point - p.base;

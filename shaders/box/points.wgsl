@@ -1,11 +1,11 @@
-// Points of a box, the stencil at them, and what becomes of a product.
+// Points of a box, the stencil at them, and the residual or sweep that finishes a product.
 //
 // A kernel may see only a window of each vector, which starts at point `p.base`.
 
 const HAS_DIAGONAL = 1u;
 const HAS_COUPLING = 2u;
 
-// The host sends a larger diagonal entry than this for a point that is no unknown.
+// A diagonal entry above this marks a point that the matrix leaves out.
 const OUTSIDE_FROM = 1e37f;
 
 fn box_entry(column: u32, i: u32) -> Entry {
@@ -38,12 +38,12 @@ fn is_outside(entry: Real) -> bool {
     return to_f32(entry) > OUTSIDE_FROM;
 }
 
-// One step along each axis of a set.
+// The distance in memory of one step along each axis whose bit is set.
 fn step_along(axes: u32) -> u32 {
     return (axes & 1u) * p.strides.x + ((axes >> 1u) & 1u) * p.strides.y + (axes >> 2u) * p.strides.z;
 }
 
-// What the stencil takes from the neighbours. `Link` in src/operator/stencil.rs has the layout, but
+// The stencil's off-diagonal terms in a row. `Link` in src/operator/stencil.rs has the layout, but
 // here the entries of one point lie side by side.
 fn coupled(e: Entry) -> Real {
     let sets = (1u << p.dim) - 1u;

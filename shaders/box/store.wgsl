@@ -1,4 +1,5 @@
-// The adjoint of `load_line`. The loads for four points wait for memory together.
+// The adjoint of `load_line`. Four points are loaded before any is stored, so that their latencies
+// overlap.
 
 fn store_line(s: Stage, line: u32) {
     for (var piece = 0u; piece < p.pieces; piece++) {

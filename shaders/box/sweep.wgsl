@@ -1,4 +1,4 @@
-// result = ω S rhs, plus x unless `p.keep` is zero, plus weight · P coarse unless that weight is.
+// result = ω S rhs + x + weight · P coarse. x is left out if `p.keep` is zero.
 //
 // S is the `Smoother` of src/operator/smoother.rs, whose level is `p.origin`. With no taps it is
 // the inverse of the diagonal.

@@ -8,8 +8,8 @@ fn opaque(value: f32) -> f32 {
     return bitcast<f32>(bitcast<u32>(value) ^ p.zero);
 }
 
-// The error is small beside the terms, though not beside a sum that cancels. That is no worse
-// than rounding the terms, and takes half the work.
+// The error is small relative to a and b, but not to their sum if it cancels. That is no worse than
+// rounding a and b, and takes half the work of an exact sum.
 fn plus(a: Real, b: Real) -> Real {
     let high = two_sum(a.x, b.x);
     return normalized(high.x, high.y + (a.y + b.y));
@@ -19,7 +19,7 @@ fn minus(a: Real, b: Real) -> Real {
     return plus(a, -b);
 }
 
-// Its low word may be a few ulps of the high one.
+// A product that is not normalised: its low word may be a few ulps of the high one.
 fn loose_product(a: Real, b: Real) -> Real {
     let high = two_product(a.x, b.x);
     return Real(high.x, high.y + (a.x * b.y + a.y * b.x));
@@ -68,15 +68,15 @@ struct Scalar {
     exponent: i32,
 }
 
-// Below that of any product, so that a zero never sets the scale of a sum.
+// The exponent of zero is below that of any product, so a zero never sets the scale of a sum.
 const EXPONENT_OF_ZERO = -10000;
 
-// Zero below the range of f32.
+// 2^exponent, or zero if that is below the range of f32.
 fn power_of_two(exponent: i32) -> f32 {
     return bitcast<f32>(u32(clamp(exponent + 127, 0, 254)) << 23u);
 }
 
-// Brings the value near one.
+// value · 2^exponent, normalised so that the stored value is near one.
 fn scalar(value: Real, exponent: i32) -> Scalar {
     let own = min(i32((bitcast<u32>(value.x) >> 23u) & 0xffu) - 127, 126);
     return Scalar(shifted(value, -own), select(exponent + own, EXPONENT_OF_ZERO, is_zero(value)));
@@ -120,7 +120,7 @@ fn scalar_is_zero(a: Scalar) -> bool {
     return is_zero(a.value);
 }
 
-// The exponent goes in by halves, each of which f32 can hold.
+// factor · a. The exponent is applied in two halves, each of which f32 can hold.
 fn scaled(factor: Scalar, a: Real) -> Real {
     let first = factor.exponent >> 1u;
     return shifted(times(factor.value, shifted(a, first)), factor.exponent - first);

@@ -16,7 +16,7 @@ fn normalized(high: f32, low: f32) -> Real {
     return Real(sum, small - opaque(sum - high));
 }
 
-// Twelve bits each, so that their products are exact.
+// Splits a into two halves of twelve bits, whose products are exact.
 fn halves(a: f32) -> vec2<f32> {
     let high = bitcast<f32>(bitcast<u32>(a) & 0xfffff000u);
     return vec2(high, opaque(a - high));

@@ -15,7 +15,7 @@ fn signed_power(bits: u32) -> f32 {
     return bitcast<f32>(bits & (SIGN | EXPONENT));
 }
 
-// To the 24 bits that f32 holds.
+// Rounds n to the 24 significant bits that f32 holds.
 fn rounded(n: u32) -> u32 {
     let dropped = firstLeadingBit(n | IMPLIED_BIT) - 23u;
     return ((n + ((1u << dropped) >> 1u)) >> dropped) << dropped;
@@ -26,7 +26,8 @@ fn two_sum(a: f32, b: f32) -> Real {
     let ordered = select(bits, bits.yx, (bits.x & ~SIGN) < (bits.y & ~SIGN));
     let gap = min(((ordered.x & EXPONENT) - (ordered.y & EXPONENT)) >> 23u, 31u);
 
-    // Six more bits hold a sum that cancels. What is shifted out below them is all error.
+    // Six guard bits keep a sum that cancels exact. Bits that are shifted out below them go to the
+    // error.
     let large = significand(ordered.x) << 6u;
     let small = significand(ordered.y) << 6u;
     let aligned = small >> gap;

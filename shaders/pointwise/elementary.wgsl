@@ -4,7 +4,8 @@
 const QUARTER_PI: Real = 0.7853981633974483;
 const TWO_PI: Real = 6.283185307179586;
 const LN_2: Real = 0.6931471805599453;
-// The first parts are so short that their multiples are exact.
+// ln 2 and π/2 are split into parts. The leading parts have so few bits that their multiples are
+// exact.
 const LN_2_HIGH: Real = 0.693359375;
 const LN_2_LOW: Real = -2.1219444005469057e-4;
 const HALF_PI_HIGH: Real = 1.5703125;
@@ -12,16 +13,17 @@ const HALF_PI_MIDDLE: Real = 4.837512969970703e-4;
 const HALF_PI_LOW: Real = 7.549789954891882e-8;
 // Past this, f32 does not find the nearest multiple of π/2.
 const LARGEST_ANGLE = 1e6;
-// A power takes out at most 2 to this; e to the next is out of range even after that.
+// `power` splits off at most this power of two. Beyond the largest logarithm, eˣ is out of range even
+// after that.
 const MOST_DOUBLINGS = 4000.0;
 const LARGEST_LOGARITHM = 5000.0;
 
-// Then sin a, atan a, eᵃ − 1 and ln(1 + a) are all a.
+// Whether a is so small that sin a, atan a, eᵃ − 1 and ln(1 + a) all round to a.
 fn is_tiny(a: Parts) -> bool {
     return a.exponent < -60;
 }
 
-// a less a nearest integer. Each pass takes off what an f32 can hold.
+// a minus the nearest integer. Each pass subtracts as much as an f32 can hold.
 fn fractional_part(a: Real) -> Real {
     var rest = a;
     for (var passes = 0u; passes < 4u; passes++) {

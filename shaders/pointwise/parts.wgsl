@@ -9,8 +9,8 @@ struct Parts {
 
 const ONE: Real = 1.0;
 
-// Exponents for what has none. Sums, products and quotients with a finite number stay far outside
-// the range of f64, so they come out right when they are stored.
+// The exponents that mark zero, infinity and NaN. After a sum, product or quotient with a finite
+// number they are still far outside the range of f64, so the stored result is right.
 const VANISHING = -1000000;
 const INFINITE = 1000000;
 const UNDEFINED = 100000000;
@@ -47,7 +47,7 @@ fn shifted_by(a: Real, exponent: i32) -> Real {
     return value;
 }
 
-// Makes an operand of a result.
+// Normalises a result, so that its fraction is zero or between √½ and √2 in size.
 fn rebalanced(a: Parts) -> Parts {
     var parts = a;
     // A fraction outside the range of f32 takes several tries.
@@ -79,8 +79,8 @@ fn real_of(a: Parts) -> Real {
     return shifted_by(a.fraction, a.exponent);
 }
 
-// Its value if that is moderate. Otherwise, one so large or so small that a function's series can
-// take it for infinity or for zero.
+// The value of a, with its exponent clamped. A clamped value is so large or so small that a
+// function's series can take it for infinity or for zero.
 fn moderate(a: Parts) -> Real {
     return shifted(a.fraction, clamp(a.exponent, -127, 80));
 }

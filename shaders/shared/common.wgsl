@@ -1,6 +1,7 @@
-// What every kernel starts with. Before it come a number type from number/, and the host's
-// definitions: `LANES` (invocations in a workgroup), `TILED`, `CENTRED`, and the types `Source` and `Target`
-// with their conversions from and to `Real`. Those are `Real` too, unless a kernel converts f32.
+// Every kernel starts with this file. Before it come a number type from number/ and the host's
+// definitions: `LANES` (invocations in a workgroup), `TILED`, `CENTRED`, and the types `Source` and
+// `Target` with their conversions from and to `Real`. Both types are `Real`, unless a kernel converts
+// f32.
 //
 // The host also writes out each loop marked "unrolled", so that arrays stay in registers, and
 // splits each `const NAME: Real` into the words of the number type.
@@ -82,7 +83,7 @@ struct Invocation {
     @builtin(local_invocation_index) lane: u32,
 }
 
-// Grids have two dimensions only because one is limited to 65,535 workgroups.
+// Workgroups come in two dimensions only because one dimension holds at most 65,535.
 fn group_index(id: Invocation) -> u32 {
     return id.group.y * p.grid_width + id.group.x;
 }

@@ -1,4 +1,5 @@
-// The tridiagonal part of an operator, Jacobi steps, and what becomes of a product.
+// The tridiagonal part of an operator, Jacobi steps, and the residual or sweep that finishes a
+// product.
 
 const BARE = 0u; // a matrix with no tridiagonal part
 const PLAIN = 1u;
@@ -15,7 +16,7 @@ fn with_tridiagonal(e: Entry, toeplitz: Real, near: Near) -> Real {
     return plus(toeplitz, plus(first_two, times(coupling[e.i + 1u], near.after)));
 }
 
-// The same, and then whatever `p.mode` asks for.
+// A row of the product, the residual or the sweep, as `p.mode` says.
 fn finished(e: Entry, toeplitz: Real, near: Near) -> Real {
     let product = with_tridiagonal(e, toeplitz, near);
     if p.mode == PLAIN {

@@ -1,4 +1,5 @@
-// Between levels: coarse row i sits on fine row 2i + 1. Entries are those of the fine level.
+// Restriction and prolongation on a line. Coarse row i sits on fine row 2i + 1. An `Entry` is a row
+// of the fine level.
 
 fn coarse_or_zero(column: u32, i: u32) -> Real {
     if i < p.coarse_len {

@@ -24,12 +24,13 @@ fn twiddle(w: Complex, depth: u32, pair: u32) -> Complex {
     return complex_times(w, select(Complex(COS_EIGHTH, COS_EIGHTH), odd, c >= 4u));
 }
 
-// The twiddle of an even pair's successor is a quarter turn on, if the layer has several nodes.
+// Multiplies t by i for an odd pair, whose twiddle is a quarter turn past that of the even pair
+// before it. The first layer has only one twiddle.
 fn turned(t: Complex, depth: u32, odd: u32) -> Complex {
     return select(t, Complex(-im(t), re(t)), low_bits(odd, depth) == 1u);
 }
 
-// Goes four layers down from `node`, but for the first `done` of them.
+// Does the four layers below `node`, skipping the first `done` of them.
 fn split(node: u32, done: u32) {
     for (var depth = 0u; depth < 4u; depth++) { // unrolled if native
         if depth >= done {

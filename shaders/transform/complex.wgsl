@@ -24,8 +24,8 @@ fn conjugate(z: Complex) -> Complex {
     return Complex(re(z), -im(z));
 }
 
-// W(j) = exp(2πi t), where t has the bits of j mirrored about the binary point. The fine table
-// holds its roots less one, so their rounding errors do not count.
+// W(j) = exp(2πi t), where t has the bits of j mirrored about the binary point. The fine table holds
+// each root minus one, which makes its rounding error negligible.
 fn root(j: u32) -> Complex {
     let rough = roots[j % COARSE_ROOTS];
     return complex_plus(rough, complex_times(rough, roots[COARSE_ROOTS + j / COARSE_ROOTS]));

@@ -1,4 +1,4 @@
-// The ends of a pass that has other passes outside it.
+// Every pass but the outermost reads and writes the scratch buffer.
 
 fn load(s: Stage) {
     load_scratch(s);

@@ -1,4 +1,4 @@
-// The ends of the outermost pass: real x padded with zeros in, the finished product out.
+// The outermost pass reads the real x, padded with zeros, and writes the finished product.
 
 fn load(s: Stage) {
     for (var r = 0u; r < 16u; r++) { // unrolled

@@ -14,22 +14,22 @@ use crate::runtime::random::Random;
 use crate::runtime::sums::largest;
 use crate::{Operator, Result};
 
-/// The error allowed, in units of ε, where a result is a sum of a few terms,
+/// The error allowed, in units of ε, in a sum of a few terms.
 const STENCIL_LIMIT: f64 = 4.0;
-/// of many terms,
+/// The error allowed in a sum of many terms.
 const SUM_LIMIT: f64 = 8.0;
-/// or goes through transforms. The reference's own error is part of it.
+/// The error allowed in a product by FFT. It includes the reference's own error.
 const TRANSFORM_LIMIT: f64 = 16.0;
 
-/// Plans use no larger dense matrices.
+/// No solver's plan has a dense matrix of a larger order.
 const LARGEST_DENSE: usize = 255;
 
 /// How far one operation is from the reference.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub(crate) struct Deviation {
     pub name: &'static str,
-    /// The largest difference over the size of the result, in units of the ε of its type.
-    /// Infinite if a value is not finite.
+    /// The largest difference, relative to the size of the result and in units of its type's ε. It is
+    /// infinite if a value is not finite.
     pub error: f64,
     pub limit: f64,
 }
@@ -111,7 +111,7 @@ pub(crate) fn compare_transforms(
 
 struct Suite {
     plan: Plan,
-    cases: Vec<Case>,
+    cases: Vec<CheckedRoutine>,
     random: Random,
     grid: Grid,
     order: usize,
@@ -127,7 +127,7 @@ struct Suite {
     operator: Option<Operator>,
 }
 
-struct Case {
+struct CheckedRoutine {
     name: &'static str,
     limit: f64,
     routine: Routine,
@@ -146,8 +146,8 @@ enum Effect {
     Sums(Reduction),
 }
 
-/// An even extent has two possible coarse ones. Its bits pick one, so that both are tested. A box
-/// keeps each axis that is less than a quarter of the longest.
+/// An axis of 2m points can have m or m − 1 coarse ones. The bits of the extent pick one, so that
+/// both get tested. An axis of a box that is shorter than a quarter of the longest is not coarsened.
 fn coarse_grid(grid: Grid) -> Grid {
     grid.resized(|_, n| match n {
         _ if !grid.is_line() && (n < 3 || 4 * n < grid.longest()) => n,
@@ -187,10 +187,10 @@ impl Suite {
 
     fn case(&mut self, name: &'static str, limit: f64, result: Effect, ops: &[Op]) {
         let routine = self.plan.routine(ops.to_vec());
-        self.cases.push(Case { name, limit, routine, result });
+        self.cases.push(CheckedRoutine { name, limit, routine, result });
     }
 
-    /// Its column does not decay, so that every entry counts.
+    /// A random operator. Its column does not decay, so that an error in any entry shows.
     fn operator(&mut self) -> Result<Operator> {
         let n = self.order;
         let mut column = self.random.values(n, 1.0 / (n as f64).sqrt());
@@ -207,7 +207,7 @@ impl Suite {
         Operator::toeplitz(column)?.plus_diagonal(&diagonal)?.plus_off_diagonal(&beside)
     }
 
-    /// The remainder of the order by 3 picks the stencil: none, a diagonal with a mask, or a whole one.
+    /// The order modulo 3 picks the stencil: none, a diagonal with a mask, or one with couplings too.
     fn operator_on_box(&mut self, column: Vec<f64>) -> Result<Operator> {
         let (grid, n) = (self.grid, self.order);
         let toeplitz = Toeplitz::on_grid(grid, column);
@@ -407,7 +407,8 @@ impl Suite {
         );
     }
 
-    /// Powers of two spread the arguments over several of a function's reductions, and round nothing.
+    /// The arguments are scaled by powers of two, which is exact, so that they cover several branches
+    /// of each function's range reduction.
     fn maps(&mut self) {
         use Pointwise::*;
         let (x, y) = (self.x, self.rhs);
@@ -467,7 +468,8 @@ impl Suite {
         self.case("overflow on the way", SUM_LIMIT, Effect::Overwrites(out), &ops);
     }
 
-    /// A narrow vector and back. It holds a power of two times an f32, so rounding changes nothing.
+    /// Converts to f32 and back. The values are f32 times a power of two, so rounding changes
+    /// nothing.
     fn conversions(&mut self) {
         let [source, between] = [(); 2].map(|()| self.narrow_vector());
         let [wide, target] = [self.order; 2].map(|len| self.vector(len));
@@ -544,7 +546,7 @@ impl Suite {
             |value: f64| (0..columns).map(move |at| value * (1.0 + at as f64 / columns as f64));
         let given: Vec<_> =
             self.given.iter().map(|&(s, value)| (s, in_columns(value).collect())).collect();
-        let deviation = |&Case { name, limit, routine, result }: &Case| {
+        let deviation = |&CheckedRoutine { name, limit, routine, result }: &CheckedRoutine| {
             let start = match result {
                 Effect::Overwrites(vector) => vec![f64::NAN; len(vector)],
                 Effect::Updates(vector) => self.random.values(len(vector), 1.0),
@@ -554,7 +556,7 @@ impl Suite {
                 .each_mut()
                 .map(|e| result.observe(e.as_mut(), routine, &given, start.clone()));
             let (found, expected) = (found?, expected?);
-            // Each scalar stands alone.
+            // Each scalar is judged by its own size.
             let of_scalar = |at: usize, floor| relative_error(&[found[at]], &[expected[at]], floor);
             let in_any_column = |scalars: &[Scalar]| {
                 let starts = (0..found.len()).step_by(self.plan.scalars);
@@ -604,7 +606,8 @@ impl Effect {
     }
 }
 
-/// `floor` is the size of the terms, below which a result is small only by cancellation.
+/// `floor` is the size of the terms. A result that is smaller has cancelled, and is judged by
+/// `floor`.
 fn relative_error(found: &[f64], expected: &[f64], floor: f64) -> f64 {
     let distance =
         |(a, b): (&f64, &f64)| if (a - b).is_nan() { f64::INFINITY } else { (a - b).abs() };

@@ -1,4 +1,4 @@
-//! Where a plan runs: plainly, on the tuned CPU code, or on a GPU.
+//! The back ends that run a plan: a plain reference, tuned CPU code, and a GPU.
 
 pub(crate) mod conformance;
 pub(crate) mod cpu;

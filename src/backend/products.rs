@@ -1,4 +1,4 @@
-//! Products with several operators on the host, in f64, for work that solves nothing.
+//! Products with operators on the CPU, in f64, for callers that need no solver.
 
 use super::Executor;
 use super::cpu::Cpu;

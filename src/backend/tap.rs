@@ -1,5 +1,5 @@
-//! Counting what would cross a bus. The host makes the same calls to every back end, so the CPU
-//! can stand in for a GPU.
+//! Counts the transfers between the host and a back end. The host makes the same calls to every back
+//! end, so the CPU can stand in for a GPU.
 
 use std::sync::mpsc::Sender;
 
@@ -15,12 +15,12 @@ pub(crate) enum Crossing {
     Scalars(usize),
 }
 
-/// An executor that sends word of each transfer.
+/// An executor that reports each transfer on a channel.
 pub(crate) struct Tapped<T>(pub Box<dyn Executor>, pub Sender<T>);
 
 impl<T: From<Crossing>> Tapped<T> {
     fn after_noting(&mut self, crossing: Crossing) -> &mut dyn Executor {
-        // A receiver that has gone has lost interest.
+        // It is no error if nobody listens any more.
         let _ = self.1.send(crossing.into());
         self.0.as_mut()
     }

@@ -20,7 +20,8 @@ pub(crate) use smoothing::Iterate;
 use crate::grid::Grid;
 use crate::operator::{Band, Operator, Rows};
 
-/// A number type, from the narrowest up. Values cross a back end's interface as f64 in any case.
+/// The number types, from the narrowest to the widest. Values always enter and leave a back end as
+/// f64.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Number {
     F32,
@@ -42,7 +43,7 @@ impl Number {
     pub fn epsilon(self) -> f64 {
         match self {
             Self::F32 => f32::EPSILON.into(),
-            // The last place of 48 bits.
+            // Two f32 hold 48 bits.
             Self::DoubleSingle => 0.5f64.powi(47),
             Self::F64 => f64::EPSILON,
         }
@@ -57,7 +58,7 @@ impl Number {
     }
 }
 
-/// What a vector is: one number of a type at each point of a grid.
+/// The shape and type of a vector: one number at each point of a grid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Space {
     pub grid: Grid,
@@ -66,7 +67,7 @@ pub(crate) struct Space {
 
 #[derive(Clone)]
 pub(crate) enum Matrix {
-    /// T + E exactly, by FFT.
+    /// The operator T + E itself, multiplied by FFT.
     Full(Operator),
     Banded(Band),
     /// A small square matrix, column after column. It need not be symmetric.
@@ -90,7 +91,7 @@ impl Matrix {
         }
     }
 
-    /// The diagonal and the stencil, of the kinds of matrix that sweeps can use.
+    /// The diagonal and the stencil, if this is an operator or a band. Only those can be swept.
     pub fn rows(&self) -> Option<Rows> {
         match self {
             Self::Full(operator) => Some(operator.rows()),
@@ -100,18 +101,19 @@ impl Matrix {
     }
 }
 
-/// Declarations and routines. A back end may use a wider number type than one that is declared.
+/// Vectors, scalars and matrices, and the routines that work on them. A back end may use a wider
+/// number type than the one declared.
 #[derive(Clone, Default)]
 pub(crate) struct Plan {
     pub vectors: Vec<Space>,
-    /// The vectors that only routines touch, and that hold nothing from one run to the next.
+    /// The vectors that the host never reads or writes, and that keep nothing from one run to the
+    /// next. A back end may let them share memory.
     pub temporaries: Vec<Vector>,
-    /// The vectors that have the range of f64 even in double-single. Of the operations, only maps
-    /// may touch them.
+    /// The vectors that have the range of f64 even in double-single. Only [`Op::Map`] may use them.
     pub full_range: Vec<Vector>,
     /// How many scalars there are. They have the widest of the plan's number types.
     pub scalars: usize,
-    /// Each with the number type of the vectors that it multiplies.
+    /// Each matrix, with the number type of the vectors that it multiplies.
     pub matrices: Vec<(Matrix, Number)>,
     pub routines: Vec<Vec<Op>>,
 }
@@ -128,7 +130,7 @@ impl Plan {
         vector
     }
 
-    /// A new vector in the same space as `other`, which is temporary if that is.
+    /// A new vector in the same space as `other`. It is temporary if `other` is.
     pub fn vector_like(&mut self, other: Vector) -> Vector {
         let space = self.space(other);
         if self.temporaries.contains(&other) { self.temporary(space) } else { self.vector(space) }

@@ -7,7 +7,7 @@ use super::ops::{Calculation, Factor, Finish, MatrixId, Op, Reduction, Scalar, V
 use super::pointwise::Pointwise;
 
 /// The right-hand side of an assignment that one operation can carry out.
-pub(crate) trait Expression {
+pub(crate) trait Assignable {
     fn assigned_to(self, target: Vector) -> Op;
 }
 
@@ -31,7 +31,7 @@ impl Pointwise {
 }
 
 impl Vector {
-    pub fn set(self, expression: impl Expression) -> Op {
+    pub fn set(self, expression: impl Assignable) -> Op {
         expression.assigned_to(self)
     }
 }
@@ -52,7 +52,7 @@ impl Scalar {
     }
 }
 
-impl<T: Into<Multiple>> Expression for T {
+impl<T: Into<Multiple>> Assignable for T {
     fn assigned_to(self, target: Vector) -> Op {
         match self.into() {
             Multiple(factor, source) if source == target => Op::Scale { target, factor },
@@ -61,7 +61,7 @@ impl<T: Into<Multiple>> Expression for T {
     }
 }
 
-impl Expression for Combination {
+impl Assignable for Combination {
     fn assigned_to(self, target: Vector) -> Op {
         let (Multiple(keep, kept), Multiple(add, source)) =
             if self.0.1 == target { (self.0, self.1) } else { (self.1, self.0) };
@@ -70,13 +70,13 @@ impl Expression for Combination {
     }
 }
 
-impl Expression for MatrixProduct {
+impl Assignable for MatrixProduct {
     fn assigned_to(self, out: Vector) -> Op {
         Op::Product { matrix: self.0, x: self.1, finish: self.2, out }
     }
 }
 
-impl Expression for PointwiseCall {
+impl Assignable for PointwiseCall {
     fn assigned_to(self, out: Vector) -> Op {
         Op::Map { function: self.0, x: self.1, y: self.2, out }
     }

@@ -3,8 +3,8 @@
 //! An operation's output is never one of its inputs, unless it says so. Its vectors and its matrix
 //! have one number type, except that [`Op::Combine`] converts its source.
 //!
-//! On a box, a matrix may leave points out. Whatever it multiplies must be zero there, and all that
-//! it gives is. A band on a box sweeps with its smoother in place of D⁻¹.
+//! On a box, a matrix may leave points out. A vector that it multiplies must be zero at those points,
+//! and so is every result. A band on a box sweeps with its smoother in place of D⁻¹.
 
 use super::pointwise::Pointwise;
 
@@ -20,7 +20,7 @@ pub(crate) struct MatrixId(pub usize);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Routine(pub usize);
 
-/// What becomes of a product A x. `Dense` and `Sine` matrices take `Plain` only.
+/// What an operation does with its product A x. `Dense` and `Sine` matrices take only `Plain`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Finish {
     /// A x
@@ -108,8 +108,8 @@ pub(crate) enum Op {
         fine: Vector,
         coarse: Vector,
     },
-    /// fine = weight · P coarse, plus its old value if `add`; but zero at the points that the matrix
-    /// `within` leaves out.
+    /// fine = weight · P coarse, plus its old value if `add`. The result is zero at the points that
+    /// the matrix `within` leaves out.
     Prolong {
         coarse: Vector,
         weight: f64,
@@ -145,8 +145,8 @@ pub(crate) enum Op {
         target: Vector,
         factor: Factor,
     },
-    /// outᵢ = function(xᵢ, yᵢ). `x` and `y` may be the same vector. If either has a single entry, that
-    /// stands for all.
+    /// outᵢ = function(xᵢ, yᵢ). `x` and `y` may be the same vector. An operand with a single entry is
+    /// used for every i.
     Map {
         function: Pointwise,
         x: Vector,

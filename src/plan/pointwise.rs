@@ -1,6 +1,7 @@
 //! The functions that a back end applies entry by entry.
 
-/// In the order of the constants in shaders/pointwise/map.wgsl. Those from `Sqrt` on ignore b.
+/// Functions of a and b, in the order of the constants in shaders/pointwise/map.wgsl. Those from
+/// `Sqrt` on ignore b.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Pointwise {
     Sum,
@@ -11,7 +12,7 @@ pub(crate) enum Pointwise {
     Larger,
     /// 1 if a < b, and otherwise 0.
     Less,
-    /// a, but 0 where b is. It is the only one that hides a NaN.
+    /// 0 if b is 0, and otherwise a. This is the only function that can drop a NaN.
     Where,
     Sqrt,
     Exp,

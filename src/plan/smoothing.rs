@@ -1,7 +1,8 @@
 //! The steps of a multigrid cycle on one level, and their translation into operations.
 //!
-//! A cycle speaks of one iterate x. This module knows that a sweep cannot work in place, that a
-//! sweep from zero needs no product, and that back ends have fused operations for a V(1,1) cycle.
+//! A cycle is written in terms of one iterate x. This module handles the details: a sweep cannot work
+//! in place, a sweep from zero needs no product, and back ends have fused operations for a V(1,1)
+//! cycle.
 
 use super::ops::{Finish, MatrixId, Op, Routine, Vector};
 use super::{Matrix, Plan};

@@ -2,17 +2,18 @@
 
 use std::ops::Range;
 
-use super::rows::{Finish, LoadedRows};
+use super::rows::{LoadedFinish, LoadedRows};
 use super::transfer::{add_prolonged, restrict_into};
 use crate::fft::Real;
 use crate::operator::MAX_BANDWIDTH;
 use crate::runtime::tasks::{CHUNK, for_chunks, prefetch, vectorized};
 
-/// LoadedRows worked on at a time, in the first-level cache.
+/// The rows of a tile, which fits the first-level cache.
 const TILE: usize = 512;
-/// LoadedRows whose sums stay in registers.
+/// The rows of a group, whose sums stay in registers.
 const GROUP: usize = 32;
-/// Even, so that a window starts on the same kind of row as its tile.
+/// The neighbours on each side of a tile. Their number is even, so a window starts on an even row, as
+/// prolongation needs.
 const HALO: usize = MAX_BANDWIDTH;
 
 pub(super) struct Banded<T> {
@@ -20,21 +21,21 @@ pub(super) struct Banded<T> {
     pub rows: LoadedRows<T>,
 }
 
-/// A tile of x with its neighbours on both sides, and of A x.
+/// One tile of x with its neighbours on both sides, and the same tile of A x.
 #[repr(C, align(64))]
-struct Window<T> {
+struct TileWindow<T> {
     x: [T; TILE + 2 * HALO],
     product: [T; TILE],
 }
 
-impl<T: Real> Window<T> {
+impl<T: Real> TileWindow<T> {
     #[inline(always)]
     fn new() -> Self {
         Self { x: [T::zero(); _], product: [T::zero(); _] }
     }
 
-    /// Zeroes what lies outside the `order` rows there are, and returns the first row and the
-    /// place of the rest, for the caller to fill.
+    /// Moves to a tile of a vector with `order` rows, and zeroes what lies past either end. Returns
+    /// the rest of the window, for the caller to fill, and the row that it starts at.
     #[inline(always)]
     fn move_to(&mut self, tile: Range<usize>, order: usize) -> (usize, &mut [T]) {
         let (first, end) = (tile.start.saturating_sub(HALO), order.min(tile.end + HALO));
@@ -48,7 +49,7 @@ impl<T: Real> Window<T> {
 }
 
 impl<T: Real> Banded<T> {
-    pub fn product(&self, x: &[T], finish: Finish<T>, out: &mut [T]) {
+    pub fn product(&self, x: &[T], finish: LoadedFinish<T>, out: &mut [T]) {
         self.smooth(
             #[inline(always)]
             |first, values| values.copy_from_slice(&x[first..][..values.len()]),
@@ -66,17 +67,17 @@ impl<T: Real> Banded<T> {
                 add_prolonged(coarse, weight, first, values);
             },
             (rhs, coarse),
-            Finish::Sweep { rhs, omega },
+            LoadedFinish::Sweep { rhs, omega },
             out,
         );
     }
 
     pub fn descend(&self, omega: T, rhs: &[T], coarse: &mut [T]) {
-        // Whole groups of fine rows, with room for the one more that restriction reads.
+        // Restriction reads one fine row more than twice the coarse ones, so one group is held back.
         const COARSE_TILE: usize = (TILE - GROUP) / 2;
         for_chunks(coarse, CHUNK / 2, |start, coarse| {
             vectorized!({
-                let mut window = Window::new();
+                let mut window = TileWindow::new();
                 for (index, coarse) in coarse.chunks_mut(COARSE_TILE).enumerate() {
                     let first_row = 2 * (start + index * COARSE_TILE);
                     let tile = first_row..rhs.len().min(first_row + 2 * coarse.len() + 1);
@@ -92,19 +93,19 @@ impl<T: Real> Banded<T> {
         });
     }
 
-    /// Finishes the product with the x that `fill(first row, values)` gives piece by piece.
+    /// Computes and finishes A x tile by tile. `fill(first row, values)` supplies each piece of x.
     #[inline(always)]
     fn smooth(
         &self,
         fill: impl Fn(usize, &mut [T]) + Sync,
         sources: (&[T], &[T]),
-        finish: Finish<T>,
+        finish: LoadedFinish<T>,
         out: &mut [T],
     ) {
         let order = out.len();
         for_chunks(out, CHUNK, |start, out| {
             vectorized!({
-                let mut window = Window::new();
+                let mut window = TileWindow::new();
                 for (index, out) in out.chunks_mut(TILE).enumerate() {
                     let row = start + index * TILE;
                     let (first, values) = window.move_to(row..row + out.len(), order);
@@ -116,10 +117,15 @@ impl<T: Real> Banded<T> {
         });
     }
 
-    /// A x on a tile. Meanwhile it fetches the next tile of the vectors that x comes from, one on
-    /// this level and one on the coarser.
+    /// Computes A x on a tile, and prefetches the next tile of the `fine` and `coarse` vectors from
+    /// which x is made.
     #[inline(always)]
-    fn multiply(&self, window: &mut Window<T>, tile: Range<usize>, (fine, coarse): (&[T], &[T])) {
+    fn multiply(
+        &self,
+        window: &mut TileWindow<T>,
+        tile: Range<usize>,
+        (fine, coarse): (&[T], &[T]),
+    ) {
         let groups = window.product.as_chunks_mut::<GROUP>().0.iter_mut();
         for (index, product) in groups.enumerate().take(tile.len().div_ceil(GROUP)) {
             let (row, near) =

@@ -4,10 +4,11 @@ use rayon::prelude::*;
 
 use super::boxes::transfer::Transfer;
 use super::matrix::LoadedMatrix;
-use super::pass::Pass;
+use super::pass::MemoryPass;
+use super::rows::LoadedFinish;
 use super::sizes::{MatrixSizes, is_narrow, tile_len};
-use super::storage::{Array, Layout, Storage};
-use super::{fused, rows, transfer, vectors};
+use super::storage::{ArrayId, ColumnStorage, StorageLayout};
+use super::{fused, transfer, vectors};
 use crate::fft::{Real, Scratch, Tiles};
 use crate::grid::Grid;
 use crate::operator::Rows;
@@ -15,10 +16,10 @@ use crate::plan::{Finish, MatrixId, MatrixOutline, Number, Op, Outline, Plan, Ve
 use crate::runtime::tasks::THREADED_FROM;
 
 /// What the banks of all columns share.
-pub(super) struct Tables<T> {
+pub(super) struct BankTables<T> {
     /// A place for each matrix of the plan. [`Self::load`] fills those of type `T`.
     matrices: Vec<Option<LoadedMatrix<T>>>,
-    layout: Layout,
+    layout: StorageLayout,
     /// The size of the largest transform on a line.
     transform_size: usize,
     pub bytes: BankBytes,
@@ -34,13 +35,13 @@ pub(super) struct BankBytes {
 
 /// One column's storage. Vectors of another type than `T` are empty here.
 pub(super) struct Bank<T> {
-    pub storage: Storage<T>,
+    pub storage: ColumnStorage<T>,
     tiles: Tiles<T>,
 }
 
-impl<T: Real> Tables<T> {
+impl<T: Real> BankTables<T> {
     /// Lays out the storage, and allocates nothing of the problem's size.
-    pub fn new(outline: &Outline, routines: &[Vec<Pass>], threads: usize) -> Self {
+    pub fn new(outline: &Outline, routines: &[Vec<MemoryPass>], threads: usize) -> Self {
         let len =
             |vector| if Self::holds(outline.number(vector)) { outline.len(vector) } else { 0 };
         let vector_lens: Vec<_> = (0..outline.grids.len()).map(Vector).map(len).collect();
@@ -50,7 +51,8 @@ impl<T: Real> Tables<T> {
         };
         let sizes: Vec<_> = outline.matrices.iter().map(sizes).collect();
         let scratch_lens: Vec<_> = sizes.iter().map(|sizes| sizes.scratch).collect();
-        let layout = Layout::new(&outline.temporaries, routines, &vector_lens, &scratch_lens);
+        let layout =
+            StorageLayout::new(&outline.temporaries, routines, &vector_lens, &scratch_lens);
         let transform_size = sizes.iter().map(|sizes| sizes.transform).max().unwrap_or(0);
         let tiles = if transform_size < THREADED_FROM { 1 } else { threads };
         let in_bytes = |len: usize| size_of::<T>() as u64 * len as u64;
@@ -84,41 +86,44 @@ impl<T: Real> Tables<T> {
 }
 
 impl<T: Real> Bank<T> {
-    pub fn new(tables: &Tables<T>) -> Self {
-        Self { storage: Storage::new(&tables.layout), tiles: Tiles::new(tables.transform_size) }
+    pub fn new(tables: &BankTables<T>) -> Self {
+        Self {
+            storage: ColumnStorage::new(&tables.layout),
+            tiles: Tiles::new(tables.transform_size),
+        }
     }
 
     pub fn vectors<const N: usize>(
         &mut self,
-        tables: &Tables<T>,
+        tables: &BankTables<T>,
         vectors: [Vector; N],
     ) -> [&mut [T]; N] {
-        self.storage.lend(&tables.layout, vectors.map(Array::from))
+        self.storage.lend(&tables.layout, vectors.map(ArrayId::from))
     }
 
     pub fn run_fused(
         &mut self,
         ops: &[Op],
         vectors: &[Vector],
-        tables: &Tables<T>,
+        tables: &BankTables<T>,
         scalars: &mut [f64],
     ) {
         let mut requests: Vec<_> =
-            vectors.iter().map(|&vector| Array::from(vector)).zip(0..).collect();
+            vectors.iter().map(|&vector| ArrayId::from(vector)).zip(0..).collect();
         let mut lent: Vec<_> = vectors.iter().map(|_| Default::default()).collect();
         self.storage.lend_into(&tables.layout, &mut requests, &mut lent);
         fused::run(ops, lent, scalars);
     }
 
-    /// Runs an operation with a matrix, a transfer or a function.
-    pub fn execute(&mut self, op: Op, tables: &Tables<T>, grids: &[Grid]) {
+    /// Runs a product, a sweep, a transfer or a map.
+    pub fn execute(&mut self, op: Op, tables: &BankTables<T>, grids: &[Grid]) {
         let (real, grid) = (T::rounded, |vector: Vector| grids[vector.0]);
         let on_boxes =
             |fine, coarse| (!grid(fine).is_line()).then(|| Transfer::new(grid(fine), grid(coarse)));
         match op {
             Op::Product { matrix, x, finish, out } => {
                 let Self { storage, tiles } = self;
-                let (scratch, layout) = (Array::Scratch(matrix.0), &tables.layout);
+                let (scratch, layout) = (ArrayId::Scratch(matrix.0), &tables.layout);
                 let [x, out, spectrum, rhs] = match finish {
                     Finish::Plain => {
                         let [x, out, spectrum] =
@@ -130,9 +135,9 @@ impl<T: Real> Bank<T> {
                     }
                 };
                 let finish = match finish {
-                    Finish::Plain => rows::Finish::Plain,
-                    Finish::Residual { .. } => rows::Finish::Residual { rhs },
-                    Finish::Sweep { omega, .. } => rows::Finish::Sweep { rhs, omega: real(omega) },
+                    Finish::Plain => LoadedFinish::Plain,
+                    Finish::Residual { .. } => LoadedFinish::Residual { rhs },
+                    Finish::Sweep { omega, .. } => LoadedFinish::Sweep { rhs, omega: real(omega) },
                 };
                 tables.matrix(matrix).product(x, finish, Scratch { spectrum, tiles }, out);
             }

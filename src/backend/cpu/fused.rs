@@ -7,7 +7,8 @@ use crate::fft::Real;
 use crate::plan::Op;
 use crate::runtime::tasks::{THREADED_FROM, cut_alike, vectorized};
 
-/// Long vectors are cut into this many parts whatever the threads, so that sums keep their order.
+/// Long vectors are cut into this many parts, however many threads there are, so that sums are always
+/// added in the same order.
 const PARTS: usize = 32;
 /// All operations are done on this many entries before the next, while those are in the cache.
 const PIECE: usize = 1024;

@@ -2,7 +2,7 @@
 
 use super::banded::Banded;
 use super::boxes::{BoxBand, BoxConvolution, BoxRows};
-use super::rows::{Finish, LoadedRows};
+use super::rows::{LoadedFinish, LoadedRows};
 use super::tables::{reordered, same_type};
 use crate::backend::spectrum;
 use crate::fft::{Aligned, Multiplier, Real, Scratch, Transform, rounded};
@@ -12,7 +12,7 @@ use crate::plan::Matrix;
 use crate::runtime::tasks::{CHUNK, for_chunks, vectorized};
 
 pub(super) enum LoadedMatrix<T> {
-    /// With no `rows` for a sine matrix.
+    /// A product by FFT on a line. A sine matrix has no `rows`.
     Convolution {
         transform: Transform<T>,
         multiplier: Multiplier<Aligned<T>>,
@@ -92,7 +92,7 @@ impl<T: Real> LoadedMatrix<T> {
         }
     }
 
-    pub fn product(&self, x: &[T], finish: Finish<T>, scratch: Scratch<T>, out: &mut [T]) {
+    pub fn product(&self, x: &[T], finish: LoadedFinish<T>, scratch: Scratch<T>, out: &mut [T]) {
         match self {
             Self::Convolution { transform, multiplier, rows } => {
                 transform.convolve(

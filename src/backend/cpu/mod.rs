@@ -13,8 +13,8 @@ mod tables;
 mod transfer;
 mod vectors;
 
-use bank::{Bank, Tables};
-use pass::Pass;
+use bank::{Bank, BankTables};
+use pass::MemoryPass;
 use rayon::prelude::*;
 
 use super::{Executor, Footprint};
@@ -25,23 +25,24 @@ use crate::plan::{Number, Outline, Plan, Routine, Scalar, Vector};
 use crate::runtime::memory::{fits_under_caps, require_large};
 use crate::runtime::tasks::THREADED_FROM;
 
-/// Each thread gets short columns of its own, with this many entries in all to stay in its cache.
+/// In a batch of small systems each thread gets columns with this many entries in all, which stay in
+/// its cache.
 const BATCH_ENTRIES: usize = 1 << 13;
 
 pub(crate) struct Cpu {
-    program: Program,
-    columns: Vec<Column>,
+    program: SharedState,
+    columns: Vec<ColumnState>,
 }
 
 /// What all columns share.
-struct Program {
-    singles: Tables<f32>,
-    doubles: Tables<f64>,
-    routines: Vec<Vec<Pass>>,
+struct SharedState {
+    singles: BankTables<f32>,
+    doubles: BankTables<f64>,
+    routines: Vec<Vec<MemoryPass>>,
     outline: Outline,
 }
 
-struct Column {
+struct ColumnState {
     singles: Bank<f32>,
     doubles: Bank<f64>,
     scalars: Vec<f64>,
@@ -50,25 +51,25 @@ struct Column {
 impl Cpu {
     /// Refuses a plan that will not fit in memory.
     pub fn load(plan: &Plan) -> Result<Self> {
-        let (program, rows) = Program::of(plan);
+        let (program, rows) = SharedState::of(plan);
         require_large(program.footprint().peak, "the CPU back end")?;
         Ok(Self::allocate(program, plan, &rows))
     }
 
     /// As `load`, for a caller that has made sure of the memory.
     pub fn load_unchecked(plan: &Plan) -> Self {
-        let (program, rows) = Program::of(plan);
+        let (program, rows) = SharedState::of(plan);
         Self::allocate(program, plan, &rows)
     }
 
     pub fn footprint(outline: Outline, threads: usize) -> Footprint {
-        Program::new(outline, threads).footprint()
+        SharedState::new(outline, threads).footprint()
     }
 
-    fn allocate(mut program: Program, plan: &Plan, rows: &[Option<Rows>]) -> Self {
+    fn allocate(mut program: SharedState, plan: &Plan, rows: &[Option<Rows>]) -> Self {
         program.singles.load(plan, rows);
         program.doubles.load(plan, rows);
-        Self { columns: vec![Column::new(&program)], program }
+        Self { columns: vec![ColumnState::new(&program)], program }
     }
 
     /// How many systems of this order to work on at once.
@@ -85,7 +86,7 @@ impl Executor for Cpu {
     fn set_columns(&mut self, wanted: usize) -> Result<usize> {
         let added = wanted.saturating_sub(self.columns.len()) as u64;
         require_large(added * self.program.column_bytes(), "a batch of right-hand sides")?;
-        self.columns.resize_with(wanted, || Column::new(&self.program));
+        self.columns.resize_with(wanted, || ColumnState::new(&self.program));
         Ok(wanted)
     }
 
@@ -128,7 +129,7 @@ impl Executor for Cpu {
     }
 
     fn run(&mut self, routine: Routine) -> Result<()> {
-        let run = |column: &mut Column| column.run(routine, &self.program);
+        let run = |column: &mut ColumnState| column.run(routine, &self.program);
         match &mut self.columns[..] {
             [only] => run(only),
             columns => columns.par_iter_mut().for_each(run),
@@ -143,7 +144,7 @@ impl Executor for Cpu {
     }
 }
 
-impl Program {
+impl SharedState {
     /// Also returns the rows of each matrix, which loading it needs.
     fn of(plan: &Plan) -> (Self, Vec<Option<Rows>>) {
         let rows: Vec<_> = plan.matrices.par_iter().map(|(matrix, _)| matrix.rows()).collect();
@@ -153,9 +154,11 @@ impl Program {
     /// The matrices are not loaded yet.
     fn new(outline: Outline, threads: usize) -> Self {
         let routines: Vec<_> =
-            outline.routines.iter().map(|ops| Pass::all_of(ops, &outline)).collect();
-        let (singles, doubles) =
-            (Tables::new(&outline, &routines, threads), Tables::new(&outline, &routines, threads));
+            outline.routines.iter().map(|ops| MemoryPass::all_of(ops, &outline)).collect();
+        let (singles, doubles) = (
+            BankTables::new(&outline, &routines, threads),
+            BankTables::new(&outline, &routines, threads),
+        );
         Self { singles, doubles, routines, outline }
     }
 
@@ -171,8 +174,8 @@ impl Program {
     }
 }
 
-impl Column {
-    fn new(program: &Program) -> Self {
+impl ColumnState {
+    fn new(program: &SharedState) -> Self {
         Self {
             singles: Bank::new(&program.singles),
             doubles: Bank::new(&program.doubles),
@@ -180,20 +183,20 @@ impl Column {
         }
     }
 
-    fn run(&mut self, routine: Routine, program: &Program) {
+    fn run(&mut self, routine: Routine, program: &SharedState) {
         let is_single = |vector: Vector| program.outline.number(vector) == Number::F32;
         for pass in &program.routines[routine.0] {
             let Self { singles, doubles, scalars } = self;
             match *pass {
-                Pass::Call(routine) => self.run(routine, program),
-                Pass::Calculate { value, out } => scalars[out.0] = value.value(scalars),
-                Pass::Fused { ref ops, ref vectors } if is_single(vectors[0]) => {
+                MemoryPass::Call(routine) => self.run(routine, program),
+                MemoryPass::Calculate { value, out } => scalars[out.0] = value.value(scalars),
+                MemoryPass::Fused { ref ops, ref vectors } if is_single(vectors[0]) => {
                     singles.run_fused(ops, vectors, &program.singles, scalars)
                 }
-                Pass::Fused { ref ops, ref vectors } => {
+                MemoryPass::Fused { ref ops, ref vectors } => {
                     doubles.run_fused(ops, vectors, &program.doubles, scalars)
                 }
-                Pass::Convert { target, keep, add, source } => {
+                MemoryPass::Convert { target, keep, add, source } => {
                     let (keep, add) = (keep.value(scalars), add.value(scalars));
                     let (narrow, wide) =
                         if is_single(target) { (target, source) } else { (source, target) };
@@ -207,10 +210,12 @@ impl Column {
                         vectors::combine_converted(wide, keep, add, narrow);
                     }
                 }
-                Pass::Other(op) if op.leading_vector().is_some_and(is_single) => {
+                MemoryPass::Other(op) if op.leading_vector().is_some_and(is_single) => {
                     singles.execute(op, &program.singles, &program.outline.grids)
                 }
-                Pass::Other(op) => doubles.execute(op, &program.doubles, &program.outline.grids),
+                MemoryPass::Other(op) => {
+                    doubles.execute(op, &program.doubles, &program.outline.grids)
+                }
             }
         }
     }

@@ -2,13 +2,14 @@
 
 use crate::plan::{Calculation, Factor, Finish, MatrixId, Op, Outline, Routine, Scalar, Vector};
 
-pub(super) enum Pass {
+pub(super) enum MemoryPass {
     Call(Routine),
     Calculate {
         value: Calculation,
         out: Scalar,
     },
-    /// Entry by entry, in one space. The operations name their vectors by position in `vectors`.
+    /// Operations that work entry by entry on vectors of one space. They name each vector by its
+    /// position in `vectors`.
     Fused {
         ops: Vec<Op>,
         vectors: Vec<Vector>,
@@ -23,7 +24,7 @@ pub(super) enum Pass {
     Other(Op),
 }
 
-impl Pass {
+impl MemoryPass {
     pub fn all_of(mut ops: &[Op], outline: &Outline) -> Vec<Self> {
         let mut passes = Vec::new();
         while let [op, ..] = *ops {
@@ -42,7 +43,8 @@ impl Pass {
         passes
     }
 
-    /// The vectors that it touches itself, and the matrix that it multiplies by.
+    /// The vectors that this pass uses, apart from those of a routine that it calls, and the matrix
+    /// that it multiplies by.
     pub fn operands(&self) -> (Vec<Vector>, Option<MatrixId>) {
         let vectors = match *self {
             Self::Other(Op::Product { matrix, x, finish, out }) => {

@@ -1,4 +1,4 @@
-//! The tridiagonal part of a product and what follows it, on one stretch of rows.
+//! The tridiagonal part of a product on a line, and the residual or sweep that finishes it.
 
 use std::any::Any;
 use std::ops::Range;
@@ -8,9 +8,9 @@ use crate::fft::{Real, rounded};
 use crate::operator::{Rows, Stencil};
 use crate::runtime::tasks::prefetch;
 
-/// [`crate::plan::Finish`] with its vector at hand.
+/// A [`crate::plan::Finish`] that holds the entries of its right-hand side.
 #[derive(Clone, Copy)]
-pub(super) enum Finish<'a, T> {
+pub(super) enum LoadedFinish<'a, T> {
     Plain,
     Residual { rhs: &'a [T] },
     Sweep { rhs: &'a [T], omega: T },
@@ -24,10 +24,11 @@ pub(super) struct LoadedRows<T> {
     gap: Range<usize>,
 }
 
-/// Some of the rows that were asked for, counted from the first of those.
-struct Stretch<'a, T> {
+/// The requested rows that lie before, in or after the gap. They count from the first requested row.
+struct RowStretch<'a, T> {
     rows: Range<usize>,
-    /// Their diagonal, and their coupling with one entry more. `None` in the gap.
+    /// The diagonal and the coupling of these rows; the coupling has one entry more. `None` in the
+    /// gap.
     stencil: Option<(&'a [T], &'a [T])>,
 }
 
@@ -51,13 +52,13 @@ impl<T: Real> LoadedRows<T> {
     }
 
     #[inline(always)]
-    fn stretches(&self, start: usize, len: usize) -> [Stretch<'_, T>; 3] {
+    fn stretches(&self, start: usize, len: usize) -> [RowStretch<'_, T>; 3] {
         let [in_gap, after_gap] =
             [self.gap.start, self.gap.end].map(|row| row.saturating_sub(start).min(len));
         let stored = |end: usize, first: usize, rows: Range<usize>| {
             let Stencil { diagonal, coupling } = &*self.ends[end];
             let first = first.min(diagonal.len());
-            Stretch {
+            RowStretch {
                 stencil: Some((
                     &diagonal[first..][..rows.len()],
                     &coupling[first..][..=rows.len()],
@@ -67,7 +68,7 @@ impl<T: Real> LoadedRows<T> {
         };
         [
             stored(0, start, 0..in_gap),
-            Stretch { rows: in_gap..after_gap, stencil: None },
+            RowStretch { rows: in_gap..after_gap, stencil: None },
             stored(1, start.saturating_sub(self.gap.end), after_gap..len),
         ]
     }
@@ -86,7 +87,7 @@ impl<T: Real> LoadedRows<T> {
     /// Adds E x to the rows from `start`. `near` is x from row `start` − 1 on.
     #[inline(always)]
     pub fn add_tridiagonal(&self, start: usize, near: &[T], product: &mut [T]) {
-        for Stretch { rows, stencil } in self.stretches(start, product.len()) {
+        for RowStretch { rows, stencil } in self.stretches(start, product.len()) {
             let Some((diagonal, coupling)) = stencil else { continue };
             let (len, near, product) =
                 (diagonal.len(), &near[rows.start..], &mut product[rows.start..][..diagonal.len()]);
@@ -117,19 +118,26 @@ impl<T: Real> LoadedRows<T> {
 
     /// Finishes the rows from `start`, at which `x`, `product` and `out` all begin.
     #[inline(always)]
-    pub fn finish(&self, finish: Finish<T>, start: usize, x: &[T], product: &[T], out: &mut [T]) {
+    pub fn finish(
+        &self,
+        finish: LoadedFinish<T>,
+        start: usize,
+        x: &[T],
+        product: &[T],
+        out: &mut [T],
+    ) {
         let len = out.len();
         let (x, product) = (&x[..len], &product[..len]);
         match finish {
-            Finish::Plain => out.copy_from_slice(product),
-            Finish::Residual { rhs } => {
+            LoadedFinish::Plain => out.copy_from_slice(product),
+            LoadedFinish::Residual { rhs } => {
                 let rhs = &rhs[start..][..len];
                 for i in 0..len {
                     out[i] = rhs[i] - product[i];
                 }
             }
-            Finish::Sweep { rhs, omega } => {
-                for Stretch { rows, stencil } in self.stretches(start, len) {
+            LoadedFinish::Sweep { rhs, omega } => {
+                for RowStretch { rows, stencil } in self.stretches(start, len) {
                     let given = x[rows.clone()]
                         .iter()
                         .zip(&rhs[start + rows.start..])
@@ -153,7 +161,7 @@ impl<T: Real> LoadedRows<T> {
     /// ω D⁻¹ b on the rows from `start`.
     #[inline(always)]
     pub fn first_sweep(&self, omega: T, rhs: &[T], start: usize, out: &mut [T]) {
-        for Stretch { rows, stencil } in self.stretches(start, out.len()) {
+        for RowStretch { rows, stencil } in self.stretches(start, out.len()) {
             let pairs = out[rows.clone()].iter_mut().zip(&rhs[start + rows.start..]);
             if let Some((diagonal, _)) = stencil {
                 for ((out, &b), &added) in pairs.zip(diagonal) {

@@ -6,71 +6,71 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use super::pass::Pass;
+use super::pass::MemoryPass;
 use crate::fft::{Aligned, Real};
 use crate::plan::{MatrixId, Vector};
 
 /// Shorter arrays are not worth the search for a place.
 const SHARED_FROM: usize = 1 << 12;
-/// Places start at multiples of this many entries, so on a cache line.
+/// Arrays in the shared buffer start at multiples of this many entries, which is on a cache line.
 const ALIGNMENT: usize = 16;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Array {
+pub(super) enum ArrayId {
     Vector(usize),
-    /// For the transforms of this matrix.
+    /// The spectrum in a product with this matrix.
     Scratch(usize),
 }
 
 #[derive(Clone)]
-enum Place {
+enum ArrayPlace {
     /// A buffer of its own, of this length.
     Own(usize),
     Shared(Range<usize>),
 }
 
-pub(super) struct Layout {
-    vectors: Vec<Place>,
+pub(super) struct StorageLayout {
+    vectors: Vec<ArrayPlace>,
     scratches: Vec<Range<usize>>,
     shared_len: usize,
 }
 
-pub(super) struct Storage<T> {
+pub(super) struct ColumnStorage<T> {
     pub own: Vec<Aligned<T>>,
     shared: Aligned<T>,
 }
 
-impl From<Vector> for Array {
+impl From<Vector> for ArrayId {
     fn from(vector: Vector) -> Self {
         Self::Vector(vector.0)
     }
 }
 
-impl Place {
+impl ArrayPlace {
     fn own_len(&self) -> usize {
         if let Self::Own(len) = self { *len } else { 0 }
     }
 }
 
-impl Layout {
+impl StorageLayout {
     /// The lengths are zero for vectors and matrices of another number type.
     pub fn new(
         temporaries: &[Vector],
-        routines: &[Vec<Pass>],
+        routines: &[Vec<MemoryPass>],
         vector_lens: &[usize],
         scratch_lens: &[usize],
     ) -> Self {
-        let long = temporaries.iter().map(|vector| (Array::from(*vector), vector_lens[vector.0]));
+        let long = temporaries.iter().map(|vector| (ArrayId::from(*vector), vector_lens[vector.0]));
         let scratches =
-            scratch_lens.iter().enumerate().map(|(index, &len)| (Array::Scratch(index), len));
+            scratch_lens.iter().enumerate().map(|(index, &len)| (ArrayId::Scratch(index), len));
         let mut lens: BTreeMap<_, _> = long.filter(|&(_, len)| len >= SHARED_FROM).collect();
         lens.extend(scratches.filter(|&(_, len)| len > 0));
-        let has_temporaries = lens.keys().any(|array| matches!(array, Array::Vector(_)));
+        let has_temporaries = lens.keys().any(|array| matches!(array, ArrayId::Vector(_)));
         let conflicts = if has_temporaries { conflicts(routines, &lens) } else { BTreeSet::new() };
 
         let mut longest_first: Vec<_> = lens.into_iter().collect();
         longest_first.sort_by_key(|&(_, len)| std::cmp::Reverse(len));
-        let mut placed: Vec<(Array, Range<usize>)> = Vec::new();
+        let mut placed: Vec<(ArrayId, Range<usize>)> = Vec::new();
         for (array, len) in longest_first {
             let rivals = || placed.iter().filter(|(other, _)| conflicts.contains(&(array, *other)));
             let is_free = |&start: &usize| {
@@ -83,48 +83,53 @@ impl Layout {
         }
 
         let mut layout = Self {
-            vectors: vector_lens.iter().map(|&len| Place::Own(len)).collect(),
+            vectors: vector_lens.iter().map(|&len| ArrayPlace::Own(len)).collect(),
             scratches: vec![0..0; scratch_lens.len()],
             shared_len: placed.iter().map(|(_, range)| range.end).max().unwrap_or(0),
         };
         for (array, range) in placed {
             match array {
-                Array::Vector(index) => layout.vectors[index] = Place::Shared(range),
-                Array::Scratch(index) => layout.scratches[index] = range,
+                ArrayId::Vector(index) => layout.vectors[index] = ArrayPlace::Shared(range),
+                ArrayId::Scratch(index) => layout.scratches[index] = range,
             }
         }
         layout
     }
 
-    /// The entries that one column's [`Storage`] holds.
+    /// The entries that one column's [`ColumnStorage`] holds.
     pub fn len(&self) -> usize {
-        self.shared_len + self.vectors.iter().map(Place::own_len).sum::<usize>()
+        self.shared_len + self.vectors.iter().map(ArrayPlace::own_len).sum::<usize>()
     }
 }
 
 /// The pairs of arrays that are in use together. Within a routine, an array is in use from the first
 /// pass that touches it to the last.
-fn conflicts(routines: &[Vec<Pass>], arrays: &BTreeMap<Array, usize>) -> BTreeSet<(Array, Array)> {
-    let (mut conflicts, mut touched) = (BTreeSet::new(), Vec::<Vec<Array>>::new());
+fn conflicts(
+    routines: &[Vec<MemoryPass>],
+    arrays: &BTreeMap<ArrayId, usize>,
+) -> BTreeSet<(ArrayId, ArrayId)> {
+    let (mut conflicts, mut touched) = (BTreeSet::new(), Vec::<Vec<ArrayId>>::new());
     for passes in routines {
-        let mut spans = BTreeMap::<Array, (usize, usize)>::new();
+        let mut spans = BTreeMap::<ArrayId, (usize, usize)>::new();
         for (time, pass) in passes.iter().enumerate() {
             let (vectors, matrix) = pass.operands();
-            let scratch = matrix.map(|MatrixId(index)| Array::Scratch(index));
-            let inner = if let Pass::Call(routine) = pass { &touched[routine.0][..] } else { &[] };
+            let scratch = matrix.map(|MatrixId(index)| ArrayId::Scratch(index));
+            let inner =
+                if let MemoryPass::Call(routine) = pass { &touched[routine.0][..] } else { &[] };
             let all =
-                vectors.into_iter().map(Array::from).chain(scratch).chain(inner.iter().copied());
+                vectors.into_iter().map(ArrayId::from).chain(scratch).chain(inner.iter().copied());
             for array in all.filter(|array| arrays.contains_key(array)) {
                 spans.entry(array).or_insert((time, time)).1 = time;
             }
         }
         for (&a, &(first, last)) in &spans {
             for (&b, &other) in &spans {
-                // What happens inside one call alone is settled by that routine.
+                // If both are used only inside the same call, the called routine has recorded any
+                // conflict.
                 let is_inner = (first, last) == other
                     && first == last
-                    && matches!(passes[first], Pass::Call(_));
-                let are_scratches = matches!((a, b), (Array::Scratch(_), Array::Scratch(_)));
+                    && matches!(passes[first], MemoryPass::Call(_));
+                let are_scratches = matches!((a, b), (ArrayId::Scratch(_), ArrayId::Scratch(_)));
                 if first <= other.1 && other.0 <= last && !is_inner && !are_scratches {
                     conflicts.insert((a, b));
                 }
@@ -135,16 +140,20 @@ fn conflicts(routines: &[Vec<Pass>], arrays: &BTreeMap<Array, usize>) -> BTreeSe
     conflicts
 }
 
-impl<T: Real> Storage<T> {
-    pub fn new(layout: &Layout) -> Self {
+impl<T: Real> ColumnStorage<T> {
+    pub fn new(layout: &StorageLayout) -> Self {
         Self {
             own: layout.vectors.iter().map(|place| Aligned::zeros(place.own_len())).collect(),
             shared: Aligned::zeros(layout.shared_len),
         }
     }
 
-    /// Lends different arrays, which are in use together.
-    pub fn lend<const N: usize>(&mut self, layout: &Layout, arrays: [Array; N]) -> [&mut [T]; N] {
+    /// Borrows several different arrays at once. One pass must use them all, or they may overlap.
+    pub fn lend<const N: usize>(
+        &mut self,
+        layout: &StorageLayout,
+        arrays: [ArrayId; N],
+    ) -> [&mut [T]; N] {
         let mut lent = [(); N].map(|()| Default::default());
         self.lend_into(
             layout,
@@ -157,15 +166,15 @@ impl<T: Real> Storage<T> {
     /// Each request names an array and its index in `lent`.
     pub fn lend_into<'a>(
         &'a mut self,
-        layout: &Layout,
-        requests: &mut [(Array, usize)],
+        layout: &StorageLayout,
+        requests: &mut [(ArrayId, usize)],
         lent: &mut [&'a mut [T]],
     ) {
-        let place = |array: Array| match array {
-            Array::Scratch(index) => Ok(layout.scratches[index].clone()),
-            Array::Vector(index) => match &layout.vectors[index] {
-                Place::Shared(range) => Ok(range.clone()),
-                Place::Own(_) => Err(index),
+        let place = |array: ArrayId| match array {
+            ArrayId::Scratch(index) => Ok(layout.scratches[index].clone()),
+            ArrayId::Vector(index) => match &layout.vectors[index] {
+                ArrayPlace::Shared(range) => Ok(range.clone()),
+                ArrayPlace::Own(_) => Err(index),
             },
         };
         requests

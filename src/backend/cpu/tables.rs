@@ -1,4 +1,4 @@
-//! Multipliers, which are computed in f64, in the number type of a transform.
+//! Converts tables of multipliers from f64, in which they are computed, to a transform's number type.
 
 use crate::fft::{Aligned, Real, Transform};
 use crate::runtime::tasks::{CHUNK, for_chunks};
@@ -10,7 +10,8 @@ pub(super) fn same_type<From: 'static, To: 'static>(value: From) -> Result<To, F
     same.ok_or_else(|| place.expect("it is taken only when returned"))
 }
 
-/// A table in rows of the transform's size, rounded and laid out for other registers.
+/// Rounds a table and reorders each of its rows, since the order of a spectrum depends on how many
+/// numbers fit a register.
 pub(super) fn reordered<T: Real>(
     table: &[f64],
     exact: &Transform<f64>,

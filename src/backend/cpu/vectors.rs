@@ -63,7 +63,7 @@ pub(super) fn map<T: Real>(function: Pointwise, x: &[T], y: &[T], out: &mut [T])
     }
     for_chunks(out, CHUNK, |start, out| {
         let [x, y] = [x, y].map(|values| if values.len() == 1 { values } else { &values[start..] });
-        // A function that is known here gets a loop of its own, which vectorises.
+        // Each of the cheap functions gets a loop of its own, which the compiler vectorises.
         vectorized!(match function {
             Pointwise::Sum => each(Pointwise::Sum, x, y, out),
             Pointwise::Difference => each(Pointwise::Difference, x, y, out),

@@ -23,7 +23,7 @@ const INSTALL_HINT: &str = if cfg!(target_os = "linux") {
     "update your GPU's driver, or use the cpu back end"
 };
 
-/// A GPU, or an imitation of one, that can run the shaders.
+/// A GPU, or a software adapter that imitates one, on which the shaders can run.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Adapter {
@@ -123,7 +123,7 @@ pub(super) fn choose(name: Option<&str>) -> Result<&'static Found> {
     best.ok_or_else(|| not_found(name))
 }
 
-/// The error for a search that found nothing, with what there is or what to install.
+/// The error when no adapter matches. It lists those that there are, or says what to install.
 pub(crate) fn not_found(name: Option<&str>) -> Error {
     let found: Vec<String> = adapters().iter().map(Adapter::label).collect();
     Error::Device(match (name, std::env::var("WGPU_BACKEND")) {

@@ -8,7 +8,7 @@ use crate::grid::Grid;
 use crate::plan::{Number, Plan};
 use crate::{Error, Result};
 
-/// The rows and columns of a trial. Each column has quotients of its own.
+/// The rows and columns of the test. Each column tests division on other numbers.
 const TRIAL: (usize, usize) = (250, 4);
 
 impl Device {
@@ -43,7 +43,7 @@ impl Device {
         )))
     }
 
-    /// A handle that takes this form on trust.
+    /// A handle to the same device that uses this form without testing it.
     pub(super) fn with_form(&self, form: Form) -> Self {
         let mut device = self.clone();
         device.form = std::sync::OnceLock::from(Some(form)).into();

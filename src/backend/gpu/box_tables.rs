@@ -1,12 +1,13 @@
 //! The multipliers and stencils of matrices on a box, in the order of shaders/box.
 
-use super::schedule::{Axes, Blocks};
+use super::schedule::{Blocks, BoxBlocks};
 use crate::grid::Grid;
 use crate::operator::OUTSIDE;
 use crate::runtime::memory::zeros;
 use crate::runtime::tasks::{CHUNK, for_chunks};
 
-/// What the device takes for [`OUTSIDE`]. A shader compiler may assume that nothing is infinite.
+/// The value that stands for [`OUTSIDE`] on the device. A shader compiler may assume that nothing is
+/// infinite.
 const OUTSIDE_ON_DEVICE: f64 = 3e38;
 
 /// Multipliers on the host.
@@ -14,13 +15,13 @@ pub(super) struct Multipliers<'a> {
     pub values: &'a [f64],
     /// 2 if the real and imaginary parts along each axis have their own, else 1.
     pub parts: usize,
-    /// What an axis, a frequency and a part add to an index into `values`.
+    /// `offset(axis, frequency, part)`, summed over the axes, is an index into `values`.
     pub offset: &'a (dyn Fn(usize, usize, usize) -> usize + Sync),
 }
 
 impl Multipliers<'_> {
     /// The table for each combination of blocks.
-    pub fn tables<'a>(&'a self, axes: &'a Axes) -> impl Iterator<Item = Vec<f64>> + 'a {
+    pub fn tables<'a>(&'a self, axes: &'a BoxBlocks) -> impl Iterator<Item = Vec<f64>> + 'a {
         self.rows(axes).into_iter().flat_map(move |rows| {
             (0..axes.blocks[0].count).map(move |block| {
                 let along = self.widened(&[0], 0, axes.blocks[0], block);
@@ -40,7 +41,7 @@ impl Multipliers<'_> {
     }
 
     /// For each combination of the later axes' blocks, the offsets of a table's rows.
-    pub fn rows(&self, axes: &Axes) -> Vec<Vec<usize>> {
+    pub fn rows(&self, axes: &BoxBlocks) -> Vec<Vec<usize>> {
         (1..axes.blocks.len()).rev().fold(vec![vec![0]], |combinations, axis| {
             let blocks = axes.blocks[axis];
             let with_blocks =
@@ -49,7 +50,8 @@ impl Multipliers<'_> {
         })
     }
 
-    /// Goes through the slots of a block, within those through `earlier`, and within those through parts.
+    /// Adds one axis to the `earlier` offsets. The slot in the block varies slowest, then the earlier
+    /// offset, and the part fastest.
     fn widened(&self, earlier: &[usize], axis: usize, blocks: Blocks, block: usize) -> Vec<usize> {
         let (plane, unused_bits) = (blocks.len / 16, usize::BITS - blocks.size().ilog2());
         let mut offsets = Vec::new();
@@ -64,7 +66,7 @@ impl Multipliers<'_> {
     }
 }
 
-/// A piece of a diagonal.
+/// A piece of a diagonal, with [`OUTSIDE`] replaced by a finite value.
 pub(super) fn finite(diagonal: &[f64]) -> Vec<f64> {
     diagonal.iter().map(|&entry| if entry == OUTSIDE { OUTSIDE_ON_DEVICE } else { entry }).collect()
 }

@@ -121,7 +121,8 @@ impl Device {
         })
     }
 
-    /// Runs calls to wgpu, which reports errors on the side or by panicking. Guards do not nest.
+    /// Makes calls to wgpu, and turns its error callbacks and its panics into errors. Guards must not
+    /// nest.
     pub(super) fn guarded<T>(&self, calls: impl FnOnce() -> Result<T>) -> Result<T> {
         let _turn = self.turn.as_deref().map(lock);
         self.require_alive()?;
@@ -131,7 +132,7 @@ impl Device {
         let errors: Vec<wgpu::Error> =
             scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
         if !errors.is_empty() {
-            // If a loss is the cause, only a poll tells.
+            // wgpu reports a lost device only when it is polled.
             drop(catch_unwind(AssertUnwindSafe(|| self.wait(None))));
         }
         if let Some(wgpu::Error::OutOfMemory { .. }) = errors.first() {

@@ -16,8 +16,9 @@ pub(super) struct Downloader {
     spare: Vec<wgpu::Buffer>,
 }
 
-/// A piece on its way. In the staging buffer, the queue's count follows it.
-struct Request {
+/// A piece that is being copied to a staging buffer. The queue's count of submissions follows it
+/// there.
+struct Readback {
     staging: wgpu::Buffer,
     size: u64,
     ticket: Ticket,
@@ -80,7 +81,7 @@ impl Downloader {
     }
 
     /// Asks for the first piece of the `remaining` bytes from `offset` on.
-    fn request(&mut self, buffer: &wgpu::Buffer, offset: u64, remaining: u64) -> Result<Request> {
+    fn request(&mut self, buffer: &wgpu::Buffer, offset: u64, remaining: u64) -> Result<Readback> {
         let (device, size) = (&self.device, remaining.min(PIECE_BYTES));
         let staged = size + COUNT_BYTES;
         let spare = self.spare.pop().filter(|staging| staging.size() >= staged);
@@ -93,12 +94,12 @@ impl Downloader {
             let (ticket, count) = device.queue.submit_readback(encoder, &staging, size);
             let (sender, mapped) = oneshot::channel();
             staging.map_async(wgpu::MapMode::Read, ..staged, move |done| drop(sender.send(done)));
-            Ok(Request { staging, size, ticket, count, mapped })
+            Ok(Readback { staging, size, ticket, count, mapped })
         })
     }
 
-    fn receive(&self, request: &mut Request) -> Result<wgpu::BufferView> {
-        let (device, Request { staging, size, ticket, count, mapped }) = (&self.device, request);
+    fn receive(&self, request: &mut Readback) -> Result<wgpu::BufferView> {
+        let (device, Readback { staging, size, ticket, count, mapped }) = (&self.device, request);
         device.guarded(|| {
             // Once the wait has succeeded, the callback has been called, or another thread's wait has
             // taken it and is about to call it. If wgpu drops it instead, the channel is cancelled.

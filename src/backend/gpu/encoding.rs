@@ -25,7 +25,7 @@ pub(super) fn with_exponent(number: Number, factor: f64) -> (f64, i32) {
     if number == Number::DoubleSingle { libm::frexp(factor) } else { (factor, 0) }
 }
 
-/// `bytes` has room for just these values.
+/// `bytes` must have exactly the size of these values.
 pub(super) fn encode(number: Number, values: &[f64], bytes: &mut [u8]) {
     #[inline(always)]
     fn each<const N: usize>(values: &[f64], bytes: &mut [u8], encoded: impl Fn(f64) -> [u8; N]) {

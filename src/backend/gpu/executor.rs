@@ -2,9 +2,9 @@
 
 use super::download::Downloader;
 use super::encoding::{decode_scalars, encode_scalar, scalar_bytes};
-use super::program::{Buffers, Program};
+use super::program::{DeviceBuffers, DeviceProgram};
 use super::schedule::{Schedule, Storage};
-use super::tables::{self, Tables};
+use super::tables::{self, TableWriter};
 use super::upload::Uploader;
 use super::{Device, PIECE_BYTES};
 use crate::backend::{Executor, Footprint};
@@ -20,10 +20,10 @@ pub(crate) struct GpuExecutor {
     device: Device,
     outline: Outline,
     most_columns: usize,
-    /// The matrices, which outlast a change of the columns.
-    fixed: Buffers,
-    /// `None` after a change of the columns that failed.
-    program: Option<Program>,
+    /// The buffers of the matrices, which are kept when the number of columns changes.
+    fixed: DeviceBuffers,
+    /// `None` if the buffers for a new number of columns could not be allocated.
+    program: Option<DeviceProgram>,
     uploader: Uploader,
     downloader: Downloader,
 }
@@ -44,9 +44,9 @@ impl GpuExecutor {
         let most_columns = schedule.room(&limits).min(affordable).max(1);
 
         let mut uploader = Uploader::new(device.clone(), schedule.bytes());
-        let program = Program::new(&device, schedule, &Buffers::new(), &mut uploader)?;
+        let program = DeviceProgram::new(&device, schedule, &DeviceBuffers::new(), &mut uploader)?;
         let buffers = program.buffers.clone();
-        Tables { device: &device, outline: &outline, buffers, uploader: &mut uploader }
+        TableWriter { device: &device, outline: &outline, buffers, uploader: &mut uploader }
             .fill(plan, rows)?;
         let mut fixed = program.buffers.clone();
         fixed.retain(|id, _| matches!(id, Storage::Fixed(_)));
@@ -102,7 +102,7 @@ impl GpuExecutor {
             .sum()
     }
 
-    fn program(&self) -> Result<&Program> {
+    fn program(&self) -> Result<&DeviceProgram> {
         let cause = "the GPU could not allocate this solver's buffers; build the solver again";
         self.program.as_ref().ok_or_else(|| Error::Device(cause.into()))
     }
@@ -134,7 +134,7 @@ impl Executor for GpuExecutor {
                 true => Ok(()),
                 false => memory::require_available(schedule.state_bytes(), "the GPU back end"),
             };
-            match affordable.and_then(|()| Program::new(device, schedule, fixed, uploader)) {
+            match affordable.and_then(|()| DeviceProgram::new(device, schedule, fixed, uploader)) {
                 Err(_) if columns > 1 => columns /= 2,
                 outcome => {
                     self.program = Some(outcome?);

@@ -14,7 +14,7 @@ const REDUCE_LANES: u32 = 128;
 pub(super) const REDUCE_ROWS: usize = 16 * REDUCE_LANES as usize;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Kernel {
+pub(super) enum ComputeKernel {
     FirstSweep,
     Restrict,
     Prolong,
@@ -34,7 +34,7 @@ pub(super) enum Kernel {
     Symbol,
     /// A pass of a transform. The `outer` one reads x and writes the finished product.
     Transform {
-        role: Role,
+        role: PassRole,
         outer: bool,
         tile: Tile,
     },
@@ -60,7 +60,7 @@ pub(super) enum LineRole {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Role {
+pub(super) enum PassRole {
     Forward,
     Convolve(Convolution),
     Inverse,
@@ -83,7 +83,7 @@ pub(super) use files;
 
 pub(super) type Files = &'static [&'static str];
 
-impl Kernel {
+impl ComputeKernel {
     /// Invocations in a workgroup.
     pub fn lanes(self) -> u32 {
         match self {
@@ -157,7 +157,7 @@ impl Kernel {
     }
 }
 
-impl Role {
+impl PassRole {
     fn files(self) -> Files {
         match self {
             Self::Forward => files!("transform/forward"),

@@ -1,4 +1,4 @@
-//! What a schedule has to fit into.
+//! The limits of a device, which a schedule has to respect.
 
 use serde::Serialize;
 
@@ -12,7 +12,8 @@ const MOST_BINDINGS_PER_VECTOR: u64 = 32;
 /// The most work in a submission, as bytes moved. A slow GPU, at 10 GB/s, takes a fifth of the
 /// two seconds after which a desktop resets it.
 const SUBMISSION_WORK: u64 = 4 << 30;
-/// macOS may kill a submission after a few hundred milliseconds. That GPU takes fifty for this.
+/// macOS may kill a submission after a few hundred milliseconds. The same slow GPU does this much in
+/// 50 ms.
 const METAL_SUBMISSION_WORK: u64 = 512 << 20;
 
 /// The properties of an adapter that shape a schedule.
@@ -22,7 +23,8 @@ pub(crate) struct Limits {
     pub binding_bytes: u64,
     pub workgroup_bytes: u32,
     pub workgroups_per_dimension: u32,
-    /// Whether transforms use workgroup memory. Barriers are cheap on a GPU and dear on a CPU.
+    /// Whether transforms use workgroup memory. Its barriers are cheap on a GPU and slow on a
+    /// software adapter.
     #[serde(skip)]
     pub tiled: bool,
     #[serde(skip)]
@@ -30,7 +32,7 @@ pub(crate) struct Limits {
 }
 
 impl Limits {
-    /// What discrete GPUs have at the least.
+    /// Limits that every discrete GPU meets.
     #[cfg(any(test, feature = "cli"))]
     pub const DISCRETE: Self = Self {
         buffer_bytes: 1 << 30,

@@ -12,15 +12,15 @@ use super::upload::Uploader;
 use crate::Result;
 use crate::plan::Routine;
 
-/// The room for one dispatch's parameters: the strictest alignment of a uniform binding.
+/// The bytes for one dispatch's parameters. No device needs a stricter alignment of uniform bindings.
 const UNIFORM_BYTES: usize = 256;
 
-pub(super) type Buffers = HashMap<Storage, wgpu::Buffer>;
+pub(super) type DeviceBuffers = HashMap<Storage, wgpu::Buffer>;
 
-pub(super) struct Program {
+pub(super) struct DeviceProgram {
     device: Device,
     pub schedule: Schedule,
-    pub buffers: Buffers,
+    pub buffers: DeviceBuffers,
     /// One for each dispatch of the schedule.
     launches: Vec<Launch>,
 }
@@ -31,12 +31,12 @@ struct Launch {
     grid: [u32; 2],
 }
 
-impl Program {
-    /// Allocates the schedule's buffers, but for those of `kept` that are large enough.
+impl DeviceProgram {
+    /// Allocates the schedule's buffers, but reuses those in `kept` that are large enough.
     pub fn new(
         device: &Device,
         schedule: Schedule,
-        kept: &Buffers,
+        kept: &DeviceBuffers,
         uploader: &mut Uploader,
     ) -> Result<Self> {
         let most_groups = device.info.limits.workgroups_per_dimension;
@@ -50,7 +50,7 @@ impl Program {
             parameters.extend(dispatch.uniform(dispatch.grid(most_groups)[0]));
             parameters.resize(parameters.len().next_multiple_of(UNIFORM_BYTES), 0);
         }
-        let mut buffers = Buffers::new();
+        let mut buffers = DeviceBuffers::new();
         let uniforms = device.guarded(|| {
             let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
             for (&id, &size) in &schedule.buffers {

@@ -13,7 +13,7 @@ pub(super) const COUNT_SHADER: &str = include_str!("../../../shaders/count.wgsl"
 /// The size of the count, and of each field of `Counter` in that shader.
 pub(super) const COUNT_BYTES: u64 = 4;
 
-/// What waits for one submission.
+/// Identifies a submission to wait for. `None` stands for all of them.
 pub(super) type Ticket = Option<wgpu::SubmissionIndex>;
 
 pub(super) struct Queue {
@@ -27,7 +27,7 @@ pub(super) struct Queue {
     software: bool,
     /// The seconds that the host has spent waiting for the adapter.
     waited: Mutex<f64>,
-    /// Counts the submissions down, and drops the one that finds it at zero.
+    /// Tests set this to the number of submissions that run before one is dropped.
     #[cfg(test)]
     pub until_drop: std::sync::atomic::AtomicIsize,
 }
@@ -95,8 +95,8 @@ impl Queue {
         self.submit(encoder, 2).0
     }
 
-    /// Submits copies to `staging`, and one of the count so far to `offset` in it. Returns what
-    /// that count must be, which is more than any that an earlier readback left there.
+    /// Submits the encoder's copies, and also copies the counter to `offset` in `staging`. Returns
+    /// the count that must arrive there. It differs from any that an earlier readback left.
     pub fn submit_readback(
         &self,
         mut encoder: CommandEncoder,
@@ -128,7 +128,7 @@ impl Queue {
         *lock(&self.waited)
     }
 
-    /// Books the time that `wait` takes as the adapter's.
+    /// Adds the time that `wait` takes to the time spent waiting for the adapter.
     pub fn waiting<T>(&self, wait: impl FnOnce() -> T) -> T {
         let started = Instant::now();
         let outcome = wait();

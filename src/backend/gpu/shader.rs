@@ -1,7 +1,7 @@
 //! A kernel in a number type, and how its WGSL is put together.
 
 use super::encoding::split;
-use super::kernel::{Files, Kernel, files};
+use super::kernel::{ComputeKernel, Files, files};
 use crate::plan::{Convolution, Number};
 
 /// How double-single arithmetic finds its rounding errors.
@@ -40,7 +40,7 @@ pub(super) struct Narrow {
 /// What one pipeline is compiled from. Sizes are not part of it, so all levels share pipelines.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Shader {
-    pub kernel: Kernel,
+    pub kernel: ComputeKernel,
     pub arithmetic: Arithmetic,
     pub narrow: Narrow,
 }
@@ -59,7 +59,7 @@ impl Arithmetic {
         !matches!(self, Self::DoubleSingle(_))
     }
 
-    /// What defines `Real` and its functions.
+    /// The WGSL sources that define `Real` and its functions.
     fn definitions(self) -> Vec<&'static str> {
         let (native, pair): (Files, Files) =
             (files!("number/native"), files!("number/double_single"));
@@ -114,13 +114,13 @@ impl Shader {
     pub fn source(self) -> String {
         let Self { kernel, arithmetic, narrow } = self;
         let (lanes, tiled) = (kernel.lanes(), kernel.tile().is_some_and(|tile| tile.shared));
-        let centred = matches!(kernel, Kernel::Lines { convolution: Convolution::Sine, .. });
+        let centred = matches!(kernel, ComputeKernel::Lines { convolution: Convolution::Sine, .. });
         let sizes =
             format!("const LANES = {lanes}u;\nconst TILED = {tiled};\nconst CENTRED = {centred};");
         let (source, target) = (stored("Source", narrow.source), stored("Target", narrow.target));
         let entries: &[&str] = match kernel {
-            Kernel::Map if arithmetic.is_native() => files!("pointwise/native"),
-            Kernel::Map => files!("pointwise/packed"),
+            ComputeKernel::Map if arithmetic.is_native() => files!("pointwise/native"),
+            ComputeKernel::Map => files!("pointwise/packed"),
             _ => &[&source, &target],
         };
         let parts = [arithmetic.definitions(), vec![&sizes], entries.to_vec(), kernel.files()];

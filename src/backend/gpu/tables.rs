@@ -3,8 +3,8 @@
 use super::Device;
 use super::box_tables::{self, Multipliers};
 use super::encoding::bytes_of;
-use super::program::{Buffers, Program};
-use super::schedule::{Axes, Blocks, Fixed, Schedule, Storage, roots};
+use super::program::{DeviceBuffers, DeviceProgram};
+use super::schedule::{Blocks, BoxBlocks, Fixed, Schedule, Storage, roots};
 use super::upload::Uploader;
 use crate::Result;
 use crate::backend::spectrum;
@@ -34,21 +34,22 @@ pub(super) fn working_bytes(outline: &Outline) -> u64 {
     outline.matrices.iter().map(bytes).max().unwrap_or(0)
 }
 
-/// Fills the fixed ones among a program's new buffers, which hold zeros.
-pub(super) struct Tables<'a> {
+/// Writes the matrices into the [`Fixed`] buffers of a new program, which start as zeros.
+pub(super) struct TableWriter<'a> {
     pub device: &'a Device,
     pub outline: &'a Outline,
-    pub buffers: Buffers,
+    pub buffers: DeviceBuffers,
     pub uploader: &'a mut Uploader,
 }
 
-impl Tables<'_> {
+impl TableWriter<'_> {
     /// `rows` are those of each matrix of the plan.
     pub fn fill(mut self, plan: &Plan, rows: Vec<Option<Rows>>) -> Result<()> {
         for number in [Number::F32, Number::DoubleSingle, Number::F64] {
             self.roots(number)?;
         }
-        // These come first, so that the device has work while the host sends the rest.
+        // The tables come before the stencils, so that the device can compute symbols while the host
+        // sends the rest.
         for (index, (matrix, _)) in plan.matrices.iter().enumerate() {
             self.table(index, matrix)?;
         }
@@ -137,7 +138,7 @@ impl Tables<'_> {
         let (grid, limits) = (matrix.grid(), self.device.info.limits);
         let id = |block| Fixed::Table { matrix: index, block };
         let number = self.outline.fixed_number(id(0));
-        let write_all = |tables: &mut Self, multipliers: Multipliers, axes: &Axes| {
+        let write_all = |tables: &mut Self, multipliers: Multipliers, axes: &BoxBlocks| {
             multipliers
                 .tables(axes)
                 .enumerate()
@@ -148,14 +149,14 @@ impl Tables<'_> {
                 self.write(id(0), 0, &[band.taps(), &band.smoother().taps].concat())
             }
             Matrix::Sine { eigenvalues, .. } => {
-                let axes = Axes::new(grid, Convolution::Sine, number, &limits);
+                let axes = BoxBlocks::new(grid, Convolution::Sine, number, &limits);
                 let halves = spectrum::boxes::sine(grid, eigenvalues, axes.sizes());
                 let offset =
                     &|axis: usize, k: usize, part: usize| (2 * k + part) * halves.grid.stride(axis);
                 write_all(self, Multipliers { values: &halves.values, parts: 2, offset }, &axes)
             }
             Matrix::Full(operator) => {
-                let axes = Axes::new(grid, Convolution::Toeplitz, number, &limits);
+                let axes = BoxBlocks::new(grid, Convolution::Toeplitz, number, &limits);
                 let (transform, symbol) =
                     (BoxTransform::new(grid, axes.sizes()), operator.symbol());
                 let offset = &|axis: usize, k: usize, _| {
@@ -183,7 +184,7 @@ impl Tables<'_> {
     /// Has the device transform a series.
     fn symbol(&mut self, schedule: Schedule, inputs: &[(Storage, &[f64])]) -> Result<()> {
         let (device, wide) = (self.device, self.outline.wide);
-        let program = Program::new(device, schedule, &self.buffers, self.uploader)?;
+        let program = DeviceProgram::new(device, schedule, &self.buffers, self.uploader)?;
         let roots = Storage::Fixed(Fixed::Roots(wide));
         let has_new_roots = self.buffers.get(&roots) != program.buffers.get(&roots);
         // The next matrix can use what this one had to allocate.
@@ -198,7 +199,8 @@ impl Tables<'_> {
         program.replay(Routine(0), None)
     }
 
-    /// Uploads tables in the order of the host's `transform`, each a part of the multipliers.
+    /// Uploads the multipliers of a line. Each of the `parts` is a table in the order of the host's
+    /// `transform`.
     fn multipliers(
         &mut self,
         matrix: usize,
@@ -216,7 +218,7 @@ impl Tables<'_> {
         Ok(())
     }
 
-    /// A buffer that no dispatch binds does not exist.
+    /// Does nothing if no dispatch binds the buffer, since it then does not exist.
     fn write(&mut self, id: Fixed, start: usize, values: &[f64]) -> Result<()> {
         let Some(buffer) = self.buffers.get(&Storage::Fixed(id)) else { return Ok(()) };
         self.uploader.write(buffer, self.outline.fixed_number(id), start, values)

@@ -85,7 +85,7 @@ impl LoadedMatrix {
         self.inside(zip_with(x, &self.first_sweep(omega, &self.residual(b, x)), |x, step| x + step))
     }
 
-    /// `values`, with zeros at the points that are no unknowns.
+    /// `values`, with zeros at the points that the matrix leaves out.
     pub fn inside(&self, values: Vec<f64>) -> Vec<f64> {
         inside(self.rows(), values)
     }
@@ -158,7 +158,8 @@ fn plus_stencil(y: Vec<f64>, rows: &Rows, x: &[f64]) -> Vec<f64> {
     inside(rows, zip_with(&y, &local, |y, local| y + local))
 }
 
-/// A matrix that is a symmetric circulant along each axis, around a smaller grid.
+/// A matrix that is a symmetric circulant along each axis. The vectors that it multiplies lie on
+/// `grid`, inside one `period`.
 pub(super) struct Circulant {
     grid: Grid,
     period: Grid,

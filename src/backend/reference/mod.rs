@@ -12,18 +12,18 @@ use crate::runtime::memory::require_large;
 use crate::runtime::sums::compensated_sum;
 
 pub(crate) struct Reference {
-    program: Program,
-    columns: Vec<Column>,
+    program: SharedState,
+    columns: Vec<ColumnState>,
 }
 
-struct Program {
+struct SharedState {
     grids: Vec<Grid>,
     matrices: Vec<LoadedMatrix>,
     routines: Vec<Vec<Op>>,
 }
 
 #[derive(Clone)]
-struct Column {
+struct ColumnState {
     vectors: Vec<Vec<f64>>,
     scalars: Vec<f64>,
 }
@@ -31,12 +31,12 @@ struct Column {
 impl Reference {
     pub fn load(plan: &Plan) -> Self {
         let vectors = plan.vectors.iter().map(|space| vec![0.0; space.grid.points()]).collect();
-        let program = Program {
+        let program = SharedState {
             grids: plan.vectors.iter().map(|space| space.grid).collect(),
             matrices: plan.matrices.iter().map(|(matrix, _)| LoadedMatrix::new(matrix)).collect(),
             routines: plan.routines.clone(),
         };
-        Self { program, columns: vec![Column { vectors, scalars: vec![0.0; plan.scalars] }] }
+        Self { program, columns: vec![ColumnState { vectors, scalars: vec![0.0; plan.scalars] }] }
     }
 
     pub fn footprint(outline: &Outline) -> Footprint {
@@ -98,9 +98,9 @@ impl Executor for Reference {
     }
 }
 
-impl Column {
-    fn execute(&mut self, op: Op, program: &Program) {
-        let (Program { grids, matrices, routines }, v) = (program, &mut self.vectors);
+impl ColumnState {
+    fn execute(&mut self, op: Op, program: &SharedState) {
+        let (SharedState { grids, matrices, routines }, v) = (program, &mut self.vectors);
         let restrict = |values: &[f64], fine: Vector, coarse: Vector| {
             Tensor::new(grids[fine.0], values).restricted(grids[coarse.0]).into_values()
         };

@@ -23,7 +23,8 @@ pub(in crate::backend) fn toeplitz(symbol: Symbol, transform: &BoxTransform<f64>
     table
 }
 
-/// What is added to each slab of [`toeplitz`], if the symbol is factored.
+/// The term that [`toeplitz`] adds to every slab of its table. It is zero unless the symbol is
+/// factored.
 pub(in crate::backend) fn of_slab(symbol: &Symbol, transform: &BoxTransform<f64>) -> Aligned<f64> {
     let sizes = transform.sizes();
     let mut table = match symbol.of_slab() {
@@ -40,7 +41,8 @@ pub(in crate::backend) fn of_slab(symbol: &Symbol, transform: &BoxTransform<f64>
     table
 }
 
-/// The series, for which a transform's real part along each axis is half the cosine transform.
+/// The symbol's series, with the terms at index 0 of each axis halved. The real part of its transform
+/// along an axis is then half the cosine transform.
 pub(in crate::backend) fn halved_on_faces(symbol: Symbol) -> Vec<f64> {
     let (grid, mut series) = (symbol.grid, symbol.series.into_owned());
     for axis in 0..grid.dim() {
@@ -51,7 +53,7 @@ pub(in crate::backend) fn halved_on_faces(symbol: Symbol) -> Vec<f64> {
     series
 }
 
-/// What turns that transform into multipliers.
+/// The factor that turns the transform of [`halved_on_faces`] into multipliers: 2/N for each axis.
 pub(in crate::backend) fn series_factor(sizes: Grid) -> f64 {
     f64::from(1 << sizes.dim()) / sizes.points() as f64
 }
@@ -82,7 +84,8 @@ pub(in crate::backend) fn sine(grid: Grid, eigenvalues: &[f64], sizes: Grid) -> 
     })
 }
 
-/// [`sine`] as `transform` takes it, which does not centre the last axis.
+/// The multipliers of [`sine`] in the order of `transform`. That does not centre the last axis, so
+/// they become symmetric 2 × 2 matrices.
 pub(in crate::backend) fn scrambled_sine(
     grid: Grid,
     eigenvalues: &[f64],

@@ -22,7 +22,8 @@ use crate::operator::symbol::Symbol;
 use crate::plan::Convolution;
 use crate::runtime::tasks::{for_chunks, tabulated, vectorized};
 
-/// Positions in one task. It is a power of two, so that every task has the same frequency offsets.
+/// The entries that one task computes. This is a power of two, so that every task has the same
+/// frequency offsets.
 const CHUNK: usize = 1 << 11;
 
 /// The entries in all tables of multipliers, for transforms of the sizes in `padded`.
@@ -52,8 +53,9 @@ pub(super) fn scrambled_toeplitz(symbol: &Symbol, transform: &Transform<f64>) ->
     let (size, first_term) = (transform.size(), symbol.series[0]);
     let (spectrum, chunk) = (transform.evaluate(&symbol.series), CHUNK.min(size));
 
-    // θ/2 is an angle of the chunk plus one of the position. Past π/2 both are measured from the
-    // far end instead, so that the sine of their sum adds positive terms only.
+    // θ/2 is the sum of two angles: one for the chunk and one for the position in it. Past π/2 both
+    // are measured back from π instead, so that the formula for the sine of a sum adds only positive
+    // terms.
     let stride = size / chunk;
     let sin_cos = |steps: f64| (PI * steps / size as f64).sin_cos();
     let offset = |position: usize| {

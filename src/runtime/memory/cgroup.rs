@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 /// Version 1 writes "no limit" as a number near 2⁶³.
 const UNLIMITED: u64 = 1 << 60;
 
-/// What one version of the interface calls things.
+/// The file names in one version of the cgroup interface.
 struct Names {
     limits: &'static [&'static str],
     usage: &'static str,
@@ -37,7 +37,7 @@ pub(super) struct Group {
 }
 
 impl Group {
-    /// All of them, in the file system under `root`.
+    /// All such groups, read from the file system under `root`.
     pub fn all(root: &Path) -> Vec<Self> {
         let read = |name| read_to_string(root.join("proc/self").join(name)).unwrap_or_default();
         let (memberships, mounts) = (read("cgroup"), read("mountinfo"));

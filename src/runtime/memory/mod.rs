@@ -27,11 +27,12 @@ pub(crate) const MAX_UNKNOWNS: usize = 1 << 30;
 /// Smaller requests are not worth a query of the operating system.
 const ALWAYS_GRANTED: u64 = 2 << 20;
 
-/// Kept free for those requests, and for stacks to grow.
+/// This much is kept free for small requests, and for stacks to grow.
 const RESERVE: u64 = 8 << 20;
 
-/// What a GPU's drivers take when they load, and what their compilers take later. They abort the
-/// process if they cannot have it. Rounded up from runs with Mesa, whose threads each map a stack.
+/// The memory that a GPU's drivers take when they load, and that their compilers take later. They
+/// abort the process if they cannot have it. The numbers are measured with Mesa, whose threads each
+/// map a stack, and rounded up.
 const DRIVER_BYTES: u64 = 128 << 20;
 const DRIVER_MAPPED_BYTES: u64 = 320 << 20;
 const DRIVER_MAPPED_BYTES_PER_CORE: u64 = 40 << 20;
@@ -43,7 +44,7 @@ static DRIVERS_ARE_LOADED: AtomicBool = AtomicBool::new(false);
 /// Refuses `task` unless `bytes` more can be allocated on the host.
 pub(crate) fn require_available(bytes: u64, task: &str) -> Result<()> {
     checkpoint();
-    // Each small plan on a GPU makes its driver grow.
+    // Even a small plan makes a GPU's driver grow, so with drivers every request is checked.
     if bytes <= ALWAYS_GRANTED && !DRIVERS_ARE_LOADED.load(Ordering::Relaxed) {
         return Ok(());
     }

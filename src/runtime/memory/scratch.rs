@@ -1,7 +1,7 @@
 //! The scratch space that faer maps at a thread's first product: twice the processor's largest cache.
 //!
-//! That is often more than a job's margin, and a thread that cannot have it is stuck with all its job's
-//! memory. So a job under a cap looks for the room first.
+//! That is often more than a job holds in reserve, and a thread that cannot get it is stuck, holding
+//! all its job's memory. So a job under a memory limit checks for the room first.
 
 use std::cell::Cell;
 use std::sync::{Mutex, PoisonError};
@@ -30,7 +30,7 @@ pub(crate) fn before_dense_algebra() {
     HAS_SCRATCH.set(true);
 }
 
-/// Zero where the system does not tell.
+/// The size of the third-level cache, or zero if the system does not tell.
 fn cache_bytes() -> u64 {
     let size = std::fs::read_to_string("/sys/devices/system/cpu/cpu0/cache/index3/size");
     size.ok().and_then(|size| size.trim().strip_suffix('K')?.parse().ok()).unwrap_or(0) << 10

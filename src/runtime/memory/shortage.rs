@@ -1,22 +1,23 @@
 //! Ending a job that runs out of memory, in a process that must go on.
 //!
-//! An allocator may not unwind, and Rust aborts if it returns null. So a job under a cap holds a margin.
-//! An allocation that fails gets the margin, and the job unwinds from its next [`checkpoint`].
+//! An allocator may not unwind, and Rust aborts if it returns null. So a job under a memory limit
+//! holds some memory in reserve. When an allocation fails, the reserve is freed for it, and the job
+//! unwinds at its next [`checkpoint`].
 
 use std::cell::Cell;
 use std::panic::resume_unwind;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-/// What a job unwinds with.
+/// The panic payload of a job that has run out of memory.
 pub(crate) struct OutOfMemory;
 
-/// How the threads of a job stand with memory.
+/// Whether a job has run out of memory. All its threads share this.
 #[derive(Default)]
 pub(crate) struct Distress {
     /// An allocation has failed.
     pub is_short: AtomicBool,
-    /// Even the margin was too small for it, so its thread waits.
+    /// Even the reserve was too small for that allocation, so its thread is waiting.
     #[cfg(feature = "cli")]
     pub is_stuck: AtomicBool,
 }
@@ -33,7 +34,8 @@ pub(crate) fn unwind_when(distress: &'static Distress) {
     DISTRESS.set(Some(distress));
 }
 
-/// Call it wherever a job may well end, so that little is allocated from one call to the next.
+/// Unwinds if this thread's job has run out of memory. Call it often, so that the reserve lasts from
+/// one call to the next.
 #[inline]
 pub(crate) fn checkpoint() {
     if DISTRESS.get().is_some_and(|job| job.is_short.load(Relaxed)) && !std::thread::panicking() {

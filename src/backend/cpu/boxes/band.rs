@@ -1,7 +1,7 @@
 //! Banded products on a box, and the two halves of a V-cycle that each take one pass over memory.
 //!
-//! A thread goes through its slabs in order. Each step of the work keeps its last few slabs in a
-//! ring, and runs as far ahead of the next step as that one reaches.
+//! A thread goes through its slabs in order. Each stage of the work keeps its last few slabs in a
+//! ring buffer, and runs as many slabs ahead of the next stage as that stage's stencil reaches.
 
 use std::ops::Range;
 
@@ -9,7 +9,7 @@ use super::ring::{Ring, Taps};
 use super::rows::BoxRows;
 use super::spares::{Lent, Spares};
 use super::transfer::Transfer;
-use crate::backend::cpu::rows::Finish;
+use crate::backend::cpu::rows::LoadedFinish;
 use crate::fft::{Aligned, Real};
 use crate::grid::Grid;
 use crate::operator::{Band, Rows, Smoother};
@@ -20,7 +20,7 @@ pub(in crate::backend::cpu) struct BoxBand<T> {
     smoother: Taps<T>,
     level: T,
     pub rows: BoxRows<T>,
-    /// Those that reach one slab, and those that hold x.
+    /// Spare rings: short ones of three slabs, and those for x, which are as deep as the band.
     rings: [Spares<Ring<T>>; 2],
 }
 
@@ -42,7 +42,7 @@ struct Pipeline<'a, T> {
     operand: Operand<'a, T>,
     weighted_rhs: Lent<'a, Ring<T>>,
     x: Lent<'a, Ring<T>>,
-    /// The next slab of each of those two.
+    /// The next slab to compute in `weighted_rhs` and in `x`.
     next: [isize; 2],
     product: Aligned<T>,
 }
@@ -58,7 +58,7 @@ impl<T: Real> BoxBand<T> {
         }
     }
 
-    pub fn product(&self, x: &[T], finish: Finish<T>, out: &mut [T]) {
+    pub fn product(&self, x: &[T], finish: LoadedFinish<T>, out: &mut [T]) {
         self.finished(Operand::Given(x), finish, out);
     }
 
@@ -71,7 +71,11 @@ impl<T: Real> BoxBand<T> {
         out: &mut [T],
     ) {
         let correction = Some((Transfer::new(self.rows.grid, grid), coarse, weight));
-        self.finished(Operand::Swept { rhs, omega, correction }, Finish::Sweep { rhs, omega }, out);
+        self.finished(
+            Operand::Swept { rhs, omega, correction },
+            LoadedFinish::Sweep { rhs, omega },
+            out,
+        );
     }
 
     pub fn first_sweep(&self, omega: T, rhs: &[T], out: &mut [T]) {
@@ -98,7 +102,7 @@ impl<T: Real> BoxBand<T> {
                 while Some(next) <= children(slab).next_back() {
                     for line in 0..lines {
                         pipeline.finish_line(
-                            Finish::Residual { rhs },
+                            LoadedFinish::Residual { rhs },
                             next,
                             line,
                             residuals.line_mut(next, line),
@@ -112,11 +116,11 @@ impl<T: Real> BoxBand<T> {
         });
     }
 
-    fn finished(&self, operand: Operand<T>, finish: Finish<T>, out: &mut [T]) {
+    fn finished(&self, operand: Operand<T>, finish: LoadedFinish<T>, out: &mut [T]) {
         let reach = self.taps.reach as isize;
         self.for_parts(self.rows.grid, out, |slabs, out| {
             let first = slabs.start as isize;
-            let Finish::Sweep { rhs, omega } = finish else {
+            let LoadedFinish::Sweep { rhs, omega } = finish else {
                 let mut pipeline = Pipeline::new(self, operand, first - reach);
                 return self
                     .lines_of(slabs, out)
@@ -128,7 +132,12 @@ impl<T: Real> BoxBand<T> {
             for (slab, line, out) in self.lines_of(slabs, out) {
                 while next <= slab + 1 {
                     self.fill(&mut residuals, next, |start, line, residual| {
-                        pipeline.finish_line(Finish::Residual { rhs }, next, line, unweighted);
+                        pipeline.finish_line(
+                            LoadedFinish::Residual { rhs },
+                            next,
+                            line,
+                            unweighted,
+                        );
                         self.weigh(start, unweighted, residual);
                     });
                     next += 1;
@@ -145,7 +154,8 @@ impl<T: Real> BoxBand<T> {
         });
     }
 
-    /// Gives each thread one run of the slabs of `out`, for each run repeats some work at its ends.
+    /// Gives each thread one contiguous run of the slabs of `out`. More runs would be slower, since
+    /// each repeats some work at its ends.
     fn for_parts(&self, grid: Grid, out: &mut [T], task: impl Fn(Range<usize>, &mut [T]) + Sync) {
         let threads = if out.len() < THREADED_FROM { 1 } else { rayon::current_num_threads() };
         let (slab_len, slabs) =
@@ -188,7 +198,7 @@ impl<T: Real> BoxBand<T> {
         }
     }
 
-    /// [`Smoother::weight`]
+    /// [`Smoother::weight`] in the number type `T`.
     #[inline(always)]
     fn weight(&self, diagonal: T) -> T {
         let counted = larger(diagonal, T::rounded(Smoother::NEGATIVE_SHARE) * diagonal);
@@ -205,7 +215,8 @@ impl<T: Real> BoxBand<T> {
         ));
     }
 
-    /// One line of x plus a sweep on the residual that is in `weighted`, times W.
+    /// Sets `out` to one line of x + ω S r. The ring `weighted` holds W r, where W is the diagonal of
+    /// the smoother's weights.
     fn sweep(
         &self,
         weighted: &mut Ring<T>,
@@ -237,7 +248,7 @@ impl<T: Real> BoxBand<T> {
 }
 
 impl<'a, T: Real> Pipeline<'a, T> {
-    /// For x from slab `first` on.
+    /// A pipeline that makes x from slab `first` on.
     fn new(band: &'a BoxBand<T>, operand: Operand<'a, T>, first: isize) -> Self {
         let grid = band.rows.grid;
         Self {
@@ -250,7 +261,7 @@ impl<'a, T: Real> Pipeline<'a, T> {
         }
     }
 
-    /// Brings x up to this slab.
+    /// Computes x up to and including slab `last`.
     fn make_x(&mut self, last: isize) {
         let Self { band, weighted_rhs, x, next: [next_rhs, next_x], product, .. } = self;
         while *next_x <= last {
@@ -288,7 +299,7 @@ impl<'a, T: Real> Pipeline<'a, T> {
     }
 
     /// One line of A x, or of b − A x.
-    fn finish_line(&mut self, finish: Finish<T>, slab: isize, line: usize, out: &mut [T]) {
+    fn finish_line(&mut self, finish: LoadedFinish<T>, slab: isize, line: usize, out: &mut [T]) {
         let (band, start) = (self.band, self.band.start_of(slab, line));
         self.make_x(slab + band.taps.reach as isize);
         self.x.multiply(&band.taps, (slab, line), band.rows.occupied(start), &mut self.product);

@@ -3,7 +3,7 @@
 use super::BoxRows;
 use super::spares::Spares;
 use crate::Operator;
-use crate::backend::cpu::rows::Finish;
+use crate::backend::cpu::rows::LoadedFinish;
 use crate::backend::cpu::tables::{reordered, same_type};
 use crate::backend::spectrum::boxes;
 use crate::fft::{Aligned, BoxTransform, Buffers, Multiplier, Real};
@@ -14,7 +14,7 @@ use crate::runtime::tasks::vectorized;
 pub(in crate::backend::cpu) struct BoxConvolution<T> {
     transform: BoxTransform<T>,
     multiplier: Multiplier<Aligned<T>>,
-    /// None for a sine matrix.
+    /// A sine matrix has no rows.
     pub rows: Option<BoxRows<T>>,
     buffers: Spares<Vec<Buffers<T>>>,
 }
@@ -48,7 +48,7 @@ impl<T: Real> BoxConvolution<T> {
         Self { transform, multiplier, rows, buffers: Spares::default() }
     }
 
-    pub fn product(&self, x: &[T], finish: Finish<T>, spectrum: &mut [T], out: &mut [T]) {
+    pub fn product(&self, x: &[T], finish: LoadedFinish<T>, spectrum: &mut [T], out: &mut [T]) {
         debug_assert_eq!(spectrum.len(), self.transform.spectrum_len());
         let mut buffers = self.buffers.lend(|| self.transform.buffers());
         let (multiplier, scratch) = (self.multiplier.borrowed(), (spectrum, &mut buffers[..]));

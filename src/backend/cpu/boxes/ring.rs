@@ -1,4 +1,5 @@
-//! The last few slabs of a vector that is made on the fly, and bands applied to them.
+//! A ring buffer of the last few slabs of a vector that is never stored whole, and products of bands
+//! with it.
 
 use std::ops::Range;
 
@@ -8,7 +9,7 @@ use pulp::{Arch, Simd, WithSimd};
 use crate::fft::{Aligned, Real, rounded};
 use crate::grid::Grid;
 
-/// Lines are padded to a multiple of this, which every kind of register divides.
+/// Lines are padded to a multiple of this many entries, which is a whole number of SIMD registers.
 const ALIGNMENT: usize = 16;
 /// The points that are summed at a time, in the first-level cache.
 const STRETCH: usize = 256;
@@ -47,7 +48,7 @@ impl<T: Real> Ring<T> {
     pub fn new(grid: Grid, reach: usize) -> Self {
         let [_, lines, line_len] = grid.slabs_lines_points();
         let margin = if grid.dim() == 3 { reach } else { 0 };
-        // One more piece keeps the lines out of each other's cache sets.
+        // An odd multiple keeps neighbouring lines in different cache sets.
         let pitch = (line_len.div_ceil(ALIGNMENT) | 1) * ALIGNMENT;
         let (depth, slab_len) = (2 * reach + 1, (lines + 2 * margin) * pitch);
         let sums = Aligned::zeros((MAX_REACH + 1) * SUMS_PITCH);
@@ -93,8 +94,8 @@ impl<T: Real> Ring<T> {
         macro_rules! reaching {
             ($($reach:literal)+) => {
                 match (taps.reach, ring.has_three_axes) {
-                    $(($reach, false) => Arch::new().dispatch(Product::<T, { $reach + 1 }, 1> { ring, taps, at, points, out }),
-                    ($reach, true) => Arch::new().dispatch(Product::<T, { $reach + 1 }, { $reach + 1 }> { ring, taps, at, points, out }),)+
+                    $(($reach, false) => Arch::new().dispatch(BandProduct::<T, { $reach + 1 }, 1> { ring, taps, at, points, out }),
+                    ($reach, true) => Arch::new().dispatch(BandProduct::<T, { $reach + 1 }, { $reach + 1 }> { ring, taps, at, points, out }),)+
                     _ => unreachable!("no band is fitted wider"),
                 }
             };
@@ -105,8 +106,9 @@ impl<T: Real> Ring<T> {
     pub const SPARE: usize = ALIGNMENT;
 }
 
-/// `TAPS` is one more than the reach. `ACROSS` is the same across lines, so 1 if a slab is one line.
-struct Product<'a, T, const TAPS: usize, const ACROSS: usize> {
+/// `TAPS` is the reach plus one. `ACROSS` is the same across the lines of a slab, so it is 1 in two
+/// dimensions.
+struct BandProduct<'a, T, const TAPS: usize, const ACROSS: usize> {
     ring: &'a mut Ring<T>,
     taps: &'a Taps<T>,
     at: (isize, usize),
@@ -116,7 +118,9 @@ struct Product<'a, T, const TAPS: usize, const ACROSS: usize> {
 
 // Indices and plain loops, since iterators and `map` would not all be inlined here.
 #[allow(clippy::needless_range_loop)]
-impl<T: Real, const TAPS: usize, const ACROSS: usize> WithSimd for Product<'_, T, TAPS, ACROSS> {
+impl<T: Real, const TAPS: usize, const ACROSS: usize> WithSimd
+    for BandProduct<'_, T, TAPS, ACROSS>
+{
     type Output = ();
 
     /// Mirrored lines are added first, which leaves a quarter or an eighth of the multiplications.
@@ -199,7 +203,8 @@ impl<T: Real, const TAPS: usize, const ACROSS: usize> WithSimd for Product<'_, T
     }
 }
 
-/// Whether this mirror image of the line i slabs and j lines away is no earlier one.
+/// The line that is i slabs and j lines away has four mirror images, (±i, ±j). Tells whether this one
+/// differs from those before it.
 #[inline(always)]
 const fn is_distinct(i: usize, j: usize, image: usize) -> bool {
     (i > 0 || image < 2) && (j > 0 || image.is_multiple_of(2))

@@ -1,4 +1,4 @@
-//! The stencil's part of a product on a box, and what follows it.
+//! The stencil's part of a product on a box, and the residual or sweep that finishes it.
 
 use std::any::Any;
 use std::ops::Range;
@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::backend::cpu::rows::Finish;
+use crate::backend::cpu::rows::LoadedFinish;
 use crate::fft::{Real, rounded};
 use crate::grid::Grid;
 use crate::operator::{Link, OUTSIDE, Rows, Stencil};
@@ -18,18 +18,20 @@ const PIECE: usize = 16;
 pub(in crate::backend::cpu) struct BoxRows<T> {
     pub grid: Grid,
     origin: T,
-    /// If little of the diagonal is mixed, it holds only those spans, one after another.
+    /// If less than half of the diagonal lies in mixed spans, this holds only those spans, one after
+    /// another.
     stencil: Arc<Stencil<T>>,
     links: Vec<Link>,
-    /// For each line, the ends of its spans. A shape's diagonal is read near its boundary only.
-    spans: Vec<Vec<(usize, Kind)>>,
+    /// Each line is cut into spans, each with its end and its kind. Products on a shape then read the
+    /// diagonal only near the boundary.
+    spans: Vec<Vec<(usize, SpanKind)>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Kind {
+enum SpanKind {
     Zero,
     Outside,
-    /// With the place of its entries in the diagonal.
+    /// The entries vary, and start at this index of the stored diagonal.
     Mixed(usize),
 }
 
@@ -37,7 +39,7 @@ enum Kind {
 enum Span<'a, T> {
     Zero,
     Outside,
-    /// Any of these may be [`OUTSIDE`].
+    /// The entries, any of which may be [`OUTSIDE`].
     Mixed(&'a [T]),
 }
 
@@ -50,7 +52,7 @@ impl<T: Real> BoxRows<T> {
             let mut first = line * grid.line_len();
             for (end, kind) in spans {
                 let points = std::mem::replace(&mut first, line * grid.line_len() + *end)..first;
-                if let Kind::Mixed(place) = kind {
+                if let SpanKind::Mixed(place) = kind {
                     *place = points.start;
                     mixed.push((place, points));
                 }
@@ -81,15 +83,15 @@ impl<T: Real> BoxRows<T> {
     #[inline(always)]
     fn for_spans(&self, start: usize, len: usize, mut task: impl FnMut(Range<usize>, Span<T>)) {
         let line_len = self.grid.line_len();
-        let (whole, skipped) = ([(line_len, Kind::Zero)], start % line_len);
+        let (whole, skipped) = ([(line_len, SpanKind::Zero)], start % line_len);
         let mut begin: usize = 0;
         for &(end, kind) in self.spans.get(start / line_len).map_or(&whole[..], Vec::as_slice) {
             let rows = begin.saturating_sub(skipped)..end.saturating_sub(skipped).min(len);
             if !rows.is_empty() {
                 let span = match kind {
-                    Kind::Zero => Span::Zero,
-                    Kind::Outside => Span::Outside,
-                    Kind::Mixed(place) => Span::Mixed(
+                    SpanKind::Zero => Span::Zero,
+                    SpanKind::Outside => Span::Outside,
+                    SpanKind::Mixed(place) => Span::Mixed(
                         &self.stencil.diagonal[place + skipped.saturating_sub(begin)..]
                             [..rows.len()],
                     ),
@@ -105,14 +107,16 @@ impl<T: Real> BoxRows<T> {
     pub(super) fn occupied(&self, start: usize) -> Range<usize> {
         let len = self.grid.line_len();
         match self.spans.get(start / len).map(Vec::as_slice) {
-            Some([(first, Kind::Outside), .., (end, _), (_, Kind::Outside)]) => *first..*end,
-            Some([(first, Kind::Outside), ..]) => *first..len,
-            Some([.., (end, _), (_, Kind::Outside)]) => 0..*end,
+            Some([(first, SpanKind::Outside), .., (end, _), (_, SpanKind::Outside)]) => {
+                *first..*end
+            }
+            Some([(first, SpanKind::Outside), ..]) => *first..len,
+            Some([.., (end, _), (_, SpanKind::Outside)]) => 0..*end,
             _ => 0..len,
         }
     }
 
-    /// Adds what the stencil takes from the neighbours to the rows from `start`.
+    /// Adds the stencil's off-diagonal terms to the rows from `start`.
     #[inline(always)]
     pub(super) fn add_couplings(&self, x: &[T], start: usize, product: &mut [T]) {
         for link in &self.links {
@@ -133,7 +137,7 @@ impl<T: Real> BoxRows<T> {
     #[inline(always)]
     pub(super) fn finish(
         &self,
-        finish: Finish<T>,
+        finish: LoadedFinish<T>,
         start: usize,
         x: &[T],
         product: &[T],
@@ -145,27 +149,27 @@ impl<T: Real> BoxRows<T> {
             #[inline(always)]
             |rows, span| {
                 let rhs = match finish {
-                    Finish::Plain => &x[rows.clone()],
-                    Finish::Residual { rhs } | Finish::Sweep { rhs, .. } => {
+                    LoadedFinish::Plain => &x[rows.clone()],
+                    LoadedFinish::Residual { rhs } | LoadedFinish::Sweep { rhs, .. } => {
                         &rhs[start + rows.start..]
                     }
                 };
                 let (inputs, out) =
                     ([&x[rows.clone()], &product[rows.clone()], rhs], &mut out[rows]);
                 match finish {
-                    Finish::Plain => span.set(
+                    LoadedFinish::Plain => span.set(
                         out,
                         inputs,
                         #[inline(always)]
                         |entry, [x, product, _]| product + entry * x,
                     ),
-                    Finish::Residual { .. } => span.set(
+                    LoadedFinish::Residual { .. } => span.set(
                         out,
                         inputs,
                         #[inline(always)]
                         |entry, [x, product, b]| b - (product + entry * x),
                     ),
-                    Finish::Sweep { omega, .. } => span.set(
+                    LoadedFinish::Sweep { omega, .. } => span.set(
                         out,
                         inputs,
                         #[inline(always)]
@@ -292,16 +296,16 @@ fn map_pieces<T: Real, const K: usize>(
     }
 }
 
-fn spans_of(line: &[f64]) -> Vec<(usize, Kind)> {
-    let mut spans: Vec<(usize, Kind)> = Vec::new();
+fn spans_of(line: &[f64]) -> Vec<(usize, SpanKind)> {
+    let mut spans: Vec<(usize, SpanKind)> = Vec::new();
     for (index, piece) in line.chunks(PIECE).enumerate() {
         let is_all = |value: f64| piece.iter().fold(true, |all, &entry| all & (entry == value));
         let kind = if is_all(0.0) {
-            Kind::Zero
+            SpanKind::Zero
         } else if is_all(OUTSIDE) {
-            Kind::Outside
+            SpanKind::Outside
         } else {
-            Kind::Mixed(0)
+            SpanKind::Mixed(0)
         };
         spans.pop_if(|last| last.1 == kind);
         spans.push((index * PIECE + piece.len(), kind));

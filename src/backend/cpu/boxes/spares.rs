@@ -6,7 +6,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 /// Each thread and each column of a batch borrows an item of its own.
 pub(super) struct Spares<T>(Mutex<Vec<T>>);
 
-/// It goes back when it is dropped.
+/// A borrowed item, which returns to the spares when it is dropped.
 pub(super) struct Lent<'a, T> {
     item: Option<T>,
     home: &'a Spares<T>,

@@ -6,7 +6,8 @@ use crate::fft::Real;
 use crate::grid::Grid;
 use crate::runtime::tasks::{for_chunks, vectorized};
 
-/// The slabs, lines and points of two levels.
+/// The numbers of slabs, of lines in a slab and of points in a line, on the fine and the coarse
+/// level.
 #[derive(Clone, Copy)]
 pub(in crate::backend::cpu) struct Transfer {
     pub fine: [usize; 3],

@@ -9,13 +9,14 @@ use crate::backend::gpu::Limits;
 use crate::plan::{Finish, Matrix, Number, Op, Outline, Plan, Routine, Space};
 use crate::{Operator, Result};
 
-/// The counts of one run of a routine.
+/// What one run of a routine costs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 pub(crate) struct Cost {
-    /// Without the one of a single invocation that counts each submission.
+    /// This leaves out the tiny dispatch that counts each submission.
     pub dispatches: usize,
     pub submissions: usize,
-    /// Read from and written to device memory, if nothing stays in a cache between dispatches.
+    /// The bytes read from and written to device memory, if nothing stays in a cache between
+    /// dispatches.
     pub bytes_moved: u64,
     /// The same if each operation touched each of its vectors and tables once, and nothing else.
     pub least_bytes: u64,
@@ -28,8 +29,8 @@ pub(crate) fn cost(plan: &Plan, routine: Routine, limits: &Limits) -> Result<Cos
     Ok(Schedule::new(&Outline::of(plan), limits, 1)?.cost(routine))
 }
 
-/// A product with the heaviest of its finishes: a sweep from vector 0, with right-hand side 1,
-/// into vector 2.
+/// A plan of one sweep, which is the most costly kind of product. Vector 0 is x, vector 1 the
+/// right-hand side, and vector 2 the result.
 pub(crate) fn sweep_plan(operator: &Operator, number: Number) -> (Plan, Routine) {
     let mut plan = Plan::default();
     let matrix = plan.matrix(Matrix::Full(operator.clone()), number);

@@ -5,7 +5,7 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 
 use crate::backend::gpu::encoding::{encode, with_exponent};
-use crate::backend::gpu::kernel::Kernel;
+use crate::backend::gpu::kernel::ComputeKernel;
 use crate::backend::gpu::shader::{Arithmetic, Form, Narrow, Shader};
 use crate::plan::Number;
 
@@ -15,9 +15,11 @@ pub(in crate::backend::gpu) enum Storage {
     Vector(usize),
     Scalars,
     Partials,
-    /// What the dispatches of one operation hand on, whatever its level and number type.
+    /// Intermediate results between the dispatches of one operation. All levels and number types
+    /// share these buffers.
     Scratch(usize),
-    /// The series of a symbol, and on a box the symbol of a slab, while a plan is loaded.
+    /// The series of a symbol and, on a box, the symbol of a slab. They exist only while a plan is
+    /// being loaded.
     Series,
     SlabSymbol,
     Fixed(Fixed),
@@ -37,7 +39,7 @@ pub(in crate::backend::gpu) enum Fixed {
 }
 
 /// Some entries of a buffer.
-pub(super) type Stretch = (Storage, Range<usize>);
+pub(super) type BufferRange = (Storage, Range<usize>);
 
 /// The binding numbers of shaders/shared/common.wgsl. The parameters are number 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,9 +68,9 @@ pub(in crate::backend::gpu) struct Binding {
     pub crossings: usize,
 }
 
-/// What becomes of a product: the constants of shaders/shared/operator.wgsl.
+/// What a kernel does with its product. These are the constants of shaders/shared/operator.wgsl.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) enum Mode {
+pub(super) enum FinishMode {
     #[default]
     Bare,
     Plain,
@@ -87,10 +89,10 @@ pub(super) struct Params {
     /// The rows to write.
     pub start: usize,
     pub end: usize,
-    pub mode: Mode,
+    pub mode: FinishMode,
     pub taps: usize,
-    /// Scalars in each column, and those that the kernel uses. A map has its function there,
-    /// and the layouts of its vectors.
+    /// The number of scalars in a column, and the indices of those that the kernel uses. For a map,
+    /// `slots` holds its function and the layouts of its vectors.
     pub scalars: usize,
     pub slots: [usize; 4],
     /// Where this dispatch's partial reductions go, and how many a column has in all.
@@ -99,7 +101,7 @@ pub(super) struct Params {
     /// A transform's log₂ length, and its top node in shaders/transform/butterflies.wgsl.
     pub size_bits: u32,
     pub node: usize,
-    pub pass: Pass,
+    pub pass: PassBits,
     pub boxed: BoxParams,
     /// The diagonal of the Toeplitz part.
     pub origin: f64,
@@ -127,17 +129,17 @@ struct Words {
     partials: u32,
     size_bits: u32,
     node: u32,
-    pass: Pass,
+    pass: PassBits,
     coarse_len: u32,
-    /// No compiler can know that it is, which double-single arithmetic relies on.
+    /// Always zero, which a shader compiler cannot know. Double-single arithmetic relies on that.
     zero: u32,
-    /// Of the two factors of a combination, which may be outside the range of the reals.
+    /// The binary exponents of `keep` and `weight`, which may be outside the range of the reals.
     exponents: [i32; 2],
     boxed: BoxParams,
 }
 
-/// What the kernels on a box need besides. For them `len` is that of a whole column, and in a pass
-/// of a transform `start` and `end` count lines.
+/// The further parameters of kernels on a box. For those kernels `len` is the length of a whole
+/// column, and in a pass of a transform `start` and `end` count lines.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct BoxParams {
@@ -149,15 +151,16 @@ pub(super) struct BoxParams {
     /// The first point that is bound, on both levels.
     pub base: u32,
     pub coarse_base: u32,
-    /// Which parts of the stencil there are.
+    /// Bits that say whether the stencil has a diagonal, and couplings.
     pub stencil: u32,
     pub first_tap: u32,
-    /// The points of a pass's lines, the pieces that they are cut into, and how many lines the
-    /// passes before have made of each.
+    /// The points in each line of this pass, the pieces that a line is cut into, and the number of
+    /// lines that earlier passes have made out of each original one.
     pub extent: u32,
     pub pieces: u32,
     pub inner_lines: u32,
-    /// The points of the next pass's lines, and the log₂ of the pairs of them in a workgroup.
+    /// The points in each line of the next pass, and log₂ of the number of pairs of those lines in a
+    /// workgroup.
     pub next_extent: u32,
     pub next_bits: u32,
 }
@@ -165,7 +168,7 @@ pub(super) struct BoxParams {
 /// The index bits `low..high` that a pass of a transform holds together.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct Pass {
+pub(super) struct PassBits {
     pub low: u32,
     pub high: u32,
     /// The layers from this bit up belong to earlier passes.
@@ -174,10 +177,10 @@ pub(super) struct Pass {
     pub run_bits: u32,
 }
 
-/// A dispatch without its number types, which all operations get in the same way.
+/// A dispatch before [`Self::typed`] has given it its number types.
 #[derive(Clone, Debug)]
 pub(super) struct Draft {
-    pub kernel: Kernel,
+    pub kernel: ComputeKernel,
     pub bindings: Vec<Binding>,
     pub groups: usize,
     pub params: Params,
@@ -185,8 +188,8 @@ pub(super) struct Draft {
 
 #[derive(Clone, Debug)]
 pub(in crate::backend::gpu) struct Dispatch {
-    pub kernel: Kernel,
-    /// What it computes in.
+    pub kernel: ComputeKernel,
+    /// The number type that the kernel computes in.
     pub number: Number,
     pub bindings: Vec<Binding>,
     narrow: Narrow,
@@ -195,18 +198,18 @@ pub(in crate::backend::gpu) struct Dispatch {
 }
 
 impl Draft {
-    pub fn new(kernel: Kernel, groups: usize, params: Params) -> Self {
+    pub fn new(kernel: ComputeKernel, groups: usize, params: Params) -> Self {
         Self { kernel, bindings: Vec::new(), groups, params }
     }
 
     /// A dispatch with an invocation to each row that it writes.
-    pub fn by_row(kernel: Kernel, params: Params) -> Self {
+    pub fn by_row(kernel: ComputeKernel, params: Params) -> Self {
         let rows = params.columns * (params.end - params.start);
         Self::new(kernel, rows.div_ceil(kernel.lanes() as usize), params)
     }
 
     /// A dispatch with a workgroup to each `rows` rows of each column.
-    pub fn by_tile(kernel: Kernel, rows: usize, params: Params) -> Self {
+    pub fn by_tile(kernel: ComputeKernel, rows: usize, params: Params) -> Self {
         Self::new(kernel, params.columns * (params.end - params.start).div_ceil(rows), params)
     }
 
@@ -229,8 +232,8 @@ impl Draft {
     /// Slots that the kernel will not read still need a buffer, and get `filler`.
     pub fn bind_or_fill<const N: usize>(
         self,
-        operands: [(Slot, Option<Stretch>); N],
-        filler: Stretch,
+        operands: [(Slot, Option<BufferRange>); N],
+        filler: BufferRange,
     ) -> Self {
         operands.into_iter().fold(self, |draft, (slot, operand)| match operand {
             Some(operand) => draft.bind(slot, operand),
@@ -265,12 +268,12 @@ impl Dispatch {
         Shader { kernel: self.kernel, arithmetic, narrow: self.narrow }
     }
 
-    /// What it reads from and writes to the device's memory.
+    /// The bytes that it reads from and writes to the device's memory.
     pub fn bytes_moved(&self) -> u64 {
         self.bindings.iter().map(|binding| (binding.crossings * binding.window.len()) as u64).sum()
     }
 
-    /// Workgroups along x and y. Kernels ignore the few too many.
+    /// The workgroups along x and y. There may be a few too many, and those do nothing.
     pub fn grid(&self, most_per_dimension: u32) -> [u32; 2] {
         let height = self.groups.div_ceil(most_per_dimension as usize).max(1);
         [self.groups.div_ceil(height) as u32, height as u32]
@@ -280,7 +283,7 @@ impl Dispatch {
     pub fn uniform(&self, grid_width: u32) -> Vec<u8> {
         let (p, word) = (&self.params, |value: usize| value as u32);
         let factors = [p.keep, p.weight].map(|factor| match self.kernel {
-            Kernel::Combine | Kernel::Scale | Kernel::Calculate => {
+            ComputeKernel::Combine | ComputeKernel::Scale | ComputeKernel::Calculate => {
                 with_exponent(self.number, factor)
             }
             _ => (factor, 0),

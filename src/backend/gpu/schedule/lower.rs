@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use super::dispatch::{Dispatch, Draft, Fixed, Params, Slot, Storage};
-use super::window::{Window, windows};
+use super::window::{LineWindow, windows};
 use crate::backend::gpu::Limits;
 use crate::backend::gpu::encoding::scalar_bytes;
-use crate::backend::gpu::kernel::{BAND_ROWS, Kernel, REDUCE_ROWS};
+use crate::backend::gpu::kernel::{BAND_ROWS, ComputeKernel, REDUCE_ROWS};
 use crate::plan::{
     Calculation, Factor, Finish, MatrixId, MatrixKind, Number, Op, Outline, Reduction, Vector,
 };
@@ -24,7 +24,7 @@ pub(super) struct Lowering<'a> {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Product {
+pub(super) struct ProductOp {
     pub matrix: MatrixId,
     pub x: Vector,
     pub finish: Finish,
@@ -48,7 +48,7 @@ pub(super) fn lower(outline: &Outline, limits: &Limits, columns: usize, op: Op) 
 }
 
 impl Lowering<'_> {
-    /// Whatever touches the scalars computes in their type, and converts narrower vectors.
+    /// A kernel that binds the scalars computes in their type, and converts narrower vectors.
     pub fn typed(&self, draft: Draft) -> Dispatch {
         let outline = self.outline;
         let has_scalars = draft.bindings.iter().any(|binding| binding.slot == Slot::Scalars);
@@ -64,12 +64,12 @@ impl Lowering<'_> {
     fn drafts(&self, op: Op) -> Vec<Draft> {
         match op {
             Op::Product { matrix, x, finish, out } => {
-                self.product(Product { matrix, x, finish, out })
+                self.product(ProductOp { matrix, x, finish, out })
             }
             Op::FirstSweep { matrix, omega, rhs, out } => self.each_window(rhs, |w| {
                 let outline = self.outline.matrices[matrix.0];
                 let params = Params { origin: outline.origin, omega, ..w.params() };
-                Draft::by_row(Kernel::FirstSweep, params)
+                Draft::by_row(ComputeKernel::FirstSweep, params)
                     .bind(Slot::Rhs, w.of(rhs))
                     .bind(Slot::Diagonal, w.diagonal(outline.stencil.unwrap_or(matrix.0)))
                     .bind(Slot::Result, w.of(out))
@@ -77,37 +77,45 @@ impl Lowering<'_> {
             Op::Restrict { fine, coarse } => self.each_window(fine, |w| {
                 let rows = w.params();
                 let end = rows.end.div_ceil(2).min(w.coarse_len(self.outline.len(coarse)));
-                let dispatch =
-                    Draft::by_row(Kernel::Restrict, Params { start: rows.start / 2, end, ..rows });
+                let dispatch = Draft::by_row(
+                    ComputeKernel::Restrict,
+                    Params { start: rows.start / 2, end, ..rows },
+                );
                 self.with_coarse(dispatch, Slot::Result, coarse, w).bind(Slot::X, w.of(fine))
             }),
             Op::Prolong { coarse, weight, add, fine, .. } => self.each_window(fine, |w| {
                 let params = Params { weight, keep: add.into(), ..w.params() };
-                self.with_coarse(Draft::by_row(Kernel::Prolong, params), Slot::Coarse, coarse, w)
-                    .update(Slot::Result, w.of(fine))
+                self.with_coarse(
+                    Draft::by_row(ComputeKernel::Prolong, params),
+                    Slot::Coarse,
+                    coarse,
+                    w,
+                )
+                .update(Slot::Result, w.of(fine))
             }),
             Op::Descend { matrix, omega, rhs, coarse } => self.each_window(rhs, |w| {
-                let mut dispatch = self.band(Kernel::Descend, matrix, Finish::Residual { rhs }, w);
+                let mut dispatch =
+                    self.band(ComputeKernel::Descend, matrix, Finish::Residual { rhs }, w);
                 dispatch.params.omega = omega;
                 self.with_coarse(dispatch, Slot::Result, coarse, w)
             }),
             Op::Ascend { matrix, omega, rhs, coarse, weight, out } => self.each_window(rhs, |w| {
                 let finish = Finish::Sweep { rhs, omega };
-                let mut dispatch = self.band(Kernel::Ascend, matrix, finish, w);
+                let mut dispatch = self.band(ComputeKernel::Ascend, matrix, finish, w);
                 dispatch.params.weight = weight;
                 self.with_coarse(dispatch, Slot::Coarse, coarse, w).bind(Slot::Result, w.of(out))
             }),
             Op::Combine { target, keep, add, source } => self.each_window(target, |w| {
                 let [[a, b], [c, d]] = [keep, add].map(ratio_slots);
                 let params = Params { keep: keep.constant, weight: add.constant, ..w.params() };
-                self.with_scalars(Draft::by_row(Kernel::Combine, params), [a, b, c, d])
+                self.with_scalars(Draft::by_row(ComputeKernel::Combine, params), [a, b, c, d])
                     .bind(Slot::X, w.of(source))
                     .update(Slot::Result, w.of(target))
             }),
             Op::Scale { target, factor } => self.each_window(target, |w| {
                 let ([a, b], params) =
                     (ratio_slots(factor), Params { keep: factor.constant, ..w.params() });
-                self.with_scalars(Draft::by_row(Kernel::Scale, params), [a, b, 0, 0])
+                self.with_scalars(Draft::by_row(ComputeKernel::Scale, params), [a, b, 0, 0])
                     .update(Slot::Result, w.of(target))
             }),
             Op::Map { function, x, y, out } => self.each_window(out, |w| {
@@ -121,7 +129,7 @@ impl Lowering<'_> {
                     false => w.of(vector),
                 };
                 let slots = [function as usize, layout(x), layout(y), layout(out)];
-                Draft::by_row(Kernel::Map, Params { slots, ..w.params() })
+                Draft::by_row(ComputeKernel::Map, Params { slots, ..w.params() })
                     .bind(Slot::X, operand(x))
                     .bind_crossing(Slot::Rhs, operand(y), (x != y).into())
                     .bind(Slot::Result, w.of(out))
@@ -138,12 +146,10 @@ impl Lowering<'_> {
                 };
                 let params =
                     Params { columns: self.columns, len: 1, end: 1, weight, ..Params::default() };
-                vec![
-                    self.with_scalars(
-                        Draft::by_row(Kernel::Calculate, params),
-                        [kind, a, b, out.0],
-                    ),
-                ]
+                vec![self.with_scalars(
+                    Draft::by_row(ComputeKernel::Calculate, params),
+                    [kind, a, b, out.0],
+                )]
             }
             Op::Call(_) => unreachable!("a schedule keeps calls as calls"),
         }
@@ -153,7 +159,7 @@ impl Lowering<'_> {
     pub fn each_window(
         &self,
         vector: Vector,
-        mut dispatch: impl FnMut(&Window) -> Draft,
+        mut dispatch: impl FnMut(&LineWindow) -> Draft,
     ) -> Vec<Draft> {
         let (len, capacity) = (self.outline.len(vector), self.limits.binding_len(self.number));
         let dispatches = windows(len, self.columns, capacity).map(|window| dispatch(&window));
@@ -165,7 +171,7 @@ impl Lowering<'_> {
         &self,
         mut dispatch: Draft,
         (matrix, finish): (MatrixId, Finish),
-        window: &Window,
+        window: &LineWindow,
         filler: (Storage, Range<usize>),
     ) -> Draft {
         let outline = self.outline.matrices[matrix.0];
@@ -184,31 +190,37 @@ impl Lowering<'_> {
         mut dispatch: Draft,
         slot: Slot,
         coarse: Vector,
-        window: &Window,
+        window: &LineWindow,
     ) -> Draft {
         let rows = window.coarse_len(self.outline.len(coarse));
         dispatch.params.coarse_len = rows;
         dispatch.bind(slot, window.of_coarse(coarse, rows))
     }
 
-    fn product(&self, product: Product) -> Vec<Draft> {
-        let Product { matrix, x, finish, out } = product;
+    fn product(&self, product: ProductOp) -> Vec<Draft> {
+        let ProductOp { matrix, x, finish, out } = product;
         let outline = self.outline.matrices[matrix.0];
         let on_vectors =
-            |w: &Window, d: Draft| d.bind(Slot::X, w.of(x)).bind(Slot::Result, w.of(out));
+            |w: &LineWindow, d: Draft| d.bind(Slot::X, w.of(x)).bind(Slot::Result, w.of(out));
         match outline.kind {
             MatrixKind::Transform(convolution) => self.transform(product, convolution),
-            MatrixKind::Banded { .. } => {
-                self.each_window(x, |w| on_vectors(w, self.band(Kernel::Banded, matrix, finish, w)))
-            }
+            MatrixKind::Banded { .. } => self.each_window(x, |w| {
+                on_vectors(w, self.band(ComputeKernel::Banded, matrix, finish, w))
+            }),
             MatrixKind::Dense => self.each_window(x, |w| {
-                on_vectors(w, Draft::by_row(Kernel::Dense, w.params()))
+                on_vectors(w, Draft::by_row(ComputeKernel::Dense, w.params()))
                     .bind(Slot::Table, table(matrix, 0, outline.grid.points().pow(2)))
             }),
         }
     }
 
-    fn band(&self, kernel: Kernel, matrix: MatrixId, finish: Finish, window: &Window) -> Draft {
+    fn band(
+        &self,
+        kernel: ComputeKernel,
+        matrix: MatrixId,
+        finish: Finish,
+        window: &LineWindow,
+    ) -> Draft {
         let MatrixKind::Banded { taps, .. } = self.outline.matrices[matrix.0].kind else {
             unreachable!("plans descend and ascend on banded matrices only")
         };
@@ -221,14 +233,14 @@ impl Lowering<'_> {
         let mut groups = 0;
         let mut dispatches = self.each_window(x, |w| {
             let params = Params { first_partial: groups, ..w.params() };
-            let dispatch = Draft::by_tile(Kernel::Reduce, REDUCE_ROWS, params);
+            let dispatch = Draft::by_tile(ComputeKernel::Reduce, REDUCE_ROWS, params);
             groups += dispatch.groups;
             dispatch.bind(Slot::X, w.of(x)).bind_crossing(Slot::Rhs, w.of(y), (x != y).into())
         });
         let partials = groups / self.columns;
         if partials > 1 {
             let params = Params { columns: self.columns, ..Params::default() };
-            dispatches.push(Draft::new(Kernel::Gather, self.columns, params));
+            dispatches.push(Draft::new(ComputeKernel::Gather, self.columns, params));
         }
         let complete = |mut dispatch: Draft| {
             dispatch.params.partials = partials;

@@ -13,7 +13,7 @@ mod window;
 
 use std::collections::BTreeMap;
 
-pub(super) use boxes::Axes;
+pub(super) use boxes::BoxBlocks;
 #[cfg(any(test, feature = "cli"))]
 pub(crate) use cost::{Cost, cost, sweep_plan};
 pub(super) use dispatch::{Dispatch, Fixed, Storage};
@@ -24,7 +24,7 @@ pub(super) use transform::Blocks;
 
 use super::Limits;
 use super::encoding::{bytes_of, scalar_bytes};
-use super::kernel::Kernel;
+use super::kernel::ComputeKernel;
 use crate::operator::symbol::Symbol;
 use crate::plan::{MatrixId, MatrixKind, Op, Outline, Routine, Vector};
 use crate::runtime::memory::readable;
@@ -36,11 +36,12 @@ pub(super) struct Schedule {
     /// The bytes in each buffer.
     pub buffers: BTreeMap<Storage, u64>,
     submission_work: u64,
-    /// Calls stay calls: a W-cycle written out has 10⁵ dispatches, but few distinct ones.
-    routines: Vec<Vec<Step>>,
+    /// Calls are not expanded: a W-cycle written out would have 10⁵ dispatches, though few of them
+    /// differ.
+    routines: Vec<Vec<RoutineStep>>,
 }
 
-enum Step {
+enum RoutineStep {
     /// The dispatches of one operation.
     Run(std::ops::Range<usize>),
     Call(Routine),
@@ -64,8 +65,8 @@ impl Schedule {
         }
         for matrix in outline.matrices.iter().filter(|matrix| !matrix.grid.is_line()) {
             if let MatrixKind::Transform(convolution) = matrix.kind
-                && let Some(most) =
-                    Axes::new(matrix.grid, convolution, matrix.number, limits).exceeded_extent()
+                && let Some(most) = BoxBlocks::new(matrix.grid, convolution, matrix.number, limits)
+                    .exceeded_extent()
             {
                 return Err(Error::Limit(format!(
                     "this GPU takes at most {most} points along an axis of a box; use fewer, or the cpu back end"
@@ -74,11 +75,11 @@ impl Schedule {
         }
         let mut dispatches = Vec::new();
         let mut step = |op: &Op| match *op {
-            Op::Call(routine) => Step::Call(routine),
+            Op::Call(routine) => RoutineStep::Call(routine),
             op => {
                 let first = dispatches.len();
                 dispatches.extend(lower(outline, limits, columns, op));
-                Step::Run(first..dispatches.len())
+                RoutineStep::Run(first..dispatches.len())
             }
         };
         let routines = outline.routines.iter().map(|ops| ops.iter().map(&mut step).collect());
@@ -86,8 +87,9 @@ impl Schedule {
         Self::of_dispatches(dispatches, routines, buffers, limits, columns)
     }
 
-    /// Its one routine fills the table of a Toeplitz matrix from [`Storage::Series`]. It computes
-    /// in the plan's wide type, in which the transform of a line must fit one binding.
+    /// A schedule with one routine, which fills the table of a Toeplitz matrix from
+    /// [`Storage::Series`]. It computes in the plan's widest type. On a line, the transform must fit
+    /// one binding in that type.
     pub fn of_symbol(
         outline: &Outline,
         limits: &Limits,
@@ -100,14 +102,14 @@ impl Schedule {
             false => lowering.box_symbol(matrix, symbol).into_iter(),
         };
         let dispatches: Vec<_> = drafts.map(|draft| lowering.typed(draft)).collect();
-        let routines = vec![vec![Step::Run(0..dispatches.len())]];
+        let routines = vec![vec![RoutineStep::Run(0..dispatches.len())]];
         Self::of_dispatches(dispatches, routines, BTreeMap::new(), limits, 1)
     }
 
-    /// Adds to `buffers` what the dispatches bind.
+    /// Adds or enlarges `buffers` so that they hold all that the dispatches bind.
     fn of_dispatches(
         dispatches: Vec<Dispatch>,
-        routines: Vec<Vec<Step>>,
+        routines: Vec<Vec<RoutineStep>>,
         mut buffers: BTreeMap<Storage, u64>,
         limits: &Limits,
         columns: usize,
@@ -133,16 +135,17 @@ impl Schedule {
         self.buffers.values().sum()
     }
 
-    /// The part of it that grows with the columns.
+    /// The part of [`Self::bytes`] that grows with the number of columns.
     pub fn state_bytes(&self) -> u64 {
         self.state_sizes().sum()
     }
 
-    /// How many times as many columns would fit, each buffer being bound whole.
+    /// The factor by which the columns could grow before a buffer outgrows a binding.
     pub fn room(&self, limits: &Limits) -> usize {
         // A line in blocks, or a box in windows, takes one column only.
-        let is_cut =
-            |dispatch: &Dispatch| dispatch.kernel == Kernel::Fold || dispatch.params.boxed.base > 0;
+        let is_cut = |dispatch: &Dispatch| {
+            dispatch.kernel == ComputeKernel::Fold || dispatch.params.boxed.base > 0
+        };
         if self.dispatches.iter().any(is_cut) {
             return 1;
         }
@@ -162,8 +165,8 @@ impl Schedule {
         std::iter::from_fn(move || {
             loop {
                 match stack.last_mut()?.next() {
-                    Some(Step::Run(dispatches)) => return Some(dispatches.clone()),
-                    Some(Step::Call(inner)) => stack.push(self.routines[inner.0].iter()),
+                    Some(RoutineStep::Run(dispatches)) => return Some(dispatches.clone()),
+                    Some(RoutineStep::Call(inner)) => stack.push(self.routines[inner.0].iter()),
                     None => drop(stack.pop()),
                 }
             }

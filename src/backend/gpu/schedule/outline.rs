@@ -1,16 +1,16 @@
 //! How the device stores the parts of a plan's outline.
 
-use super::dispatch::{Fixed, Mode};
+use super::dispatch::{FinishMode, Fixed};
 use crate::plan::{Finish, MatrixOutline, Number, Outline, Vector};
 
 impl MatrixOutline {
     /// A finish as the shaders take it: their mode, the right-hand side and ω.
-    pub(super) fn mode(self, finish: Finish) -> (Mode, Option<Vector>, f64) {
+    pub(super) fn mode(self, finish: Finish) -> (FinishMode, Option<Vector>, f64) {
         match finish {
-            Finish::Plain if self.stencil.is_none() => (Mode::Bare, None, 0.0),
-            Finish::Plain => (Mode::Plain, None, 0.0),
-            Finish::Residual { rhs } => (Mode::Residual, Some(rhs), 0.0),
-            Finish::Sweep { rhs, omega } => (Mode::Sweep, Some(rhs), omega),
+            Finish::Plain if self.stencil.is_none() => (FinishMode::Bare, None, 0.0),
+            Finish::Plain => (FinishMode::Plain, None, 0.0),
+            Finish::Residual { rhs } => (FinishMode::Residual, Some(rhs), 0.0),
+            Finish::Sweep { rhs, omega } => (FinishMode::Sweep, Some(rhs), omega),
         }
     }
 }

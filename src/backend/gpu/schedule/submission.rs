@@ -1,13 +1,14 @@
 //! Cutting a routine into submissions that are short enough for a desktop's watchdog.
 
 use super::Schedule;
-use crate::backend::gpu::kernel::Kernel;
+use crate::backend::gpu::kernel::ComputeKernel;
 use crate::plan::{Number, Routine};
 
-/// The work of starting a dispatch. Work is counted as bytes moved.
+/// Starting a dispatch counts as moving this many bytes.
 const LAUNCH_WORK: u64 = 1 << 20;
 
-/// Double-single kernels are bound by arithmetic, above all in the integer form.
+/// Bytes moved in double-single count this many times, since those kernels are limited by their
+/// arithmetic.
 const DOUBLE_SINGLE_WORK: u64 = 4;
 
 /// Indices into the schedule's dispatches.
@@ -31,11 +32,11 @@ impl Schedule {
 
     fn work(&self, index: usize) -> u64 {
         let dispatch = &self.dispatches[index];
-        // Each column goes through a dense matrix anew, though from the cache.
+        // Each column reads the whole dense matrix again, though from the cache.
         let repeated = match dispatch.kernel {
-            Kernel::Dense => self.columns * dispatch.params.len.pow(2),
-            // So does each point through its neighbours.
-            Kernel::BoxBanded => {
+            ComputeKernel::Dense => self.columns * dispatch.params.len.pow(2),
+            // A band on a box reads all neighbours of each point, also from the cache.
+            ComputeKernel::BoxBanded => {
                 self.columns
                     * (dispatch.params.end - dispatch.params.start)
                     * (2 * dispatch.params.taps - 1).pow(dispatch.params.boxed.dim)

@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use super::dispatch::{Draft, Fixed, Mode, Params, Pass, Slot, Storage};
-use super::lower::{Lowering, Product, table};
+use super::dispatch::{Draft, FinishMode, Fixed, Params, PassBits, Slot, Storage};
+use super::lower::{Lowering, ProductOp, table};
 use super::roots::{root, roots_len};
 use super::window::windows;
 use crate::backend::gpu::Limits;
 use crate::backend::gpu::encoding::bytes_of;
-use crate::backend::gpu::kernel::{Kernel, MOST_LANES, Role, Tile};
+use crate::backend::gpu::kernel::{ComputeKernel, MOST_LANES, PassRole, Tile};
 use crate::operator::symbol::Symbol;
 use crate::plan::{Convolution, MatrixId, Number, Vector};
 
@@ -44,8 +44,8 @@ impl Blocks {
 }
 
 impl Lowering<'_> {
-    pub fn transform(&self, product: Product, convolution: Convolution) -> Vec<Draft> {
-        let Product { matrix, x, finish, out } = product;
+    pub fn transform(&self, product: ProductOp, convolution: Convolution) -> Vec<Draft> {
+        let ProductOp { matrix, x, finish, out } = product;
         let outline = self.outline.matrices[matrix.0];
         let blocks = Blocks::new(outline.grid.points(), convolution, self.number, self.limits);
         if blocks.count == 1 {
@@ -53,13 +53,13 @@ impl Lowering<'_> {
         }
         let mut dispatches = Vec::new();
         for block in 0..blocks.count {
-            dispatches.extend(self.folds(Kernel::Fold, x, blocks, block));
+            dispatches.extend(self.folds(ComputeKernel::Fold, x, blocks, block));
             dispatches.extend(self.convolution(product, convolution, blocks, block));
-            dispatches.extend(self.folds(Kernel::Unfold, out, blocks, block));
+            dispatches.extend(self.folds(ComputeKernel::Unfold, out, blocks, block));
         }
         if outline.stencil.is_some() {
             dispatches.extend(self.each_window(x, |w| {
-                let dispatch = Draft::by_row(Kernel::Finish, w.params())
+                let dispatch = Draft::by_row(ComputeKernel::Finish, w.params())
                     .bind(Slot::X, w.of(x))
                     .bind_crossing(Slot::Result, w.of(out), 2);
                 self.finishing(dispatch, (matrix, finish), w, w.of(x))
@@ -68,10 +68,11 @@ impl Lowering<'_> {
         dispatches
     }
 
-    /// The passes over one block. A lone block goes from x to the result; others stay in scratch.
+    /// The passes over one block. If it is the only block, they read x and write the result.
+    /// Otherwise they work in scratch.
     fn convolution(
         &self,
-        Product { matrix, x, finish, out }: Product,
+        ProductOp { matrix, x, finish, out }: ProductOp,
         convolution: Convolution,
         blocks: Blocks,
         block: usize,
@@ -81,11 +82,11 @@ impl Lowering<'_> {
         let whole = windows(order, self.columns, order + 1).next().expect("no matrix is empty");
         let values = self.columns * blocks.len;
 
-        let dispatch = |depth: usize, role: Role| {
+        let dispatch = |depth: usize, role: PassRole| {
             let outer = depth == 0 && blocks.count == 1;
             let mut dispatch =
                 self.pass(role, outer, passes[depth], (blocks, block), whole.params());
-            let innermost = matches!(role, Role::Convolve(_));
+            let innermost = matches!(role, PassRole::Convolve(_));
             if innermost {
                 let len = convolution.width() * blocks.len;
                 dispatch = dispatch.bind(Slot::Table, table(matrix, block, len));
@@ -96,19 +97,19 @@ impl Lowering<'_> {
                     dispatch.bind_crossing(Slot::Scratch, scratch, if outer { 1 } else { 2 });
             }
             if outer {
-                let unread = role == Role::Inverse && convolution == Convolution::Sine;
+                let unread = role == PassRole::Inverse && convolution == Convolution::Sine;
                 dispatch = dispatch.bind_crossing(Slot::X, whole.of(x), (!unread).into());
             }
-            if outer && role != Role::Forward {
+            if outer && role != PassRole::Forward {
                 dispatch = self.finishing(dispatch, (matrix, finish), &whole, whole.of(x));
                 dispatch = dispatch.bind(Slot::Result, whole.of(out));
             }
             dispatch
         };
         let last = passes.len() - 1;
-        let forward = (0..last).map(|depth| dispatch(depth, Role::Forward));
-        let inverse = (0..last).rev().map(|depth| dispatch(depth, Role::Inverse));
-        forward.chain([dispatch(last, Role::Convolve(convolution))]).chain(inverse).collect()
+        let forward = (0..last).map(|depth| dispatch(depth, PassRole::Forward));
+        let inverse = (0..last).rev().map(|depth| dispatch(depth, PassRole::Inverse));
+        forward.chain([dispatch(last, PassRole::Convolve(convolution))]).chain(inverse).collect()
     }
 
     /// Fills the table of a Toeplitz matrix from the series of its symbol, in a single block.
@@ -117,8 +118,8 @@ impl Lowering<'_> {
         let blocks = Blocks::new(len, Convolution::Toeplitz, self.number, self.limits);
         let rows = Params { columns: 1, len, ..Params::default() };
         let scratch = (Storage::Scratch(0), 0..2 * blocks.len);
-        let forward = |(depth, pass): (usize, Pass)| {
-            let draft = self.pass(Role::Forward, depth == 0, pass, (blocks, 0), rows);
+        let forward = |(depth, pass): (usize, PassBits)| {
+            let draft = self.pass(PassRole::Forward, depth == 0, pass, (blocks, 0), rows);
             match depth {
                 0 => draft
                     .bind(Slot::X, (Storage::Series, 0..len))
@@ -130,29 +131,29 @@ impl Lowering<'_> {
             end: blocks.len,
             size_bits: blocks.len.ilog2(),
             node: blocks.node(0),
-            mode: if symbol.factored_at.is_some() { Mode::Plain } else { Mode::Bare },
+            mode: if symbol.factored_at.is_some() { FinishMode::Plain } else { FinishMode::Bare },
             origin: symbol.factored_at.unwrap_or(0.0),
             keep: symbol.series[0],
             weight: 1.0 / blocks.len as f64,
             ..rows
         };
-        let last = Draft::by_row(Kernel::Symbol, params)
+        let last = Draft::by_row(ComputeKernel::Symbol, params)
             .bind(Slot::Roots, self.roots(blocks))
             .bind(Slot::Scratch, scratch.clone())
             .bind(Slot::Result, table(matrix, 0, blocks.len));
         self.passes(blocks).into_iter().enumerate().map(forward).chain([last]).collect()
     }
 
-    fn passes(&self, blocks: Blocks) -> Vec<Pass> {
+    fn passes(&self, blocks: Blocks) -> Vec<PassBits> {
         passes(blocks.len.ilog2(), tile(self.number, self.limits), self.number)
     }
 
     /// A pass over one of the blocks, with nothing bound yet but the roots.
     fn pass(
         &self,
-        role: Role,
+        role: PassRole,
         outer: bool,
-        pass: Pass,
+        pass: PassBits,
         (blocks, block): (Blocks, usize),
         rows: Params,
     ) -> Draft {
@@ -160,7 +161,7 @@ impl Lowering<'_> {
         let params =
             Params { size_bits: blocks.len.ilog2(), node: blocks.node(block), pass, ..rows };
         let groups = (self.columns * blocks.len).div_ceil(1 << tile.bits);
-        Draft::new(Kernel::Transform { role, outer, tile }, groups, params)
+        Draft::new(ComputeKernel::Transform { role, outer, tile }, groups, params)
             .bind(Slot::Roots, self.roots(blocks))
     }
 
@@ -169,7 +170,13 @@ impl Lowering<'_> {
     }
 
     /// A block is x modulo zᴹ − w: the sum of wᵠ times the q-th piece of M rows.
-    fn folds(&self, kernel: Kernel, vector: Vector, blocks: Blocks, block: usize) -> Vec<Draft> {
+    fn folds(
+        &self,
+        kernel: ComputeKernel,
+        vector: Vector,
+        blocks: Blocks,
+        block: usize,
+    ) -> Vec<Draft> {
         let order = self.outline.len(vector);
         let piece = |(q, start): (usize, usize)| {
             let len = blocks.len.min(order - start);
@@ -177,7 +184,7 @@ impl Lowering<'_> {
             let scratch = (Storage::Scratch(0), 0..2 * blocks.len);
             let twiddle = root(blocks.node(block), q);
             let params = Params { columns: 1, len, twiddle, ..Params::default() };
-            if kernel == Kernel::Fold {
+            if kernel == ComputeKernel::Fold {
                 let params = Params { end: blocks.len, keep: (q > 0).into(), ..params };
                 Draft::by_row(kernel, params).bind(Slot::X, rows).update(Slot::Scratch, scratch)
             } else {
@@ -204,13 +211,13 @@ pub(super) fn shared_tile(number: Number, limits: &Limits) -> Tile {
 }
 
 /// The fewest passes, outermost first, that keep their accesses coalesced.
-fn passes(size_bits: u32, tile: Tile, number: Number) -> Vec<Pass> {
+fn passes(size_bits: u32, tile: Tile, number: Number) -> Vec<PassBits> {
     let run_bits = (COALESCED_BYTES / bytes_of(number, 1)).ilog2();
     let (innermost, strided) =
         if tile.shared { (tile.bits, tile.bits - run_bits) } else { (STAGE_BITS, STAGE_BITS) };
     let pass = |low: u32, pending: u32| {
         let high = pending.max(low + STAGE_BITS);
-        Pass { low, high, pending, run_bits: low.min(tile.bits - (high - low)) }
+        PassBits { low, high, pending, run_bits: low.min(tile.bits - (high - low)) }
     };
     let (mut passes, mut pending) = (Vec::new(), size_bits);
     while pending > innermost {

@@ -8,10 +8,11 @@ use std::ops::Range;
 use super::dispatch::{Fixed, Params, Storage};
 use crate::plan::Vector;
 
-/// Wider than any stencil, and half of it in f32 is the strictest alignment of a binding.
+/// The rows by which windows overlap. That is wider than any stencil, and the 64 rows on the coarser
+/// level keep bindings of f32 aligned to 256 bytes.
 const OVERLAP: usize = 128;
 
-pub(super) struct Window {
+pub(super) struct LineWindow {
     /// The rows bound, and the rows written.
     bound: Range<usize>,
     own: Range<usize>,
@@ -19,16 +20,20 @@ pub(super) struct Window {
 }
 
 /// Covers `len` rows with windows that bind less than `capacity`. Only a lone column is ever cut.
-pub(super) fn windows(len: usize, columns: usize, capacity: usize) -> impl Iterator<Item = Window> {
+pub(super) fn windows(
+    len: usize,
+    columns: usize,
+    capacity: usize,
+) -> impl Iterator<Item = LineWindow> {
     let step = if len < capacity { capacity } else { (capacity / OVERLAP - 3) * OVERLAP };
-    (0..len).step_by(step).map(move |start| Window {
+    (0..len).step_by(step).map(move |start| LineWindow {
         bound: start.saturating_sub(OVERLAP)..len.min(start + step + OVERLAP),
         own: start..len.min(start + step),
         columns,
     })
 }
 
-impl Window {
+impl LineWindow {
     pub fn params(&self) -> Params {
         Params {
             columns: self.columns,
@@ -48,7 +53,8 @@ impl Window {
         len.min(self.bound.end / 2) - self.bound.start / 2
     }
 
-    /// That window, given its rows.
+    /// The matching window of a vector on the next coarser level. `rows` comes from
+    /// [`Self::coarse_len`].
     pub fn of_coarse(&self, vector: Vector, rows: usize) -> (Storage, Range<usize>) {
         self.rows(vector, self.bound.start / 2, rows)
     }

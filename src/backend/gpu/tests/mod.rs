@@ -18,7 +18,7 @@ use crate::placement::{Placement, Processor};
 use crate::plan::{Number, Op, Plan, Routine, Space};
 use crate::{Kernel, Method, Model, Operator, Options, Result, Solver};
 
-type Comparison = fn(Loader, Number, Grid, usize) -> Result<Vec<Deviation>>;
+type CompareFn = fn(Loader, Number, Grid, usize) -> Result<Vec<Deviation>>;
 
 /// The points of a line, or the extents of a box.
 trait Size: Copy + std::fmt::Debug {
@@ -78,7 +78,7 @@ fn both_schedules() -> impl Iterator<Item = Device> {
 }
 
 /// In the types that the adapter has.
-fn assert_conforms(device: &Device, comparison: Comparison, grid: impl Size, columns: usize) {
+fn assert_conforms(device: &Device, comparison: CompareFn, grid: impl Size, columns: usize) {
     for &number in &[Number::F32, Number::F64][..1 + usize::from(device.info.f64)] {
         assert_conforms_in(number, device, comparison, (grid, columns));
     }
@@ -87,7 +87,7 @@ fn assert_conforms(device: &Device, comparison: Comparison, grid: impl Size, col
 fn assert_conforms_in(
     number: Number,
     device: &Device,
-    comparison: Comparison,
+    comparison: CompareFn,
     size: (impl Size, usize),
 ) {
     let load = |plan: &Plan| Ok(Box::new(GpuExecutor::load(device, plan)?) as Box<dyn Executor>);

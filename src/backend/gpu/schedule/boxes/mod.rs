@@ -5,12 +5,12 @@ mod window;
 
 use std::ops::Range;
 
-pub(in crate::backend::gpu) use transform::Axes;
-use window::{Window, windows};
+pub(in crate::backend::gpu) use transform::BoxBlocks;
+use window::{BoxWindow, windows};
 
-use super::dispatch::{Draft, Fixed, Mode, Params, Slot, Storage};
-use super::lower::{Lowering, Product, table};
-use crate::backend::gpu::kernel::Kernel;
+use super::dispatch::{Draft, FinishMode, Fixed, Params, Slot, Storage};
+use super::lower::{Lowering, ProductOp, table};
+use crate::backend::gpu::kernel::ComputeKernel;
 use crate::grid::Grid;
 use crate::plan::{Finish, MatrixId, MatrixKind, MatrixOutline, Op, Vector};
 
@@ -18,8 +18,8 @@ use crate::plan::{Finish, MatrixId, MatrixKind, MatrixOutline, Op, Vector};
 const HAS_DIAGONAL: u32 = 1;
 const HAS_COUPLING: u32 = 2;
 
-/// A halo of workgroup memory would be most of a tile, so the steps of a cycle hand their iterate
-/// and its residual on through these.
+/// On a box the halo would fill most of a tile in workgroup memory, so the steps of a cycle are
+/// separate dispatches. They pass on the iterate and its residual in these buffers.
 const ITERATE: Storage = Storage::Scratch(0);
 const RESIDUAL: Storage = Storage::Scratch(1);
 
@@ -52,7 +52,7 @@ impl Lowering<'_> {
             Op::Product { matrix, x, finish, out } => {
                 match (self.outline.matrices[matrix.0].kind, finish) {
                     (MatrixKind::Transform(convolution), _) => {
-                        self.box_transform(Product { matrix, x, finish, out }, convolution)
+                        self.box_transform(ProductOp { matrix, x, finish, out }, convolution)
                     }
                     (MatrixKind::Banded { .. }, Finish::Sweep { rhs, omega }) => {
                         sweep_from(matrix, stored(x), (rhs, omega), out)
@@ -95,15 +95,15 @@ impl Lowering<'_> {
         })
     }
 
-    fn box_windows(&self, grid: Grid, halo: usize) -> impl Iterator<Item = Window> {
+    fn box_windows(&self, grid: Grid, halo: usize) -> impl Iterator<Item = BoxWindow> {
         windows(grid, self.columns, self.limits.binding_len(self.number), halo)
     }
 
     fn box_band(&self, matrix: MatrixId, x: Storage, finish: Finish, out: Storage) -> Vec<Draft> {
         let outline = self.outline.matrices[matrix.0];
         let taps = taps_along_axis(outline);
-        let draft = |w: Window| {
-            let draft = Draft::by_row(Kernel::BoxBanded, Params { taps, ..w.params() })
+        let draft = |w: BoxWindow| {
+            let draft = Draft::by_row(ComputeKernel::BoxBanded, Params { taps, ..w.params() })
                 .bind(Slot::Table, box_taps(matrix, outline))
                 .bind(Slot::Result, w.of(out));
             self.box_finishing(draft, (matrix, Some(finish)), x, &w)
@@ -117,7 +117,7 @@ impl Lowering<'_> {
         Sweep { omega, rhs, x, correction, out }: Sweep,
     ) -> Vec<Draft> {
         let outline = self.outline.matrices[matrix.0];
-        let draft = |w: Window| {
+        let draft = |w: BoxWindow| {
             let mut params =
                 Params { omega, keep: x.is_some().into(), origin: outline.origin, ..w.params() };
             let mut taps = None;
@@ -132,21 +132,29 @@ impl Lowering<'_> {
             });
             let optional =
                 [(Slot::X, x.map(|x| w.of(x))), (Slot::Coarse, coarse), (Slot::Table, taps)];
-            with_diagonal(Draft::by_row(Kernel::BoxSweep, params), Some(outline), &w, w.of(rhs))
-                .bind_or_fill(optional, w.of(rhs))
-                .bind(Slot::Rhs, w.of(rhs))
-                .bind(Slot::Result, w.of(out))
+            with_diagonal(
+                Draft::by_row(ComputeKernel::BoxSweep, params),
+                Some(outline),
+                &w,
+                w.of(rhs),
+            )
+            .bind_or_fill(optional, w.of(rhs))
+            .bind(Slot::Rhs, w.of(rhs))
+            .bind(Slot::Result, w.of(out))
         };
         self.box_windows(outline.grid, 1).map(draft).collect()
     }
 
     fn box_restrict(&self, fine: Storage, grid: Grid, coarse: Vector) -> Vec<Draft> {
-        let draft = |w: Window| {
+        let draft = |w: BoxWindow| {
             let below = w.below(self.outline.grids[coarse.0]);
             let Params { start, end, .. } = below.params();
-            Draft::by_row(Kernel::BoxRestrict, below.as_coarse(Params { start, end, ..w.params() }))
-                .bind(Slot::X, w.of(fine))
-                .bind(Slot::Result, below.of(Storage::Vector(coarse.0)))
+            Draft::by_row(
+                ComputeKernel::BoxRestrict,
+                below.as_coarse(Params { start, end, ..w.params() }),
+            )
+            .bind(Slot::X, w.of(fine))
+            .bind(Slot::Result, below.of(Storage::Vector(coarse.0)))
         };
         self.box_windows(grid, 1).map(draft).filter(|draft| draft.groups > 0).collect()
     }
@@ -158,14 +166,19 @@ impl Lowering<'_> {
         within: Option<MatrixId>,
         fine: Vector,
     ) -> Vec<Draft> {
-        let draft = |w: Window| {
+        let draft = |w: BoxWindow| {
             let below = w.below(self.outline.grids[coarse.0]);
             let params = below.as_coarse(Params { weight, keep: add.into(), ..w.params() });
             let (source, outline) =
                 (below.of(Storage::Vector(coarse.0)), within.map(|id| self.outline.matrices[id.0]));
-            with_diagonal(Draft::by_row(Kernel::BoxProlong, params), outline, &w, source.clone())
-                .bind(Slot::Coarse, source)
-                .update(Slot::Result, w.of(Storage::Vector(fine.0)))
+            with_diagonal(
+                Draft::by_row(ComputeKernel::BoxProlong, params),
+                outline,
+                &w,
+                source.clone(),
+            )
+            .bind(Slot::Coarse, source)
+            .update(Slot::Result, w.of(Storage::Vector(fine.0)))
         };
         self.box_windows(self.outline.grids[fine.0], 1).map(draft).collect()
     }
@@ -176,13 +189,13 @@ impl Lowering<'_> {
         mut draft: Draft,
         (matrix, finish): (MatrixId, Option<Finish>),
         x: Storage,
-        w: &Window,
+        w: &BoxWindow,
     ) -> Draft {
         let outline = self.outline.matrices[matrix.0];
         let (mode, rhs, omega) =
-            finish.map_or((Mode::Bare, None, 0.0), |finish| outline.mode(finish));
+            finish.map_or((FinishMode::Bare, None, 0.0), |finish| outline.mode(finish));
         draft.params = Params { mode, omega, origin: outline.origin, ..draft.params };
-        let outline = Some(outline).filter(|_| mode != Mode::Bare);
+        let outline = Some(outline).filter(|_| mode != FinishMode::Bare);
         let coupling = outline.filter(|outline| outline.coupling_len > 0).and_then(|outline| {
             draft.params.boxed.stencil |= HAS_COUPLING;
             Some(w.of_fixed(
@@ -200,7 +213,7 @@ impl Lowering<'_> {
 fn with_diagonal(
     mut draft: Draft,
     outline: Option<MatrixOutline>,
-    w: &Window,
+    w: &BoxWindow,
     filler: (Storage, Range<usize>),
 ) -> Draft {
     let owner =

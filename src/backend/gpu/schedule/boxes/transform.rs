@@ -8,14 +8,14 @@
 //!
 //! An axis is cut into blocks, like a long line, if it outgrows a tile or an array outgrows a binding.
 
-use super::super::dispatch::{Draft, Fixed, Mode, Params, Pass, Slot, Storage};
-use super::super::lower::{Lowering, Product, table};
+use super::super::dispatch::{Draft, FinishMode, Fixed, Params, PassBits, Slot, Storage};
+use super::super::lower::{Lowering, ProductOp, table};
 use super::super::roots::roots_len;
 use super::super::transform::{Blocks, STAGE_BITS, shared_tile};
 use super::coupling_width;
-use super::window::{Window, windows};
+use super::window::{BoxWindow, windows};
 use crate::backend::gpu::Limits;
-use crate::backend::gpu::kernel::{Kernel, LineRole, Tile};
+use crate::backend::gpu::kernel::{ComputeKernel, LineRole, Tile};
 use crate::backend::spectrum::boxes::series_factor;
 use crate::grid::Grid;
 use crate::operator::symbol::Symbol;
@@ -28,7 +28,7 @@ const MOST_BLOCKS: usize = 32;
 
 /// How each axis of a matrix is transformed.
 #[derive(Clone)]
-pub(in crate::backend::gpu) struct Axes {
+pub(in crate::backend::gpu) struct BoxBlocks {
     grid: Grid,
     convolution: Convolution,
     tile: Tile,
@@ -37,14 +37,14 @@ pub(in crate::backend::gpu) struct Axes {
 
 /// One block of one axis, inside given blocks of the later axes.
 #[derive(Clone, Copy)]
-struct Place {
+struct AxisBlock {
     axis: usize,
     block: usize,
     /// Counts through the blocks of this axis and the later ones, the last slowest.
     combination: usize,
 }
 
-impl Axes {
+impl BoxBlocks {
     pub fn new(grid: Grid, convolution: Convolution, number: Number, limits: &Limits) -> Self {
         let tile = shared_tile(number, limits);
         let of_axis = |&extent: &usize| {
@@ -69,7 +69,7 @@ impl Axes {
         axes
     }
 
-    /// The most points along an axis, if this grid has more.
+    /// If an axis of the grid is too long, the most points that it may have.
     pub fn exceeded_extent(&self) -> Option<usize> {
         self.blocks
             .iter()
@@ -81,7 +81,8 @@ impl Axes {
         self.grid.resized(|axis, _| self.blocks[axis].size())
     }
 
-    /// The lines that the frequencies and parts of the later axes make of one.
+    /// How many lines the passes along the later axes make out of one: one for each frequency and
+    /// each part.
     fn inner_lines(&self, axis: usize) -> usize {
         self.blocks[axis + 1..].iter().map(|blocks| 2 * blocks.len).product()
     }
@@ -100,22 +101,22 @@ impl Axes {
             * self.grid.extent(axis)
     }
 
-    /// For one combination of blocks.
+    /// The length of the table for one combination of blocks.
     fn table_len(&self) -> usize {
         let parts = if self.convolution == Convolution::Sine { 1 << self.grid.dim() } else { 1 };
         parts * self.blocks.iter().map(|blocks| blocks.len).product::<usize>()
     }
 
     /// The blocks of the axis before that of `outer`, or of the last axis.
-    fn places(&self, outer: Option<Place>) -> impl Iterator<Item = Place> {
+    fn places(&self, outer: Option<AxisBlock>) -> impl Iterator<Item = AxisBlock> {
         let (axis, earlier) =
             outer.map_or((self.grid.dim() - 1, 0), |outer| (outer.axis - 1, outer.combination));
         let count = self.blocks[axis].count;
-        (0..count).map(move |block| Place { axis, block, combination: earlier * count + block })
+        (0..count).map(move |block| AxisBlock { axis, block, combination: earlier * count + block })
     }
 
-    /// What the pass along an axis reads, and where the way back leaves its result. Blocks add up in
-    /// an array of their own.
+    /// The array that the pass along an axis reads, and the one in which the inverse pass leaves its
+    /// result. They differ if the axis has several blocks, whose results add up.
     fn arrays(&self, axis: usize, columns: usize) -> [(Storage, std::ops::Range<usize>); 2] {
         let apart = if self.blocks[axis].count > 1 { 2 } else { 0 };
         [axis, axis + apart]
@@ -124,12 +125,12 @@ impl Axes {
 }
 
 impl Lowering<'_> {
-    pub(super) fn box_transform(&self, product: Product, convolution: Convolution) -> Vec<Draft> {
-        let Product { matrix, x, finish, out } = product;
+    pub(super) fn box_transform(&self, product: ProductOp, convolution: Convolution) -> Vec<Draft> {
+        let ProductOp { matrix, x, finish, out } = product;
         let outline = self.outline.matrices[matrix.0];
-        let axes = &Axes::new(outline.grid, convolution, self.number, self.limits);
+        let axes = &BoxBlocks::new(outline.grid, convolution, self.number, self.limits);
         let (x, out) = (Storage::Vector(x.0), Storage::Vector(out.0));
-        let convolve = |place: Place| {
+        let convolve = |place: AxisBlock| {
             let [source, result] = axes.arrays(0, self.columns);
             let multipliers = table(matrix, place.combination, axes.table_len());
             let draft = self
@@ -144,7 +145,7 @@ impl Lowering<'_> {
                 false => draft.bind(Slot::X, source).update(Slot::Result, result),
             }
         };
-        let inverse = |place: Place| -> Vec<Draft> {
+        let inverse = |place: AxisBlock| -> Vec<Draft> {
             let spectrum = axes.arrays(place.axis - 1, self.columns)[1].clone();
             let pass = |window| {
                 self.along(axes, LineRole::Inverse, place, window)
@@ -171,13 +172,14 @@ impl Lowering<'_> {
 
     /// Fills the tables of a Toeplitz matrix from [`Storage::Series`] and [`Storage::SlabSymbol`].
     pub fn box_symbol(&self, matrix: MatrixId, symbol: &Symbol) -> Vec<Draft> {
-        let axes = &Axes::new(symbol.grid, Convolution::Toeplitz, self.number, self.limits);
-        let last = |place: Place| {
+        let axes = &BoxBlocks::new(symbol.grid, Convolution::Toeplitz, self.number, self.limits);
+        let last = |place: AxisBlock| {
             let mut draft = self.along(axes, LineRole::Symbol, place, None);
             let rows = axes.table_len() / axes.blocks[0].len;
             draft.params.boxed.coarse_base =
                 (place.combination / axes.blocks[0].count * rows) as u32;
-            draft.params.mode = if symbol.factored_at.is_some() { Mode::Plain } else { Mode::Bare };
+            draft.params.mode =
+                if symbol.factored_at.is_some() { FinishMode::Plain } else { FinishMode::Bare };
             draft.params.weight = series_factor(axes.sizes());
             draft
                 .bind(Slot::X, axes.arrays(0, 1)[0].clone())
@@ -190,18 +192,18 @@ impl Lowering<'_> {
     /// All passes along the axes before that of `outer`.
     fn passes_within(
         &self,
-        axes: &Axes,
-        outer: Option<Place>,
+        axes: &BoxBlocks,
+        outer: Option<AxisBlock>,
         x: Storage,
-        innermost: &dyn Fn(Place) -> Draft,
-        inverse: &dyn Fn(Place) -> Vec<Draft>,
+        innermost: &dyn Fn(AxisBlock) -> Draft,
+        inverse: &dyn Fn(AxisBlock) -> Vec<Draft>,
     ) -> Vec<Draft> {
-        let of_block = |place: Place| {
+        let of_block = |place: AxisBlock| {
             if place.axis == 0 {
                 return vec![innermost(place)];
             }
             let spectrum = axes.arrays(place.axis - 1, self.columns)[0].clone();
-            let pass = |window: Option<&Window>| {
+            let pass = |window: Option<&BoxWindow>| {
                 self.along(axes, LineRole::Forward, place, window)
                     .bind(Slot::Scratch, spectrum.clone())
             };
@@ -223,13 +225,13 @@ impl Lowering<'_> {
     /// A pass with nothing bound yet but the roots. The one along the last axis has a window.
     fn along(
         &self,
-        axes: &Axes,
+        axes: &BoxBlocks,
         role: LineRole,
-        Place { axis, block, .. }: Place,
-        window: Option<&Window>,
+        AxisBlock { axis, block, .. }: AxisBlock,
+        window: Option<&BoxWindow>,
     ) -> Draft {
         let (grid, blocks, tile) = (axes.grid, axes.blocks[axis], axes.tile);
-        let mut params = window.map_or(Params::default(), Window::params);
+        let mut params = window.map_or(Params::default(), BoxWindow::params);
         (params.start, params.end) = match window {
             Some(_) if self.columns == 1 => {
                 (params.start / grid.line_len(), params.end / grid.line_len())
@@ -237,7 +239,7 @@ impl Lowering<'_> {
             _ => (0, axes.lines(axis, self.columns)),
         };
         let low = tile.bits - blocks.len.ilog2();
-        params.pass = Pass { low, high: tile.bits, pending: tile.bits, run_bits: low };
+        params.pass = PassBits { low, high: tile.bits, pending: tile.bits, run_bits: low };
         (params.size_bits, params.node, params.keep) =
             (tile.bits, blocks.node(block), (block > 0).into());
         let next = axis.saturating_sub(1);
@@ -252,8 +254,12 @@ impl Lowering<'_> {
         .map(|count| count as u32);
         boxed.next_bits = (axes.lines_in_workgroup(next) / 2).ilog2();
 
-        let kernel =
-            Kernel::Lines { role, convolution: axes.convolution, outer: window.is_some(), tile };
+        let kernel = ComputeKernel::Lines {
+            role,
+            convolution: axes.convolution,
+            outer: window.is_some(),
+            tile,
+        };
         let groups = (params.end - params.start).div_ceil(axes.lines_in_workgroup(axis));
         // Centring takes half angles.
         let roots = (Storage::Fixed(Fixed::Roots(self.number)), 0..roots_len(2 * blocks.size()));

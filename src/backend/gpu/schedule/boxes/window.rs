@@ -5,10 +5,10 @@ use std::ops::Range;
 use super::super::dispatch::{BoxParams, Params, Storage};
 use crate::grid::Grid;
 
-/// This many f32 are the strictest alignment of a binding.
+/// 64 f32 are 256 bytes, and no device needs a stricter alignment of a binding.
 const ALIGNMENT: usize = 64;
 
-pub(super) struct Window {
+pub(super) struct BoxWindow {
     grid: Grid,
     columns: usize,
     /// The slabs written, and the points bound.
@@ -23,16 +23,16 @@ pub(super) fn windows(
     columns: usize,
     capacity: usize,
     halo: usize,
-) -> impl Iterator<Item = Window> {
+) -> impl Iterator<Item = BoxWindow> {
     let slabs = grid.extent(0);
     let fitting = (capacity.saturating_sub(ALIGNMENT) / grid.stride(0)).saturating_sub(2 * halo);
     let step = if grid.points() <= capacity { slabs } else { fitting.max(1) };
     (0..slabs)
         .step_by(step)
-        .map(move |first| Window::new(grid, columns, first..slabs.min(first + step), halo))
+        .map(move |first| BoxWindow::new(grid, columns, first..slabs.min(first + step), halo))
 }
 
-impl Window {
+impl BoxWindow {
     fn new(grid: Grid, columns: usize, slabs: Range<usize>, halo: usize) -> Self {
         let first = slabs.start.saturating_sub(halo) * grid.stride(0) / ALIGNMENT * ALIGNMENT;
         let bound = first..grid.points().min((slabs.end + halo) * grid.stride(0));
@@ -71,7 +71,7 @@ impl Window {
         (vector, self.bound.start..self.bound.start + self.columns * self.bound.len())
     }
 
-    /// Of an array with `width` entries for each point, which all columns share.
+    /// The window of an array that all columns share, with `width` entries for each point.
     pub fn of_fixed(&self, array: Storage, width: usize) -> (Storage, Range<usize>) {
         (array, width * self.bound.start..width * self.bound.end)
     }
