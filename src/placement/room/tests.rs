@@ -72,8 +72,8 @@ fn assert_predicted(cells: &[usize], kernel: Kernel, options: Options) {
         let solving =
             peak_bytes(|| drop(Solver::new(&operator, &options).unwrap().solve(&rhs).unwrap()));
         let ratio = placement.bytes_to_solve(options.method, grid) as f64 / solving;
-        eprintln!("{case}: the sketch is {ratio} of the solve");
-        assert!((0.85..=1.25).contains(&ratio), "{case}: the sketch is {ratio} of the solve");
+        // The sketch leaves out what only some matrices get, such as the levels of a nested start.
+        assert!((0.75..=1.15).contains(&ratio), "{case}: the sketch is {ratio} of the solve");
 
         SABOTAGE.set(Some(|plan| LOADED_PLANS.with_borrow_mut(|plans| plans.push(plan.clone()))));
         let on_cpu = Options { backend: Backend::Cpu, ..options.clone() };
@@ -88,8 +88,7 @@ fn assert_predicted(cells: &[usize], kernel: Kernel, options: Options) {
         // In tests, `load` works on a copy of the plan.
         let running = running - peak_bytes(|| drop(plan.clone()));
         let ratio = placement.footprint(Outline::of(plan)).peak as f64 / running;
-        eprintln!("{case}: the plan is {ratio} of its allocations");
-        assert!((0.95..=1.1).contains(&ratio), "{case}: the plan is {ratio} of its allocations");
+        assert!((0.95..=1.05).contains(&ratio), "{case}: the plan is {ratio} of its allocations");
     });
 }
 
