@@ -49,6 +49,10 @@ pub fn filled(task: TaskKind, values: &Bound<PyDict>) -> PyResult<Problem> {
 
 /// The solver's options among these keywords.
 pub fn options(values: &Bound<PyDict>) -> PyResult<Options> {
+    if values.is_empty() {
+        // Small systems are solved in microseconds, so they skip the checks of a whole problem.
+        return Ok(Options::default());
+    }
     let problem = filled(TaskKind::Solve, values)?.completed();
     problem.map(|problem| problem.options()).map_err(|error| exception(values.py(), error))
 }

@@ -99,7 +99,7 @@ impl Problem {
         let samples = match &entry.value {
             Value::File(path) => {
                 let samples = read_samples(path, mesh)?;
-                mesh.require_sample_count(&format!("the {name} data"), &samples)
+                mesh.require_sample_count(&format!("the {name} file"), &samples)
                     .map_err(|error| Error::Input(format!("{}: {error}", path.display())))?;
                 samples
             }

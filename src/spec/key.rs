@@ -42,6 +42,7 @@ impl TaskKind {
 pub(crate) struct Key {
     pub name: &'static str,
     pub accepts: Accepts,
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
     pub help: &'static str,
     pub tasks: &'static [TaskKind],
     /// The tasks that take a list of values, and run each.

@@ -73,6 +73,32 @@ fn stored_runs_are_refused_for_another_problem() {
     }
 }
 
+/// The first release stored no digests.
+#[test]
+fn without_digests_a_source_is_known_by_its_name_and_a_state_by_the_first_snapshot() {
+    let folder = tempdir().unwrap();
+    let folder = folder.path();
+    for (name, values) in [("f.txt", "1 2 3"), ("g.txt", "3 2 1")] {
+        fs::write(folder.join(name), values).unwrap();
+    }
+    let run = |source: &str, initial: &str| {
+        format!(
+            "evolve --cells 4 --steps 2 --snapshots . --resume --source-file {source} --initial-file {initial}"
+        )
+    };
+    json(folder, &run("f.txt", "g.txt"), 0);
+    let path = folder.join("checkpoint.json");
+    let mut checkpoint: serde_json::Value =
+        serde_json::from_slice(&fs::read(&path).unwrap()).unwrap();
+    checkpoint.as_object_mut().unwrap().remove("contents");
+    checkpoint["settings"].as_object_mut().unwrap().remove("initial");
+    checkpoint["settings"]["source"] = serde_json::json!({ "file": "f.txt" });
+    fs::write(path, checkpoint.to_string()).unwrap();
+    assert!(json(folder, &run("f.txt", "g.txt"), 0)["iterations"].is_null(), "it took a step");
+    assert!(complaint(folder, &run("g.txt", "g.txt"), 2).contains("other source"));
+    assert!(complaint(folder, &run("f.txt", "f.txt"), 2).contains("initial"));
+}
+
 #[test]
 fn a_run_that_python_stored_goes_on() {
     let folder = tempdir().unwrap();
