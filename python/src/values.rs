@@ -4,7 +4,7 @@ use std::any::Any;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use nlmg::spec::{Callable, Sampler, TaskKind, Value};
+use nlmg::spec::{BoundFunction, Callable, TaskKind, Value};
 use nlmg::{Arguments, Options, Problem};
 use numpy::PyReadonlyArray1;
 use pyo3::IntoPyObjectExt;
@@ -17,7 +17,7 @@ use crate::job::call_back;
 struct Function(Py<PyAny>);
 
 impl Callable for Function {
-    fn bind(&self, key: &str, variables: &[&str]) -> Sampler {
+    fn bind(&self, key: &str, variables: &[&str]) -> BoundFunction {
         let (bound, uses_time): (Py<PyAny>, bool) = call_back(|py| {
             py.import("nlmg._data")?.call_method1("bind", (key, &self.0, variables))?.extract()
         });
@@ -33,7 +33,7 @@ impl Callable for Function {
                 Ok(())
             })
         };
-        Sampler { fill: Box::new(fill), uses_time }
+        BoundFunction { fill: Box::new(fill), uses_time }
     }
 }
 

@@ -32,9 +32,9 @@ impl Problem {
             &Value::Number(number) => number.into(),
             Value::Text(text) => self.require_variables(key, text).and(Field::formula(text))?,
             Value::Function(function) => {
-                let sampler = function.bind(name, &self.variables(key));
-                let field = Field::of_arrays(sampler.fill);
-                if sampler.uses_time { field } else { field.steady() }
+                let bound = function.bind(name, &self.variables(key));
+                let field = Field::of_arrays(bound.fill);
+                if bound.uses_time { field } else { field.steady() }
             }
             _ => self.samples(name, mesh)?,
         }))

@@ -23,7 +23,7 @@ const MAX_BYTES: u64 = 4 << 20;
 const ABOUT_OUTPUT: [&str; 8] =
     ["output", "plot", "snapshots", "snapshot_every", "resume", "results", "shard", "save_problem"];
 
-type Document = BTreeMap<Spanned<String>, Toml>;
+type TomlKeys = BTreeMap<Spanned<String>, Toml>;
 
 impl Problem {
     /// Writes a problem file, atomically. It names data files relative to itself, and never replaces
@@ -71,6 +71,11 @@ impl Problem {
 impl Problem {
     pub fn read_for(task: TaskKind, path: &Path) -> Result<Self> {
         let (text, document) = parse(path)?;
+        require!(
+            !document.is_empty(),
+            "{}: the problem file has no keys; add some, such as cells = 256",
+            path.display()
+        );
         let mut lines: Vec<_> = document.into_iter().collect();
         // The version comes first, since it may explain the unknown keys.
         lines.sort_by_key(|(name, _)| (name.get_ref() != "format_version", name.span().start));
@@ -110,7 +115,7 @@ impl Problem {
     }
 }
 
-fn parse(path: &Path) -> Result<(String, Document)> {
+fn parse(path: &Path) -> Result<(String, TomlKeys)> {
     let mut bytes = Vec::new();
     let read = File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
     require!(

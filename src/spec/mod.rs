@@ -27,7 +27,7 @@ use key::{Accepts, Applied, Key};
 pub use run::{Saving, TimeRun};
 pub use steady::Assembled;
 pub use subject::Subject;
-pub use value::{Callable, Sampler, Value};
+pub use value::{BoundFunction, Callable, Value};
 #[cfg(feature = "cli")]
 pub(crate) use wording::reworded;
 pub use wording::with_keywords;

@@ -22,11 +22,11 @@ pub enum Value {
 /// A user's function in another language.
 pub trait Callable: Any + Send + Sync {
     /// Matches the function's parameters to the `variables` that the key has, such as `u`, `x` and `t`.
-    fn bind(&self, key: &str, variables: &[&str]) -> Sampler;
+    fn bind(&self, key: &str, variables: &[&str]) -> BoundFunction;
 }
 
 /// A function that is ready to be evaluated at many points at once.
-pub struct Sampler {
+pub struct BoundFunction {
     pub fill: Box<FillValues>,
     pub uses_time: bool,
 }

@@ -193,6 +193,8 @@ fn a_faulty_file_is_refused_with_its_key_and_line() {
         let said = complaint(folder.path(), &format!("{command} --problem p.toml"), 2);
         assert!(said.contains(cause), "{line}: {said}");
     }
+    fs::write(folder.path().join("p.toml"), "").unwrap();
+    assert!(complaint(folder.path(), "solve --problem p.toml", 2).contains("no keys"));
 }
 
 #[test]

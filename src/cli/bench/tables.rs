@@ -5,12 +5,12 @@ use serde_json::json;
 use crate::benchmark::{Case, Counts, Timing};
 use crate::io::{Cell, Notation, Table};
 
-type Column = (&'static str, fn(&Case) -> Cell);
+type CaseColumn = (&'static str, fn(&Case) -> Cell);
 
-const KEYS: &[Column] =
+const KEYS: &[CaseColumn] =
     &[("cells", |case| case.cells.into()), ("back end", |case| label(case).into())];
 
-const TIMES: &[Column] = &[
+const TIMES: &[CaseColumn] = &[
     ("product ms", |case| milliseconds(case.parts.product.seconds)),
     ("IQR %", |case| percent(case.parts.product)),
     ("cycle ms", |case| milliseconds(case.parts.cycle.seconds)),
@@ -21,7 +21,7 @@ const TIMES: &[Column] = &[
     ("iterations", |case| case.iterations.into()),
 ];
 
-const RATES: &[Column] = &[
+const RATES: &[CaseColumn] = &[
     ("unknowns/s", |case| Cell::number(case.unknowns_per_second, Notation::Scientific(2))),
     ("useful GB/s", |case| gigabytes(case.parts.useful_bytes_per_second)),
     ("moved GB/s", |case| gigabytes(case.parts.moved_bytes_per_second)),
@@ -29,7 +29,7 @@ const RATES: &[Column] = &[
     ("max error", |case| Cell::number(case.max_error, Notation::Scientific(2))),
 ];
 
-const ADAPTER: &[Column] = &[
+const ADAPTER: &[CaseColumn] = &[
     ("compile ms", |case| milliseconds(case.compile_seconds)),
     ("transfer ms", |case| milliseconds(case.parts.transfer_seconds)),
     ("stamped product ms", |case| milliseconds(case.parts.product_timestamp_seconds)),
@@ -40,7 +40,7 @@ const ADAPTER: &[Column] = &[
     ("vs cpu", |case| Cell::number(case.difference_from_cpu, Notation::Scientific(1))),
 ];
 
-const SETTINGS: &[Column] = &[
+const SETTINGS: &[CaseColumn] = &[
     ("α", |case| Cell::number(case.alpha, Notation::Shortest)),
     ("method", |case| case.method.to_string().into()),
     ("precision", |case| case.precision.to_string().into()),
@@ -95,7 +95,7 @@ pub(super) fn counts(counts: &Counts) -> Table {
     table
 }
 
-fn table(cases: &[Case], groups: &[&[Column]]) -> Table {
+fn table(cases: &[Case], groups: &[&[CaseColumn]]) -> Table {
     let columns = groups.concat();
     let mut table = Table::new(columns.iter().map(|(name, _)| *name));
     cases.iter().for_each(|case| table.push(columns.iter().map(|(_, cell)| cell(case))));
