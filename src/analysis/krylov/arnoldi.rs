@@ -2,7 +2,7 @@
 
 use faer::{Mat, MatRef};
 
-use super::{Direction, Estimate, Map, SMALL, SOLVE_TOLERANCE, require_bounded};
+use super::{Estimate, Map, SMALL, SOLVE_TOLERANCE, UnitVector, require_bounded};
 use crate::placement::{Placement, Processor};
 use crate::plan::{Matrix, Number, Plan, Space};
 use crate::runtime::memory;
@@ -30,7 +30,7 @@ pub(in crate::analysis) fn radius(
     (0..=room).for_each(|_| arnoldi.lengthen(&mut plan));
     let mut executor = Placement::new(Processor::Cpu, Number::F64).load(&plan)?;
 
-    let start = Direction::start(map, if order > room { max_steps - room } else { 0 })?;
+    let start = UnitVector::start(map, if order > room { max_steps - room } else { 0 })?;
     executor.upload(w, &start.values)?;
     arnoldi.orthonormalise(0, (&plan, executor.as_mut()), 1)?;
     let (mut size, mut hessenberg) = (0, Mat::zeros(room + 1, room));
@@ -38,7 +38,7 @@ pub(in crate::analysis) fn radius(
         let mut values = memory::zeros(order);
         executor.download(w, &mut values)?;
         let weighted = map.weigh(&values)?;
-        let image = map.apply(&Direction { values, weighted })?;
+        let image = map.apply(&UnitVector { values, weighted })?;
         require_bounded(&image)?;
         executor.upload(w, &image)?;
         size += 1;

@@ -2,9 +2,10 @@
 //!
 //! Nothing is reorthogonalised: lost orthogonality only repeats eigenvalues already found.
 
-use super::{Direction, Estimate, Map, SMALL, TOLERANCE, dot, subtract};
+use super::{Estimate, Map, SMALL, TOLERANCE, UnitVector};
 use crate::Result;
 use crate::runtime::sturm::is_below_spectrum;
+use crate::runtime::sums::{add_multiple, dot};
 
 /// Fewer steps than this say nothing about a trend.
 const FEWEST_STEPS: usize = 8;
@@ -17,10 +18,6 @@ pub(in crate::analysis) struct Ends {
 }
 
 impl Ends {
-    pub fn top(self) -> Estimate {
-        self.highest
-    }
-
     pub fn radius(self) -> Estimate {
         let [a, b] = [self.lowest, self.highest];
         let value = a.value.abs().max(b.value.abs());
@@ -30,11 +27,14 @@ impl Ends {
 
     pub fn middle(self) -> Estimate {
         let [a, b] = [self.lowest, self.highest];
-        Estimate {
-            value: (a.value + b.value) / 2.0,
-            uncertainty: (a.uncertainty + b.uncertainty) / 2.0,
-        }
+        let uncertainty = a.uncertainty.midpoint(b.uncertainty);
+        Estimate { value: a.value.midpoint(b.value), uncertainty }
     }
+}
+
+/// The highest eigenvalue.
+pub(in crate::analysis) fn highest(map: &mut dyn Map, max_steps: usize) -> Result<Estimate> {
+    Ok(ends(map, max_steps, |ends| ends.highest)?.highest)
 }
 
 /// Iterates until the `wanted` figure has settled, or for `max_steps`.
@@ -43,15 +43,15 @@ pub(in crate::analysis) fn ends(
     max_steps: usize,
     wanted: fn(Ends) -> Estimate,
 ) -> Result<Ends> {
-    let mut current = Direction::start(map, 0)?;
+    let mut current = UnitVector::start(map, 0)?;
     let mut previous = Vec::new();
     let mut steps: Vec<LanczosStep> = Vec::new();
     loop {
         let mut image = map.apply(&current)?;
-        subtract(&mut image, steps.last().map_or(0.0, |step| step.coupling), &previous);
+        add_multiple(&mut image, -steps.last().map_or(0.0, |step| step.coupling), &previous);
         let diagonal = dot(&image, &current.weighted);
-        subtract(&mut image, diagonal, &current.values);
-        let (next, coupling) = Direction::of(map, image)?;
+        add_multiple(&mut image, -diagonal, &current.values);
+        let (next, coupling) = UnitVector::of(map, image)?;
         steps.push(LanczosStep { diagonal, coupling });
 
         let exhausted = coupling <= TOLERANCE * diagonal.abs().max(SMALL);

@@ -50,7 +50,7 @@ pub(super) trait Map {
     fn order(&self) -> usize;
 
     /// The image of x, before its projection.
-    fn apply(&mut self, x: &Direction) -> Result<Vec<f64>>;
+    fn apply(&mut self, x: &UnitVector) -> Result<Vec<f64>>;
 
     /// G x
     fn weigh(&mut self, x: &[f64]) -> Result<Vec<f64>> {
@@ -71,19 +71,19 @@ impl<F: FnMut(&[f64]) -> Result<Vec<f64>>> Map for Euclidean<F> {
         self.0
     }
 
-    fn apply(&mut self, x: &Direction) -> Result<Vec<f64>> {
+    fn apply(&mut self, x: &UnitVector) -> Result<Vec<f64>> {
         self.1(&x.values)
     }
 }
 
 /// A unit vector x of the subspace, or zero.
-pub(super) struct Direction {
+pub(super) struct UnitVector {
     pub values: Vec<f64>,
     /// G x
     pub weighted: Vec<f64>,
 }
 
-impl Direction {
+impl UnitVector {
     /// The direction and the length of the projection of `x`.
     fn of(map: &mut dyn Map, x: Vec<f64>) -> Result<(Self, f64)> {
         require_bounded(&x)?;
@@ -108,16 +108,11 @@ impl Direction {
 /// How far rounding keeps the map from being linear, which matters when it works in f32.
 pub(super) fn rounding(map: &mut dyn Map) -> Result<f64> {
     const FACTOR: f64 = 0.7;
-    let mut x = Direction::start(map, 8)?;
+    let mut x = UnitVector::start(map, 8)?;
     let mut difference = map.apply(&x)?;
     x.values.iter_mut().chain(&mut x.weighted).for_each(|value| *value *= FACTOR);
-    subtract(&mut difference, FACTOR.recip(), &map.apply(&x)?);
-    Ok(Direction::of(map, difference)?.1)
-}
-
-/// x −= `factor` · y
-pub(super) fn subtract(x: &mut [f64], factor: f64, y: &[f64]) {
-    add_multiple(x, -factor, y);
+    add_multiple(&mut difference, -FACTOR.recip(), &map.apply(&x)?);
+    Ok(UnitVector::of(map, difference)?.1)
 }
 
 pub(super) fn require_bounded(x: &[f64]) -> Result<()> {

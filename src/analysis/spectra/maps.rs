@@ -1,32 +1,30 @@
 //! The error propagators of multigrid, with the inner product of the matrix.
 
-use crate::analysis::krylov::{Direction, Map, require_bounded, subtract};
+use crate::analysis::krylov::{Map, UnitVector, require_bounded};
 use crate::grid::Tensor;
+use crate::runtime::sums::add_multiple;
 use crate::{Result, Solver};
 
 /// I − B A, for one cycle B.
-pub(super) struct CycleError<'a> {
-    pub solver: &'a mut Solver,
-    pub order: usize,
-}
+pub(super) struct CycleError(pub Solver);
 
-impl Map for CycleError<'_> {
+impl Map for CycleError {
     fn order(&self) -> usize {
-        self.order
+        self.0.operator().points()
     }
 
-    fn apply(&mut self, x: &Direction) -> Result<Vec<f64>> {
+    fn apply(&mut self, x: &UnitVector) -> Result<Vec<f64>> {
         let mut error = x.values.clone();
-        subtract(&mut error, 1.0, &self.solver.precondition(&x.weighted)?);
+        add_multiple(&mut error, -1.0, &self.0.precondition(&x.weighted)?);
         Ok(error)
     }
 
     fn weigh(&mut self, x: &[f64]) -> Result<Vec<f64>> {
-        self.solver.apply(x)
+        self.0.apply(x)
     }
 
     fn project(&mut self, mut x: Vec<f64>) -> Result<Vec<f64>> {
-        self.solver.operator().clear_outside(&mut x);
+        self.0.operator().clear_outside(&mut x);
         Ok(x)
     }
 }
@@ -45,7 +43,7 @@ impl Map for Corrected<'_> {
         self.diagonal.len()
     }
 
-    fn apply(&mut self, x: &Direction) -> Result<Vec<f64>> {
+    fn apply(&mut self, x: &UnitVector) -> Result<Vec<f64>> {
         let mut error = x.values.clone();
         for sweep in 0..self.sweeps {
             let product = if sweep == 0 { &x.weighted } else { &self.fine.apply(&error)? };
@@ -65,7 +63,7 @@ impl Map for Corrected<'_> {
         let [fine, coarse] = [&self.fine, &self.coarse].map(|solver| solver.operator().grid());
         let restricted = Tensor::new(fine, self.fine.apply(&x)?).restricted(coarse);
         let correction = Tensor::new(coarse, self.coarse.solve(&restricted.values)?.values);
-        subtract(&mut x, 1.0, &correction.prolonged(fine).values);
+        add_multiple(&mut x, -1.0, &correction.prolonged(fine).values);
         Ok(x)
     }
 }

@@ -75,12 +75,12 @@ impl Analyzer {
 
     fn measure(&self, operator: &Operator, theory: Option<Theory>) -> Result<Spectra> {
         let scale = normalizer(&[operator.diagonal_range().greatest]);
-        let (operator, order) = (operator.scaled(scale), operator.unknowns());
+        let (operator, order) = (operator.scaled(scale), operator.points());
         let mut solver = self.exact_solver(&operator)?;
         // This comes first, since its solves refuse a matrix that is not positive definite.
         let inverse_max = self.inverse_max(&mut solver, order)?;
         let product = &mut Euclidean(order, |x: &[f64]| solver.apply(x));
-        let max = lanczos::ends(product, self.steps(order, 1), Ends::top)?.top();
+        let max = lanczos::highest(product, self.steps(order, 1))?;
         // Only a model's symbol is known to full relative accuracy where it is small.
         let rounding =
             if operator.properties().accurate_symbol { 0.0 } else { f64::EPSILON * max.value };
@@ -128,18 +128,18 @@ impl Analyzer {
             worst_error = worst_error.max(solution.report.error_estimate);
             Ok(solution.values)
         });
-        let max = lanczos::ends(inverse, self.steps(order, 4), Ends::top)?.top();
+        let max = lanczos::highest(inverse, self.steps(order, 4))?;
         Ok(max.no_surer_than(worst_error * max.value))
     }
 
     fn level(&self, operator: &Operator, jacobi_bound: Option<f64>) -> Result<LevelSpectrum> {
-        let (mut solver, unknowns) = (self.exact_solver(operator)?, operator.unknowns());
+        let (mut solver, points) = (self.exact_solver(operator)?, operator.points());
         let weights: Vec<f64> = diagonal(operator).map(|entry| entry.sqrt().recip()).collect();
         let weigh = |x: &[f64]| x.iter().zip(&weights).map(|(x, w)| x * w).collect::<Vec<_>>();
-        let jacobi = &mut Euclidean(unknowns, |x: &[f64]| Ok(weigh(&solver.apply(&weigh(x))?)));
+        let jacobi = &mut Euclidean(points, |x: &[f64]| Ok(weigh(&solver.apply(&weigh(x))?)));
         Ok(LevelSpectrum {
             unknowns: operator.active_unknowns(),
-            jacobi_lambda_max: lanczos::ends(jacobi, self.steps(unknowns, 1), Ends::top)?.top(),
+            jacobi_lambda_max: lanczos::highest(jacobi, self.steps(points, 1))?,
             jacobi_bound,
             dominance_margin: operator.dominance_margin(),
         })
@@ -147,12 +147,12 @@ impl Analyzer {
 
     /// Also returns the weight of the cycle's last sweeps.
     fn cycle_factor(&self, operator: &Operator) -> Result<(Estimate, f64)> {
-        let (options, order) = (&self.options, operator.unknowns());
-        let mut solver = Solver::new(operator, options)?;
+        let (options, order) = (&self.options, operator.points());
+        let solver = Solver::new(operator, options)?;
         let omega = solver.levels()[0].omega_post;
         let is_symmetric = options.pre == options.post && options.omega_pre == options.omega_post;
         let steps = self.steps(order, if options.cycle == Cycle::V { 2 } else { 4 });
-        let error = &mut CycleError { solver: &mut solver, order };
+        let error = &mut CycleError(solver);
         let radius = if is_symmetric {
             lanczos::ends(error, steps, Ends::radius)?.radius()
         } else {
@@ -176,11 +176,11 @@ impl Analyzer {
         };
         let coarse = &mut self.exact_solver(&coarse)?;
         let diagonal = &diagonal(operator).collect::<Vec<_>>();
-        let steps = self.steps(operator.unknowns(), 4);
+        let steps = self.steps(operator.points(), 4);
 
         // T is an orthogonal projection and K is self-adjoint, so ‖K T‖² = λmax(T K² T).
         let mut map = Corrected { fine, coarse, diagonal, omega, sweeps: 2 };
-        let square = lanczos::ends(&mut map, steps, Ends::top)?.top();
+        let square = lanczos::highest(&mut map, steps)?;
 
         // The eigenvalues of K T are 0 and 1 − ωμ, for μ in the spectrum of D⁻¹A on the range of T.
         // With ω = −1 they are 1 + μ, and the best weight balances the two ends of μ.
@@ -213,5 +213,5 @@ impl Analyzer {
 }
 
 fn diagonal(operator: &Operator) -> impl Iterator<Item = f64> {
-    (0..operator.unknowns()).map(|i| operator.entry(i, i))
+    (0..operator.points()).map(|i| operator.entry(i, i))
 }

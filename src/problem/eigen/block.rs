@@ -53,7 +53,7 @@ impl<'a> Block<'a> {
         let mut block = Self {
             pencil,
             shifted: ShiftedPencil::new(pencil, shift, options)?,
-            n: pencil.operator().unknowns(),
+            n: pencil.operator().points(),
             pairs: Vec::new(),
             basis: Vec::new(),
             spare: Vec::new(),
@@ -128,18 +128,18 @@ impl<'a> Block<'a> {
     }
 
     /// Appends W for the `active` vectors of X, and computes their rows of the small matrices anew.
-    pub fn correct(&mut self, active: &[usize], options: &Options) -> Result<()> {
+    pub fn correct(&mut self, active: &[usize]) -> Result<()> {
         let (n, filled) = (self.n, self.a.nrows());
         let (known, free) = self.basis.split_at_mut(filled * n);
         let (w, r) = (&mut free[..active.len() * n], &mut self.spare[..active.len() * n]);
         let vectors = || active.iter().map(|&j| &known[j * n..][..n]);
         r.chunks_mut(n).zip(vectors()).for_each(|(r, x)| r.copy_from_slice(x));
-        self.shifted.split.solver.apply_in_place(r)?;
+        self.shifted.solver.apply_in_place(r)?;
         for ((&j, x), (ax, mx)) in
             active.iter().zip(vectors()).zip(r.chunks_mut(n).zip(w.chunks_mut(n)))
         {
             self.pairs[j].energy = inner_product(x, ax);
-            self.shifted.split.complete_product(x, ax);
+            self.shifted.complete_product(x, ax);
             self.pencil.times_mass(x, mx);
             self.pairs[j].value = inner_product(x, ax) / inner_product(x, mx);
         }
@@ -150,10 +150,7 @@ impl<'a> Block<'a> {
         for (&j, (r, mx)) in active.iter().zip(r.chunks_mut(n).zip(w.chunks(n))) {
             add_in_parallel(r, -self.pairs[j].value, mx);
         }
-        match self.shifted.is_checked {
-            true => self.shifted.solve(r, w, &self.pairs, options)?,
-            false => self.shifted.precondition(r, w)?,
-        }
+        self.shifted.invert(r, w, &self.pairs, self.shifted.is_checked)?;
         for ((&j, x), (r, w)) in active.iter().zip(vectors()).zip(r.chunks(n).zip(w.chunks(n))) {
             let residual = (inner_product(r, r) / inner_product(x, x)).sqrt();
             self.pairs[j] = Pair { residual, gain: inner_product(r, w).abs(), ..self.pairs[j] };
@@ -208,19 +205,17 @@ impl<'a> Block<'a> {
 
     /// The Rayleigh–Ritz step: a new X, and P for these of its vectors.
     pub fn update(&mut self, active: &[usize]) -> Result<()> {
-        let (size, floor) = (self.pairs.len(), self.pencil.floor());
+        let (size, floor) = (self.pairs.len(), self.pencil.assembly.floor());
         let shift = floor - (self.pairs[size - 1].value - floor).abs();
-        let lengths = |block: &Self| -> Vec<f64> {
-            (0..block.a.nrows())
-                .map(|i| (block.a[(i, i)] - shift * block.m[(i, i)]).abs().sqrt())
-                .collect()
+        let lengths = |Self { a, m, .. }: &Self| -> Vec<f64> {
+            (0..a.nrows()).map(|i| (a[(i, i)] - shift * m[(i, i)]).abs().sqrt()).collect()
         };
         let (before, mut damped) = (lengths(self), self.a.clone());
         (size..before.len()).for_each(|i| damped[(i, i)] += self.damping * before[i].powi(2));
         let (values, x) = ritz_pairs(damped.as_ref(), self.m.as_ref(), shift, size)?;
         // Only an indefinite matrix can lose vectors here, and a solve then says so.
         if values.len() < size || !values.iter().all(|value| value.is_finite()) {
-            self.shifted.split.solver.solve_many(&self.basis[..self.n])?;
+            self.shifted.solver.solve_many(&self.basis[..self.n])?;
             return Err(Error::Input(
                 "the eigenvalues span too many orders of magnitude; ask for fewer".into(),
             ));
@@ -238,11 +233,7 @@ impl<'a> Block<'a> {
         }
         self.pairs.iter_mut().zip(values).for_each(|(pair, value)| pair.value = value);
         let cancellation = |(k, length): (usize, f64)| {
-            before
-                .iter()
-                .enumerate()
-                .map(|(i, own)| (own * weights[(i, k)] / length).powi(2))
-                .sum::<f64>()
+            (0..before.len()).map(|i| (before[i] * weights[(i, k)] / length).powi(2)).sum::<f64>()
         };
         self.magnification *=
             lengths(self).into_iter().enumerate().map(cancellation).fold(1.0, f64::max);
@@ -278,12 +269,8 @@ impl<'a> Block<'a> {
         let gap = if is_complete { 1.0 } else { self.gap(j, size - 1) };
         let by_correction = 2.0 * pair.correction.max(ratio(pair.gain, pair.size())) / gap;
         // Without a mass matrix the residual bounds the distance to the vectors of near eigenvalues.
-        let by_residual = if self.pencil.has_mass() {
-            1.0
-        } else {
-            pair.residual / (LEAST_GAP * pair.value.abs())
-        };
-        by_correction.min(by_residual).min(1.0)
+        let by_residual = pair.residual / (LEAST_GAP * pair.value.abs());
+        by_correction.min(if self.pencil.has_mass() { 1.0 } else { by_residual.min(1.0) })
     }
 }
 

@@ -69,7 +69,7 @@ pub(super) fn solve(
     let mut block = Block::new(pencil, start, shift, options)?;
     let monitor = options.monitor.clone().unwrap_or_default();
     let (scale, is_trusted) = (pencil.scale(), trusts_iteration(pencil.operator(), options));
-    let noise = 32.0 * block.shifted.split.solver.placement().wide_number().epsilon();
+    let noise = 32.0 * block.shifted.solver.placement().wide_number().epsilon();
     let all = |block: &Block| (0..block.pairs.len()).collect::<Vec<_>>();
     let (mut active, mut history, mut best) = (all(&block), Vec::new(), BestSoFar::NONE);
     let verdict = |now: Progress| {
@@ -77,7 +77,7 @@ pub(super) fn solve(
     };
     let mut search = SkipSearch::new(count, tolerance);
     let status = loop {
-        block.correct(&active, options)?;
+        block.correct(&active)?;
         let residuals = block.pairs[..count].iter().map(|pair| pair.residual / scale(pair.value));
         let mut now = Progress {
             relative_residual: residuals.fold(0.0, f64::max),
@@ -108,7 +108,7 @@ pub(super) fn solve(
         let must_resume = is_over
             && wanted.may_skip
             && verdict(now).is_answer()
-            && !search.confirms(&mut block, &mut now.error_estimate, options)?;
+            && !search.confirms(&mut block, &mut now.error_estimate)?;
         history.push(now);
         monitor.report(now);
         if is_over && !must_resume {
@@ -129,17 +129,15 @@ pub(super) fn solve(
             block.damping = block.damping.max(DAMPING_IF_IDLE);
         }
         block.update(&active)?;
-        if history.len().is_multiple_of(SHIFT_INTERVAL) && !is_multiple {
-            block.shifted.move_shift(&block.pairs, options)?;
+        let is_due = |interval: usize| history.len().is_multiple_of(interval) && !is_multiple;
+        if is_due(SHIFT_INTERVAL) {
+            block.shifted.move_shift(&block.pairs)?;
         }
-        if history.len().is_multiple_of(GROWTH_INTERVAL)
-            && !is_multiple
-            && grow_past_cluster(&mut block, wanted)?
-        {
+        if is_due(GROWTH_INTERVAL) && grow_past_cluster(&mut block, wanted)? {
             (active, best) = (all(&block), BestSoFar::NONE);
         }
     };
-    let mut report = block.shifted.split.report(&Outcome::new(status, history));
+    let mut report = block.shifted.solver.describe(&Outcome::new(status, history));
     report.notes.extend(search.note());
     let (pairs, vectors) = block.into_sorted();
     let (values, residuals) =

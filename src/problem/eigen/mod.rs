@@ -9,7 +9,6 @@ mod pencil;
 mod ritz;
 mod search;
 mod shifted;
-mod split;
 
 use std::time::Instant;
 
@@ -18,11 +17,12 @@ use pencil::Pencil;
 
 use super::on_any_back_end;
 use crate::error::require;
-use crate::grid::Tensor;
+use crate::grid::{Grid, Tensor};
 use crate::model::Assembly;
 use crate::placement::Placement;
+use crate::runtime::memory;
 use crate::runtime::random::Random;
-use crate::{Backend, Error, Method, Model, Monitor, Operator, Options, Precision, Report, Result};
+use crate::{Backend, Error, Method, Model, Monitor, Operator, Options, Report, Result};
 
 const MAX_COUNT: usize = 256;
 
@@ -63,9 +63,9 @@ impl Model {
     /// as it likes; boundary data and a reaction play no part.
     pub fn eigenpairs(&self, count: usize, options: &Options) -> Result<Eigenpairs> {
         let (model, grid) = (self.with_blank_notes(), self.mesh().grid());
-        let pairs = lowest(count, options, (grid, self.system_bytes()), || {
-            Ok(Pencil::new(model.assembly()?, Some(self.mesh().cell_volume())))
-        });
+        let volume = Some(self.mesh().cell_volume());
+        let assemble = || Ok(Pencil { assembly: model.assembly()?, volume });
+        let pairs = lowest(count, options, (grid, self.system_bytes()), assemble);
         model.noted(pairs, |pairs| &mut pairs.report)
     }
 
@@ -75,7 +75,7 @@ impl Model {
     pub(crate) fn least_diffusion_eigenvalue(&self) -> Result<f64> {
         let assembly = Assembly { diffusion: self.diffusion_operator()?, potential: None };
         let ones = vec![1.0; assembly.diffusion.points()];
-        let pencil = Pencil::new(assembly, Some(self.mesh().cell_volume()));
+        let pencil = Pencil { assembly, volume: Some(self.mesh().cell_volume()) };
         // With no guards the estimate assumes the least gap, so this tolerance is stricter than it looks.
         let wanted = Wanted { count: 1, tolerance: 0.5, most_vectors: 0, may_skip: false };
         let options = Options {
@@ -98,14 +98,16 @@ impl Operator {
     /// ```
     pub fn eigenpairs(&self, count: usize, options: &Options) -> Result<Eigenpairs> {
         let assembly = || Assembly { diffusion: self.clone(), potential: None };
-        lowest(count, options, (self.grid(), 0), || Ok(Pencil::new(assembly(), None)))
+        lowest(count, options, (self.grid(), 0), || {
+            Ok(Pencil { assembly: assembly(), volume: None })
+        })
     }
 }
 
 fn lowest(
     count: usize,
     options: &Options,
-    (grid, matrix_bytes): (crate::grid::Grid, u64),
+    (grid, matrix_bytes): (Grid, u64),
     assemble: impl Fn() -> Result<Pencil> + Sync,
 ) -> Result<Eigenpairs> {
     require!(count > 0, "the count is 0; ask for at least one eigenpair");
@@ -169,35 +171,25 @@ fn start(
     options: &Options,
 ) -> Result<(Vec<f64>, Option<f64>)> {
     let size = |level: &Pencil| level.operator().active_unknowns();
-    let fewest = if size(pencil) <= ALL_DENSE {
-        usize::MAX
-    } else {
-        (UNKNOWNS_PER_VECTOR * largest_block).max(100)
-    };
-    let levels = pencil.hierarchy(fewest);
+    let fewest = (UNKNOWNS_PER_VECTOR * largest_block).max(100);
+    let levels = pencil.hierarchy(if size(pencil) <= ALL_DENSE { usize::MAX } else { fewest });
     let bottom = &levels[levels.len() - 1];
-    let (mut vectors, mut least) = if size(bottom)
-        <= if pencil.has_mass() { LARGEST_DENSE } else { 2 * ALL_DENSE }.max(3 * largest_block)
-    {
+    let largest_dense = if pencil.has_mass() { LARGEST_DENSE } else { 2 * ALL_DENSE };
+    let (mut vectors, mut least) = if size(bottom) <= largest_dense.max(3 * largest_block) {
         let (values, mut vectors) = bottom.dense_pairs(largest_block)?;
         let is_apart = |&block: &usize| {
             values[block - 1] - values[count - 1]
                 >= GOOD_GAP * (values[block - 1] - bottom.least_potential())
         };
         let block = (count + 2..values.len()).find(is_apart).unwrap_or(values.len());
-        vectors.truncate(block * bottom.operator().unknowns());
+        vectors.truncate(block * bottom.operator().points());
         (vectors, Some(values[0]))
     } else {
-        (Random(1).values(largest_block * bottom.operator().unknowns(), 1.0), None)
+        (Random(1).values(largest_block * bottom.operator().points(), 1.0), None)
     };
+    let is_reference = options.backend == Backend::Reference;
     let on_host = Options {
-        backend: if options.backend == Backend::Reference {
-            Backend::Reference
-        } else {
-            Backend::Cpu
-        },
-        precision: Precision::Auto,
-        method: Method::Auto,
+        backend: if is_reference { Backend::Reference } else { Backend::Cpu },
         max_iterations: Some(COARSE_ITERATIONS),
         monitor: options.monitor.as_ref().map(Monitor::silent),
         ..Options::default()
@@ -211,8 +203,7 @@ fn start(
             let pairs = lobpcg::solve(&pair[1], (vectors, least), wanted, &on_host)?;
             (vectors, least) = (pairs.vectors, Some(pairs.values[0]));
         }
-        let mut prolonged =
-            crate::runtime::memory::zeros(vectors.len() / coarse.points() * fine.points());
+        let mut prolonged = memory::zeros(vectors.len() / coarse.points() * fine.points());
         for (out, vector) in
             prolonged.chunks_mut(fine.points()).zip(vectors.chunks(coarse.points()))
         {
@@ -250,7 +241,8 @@ mod tests {
             (Kernel::fractional(0.5), Boundary::Exterior, strip.unwrap()),
         ] {
             let model = Model::new(kernel, boundary, mesh).unwrap();
-            let pencil = Pencil::new(model.assembly().unwrap(), Some(mesh.cell_volume()));
+            let pencil =
+                Pencil { assembly: model.assembly().unwrap(), volume: Some(mesh.cell_volume()) };
             let expected = pencil.dense_pairs(1).unwrap().0[0];
             let found = model.least_diffusion_eigenvalue().unwrap();
             assert!((found / expected - 1.0).abs() < 1e-5, "{found} for {expected}");

@@ -3,24 +3,20 @@
 use faer::Mat;
 
 use super::ritz::ritz_pairs;
-use super::split::Split;
 use crate::grid::LastPoint;
 use crate::model::Assembly;
 use crate::operator::{Potential, add_mass_product};
-use crate::{Operator, Options, Result};
+use crate::runtime::sums::{add_in_parallel, largest_magnitude};
+use crate::{Operator, Result};
 
 #[derive(Clone)]
 pub(super) struct Pencil {
-    assembly: Assembly,
+    pub assembly: Assembly,
     /// The volume of a cell, by which M scales. `None` if M is the identity.
-    volume: Option<f64>,
+    pub volume: Option<f64>,
 }
 
 impl Pencil {
-    pub fn new(assembly: Assembly, volume: Option<f64>) -> Self {
-        Self { assembly, volume }
-    }
-
     /// A without its potential.
     pub fn operator(&self) -> &Operator {
         &self.assembly.diffusion
@@ -37,34 +33,24 @@ impl Pencil {
 
     /// Whether its lowest modes are known to be the smoothest, so that coarser levels show them all.
     pub fn has_ordered_modes(&self) -> bool {
-        let operator = self.operator();
-        self.has_mass()
-            && operator.grid().is_line()
-            && operator.is_regular()
-            && !self.has_varying_potential()
-    }
-
-    /// No eigenvalue is below this.
-    pub fn floor(&self) -> f64 {
-        self.assembly.floor()
+        let is_regular_line = self.operator().grid().is_line() && self.operator().is_regular();
+        self.has_mass() && is_regular_line && !self.has_varying_potential()
     }
 
     pub fn least_potential(&self) -> f64 {
-        self.assembly
-            .potential
-            .as_ref()
-            .map_or(0.0, |potential| potential.means.iter().copied().fold(f64::INFINITY, f64::min))
+        self.potential_means().iter().copied().reduce(f64::min).unwrap_or(0.0)
+    }
+
+    /// The potential around each node. Empty if there is none.
+    fn potential_means(&self) -> &[f64] {
+        self.assembly.potential.as_ref().map_or(&[], |potential| &potential.means)
     }
 
     /// About ‖A‖ + |λ| ‖M‖.
     pub fn scale(&self) -> impl Fn(f64) -> f64 + use<> {
         let volume = self.volume.unwrap_or(1.0);
-        let potential = self
-            .assembly
-            .potential
-            .as_ref()
-            .map_or(0.0, |potential| crate::runtime::sums::largest_magnitude(&potential.means));
-        let norm = self.operator().norm_bound() + volume * potential;
+        let norm =
+            self.operator().norm_bound() + volume * largest_magnitude(self.potential_means());
         move |value| norm + volume * value.abs()
     }
 
@@ -80,21 +66,8 @@ impl Pencil {
     pub fn add_mass_product(&self, factor: f64, x: &[f64], out: &mut [f64]) {
         match self.volume {
             Some(volume) => add_mass_product(self.operator().grid(), factor * volume, x, out),
-            None => crate::runtime::sums::add_in_parallel(out, factor, x),
+            None => add_in_parallel(out, factor, x),
         }
-    }
-
-    /// A, with a preconditioner for the eigenvalues just above `shift`. That inverts A − shift · I for a
-    /// user's matrix, and the diffusion plus max(V − shift, 0) for a model.
-    pub fn split(&self, shift: f64, options: &Options) -> Result<Split> {
-        let diagonal = match (self.volume, &self.assembly.potential) {
-            (Some(volume), Some(potential)) => {
-                potential.means.iter().map(|mean| volume * (mean - shift).max(0.0)).collect()
-            }
-            (None, _) if shift != 0.0 => vec![-shift; self.operator().unknowns()],
-            _ => Vec::new(),
-        };
-        Split::new(&self.assembly, diagonal, options)
     }
 
     /// This level, and a model's coarser ones that have at least `fewest` unknowns. Coarsening keeps
@@ -103,25 +76,22 @@ impl Pencil {
         let (mut levels, finest) = (vec![self.clone()], self.operator());
         let coarser: Box<dyn Iterator<Item = Operator>> = match finest.grid().is_line() {
             _ if !self.has_mass() || finest.active_unknowns() < fewest => return levels,
-            true => Box::new(finest.hierarchy(if finest.has_light_tail() {
-                LastPoint::Kept
-            } else {
-                LastPoint::Dropped
-            })),
+            true if finest.has_light_tail() => Box::new(finest.hierarchy(LastPoint::Kept)),
+            true => Box::new(finest.hierarchy(LastPoint::Dropped)),
             false => Box::new(finest.banded_hierarchy()),
         };
         for diffusion in coarser.skip(1).take_while(|level| level.active_unknowns() >= fewest) {
             let finer = &levels[levels.len() - 1].assembly;
             let potential =
                 finer.potential.as_ref().map(|potential| potential.restricted(diffusion.grid()));
-            levels.push(Self::new(Assembly { diffusion, potential }, self.volume));
+            levels.push(Self { assembly: Assembly { diffusion, potential }, ..*self });
         }
         levels
     }
 
     /// The lowest `count` eigenvalues and vectors, by dense algebra.
     pub fn dense_pairs(&self, count: usize) -> Result<(Vec<f64>, Vec<f64>)> {
-        let (operator, n) = (self.assembly.unchecked_operator(), self.operator().unknowns());
+        let (operator, n) = (self.assembly.unchecked_operator(), self.operator().points());
         let mass = self.volume.map(|volume| Operator::mass_matrix(operator.grid(), volume));
         let active: Vec<usize> = (0..n).filter(|&i| operator.is_active(i)).collect();
         let dense = |entry: &dyn Fn(usize, usize) -> f64| {
@@ -129,9 +99,10 @@ impl Pencil {
         };
         let a = dense(&|i, j| operator.entry(i, j));
         let m = dense(&|i, j| mass.as_ref().map_or(f64::from(i == j), |mass| mass.entry(i, j)));
+        let least_diagonal = self.operator().diagonal_range().least;
         // A user's matrix that is indefinite is refused later, by its solver.
         let shift = match self.volume {
-            Some(volume) => self.floor() - self.operator().diagonal_range().least / volume,
+            Some(volume) => self.assembly.floor() - least_diagonal / volume,
             None => -2.0 * operator.norm_bound().max(f64::MIN_POSITIVE),
         };
         let (values, weights) = ritz_pairs(a.as_ref(), m.as_ref(), shift, count)?;

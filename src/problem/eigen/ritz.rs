@@ -67,14 +67,8 @@ pub(super) fn inner_products(x: &[f64], y: &[f64], n: usize) -> Mat<f64> {
     let of_part = |first: usize| {
         let mut sum = zero();
         for start in (first..n.min(first + 16 * ROWS)).step_by(ROWS) {
-            let rows = ROWS.min(n - start);
-            matmul(
-                sum.as_mut(),
-                Accum::Add,
-                x.subrows(start, rows).transpose(),
-                y.subrows(start, rows),
-                1.0,
-            );
+            let [x, y] = [x, y].map(|vectors| vectors.subrows(start, ROWS.min(n - start)));
+            matmul(sum.as_mut(), Accum::Add, x.transpose(), y, 1.0);
         }
         sum
     };
@@ -84,11 +78,8 @@ pub(super) fn inner_products(x: &[f64], y: &[f64], n: usize) -> Mat<f64> {
 
 /// Overwrites the first vectors by these combinations of all, one for each column of `weights`.
 pub(super) fn combine(vectors: &mut [f64], weights: MatRef<f64>, n: usize) {
-    let all = MatMut::from_column_major_slice_mut(
-        &mut vectors[..weights.nrows() * n],
-        n,
-        weights.nrows(),
-    );
+    let count = weights.nrows();
+    let all = MatMut::from_column_major_slice_mut(&mut vectors[..count * n], n, count);
     all.par_row_chunks_mut(ROWS).for_each_init(
         || Mat::zeros(ROWS, weights.ncols()),
         |spare, rows| {

@@ -8,15 +8,15 @@
 //! direction p has p·B p > 0, the residual's part along a skipped mode cannot shrink. So either the
 //! residual falls below the size that this part must have, or a direction leads to the mode.
 
+use faer::MatRef;
 use faer::linalg::solvers::DenseSolveCore;
-use faer::{Mat, MatRef};
 
 use super::block::{Block, LEAST_GAP};
 use super::ritz::{inner_products, subtract_combinations};
+use crate::Result;
 use crate::runtime::memory;
 use crate::runtime::random::Random;
 use crate::runtime::sums::{add_in_parallel, inner_product};
-use crate::{Options, Result};
 
 /// About the chance that a random vector has too little of a skipped mode to show it.
 const CHANCE_TO_MISS: f64 = 1e-4;
@@ -56,29 +56,18 @@ enum Finding {
 
 impl SkipSearch {
     pub fn new(count: usize, tolerance: f64) -> Self {
-        Self {
-            count,
-            resolution: tolerance.max(FINEST_RESOLUTION),
-            undecided: 0,
-            random: Random(3),
-        }
+        let resolution = tolerance.max(FINEST_RESOLUTION);
+        Self { count, resolution, undecided: 0, random: Random(3) }
     }
 
     /// Returns true if no skipped eigenvalue was found, and raises `estimate` to the search's resolution.
     /// Otherwise the block has taken in a new vector, and must converge again.
-    pub fn confirms(
-        &mut self,
-        block: &mut Block,
-        estimate: &mut f64,
-        options: &Options,
-    ) -> Result<bool> {
+    pub fn confirms(&mut self, block: &mut Block, estimate: &mut f64) -> Result<bool> {
         while self.undecided <= RETRIES {
             let last = block.pairs[self.count - 1];
             let resolution = self.resolution.max(*estimate) * COARSENING.powi(self.undecided);
             let level = level(block, self.count, resolution);
-            // Only a fixed preconditioner makes the argument strict, but a poor one may never end.
-            let by_solves = block.shifted.is_checked && self.undecided > 0;
-            match look_below((level, by_solves), block, &mut self.random, options)? {
+            match self.look_below(level, block)? {
                 Finding::Nothing => {
                     *estimate =
                         estimate.max((last.value - level) / (ESTIMATES_BELOW * last.size()));
@@ -103,45 +92,43 @@ impl SkipSearch {
     pub fn note(&self) -> Option<String> {
         (self.undecided > RETRIES).then(|| UNDECIDED.into())
     }
-}
 
-fn look_below(
-    (level, by_solves): (f64, bool),
-    block: &mut Block,
-    random: &mut Random,
-    options: &Options,
-) -> Result<Finding> {
-    let (complement, n) = (Complement::new(block, level)?, block.n);
-    // A mode v with v·P v = 1 is at least ‖P‖^(−1/2) long. With r of this size, v·r is about 1
-    // or more. Since (v·r)² ≤ r·z, a tiny r·z rules v out.
-    let mut r = random.values(n, block.pencil.scale()(level).sqrt());
-    block.pencil.operator().clear_outside(&mut r);
-    let [mut z, mut p, mut bp] = [(); 3].map(|()| memory::zeros::<f64>(n));
-    let mut last_energy = 1.0;
-    for _ in 0..MOST_STEPS {
-        complement.project_residual(block, &mut r);
-        match by_solves {
-            true => block.shifted.solve(&r, &mut z, &block.pairs, options)?,
-            false => block.shifted.precondition(&r, &mut z)?,
+    fn look_below(&mut self, level: f64, block: &mut Block) -> Result<Finding> {
+        // Only a fixed preconditioner makes the argument strict, but a poor one may never end.
+        let (by_solves, n) = (block.shifted.is_checked && self.undecided > 0, block.n);
+        // The projections need B X and (XᵀB X)⁻¹.
+        let images = block.shifted_images(level)?;
+        let inverse = inner_products(block.vectors(), &images, n).partial_piv_lu().inverse();
+        // A mode v with v·P v = 1 is at least ‖P‖^(−1/2) long. With r of this size, v·r is about 1
+        // or more. Since (v·r)² ≤ r·z, a tiny r·z rules v out.
+        let mut r = self.random.values(n, block.pencil.scale()(level).sqrt());
+        block.pencil.operator().clear_outside(&mut r);
+        let [mut z, mut p, mut bp] = [(); 3].map(|()| memory::zeros::<f64>(n));
+        let mut last_energy = 1.0;
+        for _ in 0..MOST_STEPS {
+            // This makes Xᵀr zero.
+            project(&mut r, block.vectors(), inverse.as_ref(), &images);
+            block.shifted.invert(&r, &mut z, &block.pairs, by_solves)?;
+            let energy = inner_product(&r, &z);
+            if energy < 0.0 {
+                break;
+            } else if energy <= CHANCE_TO_MISS.powi(2) {
+                return Ok(Finding::Nothing);
+            }
+            // This makes XᵀB z zero.
+            project(&mut z, &images, inverse.transpose(), block.vectors());
+            add_in_parallel(&mut z, energy / last_energy, &p);
+            std::mem::swap(&mut p, &mut z);
+            block.shifted.shifted_products(&p, level, &mut bp)?;
+            let curvature = inner_product(&p, &bp);
+            if curvature <= 0.0 {
+                return Ok(Finding::Lower(p));
+            }
+            add_in_parallel(&mut r, -energy / curvature, &bp);
+            last_energy = energy;
         }
-        let energy = inner_product(&r, &z);
-        if energy < 0.0 {
-            break;
-        } else if energy <= CHANCE_TO_MISS.powi(2) {
-            return Ok(Finding::Nothing);
-        }
-        complement.project_direction(block, &mut z);
-        add_in_parallel(&mut z, energy / last_energy, &p);
-        std::mem::swap(&mut p, &mut z);
-        block.shifted.shifted_products(&p, level, &mut bp)?;
-        let curvature = inner_product(&p, &bp);
-        if curvature <= 0.0 {
-            return Ok(Finding::Lower(p));
-        }
-        add_in_parallel(&mut r, -energy / curvature, &bp);
-        last_energy = energy;
+        Ok(Finding::Undecided)
     }
-    Ok(Finding::Undecided)
 }
 
 /// A level as far from every Ritz value as may be. It lies just above the last one that is wanted, or
@@ -155,32 +142,6 @@ fn level(block: &Block, count: usize, resolution: f64) -> f64 {
     marks.sort_by(f64::total_cmp);
     let widest = marks.windows(2).max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])));
     widest.map_or(bottom, |ends| ends[0].midpoint(ends[1]))
-}
-
-/// The vectors that are B-orthogonal to the block's X.
-struct Complement {
-    /// B X
-    images: Vec<f64>,
-    /// (XᵀB X)⁻¹
-    inverse: Mat<f64>,
-}
-
-impl Complement {
-    fn new(block: &mut Block, level: f64) -> Result<Self> {
-        let images = block.shifted_images(level)?;
-        let inverse = inner_products(block.vectors(), &images, block.n).partial_piv_lu().inverse();
-        Ok(Self { images, inverse })
-    }
-
-    /// Makes Xᵀr zero.
-    fn project_residual(&self, block: &Block, r: &mut [f64]) {
-        project(r, block.vectors(), self.inverse.as_ref(), &self.images);
-    }
-
-    /// Makes XᵀB z zero.
-    fn project_direction(&self, block: &Block, z: &mut [f64]) {
-        project(z, &self.images, self.inverse.transpose(), block.vectors());
-    }
 }
 
 /// `vector` −= `along` · `inverse` · `against`ᵀ `vector`

@@ -3,7 +3,7 @@
 //! A short step alone does not show convergence. Steps are also short where R is steep but flattens just
 //! ahead, and near a turning point past which there is no solution.
 
-use super::equation::{Equation, Point};
+use super::Newton;
 use crate::runtime::comparison::PROMISED_FACTOR;
 use crate::runtime::sums::{largest_magnitude, ratio};
 use crate::solver::stopping::at_floor;
@@ -30,15 +30,6 @@ const AS_STEEP: f64 = 0.5;
 /// A solve that only measures an error reduces its residual by this factor.
 const ROUGH_REDUCTION: f64 = 1e-4;
 
-/// The measurements of one step on the true equation.
-#[derive(Clone, Copy)]
-pub(super) struct Evidence {
-    /// max |step| / max |u|, or infinite if its linear system was not solved.
-    pub length: f64,
-    /// The factor by which it reduced the residual.
-    pub left: f64,
-}
-
 pub(super) struct Convergence {
     tolerance: f64,
     last_length: Option<f64>,
@@ -50,12 +41,15 @@ impl Convergence {
         Self { tolerance, last_length: None, stagnant_steps: 0 }
     }
 
-    /// The error estimate after a step, and the status if the iteration ends there. If the step might be
-    /// the last, `checked` turns its length into an error: see [`checked_error`].
+    /// The error estimate after a step on the true equation, and the status if the iteration ends there.
+    ///
+    /// `length` is max |step| / max |u|, or infinite if the step's linear system was not solved. The step
+    /// multiplied the residual by `left`. If it might be the last, `checked` gives its error.
     pub fn next(
         &mut self,
-        Evidence { length, left }: Evidence,
-        checked: impl FnOnce(f64) -> Result<f64>,
+        length: f64,
+        left: f64,
+        checked: impl FnOnce() -> Result<f64>,
     ) -> Result<(f64, Option<Status>)> {
         let share = self.last_length.replace(length).map(|last| ratio(length, last));
         let is_stagnant = length <= SMALL_STEP && share.is_some_and(|share| share > STAGNANT);
@@ -69,7 +63,7 @@ impl Convergence {
         if !(is_stagnant || contracts && length <= self.tolerance) {
             return Ok((length.min(1.0), None));
         }
-        let error_estimate = checked(length)?;
+        let error_estimate = checked()?;
         let is_rounding =
             is_stagnant && error_estimate <= PROMISED_FACTOR * length.max(SHORTEST_CHORD);
         let status = if error_estimate <= self.tolerance {
@@ -82,46 +76,40 @@ impl Convergence {
     }
 }
 
-/// The error of an iterate whose last step had this `length`.
-///
-/// That step was computed from the `tangents` of R. If R is much flatter over the whole range that the
-/// error estimate allows, the step understates the error. It is then computed again from the chords
-/// over that range, until the two agree.
-pub(super) fn checked_error(
-    equation: &mut Equation,
-    point: &Point,
-    tangents: &[f64],
-    length: f64,
-) -> Result<f64> {
-    let (size, mut error) = (largest_magnitude(&point.u), length);
-    if largest_magnitude(&point.residual) == 0.0 {
-        return Ok(error);
-    }
-    while error < 1.0 {
-        let reach = (PROMISED_FACTOR * error).max(SHORTEST_CHORD) * size;
-        let [below, above] = [-reach, reach].map(|shift| {
-            equation
-                .reaction
-                .rates(&point.states.iter().map(|state| state + shift).collect::<Vec<_>>())
-        });
-        let flattest = |i: usize| {
-            let chord = (point.rates[i] - below[i]).max(above[i] - point.rates[i]) / reach;
-            if chord.min(0.0) > AS_STEEP * tangents[i] {
-                chord.min(0.0).max(tangents[i])
-            } else {
-                tangents[i]
-            }
-        };
-        let slopes: Vec<f64> = (0..tangents.len()).map(flattest).collect();
-        if slopes == tangents {
+impl Newton<'_> {
+    /// The error of the iterate, whose last step had this `length`.
+    ///
+    /// That step was computed from the tangents of R. If R is much flatter over the whole range that the
+    /// error estimate allows, the step understates the error. It is then computed again from the chords
+    /// over that range, until the two agree.
+    pub(super) fn checked_error(&mut self, length: f64) -> Result<f64> {
+        let Self { equation, point, slopes: tangents, .. } = self;
+        let (size, mut error) = (largest_magnitude(&point.u), length);
+        if largest_magnitude(&point.residual) == 0.0 {
             return Ok(error);
         }
-        let step = equation.jacobian(slopes)?.solve(&point.residual, ROUGH_REDUCTION)?;
-        let distance = if step.is_converged { largest_magnitude(&step.x) } else { size };
-        error = error.max(distance / size);
-        if distance <= reach {
-            break;
+        while error < 1.0 {
+            let reach = (PROMISED_FACTOR * error).max(SHORTEST_CHORD) * size;
+            let [below, above] = [-reach, reach].map(|shift| {
+                let moved: Vec<f64> = point.states.iter().map(|state| state + shift).collect();
+                equation.reaction.rates(&moved)
+            });
+            let flattest = |i: usize| {
+                let chord = (point.rates[i] - below[i]).max(above[i] - point.rates[i]) / reach;
+                let (chord, tangent) = (chord.min(0.0), tangents[i]);
+                if chord > AS_STEEP * tangent { chord.max(tangent) } else { tangent }
+            };
+            let slopes: Vec<f64> = (0..tangents.len()).map(flattest).collect();
+            if slopes == *tangents {
+                return Ok(error);
+            }
+            let step = equation.jacobian(&slopes)?.solve(&point.residual, ROUGH_REDUCTION)?;
+            let distance = if step.is_converged { largest_magnitude(&step.x) } else { size };
+            error = error.max(distance / size);
+            if distance <= reach {
+                break;
+            }
         }
+        Ok(error.min(1.0))
     }
-    Ok(error.min(1.0))
 }

@@ -37,7 +37,7 @@ enum Diffusion {
 }
 
 /// An iterate with its residual b + M `rates` − A `u`.
-pub(super) struct Point {
+pub(super) struct Candidate {
     pub u: Vec<f64>,
     /// The values at which R was evaluated. They differ from `u` while the reaction is softened.
     pub states: Vec<f64>,
@@ -52,24 +52,19 @@ impl<'a> Equation<'a> {
             true => Diffusion::Plain(Products::new([operator.clone()]).into()),
             false => Diffusion::Accurate(AccurateProduct::new(operator).into()),
         };
-        Self {
-            system,
-            reaction: system.model.reaction_at(system.t),
-            options,
-            diffusion,
-            known_compliance: None,
-        }
+        let reaction = system.model.reaction_at(system.t);
+        Self { system, reaction, options, diffusion, known_compliance: None }
     }
 
-    pub fn at(&mut self, u: Vec<f64>) -> Result<Point> {
+    pub fn at(&mut self, u: Vec<f64>) -> Result<Candidate> {
         let rates = self.reaction.rates(&u);
         self.point(u.clone(), u, rates)
     }
 
-    pub fn point(&mut self, u: Vec<f64>, states: Vec<f64>, rates: Vec<f64>) -> Result<Point> {
-        let NonlinearSystem { assembly, rhs, .. } = self.system;
+    pub fn point(&mut self, u: Vec<f64>, states: Vec<f64>, rates: Vec<f64>) -> Result<Candidate> {
+        let NonlinearSystem { model, assembly, rhs, folds, .. } = self.system;
         if !largest_magnitude(&u).is_finite() {
-            return Ok(Point { residual: u.clone(), u, states, rates });
+            return Ok(Candidate { residual: u.clone(), u, states, rates });
         }
         let mut residual = match &mut self.diffusion {
             Diffusion::Plain(products) => {
@@ -87,12 +82,15 @@ impl<'a> Equation<'a> {
         if let Some(potential) = &assembly.potential {
             potential.add_product(&u.iter().map(|value| -value).collect::<Vec<_>>(), &mut residual);
         }
-        self.system.add_load_of(&rates, &mut residual);
+        let (grid, volume) = (model.mesh().grid(), model.mesh().cell_volume());
+        add_mass_product(grid, volume, &rates, &mut residual);
+        folds.iter().for_each(|fold| residual[fold.node] += volume * fold.share * rates[fold.node]);
+        model.clear_outside(&mut residual);
         let noise = CANCELLED * f64::EPSILON * largest_magnitude(rhs);
         if largest_magnitude(&u) == 0.0 && largest_magnitude(&residual) <= noise {
             residual.fill(0.0);
         }
-        Ok(Point { u, states, rates, residual })
+        Ok(Candidate { u, states, rates, residual })
     }
 
     /// The load of a source that is 1 everywhere.
@@ -104,17 +102,7 @@ impl<'a> Equation<'a> {
     }
 }
 
-impl NonlinearSystem<'_> {
-    /// `out` += M `rates`
-    fn add_load_of(&self, rates: &[f64], out: &mut [f64]) {
-        let (grid, volume) = (self.model.mesh().grid(), self.model.mesh().cell_volume());
-        add_mass_product(grid, volume, rates, out);
-        self.folds.iter().for_each(|fold| out[fold.node] += volume * fold.share * rates[fold.node]);
-        self.model.clear_outside(out);
-    }
-}
-
-impl Point {
+impl Candidate {
     pub fn is_finite(&self) -> bool {
         largest_magnitude(&self.residual).is_finite()
     }

@@ -2,7 +2,7 @@
 //!
 //! Its preconditioner is built from the diffusion matrix plus the positive part of V − R′ on the diagonal.
 
-use super::equation::{Equation, NonlinearSystem, Point};
+use super::equation::{Candidate, Equation, NonlinearSystem};
 use crate::operator::{Band, MASS};
 use crate::placement::Placement;
 use crate::plan::Matrix;
@@ -17,8 +17,6 @@ use crate::{Monitor, Options, Result, Solver, Start, Status, Stop};
 const LINEAR_ITERATIONS: usize = 200;
 
 pub(super) struct Jacobian {
-    /// R′ at each node.
-    pub slopes: Vec<f64>,
     pub solver: Solver,
 }
 
@@ -30,7 +28,7 @@ pub(super) struct LinearSolution {
 
 impl Equation<'_> {
     /// The Jacobian for these values of R′, loaded on the back end.
-    pub fn jacobian(&self, slopes: Vec<f64>) -> Result<Jacobian> {
+    pub fn jacobian(&self, slopes: &[f64]) -> Result<Jacobian> {
         let NonlinearSystem { model, assembly, folds, .. } = self.system;
         let (grid, volume) = (model.mesh().grid(), model.mesh().cell_volume());
         let mass = (assembly.diffusion.mass(1.0, MASS))
@@ -54,7 +52,7 @@ impl Equation<'_> {
             ..self.options.clone()
         };
         let solver = Solver::placed(system, options, || Placement::choose(options, grid, 0))?;
-        Ok(Jacobian { slopes, solver })
+        Ok(Jacobian { solver })
     }
 
     /// Roughly the largest u for a source of 1 and no reaction. As long as R′ stays below the inverse
@@ -64,7 +62,7 @@ impl Equation<'_> {
             return Ok(known);
         }
         let load = self.unit_load();
-        let response = self.jacobian(vec![0.0; load.len()])?.preconditioned(&load)?;
+        let response = self.jacobian(&vec![0.0; load.len()])?.solver.precondition(&load)?;
         Ok(*self.known_compliance.insert(largest_magnitude(&response)))
     }
 }
@@ -84,17 +82,12 @@ impl Jacobian {
 
     /// r·B r, for the preconditioner B and the point's residual r. It is computed for r / `unit`, which
     /// keeps the squares in range.
-    pub fn energy(&mut self, point: &Point, unit: f64) -> Result<f64> {
+    pub fn energy(&mut self, point: &Candidate, unit: f64) -> Result<f64> {
         let scaled: Vec<f64> = point.residual.iter().map(|entry| entry / unit).collect();
         // The solver takes finite vectors only.
         if !largest_magnitude(&scaled).is_finite() {
             return Ok(f64::INFINITY);
         }
-        Ok(inner_product(&scaled, &self.preconditioned(&scaled)?).abs())
-    }
-
-    fn preconditioned(&mut self, v: &[f64]) -> Result<Vec<f64>> {
-        let mut z = v.to_vec();
-        self.solver.precondition_in_place(&mut z).map(|()| z)
+        Ok(inner_product(&scaled, &self.solver.precondition(&scaled)?).abs())
     }
 }

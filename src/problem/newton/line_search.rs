@@ -1,8 +1,9 @@
 //! How much of a Newton step to take.
 
-use super::equation::{Equation, Point};
+use super::accuracy::SMALL_STEP;
+use super::equation::Candidate;
 use super::jacobian::Jacobian;
-use super::softening::Stage;
+use super::{LineSearch, Newton, Stage};
 use crate::Result;
 use crate::runtime::sums::{inner_product, largest_magnitude, ratio};
 
@@ -12,57 +13,51 @@ const HALVINGS: i32 = 20;
 /// A step may go past the minimum of the energy, until the uphill slope is this share of the first slope.
 const OVERSHOOT: f64 = 0.5;
 
-pub(super) struct LineSearch {
-    /// The new iterate, or `None` if no part of the step was an improvement.
-    pub point: Option<Point>,
-    /// The share of the step that was taken.
-    pub share: f64,
-    /// The factor by which a whole step reduced the preconditioned residual. It is 1 for a shorter step.
-    pub left: f64,
-    /// Whether R falls, or is undefined, at the step's start or along it. Only then can softening help.
-    pub met_decay: bool,
-}
-
-/// Halves the step until it crosses no pole of R and is an improvement. A step that `is_small` need not
-/// be one.
-///
-/// In the plain stage, an improvement is a smaller preconditioned residual, so unstable solutions are
-/// found too. The later stages are for equations that minimise an energy. They accept any step that
-/// goes down in energy, because the residual must often grow before it can fall.
-pub(super) fn search(
-    (equation, jacobian): (&mut Equation, &mut Jacobian),
-    stage: Stage,
-    (from, step): (&Point, &[f64]),
-    is_small: bool,
-) -> Result<LineSearch> {
-    let is_plain = matches!(stage, Stage::Plain);
-    let pole = match is_plain {
-        true => {
-            let end: Vec<f64> = from.u.iter().zip(step).map(|(u, step)| u + step).collect();
-            equation.reaction.share_before_poles(&from.u, &end)
+impl Newton<'_> {
+    /// Halves the step until it crosses no pole of R and is an improvement, and then takes it. A step whose
+    /// relative `length` is small need not be one.
+    ///
+    /// In the plain stage, an improvement is a smaller preconditioned residual, so unstable solutions are
+    /// found too. The later stages are for equations that minimise an energy. They accept any step that
+    /// goes down in energy, because the residual must often grow before it can fall.
+    pub(super) fn search(
+        &mut self,
+        jacobian: &mut Jacobian,
+        step: &[f64],
+        length: f64,
+    ) -> Result<LineSearch> {
+        let (is_plain, mut pole) = (matches!(self.stage, Stage::Plain), f64::INFINITY);
+        if is_plain {
+            let end: Vec<f64> = self.point.u.iter().zip(step).map(|(u, step)| u + step).collect();
+            pole = self.equation.reaction.share_before_poles(&self.point.u, &end);
         }
-        false => f64::INFINITY,
-    };
-    let unit = largest_magnitude(&from.residual).max(f64::MIN_POSITIVE);
-    let before = jacobian.energy(from, unit)?;
-    let direction: Vec<f64> =
-        step.iter().map(|entry| ratio(*entry, largest_magnitude(step))).collect();
-    let descent = |point: &Point| inner_product(&direction, &point.residual);
-    let mut met_decay = pole <= 1.0 || jacobian.slopes.iter().any(|&slope| slope < 0.0);
-    for share in (0..=HALVINGS).map(|halvings| 0.5f64.powi(halvings)).filter(|&share| share < pole)
-    {
-        let next = stage.after_step(equation, from, (step, &jacobian.slopes), share)?;
-        let falls = |i: usize| {
-            next.rates[i].is_nan() || (next.rates[i] - from.rates[i]) * direction[i] < 0.0
-        };
-        met_decay = met_decay || (0..step.len()).any(falls);
-        let after = jacobian.energy(&next, unit)?;
-        let goes_down =
-            !is_plain && descent(from) > 0.0 && descent(&next) > -OVERSHOOT * descent(from);
-        if after.is_finite() && (is_small || goes_down || after <= (1.0 - share / 10.0) * before) {
-            let left = if share == 1.0 { ratio(after, before).sqrt() } else { 1.0 };
-            return Ok(LineSearch { point: Some(next), share, left, met_decay });
+        let unit = largest_magnitude(&self.point.residual).max(f64::MIN_POSITIVE);
+        let before = jacobian.energy(&self.point, unit)?;
+        let step_size = largest_magnitude(step);
+        let direction: Vec<f64> = step.iter().map(|entry| ratio(*entry, step_size)).collect();
+        let descent = |point: &Candidate| inner_product(&direction, &point.residual);
+        let mut met_decay = pole <= 1.0 || self.slopes.iter().any(|&slope| slope < 0.0);
+        let shares = (0..=HALVINGS).map(|halvings| 0.5f64.powi(halvings));
+        for share in shares.filter(|&share| share < pole) {
+            let (next, from) = (self.after_step(step, share)?, &self.point);
+            let falls = |i: usize| {
+                next.rates[i].is_nan() || (next.rates[i] - from.rates[i]) * direction[i] < 0.0
+            };
+            met_decay = met_decay || (0..step.len()).any(falls);
+            let after = jacobian.energy(&next, unit)?;
+            let goes_down =
+                !is_plain && descent(from) > 0.0 && descent(&next) > -OVERSHOOT * descent(from);
+            let is_better = goes_down || after <= (1.0 - share / 10.0) * before;
+            if after.is_finite() && (length <= SMALL_STEP || is_better) {
+                let left = if share == 1.0 { ratio(after, before).sqrt() } else { 1.0 };
+                self.point = next;
+                return Ok(LineSearch {
+                    share,
+                    left,
+                    may_soften: met_decay && length > SMALL_STEP,
+                });
+            }
         }
+        Ok(LineSearch { share: 0.0, left: 1.0, may_soften: met_decay && length > SMALL_STEP })
     }
-    Ok(LineSearch { point: None, share: 0.0, left: 1.0, met_decay })
 }

@@ -9,11 +9,11 @@ mod validity;
 
 use std::time::Instant;
 
-use accuracy::{Convergence, Evidence, SMALL_STEP, checked_error};
+use accuracy::Convergence;
 pub(crate) use equation::NonlinearSystem;
-use equation::{Equation, Point};
+use equation::{Candidate, Equation};
 use jacobian::Jacobian;
-use softening::Stage;
+use softening::{Detour, Stage};
 pub(crate) use validity::Range;
 
 use crate::runtime::sums::{euclidean_norm, largest, largest_magnitude, ratio};
@@ -27,15 +27,6 @@ const DEFAULT_STEPS: usize = 100;
 const LINEAR_REDUCTION: f64 = 1e-8;
 const SOFTENED_REDUCTION: f64 = 1e-5;
 
-/// If the solution is unique, the reaction is softened after the first of these numbers of steps, or
-/// after the second number of steps that the line search cut to [`SHORT_SHARE`] of their length.
-const PATIENCE: (usize, usize) = (10, 2);
-const SHORT_SHARE: f64 = 1.0 / 16.0;
-/// Otherwise softening might lead away from the guess to another solution, so it waits this many steps.
-const LONG_PATIENCE: usize = 30;
-/// If softening has not converged after this many steps, plain steps go on from where they stopped.
-const LONGEST_DETOUR: usize = 50;
-
 /// No relative tolerance is met on the way to a solution that is exactly zero. So zero is tried once
 /// the iterate has shrunk by this factor in all,
 const VANISHED: f64 = 1e-20;
@@ -45,17 +36,21 @@ const COLLAPSED: f64 = 1e-4;
 /// Newton's iteration on one equation, with its current iterate.
 pub(crate) struct Newton<'a> {
     equation: Equation<'a>,
-    options: &'a Options,
-    point: Point,
+    point: Candidate,
     /// R′ at the iterate before the last step.
     slopes: Vec<f64>,
+    stage: Stage,
+    detour: Detour,
 }
 
-/// Whether the softened equations have been tried. They are tried at most once.
-enum Detour {
-    Ahead { short_steps: usize },
-    UnderWay { left_at: Vec<f64>, steps: usize },
-    Behind,
+/// How a line search ended.
+struct LineSearch {
+    /// The share of the step that was taken. It is 0 if no part of it was an improvement.
+    share: f64,
+    /// The factor by which a whole step reduced the preconditioned residual. It is 1 for a shorter step.
+    left: f64,
+    /// Softening can help only if the step is not small, and R falls or is undefined somewhere on it.
+    may_soften: bool,
 }
 
 /// Solves a steady problem.
@@ -80,11 +75,8 @@ pub(super) fn solve(system: NonlinearSystem, guess: &[f64], options: &Options) -
         );
     }
     if !report.status.is_answer() {
-        let how = if report.status == Status::MaxIterations {
-            "did not converge in"
-        } else {
-            "stalled after"
-        };
+        let has_run_out = report.status == Status::MaxIterations;
+        let how = if has_run_out { "did not converge in" } else { "stalled after" };
         let message = format!(
             "Newton's method {how} {} steps (relative residual {:.1e}); the problem may have no solution, or \
              none near the guess; give a better guess, such as the end of a run in time",
@@ -98,10 +90,8 @@ pub(super) fn solve(system: NonlinearSystem, guess: &[f64], options: &Options) -
             "the reaction is undefined at u = {state:.3e}, which the solution reaches; keep it defined there, as \
              sqrt(max(u, 0)) is"
         );
-        return Err(Error::no_answer_because(
-            Report { status: Status::Stalled, ..report },
-            message,
-        ));
+        report.status = Status::Stalled;
+        return Err(Error::no_answer_because(report, message));
     }
     system.model.note_narrow_reaction(largest_magnitude(newton.values()), system.t);
     Ok(Solution { values: newton.point.u, report })
@@ -121,7 +111,8 @@ impl<'a> Newton<'a> {
             equation.reaction.continue_past_edges(guess);
         }
         let point = equation.at(guess.to_vec())?;
-        Ok(point.is_finite().then_some(Self { equation, options, point, slopes: Vec::new() }))
+        let (slopes, stage, detour) = (Vec::new(), Stage::Plain, Detour::Ahead { short_steps: 0 });
+        Ok(point.is_finite().then_some(Self { equation, point, slopes, stage, detour }))
     }
 
     pub fn values(&self) -> &[f64] {
@@ -135,15 +126,15 @@ impl<'a> Newton<'a> {
 
     /// Iterates, and reports how that ended, whether or not with an answer.
     pub fn run(&mut self, tolerance: f64) -> Result<Report> {
-        let monitor = self.options.monitor.clone().unwrap_or_default();
-        let norm = |point: &Point| euclidean_norm(point.residual.iter().copied());
+        let monitor = self.equation.options.monitor.clone().unwrap_or_default();
+        let most_steps = self.equation.options.max_iterations.unwrap_or(DEFAULT_STEPS);
+        let norm = |point: &Candidate| euclidean_norm(point.residual.iter().copied());
         let (first_norm, mut largest_size) = (norm(&self.point), largest_magnitude(&self.point.u));
         let (mut history, mut iterations) = (vec![Progress::START], 0);
-        let (mut stage, mut convergence) = (Stage::Plain, Convergence::new(tolerance));
-        let mut detour = Detour::Ahead { short_steps: 0 };
+        let mut convergence = Convergence::new(tolerance);
         let (status, jacobian) = loop {
-            let mut jacobian = self.jacobian(stage)?;
-            let is_exact = !matches!(stage, Stage::Softened { .. });
+            let mut jacobian = self.jacobian()?;
+            let is_exact = !matches!(self.stage, Stage::Softened { .. });
             if is_exact && norm(&self.point) == 0.0 {
                 *history.last_mut().expect("it starts with one") =
                     Progress { relative_residual: 0.0, error_estimate: 0.0 };
@@ -154,113 +145,45 @@ impl<'a> Newton<'a> {
             iterations += step.iterations;
             let old_size = largest_magnitude(&self.point.u);
             let length = ratio(largest_magnitude(&step.x), old_size);
-            let search = line_search::search(
-                (&mut self.equation, &mut jacobian),
-                stage,
-                (&self.point, &step.x),
-                length <= SMALL_STEP,
-            )?;
-            let is_stalled = search.point.is_none();
-            if let Some(point) = search.point {
-                self.point = point;
-            }
+            let search = self.search(&mut jacobian, &step.x, length)?;
             largest_size = largest_size.max(largest_magnitude(&self.point.u));
             if is_exact {
                 self.try_zero((VANISHED * largest_size).max(COLLAPSED * old_size))?;
             }
 
             // The length of a step measures the error of the iterate before it.
-            let counts = is_exact && step.is_converged && !is_stalled;
-            let evidence =
-                Evidence { length: if counts { length } else { f64::INFINITY }, left: search.left };
-            let (error_estimate, end) = convergence.next(evidence, |length| {
-                checked_error(&mut self.equation, &self.point, &jacobian.slopes, length)
-            })?;
+            let counts = is_exact && step.is_converged && search.share > 0.0;
+            let length = if counts { length } else { f64::INFINITY };
+            let checked = || self.checked_error(length);
+            let (error_estimate, end) = convergence.next(length, search.left, checked)?;
             let now =
                 Progress { relative_residual: norm(&self.point) / first_norm, error_estimate };
             history.push(now);
             monitor.report(now);
             if let Some(status) = end {
                 break (status, jacobian);
-            } else if history.len() > self.options.max_iterations.unwrap_or(DEFAULT_STEPS) {
+            } else if history.len() > most_steps {
                 break (Status::MaxIterations, jacobian);
-            }
-
-            match self.next_stage(
-                stage,
-                &mut detour,
-                (history.len() - 1, search.share, search.left),
-                search.met_decay && length > SMALL_STEP,
-            )? {
-                Some(next) => stage = next,
-                None => break (Status::Stalled, jacobian),
+            } else if !self.next_stage(history.len() - 1, search)? {
+                break (Status::Stalled, jacobian);
             }
         };
         let mut outcome =
             Outcome { host_residuals: history.len(), ..Outcome::new(status, history) };
         outcome.allow_for_rounding(Goal::new(Stop::Error, tolerance, 0));
-        Ok(Report {
-            newton_steps: Some(outcome.iterations()),
-            iterations,
-            ..jacobian.solver.describe(&outcome)
-        })
+        let report = jacobian.solver.describe(&outcome);
+        Ok(Report { newton_steps: Some(outcome.iterations()), iterations, ..report })
     }
 
-    /// The stage for the next step, or `None` if the iteration has stalled. Of the `steps` so far, the last
-    /// was cut to `share` of its length, and multiplied the residual by `left`.
-    fn next_stage(
-        &mut self,
-        stage: Stage,
-        detour: &mut Detour,
-        (steps, share, left): (usize, f64, f64),
-        may_soften: bool,
-    ) -> Result<Option<Stage>> {
-        match detour {
-            Detour::Ahead { short_steps } => {
-                *short_steps += usize::from(share <= SHORT_SHARE);
-                let is_slow = steps >= PATIENCE.0 || *short_steps >= PATIENCE.1;
-                let is_hopeless = steps >= LONG_PATIENCE || share == 0.0;
-                let [_, growth] = self.steepest_slopes();
-                if may_soften
-                    && (is_hopeless || is_slow && growth * self.equation.compliance()? < 1.0)
-                {
-                    let (softened, point) =
-                        Stage::softened(&mut self.equation, &self.point, &self.slopes)?;
-                    *detour = Detour::Behind;
-                    if point.is_finite() {
-                        *detour = Detour::UnderWay {
-                            left_at: std::mem::replace(&mut self.point, point).u,
-                            steps,
-                        };
-                        return Ok(Some(softened));
-                    }
-                }
-            }
-            Detour::UnderWay { left_at, steps: first }
-                if share == 0.0 || steps >= *first + LONGEST_DETOUR =>
-            {
-                self.point = self.equation.at(std::mem::take(left_at))?;
-                *detour = Detour::Behind;
-                return Ok(Some(Stage::Plain));
-            }
-            _ => {}
-        }
-        (share > 0.0)
-            .then(|| stage.advanced(&mut self.equation, &mut self.point, left, &self.slopes))
-            .transpose()
-    }
-
-    fn jacobian(&mut self, stage: Stage) -> Result<Jacobian> {
+    fn jacobian(&mut self) -> Result<Jacobian> {
+        let diagonal = self.equation.system.assembly.diffusion.typical_entry();
         // At u = 0, the size to expect of u is how far the residual would move one node.
         let size = match largest_magnitude(&self.point.states) {
-            0.0 => {
-                largest_magnitude(&self.point.residual)
-                    / self.equation.system.assembly.diffusion.typical_entry()
-            }
+            0.0 => largest_magnitude(&self.point.residual) / diagonal,
             size => size,
         };
         self.slopes = self.equation.reaction.slopes(&self.point.states, size);
-        self.equation.jacobian(stage.slopes(self.slopes.clone()))
+        self.equation.jacobian(&self.stage.slopes(self.slopes.clone()))
     }
 
     /// Moves to zero, if that is a solution and the iterate is smaller than `size`.

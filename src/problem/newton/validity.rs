@@ -85,8 +85,7 @@ impl Newton<'_> {
             return Ok(true);
         }
         let load = self.equation.unit_load();
-        let response =
-            self.equation.jacobian(self.slopes.clone())?.solve(&load, STABILITY_REDUCTION)?;
+        let response = self.equation.jacobian(&self.slopes)?.solve(&load, STABILITY_REDUCTION)?;
         let follows = |(slope, change): (&f64, &f64)| *slope < inertia || *change > 0.0;
         Ok(response.is_converged && self.slopes.iter().zip(&response.x).all(follows))
     }
