@@ -45,6 +45,11 @@ impl HeldLoad {
         if let Load::Boundary(boundary) = &self.load { &boundary.terms.folds } else { &[] }
     }
 
+    /// Whether the load that was prepared last is zero everywhere.
+    pub fn is_zero(&self) -> bool {
+        self.unit == Some(0.0)
+    }
+
     pub fn forget_upload(&mut self) {
         self.unit = None;
     }
@@ -64,7 +69,7 @@ impl HeldLoad {
             Load::Boundary(boundary) if is_missing || boundary.terms.varies() => {
                 match boundary.load(rule, index)? {
                     None if is_missing => {
-                        (Some(memory::zeros(states.solver.operator().unknowns())), 0.0)
+                        (Some(memory::zeros(states.solver.operator().points())), 0.0)
                     }
                     None => (None, 0.0),
                     load => (load, 1.0),

@@ -13,8 +13,6 @@ mod states;
 mod stepper;
 
 use std::path::Path;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use loads::Load;
 pub use scheme::Scheme;
@@ -66,7 +64,7 @@ pub struct Evolution {
     snapshots: Option<Snapshots>,
     report: Option<Report>,
     /// Whether a source that varies in time has given only loads of zero since t = 0.
-    has_idle_source: Arc<AtomicBool>,
+    has_idle_source: bool,
     /// These look for pulses that the steps could miss, in the source and in the model's terms.
     source_watch: Option<PulseWatch>,
     term_watches: Vec<PulseWatch>,
@@ -115,7 +113,7 @@ impl Evolution {
             model: model.clone(),
             snapshots: None,
             report: None,
-            has_idle_source: Arc::default(),
+            has_idle_source: false,
             source_watch: None,
             term_watches,
         })
@@ -156,15 +154,9 @@ impl Evolution {
     }
 
     fn with_varying_source(self, source: Field) -> Self {
-        let (model, is_idle) = (self.model.clone(), Arc::new(AtomicBool::new(true)));
-        let (has_idle_source, source_watch) =
-            (is_idle.clone(), Some(PulseWatch::of_source(&model, &source)));
-        let load = move |t| {
-            let load = source.load_in_step(&model, t)?;
-            is_idle.fetch_and(load.iter().all(|&entry| entry == 0.0), Ordering::Relaxed);
-            Ok(load)
-        };
-        Self { has_idle_source, source_watch, ..self.with_varying_load(load) }
+        let (model, watch) = (self.model.clone(), PulseWatch::of_source(&self.model, &source));
+        let evolution = self.with_varying_load(move |t| source.load_in_step(&model, t));
+        Self { has_idle_source: true, source_watch: Some(watch), ..evolution }
     }
 
     /// Sets the source for which the solution is the steady test problem's times [`Self::test_amplitude`].
@@ -183,10 +175,8 @@ impl Evolution {
 
     /// e⁻ᵗ at the present time, or under Caputo's derivative 1 + t^β.
     pub fn test_amplitude(&self) -> f64 {
-        self.model
-            .terms()
-            .time_order
-            .map_or((-self.time()).exp(), |beta| 1.0 + self.time().powf(beta))
+        let t = self.time();
+        self.model.terms().time_order.map_or((-t).exp(), |beta| 1.0 + t.powf(beta))
     }
 
     /// Sets a source that does not change in time, by its load as from [`Mesh::load`].
@@ -214,36 +204,23 @@ impl Evolution {
     /// has one. `problem` names the kernel and the data. A folder of another problem, mesh, scheme
     /// or time step is refused.
     pub fn saved_in(self, folder: impl AsRef<Path>, problem: &str) -> Result<Self> {
-        let mesh = self.model.mesh();
+        let (mesh, StepRule { scheme, time_step, .. }) = (self.model.mesh(), self.stepper.rule);
         let ends: Vec<f64> =
             mesh.sides().flat_map(|side| <[f64; 2]>::from(side.domain())).collect();
-        let mask = self
-            .model
-            .mask()
-            .map(|mask| ("mask", mask.iter().map(|&is_kept| f64::from(is_kept)).collect()));
+        let cells =
+            if mesh.dim() == 1 { json!(mesh.cells()) } else { json!(mesh.cell_grid().extents()) };
+        let as_data = |mask: &[bool]| ("mask", mask.iter().copied().map(f64::from).collect());
+        let mask = self.model.mask().map(as_data);
         let settings = [
             ("problem", json!(problem)),
-            (
-                "cells",
-                if mesh.dim() == 1 {
-                    json!(mesh.cells())
-                } else {
-                    json!(mesh.cell_grid().extents())
-                },
-            ),
+            ("cells", cells),
             ("domain", json!(ends)),
             ("mask", json!(mask.is_some().then_some(true))),
-            ("scheme", json!(self.stepper.rule.scheme)),
+            ("scheme", json!(scheme)),
             ("time_order", json!(self.model.terms().time_order)),
         ];
         let settings = settings.into_iter().map(|(key, value)| (key.into(), value)).collect();
-        let snapshots = Snapshots::open(
-            folder.as_ref(),
-            self.stepper.rule.time_step,
-            settings,
-            mask.as_slice(),
-        )?;
-        self.with_snapshots(snapshots)
+        self.with_snapshots(Snapshots::open(folder.as_ref(), time_step, settings, mask.as_slice())?)
     }
 
     /// Adds the state to the folder given to [`Self::saved_in`].
@@ -259,10 +236,8 @@ impl Evolution {
     /// The error estimate covers the state, with the errors of all solves since t = 0. That is what a
     /// tolerance in the options bounds.
     pub fn step(&mut self) -> Result<Report> {
-        if self.report.is_none() && self.steps_taken() > 0 {
-            // The source may have acted before the run was resumed.
-            self.has_idle_source.store(false, Ordering::Relaxed);
-        }
+        // The source may have acted before the run was resumed.
+        self.has_idle_source &= self.report.is_some() || self.steps_taken() == 0;
         let stepped = self.threads.run(|| {
             let (index, time_step) = (self.stepper.steps_taken, self.stepper.rule.time_step);
             let watches = self.source_watch.iter_mut().chain(&mut self.term_watches);
@@ -270,12 +245,12 @@ impl Evolution {
             self.stepper.step()
         });
         let report = self.model.noted(stepped, |report| report)?;
+        self.has_idle_source &= self.stepper.loads[0].is_zero();
         let mut of_run = report.clone().following(self.report.as_ref());
         // A source may well be switched on later, so this holds only for the steps so far.
         if !report.notes.iter().any(|note| note == ZERO_LOAD) {
             of_run.notes.retain(|note| note != ZERO_LOAD);
-            let is_idle = self.has_idle_source.load(Ordering::Relaxed);
-            of_run.notes.extend(is_idle.then(|| ZERO_LOAD.into()));
+            of_run.notes.extend(self.has_idle_source.then(|| ZERO_LOAD.into()));
         }
         self.report = Some(of_run);
         Ok(report)
@@ -315,7 +290,7 @@ impl Evolution {
 
     fn with_load(mut self, load: Load) -> Self {
         self.stepper.set_load(load);
-        Self { has_idle_source: Arc::default(), source_watch: None, ..self }
+        Self { has_idle_source: false, source_watch: None, ..self }
     }
 
     /// From now on, each transfer to or from the back end is reported to `sender`.
@@ -356,10 +331,10 @@ impl std::fmt::Debug for Evolution {
 
 /// A user's values at the interior nodes, with zeros outside a shape.
 fn at_unknowns(model: &Model, what: &str, values: &[f64]) -> Result<Vec<f64>> {
-    let unknowns = model.mesh().unknowns();
+    let n = model.mesh().unknowns();
     require!(
-        values.len() == unknowns,
-        "{what} has {} values; it needs one for each of the {unknowns} interior nodes",
+        values.len() == n,
+        "{what} has {} values; it needs one for each of the {n} interior nodes",
         values.len()
     );
     let values = model.zero_outside(values);

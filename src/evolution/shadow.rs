@@ -21,7 +21,8 @@ const LARGEST_GROWTH: f64 = 100.0;
 pub(super) struct Shadow {
     /// 1 at the unknowns.
     pub ones: Vector,
-    values: Vector,
+    /// The shadow itself, which starts as `ones`.
+    pub values: Vector,
     shares: [Scalar; 2],
     system: Routine,
     measure: Routine,
@@ -43,24 +44,11 @@ impl Shadow {
         let drive = gains.map(|gains| [x.set(Pointwise::Product.at(gains, values)), gains.set(x)]);
         let system =
             drive.into_iter().flatten().chain([b.set(stepping.mass * driven), x.set(driven)]);
-        Self {
-            system: plan.routine(system),
-            measure: plan.routine([
-                with_old.of(x, values),
-                with_driven.of(x, driven),
-                of_new.of(x, x),
-            ]),
-            renew: plan.routine([values.set(kept * x), values.set(values + fresh * ones)]),
-            ones,
-            values,
-            shares,
-            sums,
-        }
-    }
-
-    /// The vectors that must outlast a solve. Each starts as `ones`.
-    pub fn kept(&self) -> [Vector; 2] {
-        [self.ones, self.values]
+        let system = plan.routine(system);
+        let measure =
+            plan.routine([with_old.of(x, values), with_driven.of(x, driven), of_new.of(x, x)]);
+        let renew = plan.routine([values.set(kept * x), values.set(values + fresh * ones)]);
+        Self { ones, values, shares, system, measure, renew, sums }
     }
 
     /// Carries the shadow through one solve, and returns θτ times its rate of decay. `fresh` is the share of
@@ -78,10 +66,8 @@ impl Shadow {
         let gain = scalars[with_driven.dot.0] / scalars[with_old.dot.0];
         let is_measured = is_solved && new > 0.0 && gain > 0.0 && gain.is_finite();
         let kept = if is_measured { 1.0 - fresh } else { 0.0 };
-        states.run(
-            &[self.renew],
-            &[(self.shares[0], ratio(kept, new)), (self.shares[1], 1.0 - kept)],
-        )?;
+        let shares = [(self.shares[0], ratio(kept, new)), (self.shares[1], 1.0 - kept)];
+        states.run(&[self.renew], &shares)?;
         if !is_measured {
             return Ok(0.0);
         }

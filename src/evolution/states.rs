@@ -34,14 +34,13 @@ pub(super) struct States {
 }
 
 impl States {
-    /// `operator` is M + θτA, in the units of [`MASS`]. `record_more` may add work to the plan, and returns
-    /// the vectors of it that must outlast a solve.
+    /// `operator` is M + θτA, in the units of [`MASS`]. `record_more` may add work to the plan.
     pub fn new(
         operator: &Operator,
         (rule, load_count): (StepRule, usize),
         options: &Options,
         placement: Placement,
-        record_more: impl FnOnce(&mut BasePlan, &Stepping) -> Vec<Vector>,
+        record_more: impl FnOnce(&mut BasePlan, &Stepping),
     ) -> Result<Self> {
         let factor = normalizer(&[operator.diagonal_range().greatest / MASS[0]]);
         let operator = &operator.scaled(factor);
@@ -50,14 +49,15 @@ impl States {
         let mut base =
             BasePlan::new(Space { grid: operator.grid(), number: placement.wide_number() });
         let stepping = Stepping::record(&mut base, rule, operator.mass(factor, MASS), load_count);
-        let more = record_more(&mut base, &stepping);
+        record_more(&mut base, &stepping);
         if !trusts_iteration(operator, options) {
             let on_host = Some(placement.host().load(&base.on_host().plan)?);
             let solver = Solver::placed(operator, options, || Ok(placement))?;
             return Ok(Self { solver, stepping, factor, base, on_host });
         }
-        let kept =
-            [stepping.memory(), stepping.loads.iter().map(|load| load.0).collect(), more].concat();
+        let is_kept =
+            |v: &Vector| ![base.b, base.x].contains(v) && !base.plan.temporaries.contains(v);
+        let kept = (0..base.plan.vectors.len()).map(Vector).filter(is_kept).collect();
         let solver = Solver::with_base_plan(operator, options, placement, base.clone(), kept)?;
         Ok(Self { solver, stepping, factor, base, on_host: None })
     }
@@ -72,7 +72,7 @@ impl States {
         let prepare = |executor: &mut dyn Executor| run(executor, routines, settings);
         if self.on_host.is_some() {
             prepare(self.executor())?;
-            let (rhs, guess) = (self.download(self.base.b)?, self.download(self.base.x)?);
+            let (rhs, guess) = (self.download(&[self.base.b])?, self.download(&[self.base.x])?);
             let mut values = memory::zeros(rhs.len());
             let destination = &mut Destination::Owned(&mut values);
             let outcome =
@@ -110,9 +110,13 @@ impl States {
         self.executor().upload(vector, values)
     }
 
-    pub fn download(&mut self, vector: Vector) -> Result<Vec<f64>> {
-        let mut values = memory::zeros(self.solver.operator().unknowns());
-        self.executor().download(vector, &mut values)?;
+    /// The values of `vectors`, one after another.
+    pub fn download(&mut self, vectors: &[Vector]) -> Result<Vec<f64>> {
+        let n = self.solver.operator().points();
+        let mut values = memory::zeros(vectors.len() * n);
+        for (&vector, values) in vectors.iter().zip(values.chunks_mut(n)) {
+            self.executor().download(vector, values)?;
+        }
         Ok(values)
     }
 

@@ -8,7 +8,7 @@ use super::damping::Damping;
 use super::extrapolation::{TERMS, best_terms};
 use super::loads::{HeldLoad, Load};
 use super::reaction::{Moment, Reaction};
-use super::scheme::{Step, StepRule};
+use super::scheme::{Step, StepRule, Stepping};
 use super::shadow::Shadow;
 use super::snapshots::Saved;
 use super::states::{Setting, States};
@@ -21,9 +21,14 @@ use crate::runtime::memory;
 use crate::runtime::sums::largest_magnitude;
 use crate::solver::scaling::rescale;
 use crate::solver::with_fallback;
+use crate::solver::workspace::BasePlan;
 use crate::{Backend, Error, Field, Model, Options, Report, Result, Status, Stop};
 
 pub(super) const TOO_MANY_STEPS: &str = "Caputo's derivative takes at most 2^24 steps; take fewer";
+const TOO_ROUGH: &str = "the data are too rough for Crank–Nicolson at this time step, so the solution will \
+    oscillate in time; use the scheme bdf2, or more steps";
+const CANCELS: &str = "the state has decayed into the rounding of the reaction; write that so that it does not \
+    cancel, as -expm1(u) for 1-exp(u)";
 
 /// The unit changes once the state and the load are this many powers of two away from 1.
 const DRIFT_BITS: i32 = 20;
@@ -45,7 +50,7 @@ pub(super) struct Stepper {
     /// θτ over the volume of a cell, times the factor on the equations.
     load_factor: f64,
     /// The source's load, and then the boundary's if there is one.
-    loads: Vec<HeldLoad>,
+    pub loads: Vec<HeldLoad>,
     reaction: Option<Reaction>,
     /// How many terms the extrapolation of the next guess takes.
     terms: usize,
@@ -82,27 +87,21 @@ impl Stepper {
             assembly.potential.as_ref().is_some_and(|potential| potential.varies());
         let operator = assembly.stepping_operator(rule.weight(), volume);
         drop(assembly);
-        let at_rest = HeldLoad::new(Load::Separable(memory::zeros(operator.unknowns()), |_| 0.0));
-        let loads: Vec<_> = [at_rest]
-            .into_iter()
-            .chain(BoundaryTerms::of(model, stiffness)?.map(HeldLoad::of_boundary))
-            .collect();
-        let options = &Options {
-            stop: if has_reaction { Stop::Error } else { options.stop },
-            ..options.clone()
+        let at_rest = Load::Separable(memory::zeros(operator.points()), |_| 0.0);
+        let mut loads = vec![HeldLoad::new(at_rest)];
+        loads.extend(BoundaryTerms::of(model, stiffness)?.map(HeldLoad::of_boundary));
+        let stop = if has_reaction { Stop::Error } else { options.stop };
+        let options = &Options { stop, ..options.clone() };
+        let mut reaction = None;
+        let record = |base: &mut BasePlan, stepping: &Stepping| {
+            if has_reaction {
+                (reaction, damping.shadow) =
+                    Some(Reaction::record(base, stepping, model, rule)).unzip();
+            } else if potential_varies {
+                damping.shadow = Some(Shadow::record(base, stepping, None));
+            }
         };
-        let (mut reaction, shadow) = (None, &mut damping.shadow);
-        let states =
-            States::new(&operator, (rule, loads.len()), options, placement, |base, stepping| {
-                let mut kept = Vec::new();
-                if has_reaction {
-                    let recorded = Reaction::record(base, stepping, model, rule);
-                    (reaction, *shadow, kept) = (Some(recorded.0), Some(recorded.1), recorded.2);
-                } else if potential_varies {
-                    *shadow = Some(Shadow::record(base, stepping, None));
-                }
-                kept.into_iter().chain(shadow.iter().flat_map(Shadow::kept)).collect()
-            })
+        let states = States::new(&operator, (rule, loads.len()), options, placement, record)
             .map_err(|error| blame_potential(model, error))?;
         Ok(Self {
             load_factor: load_factor * states.factor,
@@ -131,35 +130,26 @@ impl Stepper {
     }
 
     pub fn step(&mut self) -> Result<Report> {
-        self.on_any_back_end(Self::take_step).map_err(|error| blame_potential(&self.model, error))
+        self.with_replay(Self::take_step).map_err(|error| blame_potential(&self.model, error))
     }
 
     pub fn state(&mut self) -> Result<Vec<f64>> {
-        self.on_any_back_end(|stepper| stepper.fetch(stepper.states.stepping.state))
+        self.with_replay(|stepper| stepper.fetch(&[stepper.states.stepping.state]))
     }
 
     pub fn saved(&mut self) -> Result<Saved> {
-        let fetch_all = |stepper: &mut Self| -> Result<Vec<_>> {
-            stepper
-                .states
-                .stepping
-                .memory()
-                .into_iter()
-                .map(|vector| stepper.fetch(vector))
-                .collect()
-        };
-        let mut vectors = self.on_any_back_end(fetch_all)?.into_iter();
-        let (state, previous) = vectors.next().zip(vectors.next()).expect("the states come first");
-        let differences = vectors.by_ref().take(TERMS).collect::<Vec<_>>().concat();
-        let history = vectors.collect::<Vec<_>>().concat();
-        Ok(Saved {
-            step: self.steps_taken,
-            state,
-            previous,
-            differences,
-            history,
-            terms: self.terms,
-            error: self.error,
+        let memory = self.states.stepping.memory();
+        let (differences, history) = memory[2..].split_at(TERMS);
+        self.with_replay(|stepper| {
+            Ok(Saved {
+                step: stepper.steps_taken,
+                state: stepper.fetch(&[stepper.states.stepping.state])?,
+                previous: stepper.fetch(&[stepper.states.stepping.previous])?,
+                differences: stepper.fetch(differences)?,
+                history: stepper.fetch(history)?,
+                terms: stepper.terms,
+                error: stepper.error,
+            })
         })
     }
 
@@ -179,20 +169,16 @@ impl Stepper {
         Ok(())
     }
 
-    fn on_any_back_end<T>(&mut self, work: impl Fn(&mut Self) -> Result<T>) -> Result<T> {
+    /// Does `work`. If the GPU fails, the states are lost with it, so the CPU first repeats the steps
+    /// since the restart point.
+    fn with_replay<T>(&mut self, work: impl Fn(&mut Self) -> Result<T>) -> Result<T> {
         let (backend, steps) = (self.states.solver.options().backend, self.steps_taken);
-        with_fallback(backend, self, work, |stepper, cause| stepper.replay_on_cpu(steps, cause))
-    }
-
-    /// The states were lost with the GPU, so the CPU goes from the restart point to `steps` again.
-    fn replay_on_cpu(&mut self, steps: usize, cause: String) -> Result<()> {
-        let Some(restart) = self.restart.take() else { return Err(Error::Device(cause)) };
-        self.states.solver.move_to_cpu(cause)?;
-        self.restore(&restart)?;
-        while self.steps_taken < steps {
-            self.take_step()?;
-        }
-        Ok(())
+        with_fallback(backend, self, work, |stepper, cause| {
+            let Some(restart) = stepper.restart.take() else { return Err(Error::Device(cause)) };
+            stepper.states.solver.move_to_cpu(cause)?;
+            stepper.restore(&restart)?;
+            (restart.step..steps).try_for_each(|_| stepper.take_step().map(drop))
+        })
     }
 
     fn take_step(&mut self) -> Result<Report> {
@@ -221,21 +207,12 @@ impl Stepper {
         let is_rough =
             second_difference > first_difference.max(ROUGH_SHARE * size.max(self.state_size));
         if is_rough && is_first {
-            report.notes.push(
-                "the data are too rough for Crank–Nicolson at this time step, so the solution will \
-                 oscillate in time; use the scheme bdf2, or more steps"
-                    .into(),
-            );
+            report.notes.push(TOO_ROUGH.into());
         }
-        if self.reaction.is_some()
-            && report.status == Status::RoundingFloor
-            && report.error_estimate > NOTABLE_ERROR
-        {
-            report.notes.push(
-                "the state has decayed into the rounding of the reaction; write that so that it \
-                 does not cancel, as -expm1(u) for 1-exp(u)"
-                    .into(),
-            );
+        let is_noise =
+            report.status == Status::RoundingFloor && report.error_estimate > NOTABLE_ERROR;
+        if is_noise && self.reaction.is_some() {
+            report.notes.push(CANCELS.into());
         }
         let (added, moment) =
             (self.rule.error_gain(is_first) * report.error_estimate, self.moment());
@@ -255,23 +232,13 @@ impl Stepper {
         };
         self.error = self.error.after_step(added, damping, [old_size, size]);
         if let Some(reaction) = self.reaction.as_ref().filter(|_| report.backend == Backend::Gpu) {
-            if reaction.is_on_host() {
-                report.notes.push("the host evaluates this reaction, so the state crosses the bus in each iteration".into());
-            }
-            if reaction.has_used_newton() {
-                report.notes.push(
-                    "the reaction is stiff, so the CPU took some steps by Newton's method".into(),
-                );
-            }
+            report.notes.extend(reaction.notes_on_host_work());
         }
         report.solve_seconds = started.elapsed().as_secs_f64() - report.audit_seconds;
         let Options { stop, tolerance: run_tolerance, .. } = *self.states.solver.options();
         report.error_estimate = self.error.estimate();
-        report.status = run_status(
-            report.status,
-            report.error_estimate,
-            run_tolerance.filter(|_| stop == Stop::Error),
-        );
+        let error_tolerance = run_tolerance.filter(|_| stop == Stop::Error);
+        report.status = run_status(report.status, report.error_estimate, error_tolerance);
         if self.error.has_outlived_state(NOTABLE_GROWTH)
             && report.error_estimate > run_tolerance.unwrap_or(NOTABLE_ERROR)
         {
@@ -308,9 +275,9 @@ impl Stepper {
             let routines: Vec<_> = [system].into_iter().chain(guess).collect();
             let outcome = match &mut self.reaction {
                 Some(reaction) => {
-                    reaction
-                        .set_folds(&mut self.states, self.loads[self.loads.len() - 1].folds())?;
-                    reaction.solve(&mut self.states, (&routines, &settings), moment, goal)?
+                    self.states.run(&routines, &settings)?;
+                    let folds = self.loads[self.loads.len() - 1].folds();
+                    reaction.solve(&mut self.states, folds, moment, goal)?
                 }
                 None => self.states.solve(&routines, &settings, goal)?,
             };
@@ -332,10 +299,8 @@ impl Stepper {
     /// Puts the loads of the next step on the back end, and picks a unit that suits both them and the
     /// state. Returns their amplitudes in that unit.
     fn prepare_loads(&mut self) -> Result<Vec<Setting>> {
-        let mut settings = Vec::new();
-        for (load, (vector, scalar)) in
-            self.loads.iter_mut().zip(self.states.stepping.loads.clone())
-        {
+        let (mut settings, places) = (Vec::new(), self.states.stepping.loads.clone());
+        for (load, (vector, scalar)) in self.loads.iter_mut().zip(places) {
             let amplitude = load.prepare(&mut self.states, vector, self.rule, self.steps_taken)?
                 * self.load_factor;
             require!(
@@ -352,10 +317,8 @@ impl Stepper {
             self.state_size = libm::scalbn(self.state_size, bits);
             self.exponent = exponent;
         }
-        Ok(settings
-            .into_iter()
-            .map(|(scalar, amplitude)| (scalar, libm::scalbn(amplitude, self.exponent)))
-            .collect())
+        settings.iter_mut().for_each(|(_, value)| *value = libm::scalbn(*value, self.exponent));
+        Ok(settings)
     }
 
     /// max |θτR(0)| if the state is zero. The reaction then acts as a load, so the unit must suit it.
@@ -384,7 +347,8 @@ impl Stepper {
         self.reaction.iter_mut().for_each(Reaction::forget_uploads);
         if let Some(shadow) = &self.damping.shadow {
             let ones = Field::from(1.0).values(&self.model, 0.0)?;
-            shadow.kept().into_iter().try_for_each(|vector| self.states.upload(vector, &ones))?;
+            self.states.upload(shadow.ones, &ones)?;
+            self.states.upload(shadow.values, &ones)?;
         }
         self.exponent = self.better_exponent(0.0).unwrap_or(0);
         self.state_size = libm::scalbn(size, self.exponent);
@@ -411,9 +375,9 @@ impl Stepper {
         Ok(())
     }
 
-    /// A state in the user's units.
-    fn fetch(&mut self, vector: Vector) -> Result<Vec<f64>> {
-        let mut values = self.states.download(vector)?;
+    /// States in the user's units, one after another.
+    fn fetch(&mut self, vectors: &[Vector]) -> Result<Vec<f64>> {
+        let mut values = self.states.download(vectors)?;
         shift(&mut values, self.exponent.saturating_neg());
         Ok(values)
     }

@@ -7,7 +7,7 @@ use crate::Formula;
 use crate::grid::Grid;
 use crate::model::Term;
 use crate::model::field::STATE;
-use crate::plan::{Op, Plan, Pointwise, Space, Vector};
+use crate::plan::{Op, Plan, Pointwise, Routine, Space, Vector};
 
 /// A longer formula, or one that needs more vectors, is evaluated on the host.
 const MOST_OPERATIONS: usize = 400;
@@ -59,7 +59,7 @@ const DEFINITIONS: &[(&str, &str)] = &[
 ];
 
 pub(super) struct RecordedFormula {
-    pub ops: Vec<Op>,
+    pub routine: Routine,
     /// The coefficients that depend on the position.
     pub fields: Vec<(Formula, Vector)>,
     /// The other coefficients, in vectors of one entry. Unlike scalars, those have the range of f64.
@@ -70,7 +70,9 @@ pub(super) struct RecordedFormula {
 
 struct FormulaRecorder {
     plan: Plan,
-    program: RecordedFormula,
+    ops: Vec<Op>,
+    fields: Vec<(Formula, Vector)>,
+    numbers: Vec<(Formula, Vector)>,
     space: Space,
     /// u, in the user's units.
     state: Vector,
@@ -91,22 +93,21 @@ pub(super) fn record(
     let scales @ [unit, first, second] = [(); 3].map(|()| single_entry(&mut extended, space));
     let state = extended.temporary(space);
     let ops = vec![extended.with_full_range(state).set(Pointwise::Product.at(argument, unit))];
-    let program = RecordedFormula { ops, fields: Vec::new(), numbers: Vec::new(), scales };
-    let mut recorder = FormulaRecorder { plan: extended, program, space, state, pool: Vec::new() };
+    let (fields, numbers, pool) = Default::default();
+    let mut recorder = FormulaRecorder { plan: extended, ops, fields, numbers, space, state, pool };
     let mut value = recorder.value(&formula.with_terms(&terms))?;
     for factor in [first, second] {
         value = recorder.applied(Pointwise::Product, &[value, factor]);
     }
-    recorder.program.ops.push(out.set(Pointwise::Where.at(value, ones)));
+    recorder.ops.push(out.set(Pointwise::Where.at(value, ones)));
     *plan = recorder.plan;
-    Some(recorder.program)
+    let routine = plan.routine(recorder.ops);
+    Some(RecordedFormula { routine, fields: recorder.fields, numbers: recorder.numbers, scales })
 }
 
 impl FormulaRecorder {
     fn value(&mut self, term: &Term) -> Option<Vector> {
-        if self.program.ops.len() > MOST_OPERATIONS
-            || self.pool.len() + self.program.fields.len() > MOST_VECTORS
-        {
+        if self.ops.len() > MOST_OPERATIONS || self.pool.len() + self.fields.len() > MOST_VECTORS {
             return None;
         }
         match term {
@@ -126,22 +127,19 @@ impl FormulaRecorder {
     /// Records `function` of one or two `inputs`, and returns their vectors to the pool.
     fn applied(&mut self, function: Pointwise, inputs: &[Vector]) -> Vector {
         let out = self.free_vector();
-        self.program.ops.push(out.set(function.at(inputs[0], inputs[inputs.len() - 1])));
-        self.pool
-            .iter_mut()
-            .filter(|entry| inputs.contains(&entry.0))
-            .for_each(|entry| entry.1 = false);
+        self.ops.push(out.set(function.at(inputs[0], inputs[inputs.len() - 1])));
+        self.pool.iter_mut().for_each(|(vector, is_used)| *is_used &= !inputs.contains(vector));
         out
     }
 
     fn coefficient(&mut self, formula: &Formula) -> Vector {
         if (0..STATE).any(|axis| formula.depends_on(axis)) {
             let vector = self.plan.vector(self.space);
-            self.program.fields.push((formula.clone(), vector));
+            self.fields.push((formula.clone(), vector));
             return self.plan.with_full_range(vector);
         }
         let vector = single_entry(&mut self.plan, self.space);
-        self.program.numbers.push((formula.clone(), vector));
+        self.numbers.push((formula.clone(), vector));
         vector
     }
 

@@ -13,13 +13,12 @@ mod survey;
 use pole_watch::PoleWatch;
 use rate::Rate;
 use relaxation::{Defect, Move, Relaxation};
-use stiff::StiffSolver;
 use survey::Survey;
 
 use super::scheme::{Scheme, StepRule, Stepping};
 use super::shadow::Shadow;
-use super::states::{Setting, States};
-use crate::model::Fold;
+use super::states::States;
+use crate::model::{Assembly, Fold};
 use crate::plan::{Pointwise, Reduction, Routine, Scalar, Vector};
 use crate::runtime::memory;
 use crate::runtime::sums::ratio;
@@ -27,7 +26,7 @@ use crate::solver::outcome::Outcome;
 use crate::solver::scaling::rescale;
 use crate::solver::stopping::Goal;
 use crate::solver::workspace::BasePlan;
-use crate::{Error, Model, Progress, Report, Result, Status};
+use crate::{Error, Model, Result, Status};
 
 /// A linear solve within the iteration reduces its error by this factor.
 const REDUCTION: f64 = 0.05;
@@ -35,11 +34,9 @@ const REDUCTION: f64 = 0.05;
 /// If θτR is more than this many times the state, a solve would overflow.
 const LARGEST_PUSH: f64 = 1e15;
 
-/// The formula is searched for narrow features again whenever the state has grown by this factor.
-const SEARCH_GROWTH: f64 = 4.0;
-
-/// A note asks for more steps if BDF2's momentum is too large by this share of the state.
-const NOTABLE_SURPLUS: f64 = 0.5;
+const ON_HOST: &str =
+    "the host evaluates this reaction, so the state crosses the bus in each iteration";
+const STIFF: &str = "the reaction is stiff, so the CPU took some steps by Newton's method";
 
 pub(super) struct Reaction {
     model: Model,
@@ -55,12 +52,10 @@ pub(super) struct Reaction {
     /// The folds that were uploaded last.
     folds: Vec<Fold>,
     pole_watch: Option<PoleWatch>,
-    /// Made when it is first needed.
-    stiff_solver: Option<StiffSolver>,
+    /// A + M / θτ, once Newton's method has needed it.
+    stiff_matrix: Option<Assembly>,
     /// Whether the next solve goes straight to Newton's method.
     is_hard: bool,
-    /// The size of the state for which the formula was last searched for narrow features.
-    searched_size: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -113,7 +108,7 @@ impl Moment {
 
     /// A vector in the user's units.
     fn fetch(self, states: &mut States, vector: Vector) -> Result<Vec<f64>> {
-        let mut values = states.download(vector)?;
+        let mut values = states.download(&[vector])?;
         rescale(&mut values, self.unit());
         Ok(values)
     }
@@ -125,23 +120,21 @@ impl Moment {
 }
 
 impl Reaction {
-    /// Also returns its shadow, and its vectors that must outlast a solve.
+    /// Also returns its shadow.
     pub fn record(
         base: &mut BasePlan,
         stepping: &Stepping,
         model: &Model,
         rule: StepRule,
-    ) -> (Self, Shadow, Vec<Vector>) {
+    ) -> (Self, Shadow) {
         let (b, x, mass) = (base.b, base.x, stepping.mass);
-        let mut kept = [x; 6].map(|x| base.plan.vector_like(x)).to_vec();
         let [fixed, iterate, defect, argument, rate, folded] =
-            std::array::from_fn(|index| kept[index]);
+            [x; 6].map(|x| base.plan.vector_like(x));
         let shadow = Shadow::record(base, stepping, Some(rate));
         let (plan, ones, state) = (&mut base.plan, shadow.ones, stepping.state);
         let omega = plan.scalar();
         let sums @ [own, with_last, of_iterate] = [(); 3].map(|()| plan.reduction());
         let evaluation = Rate::record(plan, model, rule.weight(), [argument, ones, rate]);
-        kept.extend(evaluation.kept());
         let routines = ReactionRoutines {
             begin: [x, state].map(|start| plan.routine([fixed.set(b), iterate.set(start)])),
             to_argument: plan.routine([argument.set(iterate)]),
@@ -159,35 +152,28 @@ impl Reaction {
             advance: plan.routine([iterate.set(iterate + omega * defect), x.set(iterate)]),
             extrapolate: plan.routine([iterate.set(2.0 * iterate + -1.0 * state)]),
         };
+        let of_survey = [argument, ones, rate, defect, iterate, fixed, x, b];
         let reaction = Self {
             model: model.clone(),
             rule,
             rate: evaluation,
-            survey: Survey::record(
-                plan,
-                stepping,
-                rule,
-                [argument, ones, rate, defect, iterate, fixed, x, b],
-            ),
+            survey: Survey::record(plan, stepping, of_survey),
             vectors: ReactionVectors { fixed, iterate, state, folded, x },
             omega,
             routines,
             sums,
             folds: Vec::new(),
             pole_watch: PoleWatch::record(plan, model, [state, iterate], [ones, argument]),
-            stiff_solver: None,
+            stiff_matrix: None,
             is_hard: false,
-            searched_size: 0.0,
         };
-        (reaction, shadow, kept)
+        (reaction, shadow)
     }
 
-    pub fn is_on_host(&self) -> bool {
-        self.rate.is_on_host()
-    }
-
-    pub fn has_used_newton(&self) -> bool {
-        self.stiff_solver.is_some()
+    /// The notes for a run on a GPU, on the work that the host has done.
+    pub fn notes_on_host_work(&self) -> impl Iterator<Item = String> {
+        let notes = [(self.rate.is_on_host(), ON_HOST), (self.stiff_matrix.is_some(), STIFF)];
+        notes.into_iter().filter(|&(applies, _)| applies).map(|(_, note)| note.into())
     }
 
     pub fn forget_uploads(&mut self) {
@@ -195,25 +181,21 @@ impl Reaction {
         self.rate.forget_uploads();
     }
 
-    pub fn set_folds(&mut self, states: &mut States, folds: &[Fold]) -> Result<()> {
+    /// Solves the system that is set up in b and x, with the reaction and the boundary's `folds`. The
+    /// history has an entry for each linear iteration.
+    pub fn solve(
+        &mut self,
+        states: &mut States,
+        folds: &[Fold],
+        moment: Moment,
+        goal: Goal,
+    ) -> Result<Outcome> {
         if folds != self.folds {
             let mut shares = memory::zeros(self.model.mesh().unknowns());
             folds.iter().for_each(|fold| shares[fold.node] = states.factor * fold.share);
             states.upload(self.vectors.folded, &shares)?;
             self.folds = folds.to_vec();
         }
-        Ok(())
-    }
-
-    /// As [`States::solve`], with the reaction. The history has an entry for each linear iteration.
-    pub fn solve(
-        &mut self,
-        states: &mut States,
-        (routines, settings): (&[Routine], &[Setting]),
-        moment: Moment,
-        goal: Goal,
-    ) -> Result<Outcome> {
-        states.run(routines, settings)?;
         states.run(&[self.routines.begin[0]], &[])?;
         let mut outcome = Outcome::at_start(Status::Stalled);
         if !self.is_hard {
@@ -231,11 +213,9 @@ impl Reaction {
                      more steps",
                     moment.printed_end()
                 );
-                let report = states.solver.report(&outcome, |_| {})?;
-                return Err(Error::no_answer_because(
-                    Report { status: Status::Stalled, ..report },
-                    message,
-                ));
+                let mut report = states.solver.report(&outcome, |_| {})?;
+                report.status = Status::Stalled;
+                return Err(Error::no_answer_because(report, message));
             }
         }
         Ok(outcome)
@@ -243,9 +223,8 @@ impl Reaction {
 
     /// Whether there is a pole between the state and the iterate.
     fn crosses_pole(&mut self, states: &mut States, moment: Moment) -> Result<bool> {
-        self.pole_watch
-            .as_mut()
-            .map_or(Ok(false), |watch| watch.is_crossed(&self.model, states, moment))
+        let Some(watch) = &mut self.pole_watch else { return Ok(false) };
+        watch.is_crossed(&self.model, states, moment)
     }
 
     /// The fixed-point iteration. It ends as stalled if the reaction is too hard for it.
@@ -288,47 +267,12 @@ impl Reaction {
                 Move::Fail => return Ok(Outcome { status: Status::Stalled, ..whole }),
                 Move::Finish(share, status, error_estimate) => {
                     states.run(&[*accept, *advance], &[(omega, share)])?;
-                    *whole.last_mut() = Progress { error_estimate, ..whole.last() };
+                    whole.last_mut().error_estimate = error_estimate;
                     return Ok(Outcome { status, ..whole });
                 }
             }
             is_defined = self.evaluate(states, moment)?;
         }
-    }
-
-    fn solve_stiff(&mut self, states: &mut States, moment: Moment, goal: Goal) -> Result<Outcome> {
-        let (ReactionVectors { fixed, iterate, state, x, .. }, weight) =
-            (self.vectors, self.rule.weight());
-        let solver = match self.stiff_solver.take() {
-            Some(solver) => solver,
-            None => StiffSolver::new(&self.model, weight, states.solver.options())?,
-        };
-        let solver = self.stiff_solver.insert(solver);
-        let (mut rhs, start) = (moment.fetch(states, fixed)?, moment.fetch(states, state)?);
-        rescale(&mut rhs, self.model.mesh().cell_volume() / (weight * states.factor));
-        let mut root =
-            solver.solve(&self.model, (&rhs, &self.folds), &start, moment, goal.tolerance)?;
-        self.is_hard = root.stays_hard;
-        rescale(&mut root.values, moment.unit().recip());
-        [x, iterate].into_iter().try_for_each(|vector| states.upload(vector, &root.values))?;
-        let Report { status, iterations, relative_residual, error_estimate, history, .. } =
-            root.report;
-        let history_of_iterations =
-            vec![Progress { relative_residual, error_estimate }; iterations + 1];
-        Ok(Outcome { host_residuals: history.len(), ..Outcome::new(status, history_of_iterations) })
-    }
-
-    /// Runs the [`Survey`] of a state of this `size`, which sets the gains of the shadow.
-    pub fn survey(&mut self, states: &mut States, moment: Moment, size: f64) -> Result<()> {
-        if size * moment.unit() > SEARCH_GROWTH * self.searched_size {
-            self.searched_size = size * moment.unit();
-            self.model.note_narrow_reaction(self.searched_size, moment.t);
-        }
-        if self.survey.run(states, &mut self.rate, (moment, self.is_hard), size)? > NOTABLE_SURPLUS
-        {
-            self.model.note("the steps are too long for the decay that the reaction drives, so the result is rough; take more steps");
-        }
-        Ok(())
     }
 
     /// Sets the rate from the iterate, and returns whether it is usable.

@@ -4,7 +4,7 @@ use super::Moment;
 use super::formula::{self, RecordedFormula};
 use crate::evolution::states::States;
 use crate::model::field::TIME;
-use crate::plan::{Plan, Routine, Vector};
+use crate::plan::{Plan, Vector};
 use crate::{Field, Formula, Model, Result};
 
 pub(super) struct Rate {
@@ -14,7 +14,7 @@ pub(super) struct Rate {
     argument: Vector,
     out: Vector,
     /// `None` if the host evaluates the reaction.
-    program: Option<(RecordedFormula, Routine)>,
+    program: Option<RecordedFormula>,
     /// The time and the unit of the coefficients on the back end, once it has any.
     loaded: Option<(f64, f64)>,
 }
@@ -29,19 +29,7 @@ impl Rate {
     ) -> Self {
         let formula = model.terms().reaction.as_ref().and_then(Field::as_formula);
         let program = formula.and_then(|formula| formula::record(plan, formula, vectors));
-        let program = program.map(|mut program| {
-            let routine = plan.routine(std::mem::take(&mut program.ops));
-            (program, routine)
-        });
         Self { model: model.clone(), weight, argument, out, program, loaded: None }
-    }
-
-    /// The vectors of its own that must outlast a solve.
-    pub fn kept(&self) -> impl Iterator<Item = Vector> {
-        self.program.iter().flat_map(|(program, _)| {
-            let coefficients = program.fields.iter().chain(&program.numbers);
-            coefficients.map(|coefficient| coefficient.1).chain(program.scales)
-        })
     }
 
     pub fn is_on_host(&self) -> bool {
@@ -62,7 +50,7 @@ impl Rate {
     ) -> Result<()> {
         let (t, unit) = (moment.t, moment.unit());
         let (inverse, weight) = (unit.recip(), self.weight);
-        let Some((program, routine)) = self.program.as_ref().filter(|_| !may_ripple) else {
+        let Some(program) = self.program.as_ref().filter(|_| !may_ripple) else {
             let (state, mut reaction) =
                 (moment.fetch(states, self.argument)?, self.model.reaction_at(t));
             if may_ripple {
@@ -88,6 +76,6 @@ impl Rate {
             }
         }
         self.loaded = Some((t, unit));
-        states.run(&[*routine], &[])
+        states.run(&[program.routine], &[])
     }
 }

@@ -65,18 +65,17 @@ pub(super) struct Relaxation {
 impl Relaxation {
     /// `decay` is the run's largest state over the present one.
     pub fn new(tolerance: f64, decay: f64) -> Self {
-        let (omega, gain, least_omega, best) = (1.0, 1.0, 1.0, (f64::INFINITY, 0));
         Self {
             tolerance,
             rounding: NEAR_ROUNDING.max(ROUNDING_OF_LARGEST * decay),
-            omega,
+            omega: 1.0,
             last_squares: None,
-            gain,
+            gain: 1.0,
             iterations: 0,
             uphill: 0,
             overshoots: 0,
-            best,
-            least_omega,
+            best: (f64::INFINITY, 0),
+            least_omega: 1.0,
         }
     }
 

@@ -6,10 +6,9 @@
 //! would carry u through zero. It is cut where θτR *bends*: where its slope rises along the change by more than
 //! [`LARGEST_BEND`]. That never happens to a linear reaction, nor to a smooth one once the steps are short.
 
-use super::Moment;
-use super::rate::Rate;
+use super::{Moment, Reaction};
 use crate::Result;
-use crate::evolution::scheme::{Scheme, StepRule, Stepping};
+use crate::evolution::scheme::{Scheme, Stepping};
 use crate::evolution::states::States;
 use crate::plan::Pointwise::{Larger, Product, Quotient, Where};
 use crate::plan::{Plan, Reduction, Routine, Scalar, Vector};
@@ -19,18 +18,24 @@ const DIFFERENCE_SHARE: f64 = 1e-6;
 
 const LARGEST_BEND: f64 = 0.2;
 
+/// The formula is searched for narrow features again whenever the state has grown by this factor.
+const SEARCH_GROWTH: f64 = 4.0;
+
+/// A note asks for more steps if BDF2's momentum is too large by this share of the state.
+const NOTABLE_SURPLUS: f64 = 0.5;
+
+const TOO_LONG: &str = "the steps are too long for the decay that the reaction drives, so the result is rough; \
+    take more steps";
+
 pub(super) struct Survey {
-    rule: StepRule,
     /// The step of the difference quotient.
     shift: Scalar,
-    /// These set the arguments of R: first the state, then the state plus the shift. R is evaluated after
-    /// each, and the second routine saves the first result.
-    around: [Routine; 2],
-    /// The same for the previous state, and then the state plus its momentum.
-    along: [Routine; 2],
-    to_slopes: Routine,
-    /// Finds the *surplus*: the part of the last change that must not be carried on.
-    to_surplus: Routine,
+    /// R is evaluated between these three: at the state, and then at the state plus the shift. The last
+    /// routine finds the slopes.
+    to_slopes: [Routine; 3],
+    /// The same for the previous state, and then the state plus its momentum. The last routine finds the
+    /// *surplus*: the part of the last change that must not be carried on.
+    to_surplus: [Routine; 3],
     cut_momentum: Routine,
     to_gains: Routine,
     to_neutral_gains: Routine,
@@ -38,16 +43,13 @@ pub(super) struct Survey {
     sums: Reduction,
     /// The largest |θτR′| at the state before.
     last_steepness: f64,
+    /// The size of the state for which the formula was last searched for narrow features.
+    searched_size: f64,
 }
 
 impl Survey {
-    /// The first three vectors are those of the [`Rate`]. It overwrites the other five.
-    pub fn record(
-        plan: &mut Plan,
-        stepping: &Stepping,
-        rule: StepRule,
-        vectors: [Vector; 8],
-    ) -> Self {
+    /// The first three vectors are those of the [`Rate`](super::rate::Rate). It overwrites the other five.
+    pub fn record(plan: &mut Plan, stepping: &Stepping, vectors: [Vector; 8]) -> Self {
         let [argument, ones, rate, own_rate, slopes, bend, change, spare] = vectors;
         let (state, previous) = (stepping.state, stepping.previous);
         let (shift, sums) = (plan.scalar(), plan.reduction());
@@ -72,21 +74,18 @@ impl Survey {
             bend.set(Where.at(argument, change)),
             sums.of(bend, bend),
         ];
+        let back = [argument.set(previous), change.set(state), change.set(change - 1.0 * previous)];
         Self {
-            around: [
+            to_slopes: [
                 plan.routine([argument.set(state)]),
                 plan.routine([own_rate.set(rate), argument.set(argument + shift * ones)]),
+                plan.routine([rise, slopes.set(rate / shift), sums.of(slopes, slopes)]),
             ],
-            along: [
-                plan.routine([
-                    argument.set(previous),
-                    change.set(state),
-                    change.set(change - 1.0 * previous),
-                ]),
+            to_surplus: [
+                plan.routine(back),
                 plan.routine(rise_over_change.into_iter().chain(ahead)),
+                plan.routine(rise_over_change.into_iter().chain(to_surplus)),
             ],
-            to_slopes: plan.routine([rise, slopes.set(rate / shift), sums.of(slopes, slopes)]),
-            to_surplus: plan.routine(rise_over_change.into_iter().chain(to_surplus)),
             cut_momentum: plan.routine([previous.set(previous + bend)]),
             // With s = θτR′ and its positive part p, the gain is (1 + p) / (1 + p − s).
             to_gains: plan.routine([
@@ -98,56 +97,54 @@ impl Survey {
                 rate.set(Where.at(spare, ones)),
             ]),
             to_neutral_gains: plan.routine([rate.set(ones)]),
-            rule,
             shift,
             sums,
             last_steepness: f64::INFINITY,
+            searched_size: 0.0,
         }
     }
+}
 
-    /// Leaves the shadow's gains in the rate's vector, and returns the largest surplus relative to the
-    /// `size` of the state. Caputo's derivative has its momentum in the history, so that is not cut.
-    pub fn run(
-        &mut self,
-        states: &mut States,
-        rate: &mut Rate,
-        (moment, may_ripple): (Moment, bool),
-        size: f64,
-    ) -> Result<f64> {
+impl Reaction {
+    /// Surveys a state of this `size`, and leaves the shadow's gains in the rate's vector. Caputo's
+    /// derivative has its momentum in the history, so that is not cut.
+    pub fn survey(&mut self, states: &mut States, moment: Moment, size: f64) -> Result<()> {
+        let Self { ref model, rule, ref mut rate, ref mut survey, is_hard: may_ripple, .. } = *self;
+        if size * moment.unit() > SEARCH_GROWTH * survey.searched_size {
+            survey.searched_size = size * moment.unit();
+            model.note_narrow_reaction(survey.searched_size, moment.t);
+        }
         let size = if size > 0.0 { size } else { 1.0 };
         // The largest entry of what `last` measures, if all are finite.
-        let mut measured = |states: &mut States,
-                            arguments: [Routine; 2],
-                            last: Routine,
-                            may_ripple: bool| {
-            for routine in arguments {
+        let mut measured = |states: &mut States, [first, second, last]: [_; 3], may_ripple| {
+            for routine in [first, second] {
                 states.run(&[routine], &[])?;
                 rate.evaluate(states, moment, may_ripple)?;
             }
             let scalars = states.measure(last)?;
-            Result::Ok(
-                scalars[self.sums.x_squares.0].is_finite().then_some(scalars[self.sums.y_max.0]),
-            )
+            let is_finite = scalars[survey.sums.x_squares.0].is_finite();
+            Result::Ok(is_finite.then_some(scalars[survey.sums.y_max.0]))
         };
-        states.run(&[], &[(self.shift, DIFFERENCE_SHARE * size)])?;
-        let Some(steepness) = measured(states, self.around, self.to_slopes, may_ripple)? else {
-            return states.run(&[self.to_neutral_gains], &[]).map(|()| 0.0);
+        states.run(&[], &[(survey.shift, DIFFERENCE_SHARE * size)])?;
+        let Some(steepness) = measured(states, survey.to_slopes, may_ripple)? else {
+            return states.run(&[survey.to_neutral_gains], &[]);
         };
-        let mut surplus = Some(0.0);
-        if self.rule.scheme == Scheme::Bdf2
-            && steepness.max(self.last_steepness) > LARGEST_BEND / 2.0
-        {
-            surplus = measured(states, self.along, self.to_surplus, may_ripple)?;
+        let (mut surplus, last_steepness) = (None, survey.last_steepness);
+        if rule.scheme == Scheme::Bdf2 && steepness.max(last_steepness) > LARGEST_BEND / 2.0 {
+            surplus = measured(states, survey.to_surplus, may_ripple)?;
             // The momentum may lead past the edge of R's range.
             if surplus.is_none() && !may_ripple {
-                surplus = measured(states, self.along, self.to_surplus, true)?;
+                surplus = measured(states, survey.to_surplus, true)?;
             }
         }
-        self.last_steepness = steepness;
+        survey.last_steepness = steepness;
         let surplus = surplus.unwrap_or(0.0);
-        if surplus > 0.0 && self.rule.order == 1.0 {
-            states.run(&[self.cut_momentum], &[])?;
+        if surplus > 0.0 && rule.order == 1.0 {
+            states.run(&[survey.cut_momentum], &[])?;
         }
-        states.run(&[self.to_gains], &[]).map(|()| surplus / size)
+        if surplus / size > NOTABLE_SURPLUS {
+            model.note(TOO_LONG);
+        }
+        states.run(&[survey.to_gains], &[])
     }
 }
