@@ -105,24 +105,18 @@ impl Field {
                 *value = function(u.map_or(f64::NAN, |u| u[i]), &point[..coordinates.len()], t);
             }
         };
-        Self(Definition::Closure {
-            fill: Arc::new(fill),
-            alpha: None,
-            is_steady: false,
-            is_costly: false,
-        })
+        Self::of_closure(Arc::new(fill), false)
     }
 
     /// A closure that fills in the values at many points, for code whose every call is slow. An integral
     /// calls it a few times if it is smooth, and up to a few hundred times if it has a jump or a pole.
     /// The points, and so the results, are those of [`Self::new`].
     pub fn of_arrays(fill: impl Fn(Arguments, &mut [f64]) + Send + Sync + 'static) -> Self {
-        Self(Definition::Closure {
-            fill: Arc::new(fill),
-            alpha: None,
-            is_steady: false,
-            is_costly: true,
-        })
+        Self::of_closure(Arc::new(fill), true)
+    }
+
+    fn of_closure(fill: Arc<FieldFill>, is_costly: bool) -> Self {
+        Self(Definition::Closure { fill, alpha: None, is_steady: false, is_costly })
     }
 
     /// The values at the interior nodes of a mesh, or at all, with the last axis running fastest.
@@ -142,40 +136,23 @@ impl Field {
 
     /// Checks that the field suits this role in this model, and fills in the kernel's `alpha`.
     pub(crate) fn bound(&self, model: &Model, role: Role) -> Result<Self> {
-        let (mesh, Role { name, .. }) = (model.mesh(), role);
-        match &self.0 {
-            &Definition::Closure { ref fill, is_steady, is_costly, .. } => {
-                return Ok(Self(Definition::Closure {
-                    fill: fill.clone(),
-                    alpha: model.alpha(),
-                    is_steady,
-                    is_costly,
-                }));
-            }
+        let Role { name, has_state, has_time, takes_nodal_values } = role;
+        let (mut bound, dim, alpha) = (self.clone(), model.mesh.dim(), model.alpha());
+        match &mut bound.0 {
+            Definition::Closure { alpha: own, .. } => *own = alpha,
             Definition::Nodal(values) => {
                 require!(
-                    role.takes_nodal_values,
+                    takes_nodal_values,
                     "{name} is needed off the nodes too; give a formula or a function"
                 );
                 model.require_samples(name, values)?;
             }
             Definition::Formula(formula) => {
-                let alpha = model.alpha();
-                let is_known = [
-                    true,
-                    mesh.dim() > 1,
-                    mesh.dim() > 2,
-                    role.has_state,
-                    role.has_time,
-                    alpha.is_some(),
-                ];
-                if let Some(unknown) =
-                    (0..VARIABLES.len()).find(|&i| formula.depends_on(i) && !is_known[i])
-                {
-                    let known: Vec<_> = (0..VARIABLES.len())
-                        .filter(|&i| is_known[i])
-                        .map(|i| VARIABLES[i])
-                        .collect();
+                let is_known = [true, dim > 1, dim > 2, has_state, has_time, alpha.is_some()];
+                let (known, unknown): (Vec<_>, Vec<_>) =
+                    (0..VARIABLES.len()).partition(|&i| is_known[i]);
+                if let Some(unknown) = unknown.into_iter().find(|&i| formula.depends_on(i)) {
+                    let known: Vec<_> = known.into_iter().map(|i| VARIABLES[i]).collect();
                     return Err(Error::Input(format!(
                         "{name} `{}` uses {}, which it does not have in this problem; use {}",
                         formula.text(),
@@ -183,10 +160,10 @@ impl Field {
                         known.join(", ")
                     )));
                 }
-                return Ok(Self(Definition::Formula(formula.fixing(ALPHA, alpha.unwrap_or(0.0)))));
+                *formula = formula.fixing(ALPHA, alpha.unwrap_or(0.0));
             }
         }
-        Ok(self.clone())
+        Ok(bound)
     }
 
     pub(crate) fn varies_in_time(&self) -> bool {
@@ -242,11 +219,7 @@ impl Function for Frozen {
         let (coordinates, u) = arguments.split_at(arguments.len() - usize::from(self.has_state));
         match (&self.form, u.first().copied()) {
             (Definition::Formula(formula), None) => formula.fill(coordinates, values),
-            (Definition::Formula(formula), Some(u)) => {
-                let mut variables = [u; STATE + 1];
-                variables[..coordinates.len()].copy_from_slice(coordinates);
-                formula.fill(&variables, values);
-            }
+            (Definition::Formula(formula), Some(_)) => formula.fill(&padded(arguments), values),
             (&Definition::Closure { ref fill, alpha, .. }, u) => {
                 fill(Arguments { coordinates, t: self.t, u, alpha }, values)
             }
@@ -260,17 +233,20 @@ impl Function for Frozen {
 
     fn bounds(&self, sides: &[Bounds]) -> Option<Bounds> {
         let Definition::Formula(formula) = &self.form else { return None };
-        let Some((&u, coordinates)) = sides.split_last().filter(|_| self.has_state) else {
-            return Some(formula.bounds_within(sides));
-        };
-        let mut variables = [u; STATE + 1];
-        variables[..coordinates.len()].copy_from_slice(coordinates);
-        Some(formula.bounds_within(&variables))
+        match self.has_state {
+            true => Some(formula.bounds_within(&padded(sides))),
+            false => Some(formula.bounds_within(sides)),
+        }
     }
 
     fn is_costly(&self) -> bool {
         matches!(self.form, Definition::Closure { is_costly: true, .. })
     }
+}
+
+/// x, y, z and u, from the arguments of a reaction. u also stands in for the axes that are not in use.
+fn padded<T: Copy>(arguments: &[T]) -> [T; STATE + 1] {
+    std::array::from_fn(|i| arguments[i.min(arguments.len() - 1)])
 }
 
 impl std::fmt::Debug for Field {

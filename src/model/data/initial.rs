@@ -81,11 +81,7 @@ impl Model {
         if narrow.is_empty() {
             self.note_lost_mass(values, &means);
         }
-        let points = self.point_values(function, &narrow, (values, &means));
-        if !points.is_empty() {
-            self.note("the initial state has a value of its own at a single node; it counts as that node's hat function");
-            narrow.retain(|node| points.binary_search(node).is_err());
-        }
+        self.drop_point_values(function, &mut narrow, (values, &means));
         let mass = |node: &&usize| (means[**node] - values[**node]).abs();
         let Some(&worst) = narrow.iter().max_by(|a, b| mass(a).total_cmp(&mass(b))) else {
             return Ok(());
@@ -136,9 +132,8 @@ impl Model {
         function: &Frozen,
         values: &[f64],
     ) -> Result<Option<Vec<f64>>> {
-        if steep_cells(self.mesh, function, mean_magnitude(values))
-            .is_some_and(|cells| cells.is_empty())
-        {
+        let steep = steep_cells(self.mesh, function, mean_magnitude(values));
+        if steep.is_some_and(|cells| cells.is_empty()) {
             return Ok(None);
         }
         // The means only have to show narrow features, not to place every jump, so less effort will do.
@@ -161,38 +156,32 @@ impl Model {
         }
     }
 
-    /// Those of `nodes` at which the function has a spike of no width. `x == 0` asks for a discrete delta.
-    fn point_values(
+    /// Drops those of `nodes` at which the function has a spike of no width. `x == 0` asks for a discrete
+    /// delta.
+    fn drop_point_values(
         &self,
         function: &Frozen,
-        nodes: &[usize],
+        nodes: &mut Vec<usize>,
         (values, means): (&[f64], &[f64]),
-    ) -> Vec<usize> {
-        if nodes.is_empty() {
-            return Vec::new();
+    ) {
+        let count = nodes.len();
+        for (axis, side) in self.mesh.sides().enumerate() {
+            let [below, above] = [-POINT_WIDTH, POINT_WIDTH].map(|share| {
+                let mut beside = self.mesh.coordinates_of(nodes);
+                beside[axis].iter_mut().for_each(|x| *x += share * side.width());
+                sample_at(&beside, function)
+            });
+            let is_point = |i: usize, node: usize| {
+                let has_ended =
+                    |near: f64| (near - means[node]).abs() < (near - values[node]).abs();
+                values[node].is_finite() && has_ended(below[i]) && has_ended(above[i])
+            };
+            *nodes =
+                (0..nodes.len()).filter(|&i| !is_point(i, nodes[i])).map(|i| nodes[i]).collect();
         }
-        let ends_at_once = |moved: usize, sign: f64| -> Vec<bool> {
-            let along = |axis: usize| {
-                let step =
-                    f64::from(axis == moved) * sign * POINT_WIDTH * self.mesh.side(axis).width();
-                nodes
-                    .iter()
-                    .map(|&node| self.mesh.point_of_unknown(node)[axis] + step)
-                    .collect::<Vec<_>>()
-            };
-            let beside = sample_at(&(0..self.mesh.dim()).map(along).collect::<Vec<_>>(), function);
-            let has_ended = |(&node, beside): (&usize, f64)| {
-                (beside - means[node]).abs() < (beside - values[node]).abs()
-            };
-            nodes.iter().zip(beside).map(has_ended).collect()
-        };
-        let sides: Vec<_> = (0..self.mesh.dim())
-            .map(|axis| [-1.0, 1.0].map(|sign| ends_at_once(axis, sign)))
-            .collect();
-        let is_point = |&i: &usize| {
-            values[nodes[i]].is_finite() && sides.iter().any(|[below, above]| below[i] && above[i])
-        };
-        (0..nodes.len()).filter(is_point).map(|i| nodes[i]).collect()
+        if nodes.len() < count {
+            self.note("the initial state has a value of its own at a single node; it counts as that node's hat function");
+        }
     }
 
     /// The nodes at a narrow feature. At a jump, values and means differ too, but stay in each other's

@@ -40,11 +40,9 @@ impl Mesh {
     /// axes must show it along each axis.
     pub(crate) fn load_has_mean(&self, load: &[f64]) -> bool {
         let grid = self.grid();
-        let with_ends = |line: &[f64]| match (line.first_chunk::<4>(), line.last_chunk::<4>()) {
-            (Some(&[a, b, c, d]), Some(&[w, x, y, z])) => {
-                vec![line.iter().sum::<f64>() + half_hat(a, b, c, d) + half_hat(z, y, x, w)]
-            }
-            _ => vec![line.iter().sum()],
+        let with_ends = |line: &[f64]| {
+            let [left, right] = half_hats(line);
+            vec![line.iter().sum::<f64>() + left + right]
         };
         let along = |axis: usize| {
             let others = (0..grid.dim()).rev().filter(|&other| other != axis);
@@ -52,11 +50,8 @@ impl Mesh {
                 .fold(Tensor::new(grid, load), |sums, other| sums.mapped_lines(other, 1, with_ends))
         };
         // The error of extrapolating along the other axes is below this.
-        let least = if grid.is_line() {
-            0.0
-        } else {
-            1e-3 * load.iter().map(|entry| entry.abs()).sum::<f64>()
-        };
+        let size = || load.iter().map(|entry| entry.abs()).sum::<f64>();
+        let least = if grid.is_line() { 0.0 } else { 1e-3 * size() };
         (0..grid.dim())
             .map(along)
             .all(|sums| load_has_mean(&sums.values) && with_ends(&sums.values)[0].abs() >= least)
@@ -64,24 +59,22 @@ impl Mesh {
 }
 
 fn load_has_mean(load: &[f64]) -> bool {
-    let whole_ends = 4.0 * largest_magnitude(load);
-    let (Some(&first), Some(&last)) = (load.first_chunk::<5>(), load.last_chunk::<5>()) else {
-        return exceeds(load, [0.0; 2], whole_ends);
-    };
     // Fourth differences bound what extrapolation misses, and what sampling does to a jump.
     let fourth = |b: &[f64]| (b[0] + b[4] - 4.0 * (b[1] + b[3]) + 6.0 * b[2]).abs();
     let roughness = load.windows(5).map(fourth).sum::<f64>() / 2.0;
-    let ends = [
-        half_hat(first[0], first[1], first[2], first[3]),
-        half_hat(last[4], last[3], last[2], last[1]),
-    ];
-    exceeds(load, ends, roughness) || exceeds(load, [0.0; 2], whole_ends)
+    (load.len() >= 5 && exceeds(load, half_hats(load), roughness))
+        || exceeds(load, [0.0; 2], 4.0 * largest_magnitude(load))
 }
 
-/// The integral against an end's half hat, extrapolated from the next four entries of the load as (1/2
-/// − Δ/3 + Δ²/4 − Δ³/5) b₁. It is exact for a cubic.
-fn half_hat(b1: f64, b2: f64, b3: f64, b4: f64) -> f64 {
-    (77.0 * b1 - 86.0 * b2 + 51.0 * b3 - 12.0 * b4) / 60.0
+/// The integrals against the half hats at both ends. Each is extrapolated from the next four entries of
+/// the load as (1/2 − Δ/3 + Δ²/4 − Δ³/5) b₁, which is exact for a cubic. A shorter load gives zeros.
+fn half_hats(load: &[f64]) -> [f64; 2] {
+    let half_hat =
+        |b1: f64, b2: f64, b3: f64, b4: f64| (77.0 * b1 - 86.0 * b2 + 51.0 * b3 - 12.0 * b4) / 60.0;
+    match (load.first_chunk(), load.last_chunk()) {
+        (Some(&[a, b, c, d]), Some(&[w, x, y, z])) => [half_hat(a, b, c, d), half_hat(z, y, x, w)],
+        _ => [0.0; 2],
+    }
 }
 
 fn exceeds(load: &[f64], ends: [f64; 2], uncertainty: f64) -> bool {

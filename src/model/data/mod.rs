@@ -89,11 +89,9 @@ impl Model {
         };
         // Data with a finite horizon may be undefined far from a shape.
         all.iter_mut().filter(|value| !value.is_finite()).for_each(|value| *value = 0.0);
-        for (index, at) in grid.positions().enumerate().filter(|&(index, _)| self.is_unknown(index))
-        {
-            all[nodes
-                .index(std::array::from_fn(|axis| at[axis] + usize::from(axis < grid.dim())))] =
-                values[index];
+        let first = (0..grid.dim()).map(|axis| nodes.stride(axis)).sum::<usize>();
+        for (index, at) in grid.positions().enumerate().filter(|&(i, _)| self.is_unknown(i)) {
+            all[first + nodes.index(at)] = values[index];
         }
         Ok(all)
     }

@@ -2,9 +2,9 @@
 
 use std::collections::VecDeque;
 
-use crate::model::domain::cuboid::{CellRange, point_among};
+use crate::model::domain::cuboid::point_among;
 use crate::model::field::{STATE, TIME};
-use crate::model::function::{Bounds, Function};
+use crate::model::function::{Bounds, sample_at};
 use crate::{Boundary, Field, Formula, Model};
 
 /// Samples in each step, and the steps that are looked at together.
@@ -74,8 +74,7 @@ impl PulseWatch {
         probes: Vec<Vec<f64>>,
         scale: f64,
     ) -> Self {
-        let (dim, all) =
-            (model.mesh.dim(), CellRange::all(model.mesh).block(model.mesh).scaled(scale));
+        let (dim, all) = (model.mesh.dim(), model.mesh.cuboid().scaled(scale));
         let states = probes.get(dim).map_or(&[0.0; PROBES][..], Vec::as_slice);
         let region = |[x, y, z]: [Bounds; STATE], u: Bounds| [x, y, z, u, Bounds::ALL];
         let at_probe = |i: usize| {
@@ -127,10 +126,7 @@ impl PulseWatch {
                 let has_state = self.probes.len() > self.dim;
                 let function =
                     if has_state { self.field.with_state_at(t) } else { self.field.at(t) };
-                let mut values = vec![0.0; self.probes[0].len()];
-                function
-                    .fill(&self.probes.iter().map(Vec::as_slice).collect::<Vec<_>>(), &mut values);
-                values.into_iter().map(Bounds::at).collect()
+                sample_at(&self.probes, &function).into_iter().map(Bounds::at).collect()
             }
         };
         self.window.push_back((t, values));
@@ -174,17 +170,16 @@ impl PulseWatch {
     fn short_pulse(&self, time_step: f64, is_at_start: bool) -> Option<f64> {
         let is_at_start = is_at_start && self.window[0].0 < time_step;
         let mut series = Vec::with_capacity(self.window.len());
-        (0..self.window[0].1.len()).flat_map(|i| [(i, true), (i, false)]).find_map(
-            |(i, is_upward)| {
-                let height = |bounds: Bounds| if is_upward { bounds.high } else { -bounds.low };
-                series.clear();
-                series.extend(self.window.iter().map(|(t, all)| (*t, height(all[i]))));
-                let Peak { time, height, width } = Peak::of(&series, is_at_start)?;
-                let steps = width / time_step;
-                (steps < SHORT_STEPS && height * steps > NOTABLE_SHARE * self.background)
-                    .then_some(time)
-            },
-        )
+        let mut directions = (0..self.window[0].1.len()).flat_map(|i| [(i, true), (i, false)]);
+        directions.find_map(|(i, is_upward)| {
+            let height = |bounds: Bounds| if is_upward { bounds.high } else { -bounds.low };
+            series.clear();
+            series.extend(self.window.iter().map(|(t, all)| (*t, height(all[i]))));
+            let Peak { time, height, width } = Peak::of(&series, is_at_start)?;
+            let steps = width / time_step;
+            (steps < SHORT_STEPS && height * steps > NOTABLE_SHARE * self.background)
+                .then_some(time)
+        })
     }
 }
 
@@ -233,12 +228,8 @@ fn inner_probes(model: &Model) -> Vec<Vec<f64>> {
     let node_near =
         |i: usize| mesh.nodes_around(mesh.cell_of(point_among(&scattered, i)), 0).flatten().next();
     let nodes = (0..scattered[0].len()).filter_map(node_near).chain(0..mesh.unknowns());
-    let points: Vec<_> = nodes
-        .filter(|&node| model.is_unknown(node))
-        .take(PROBES)
-        .map(|node| mesh.point_of_unknown(node))
-        .collect();
-    (0..mesh.dim()).map(|axis| points.iter().map(|point| point[axis]).collect()).collect()
+    let unknowns: Vec<usize> = nodes.filter(|&node| model.is_unknown(node)).take(PROBES).collect();
+    mesh.coordinates_of(&unknowns)
 }
 
 /// Points on each face of the box, and beyond it if the data count there.

@@ -12,15 +12,9 @@ const PROBE_CELLS: [usize; 2] = [256, 64];
 impl Ball {
     pub fn inside(mesh: Mesh, region: Option<&Region>) -> Self {
         let Some(region) = region else {
-            let mut centre = [0.0; 3];
-            centre
-                .iter_mut()
-                .zip(mesh.sides())
-                .for_each(|(x, side)| *x = (side.domain().0 + side.domain().1) / 2.0);
-            return Self {
-                centre,
-                radius: mesh.sides().map(|side| side.length() / 2.0).fold(f64::INFINITY, f64::min),
-            };
+            let centre = mesh.cuboid().sides.map(|side| (side.low + side.high) / 2.0);
+            let shortest = mesh.sides().map(|side| side.length()).fold(f64::INFINITY, f64::min);
+            return Self { centre, radius: shortest / 2.0 };
         };
         if let Some(&known) = region.ball.get() {
             return known;
@@ -32,12 +26,10 @@ impl Ball {
             Some(Self { radius: ball.radius - probe.cell_diagonal() / 2.0, ..ball })
         });
         let fits = |ball: &Self| {
-            let mut outside =
-                mesh.grid().positions().zip(&region.active).filter(|(_, is_active)| !**is_active);
+            let is_clear = |node| ball.squared_distance(&mesh.point(node)) >= ball.radius.powi(2);
+            let mut outside = mesh.grid().positions().zip(&region.active).filter(|(_, is)| !**is);
             ball.radius > mesh.shortest_width()
-                && outside.all(|(at, _)| {
-                    ball.squared_distance(&mesh.point(at.map(|i| i + 1))) >= ball.radius.powi(2)
-                })
+                && outside.all(|(at, _)| is_clear(at.map(|i| i + 1)))
         };
         let ball = probed.filter(fits).unwrap_or_else(|| Self::among(mesh, &region.active));
         *region.ball.get_or_init(|| ball)
@@ -52,21 +44,14 @@ impl Ball {
     /// The ball around the interior node that is furthest from every node that is not `active`.
     fn among(mesh: Mesh, active: &[bool]) -> Self {
         let far = mesh.length().powi(2);
-        let start = Tensor::new(
-            mesh.grid(),
-            active.iter().map(|&is| if is { far } else { 0.0 }).collect::<Vec<_>>(),
-        );
-        let squares = mesh.sides().enumerate().fold(start, |squares, (axis, side)| {
-            squares.mapped_lines(axis, side.unknowns(), |line| {
-                lower_envelope(line, side.width().powi(2))
-            })
-        });
-        let (index, square) = squares
-            .values
-            .iter()
-            .enumerate()
-            .max_by(|a, b| a.1.total_cmp(b.1))
-            .expect("there is a node");
+        let start: Vec<f64> = active.iter().map(|&is| if is { far } else { 0.0 }).collect();
+        let mut squares = Tensor::new(mesh.grid(), start);
+        for (axis, side) in mesh.sides().enumerate() {
+            let envelope = |line: &[f64]| lower_envelope(line, side.width().powi(2));
+            squares = squares.mapped_lines(axis, side.unknowns(), envelope);
+        }
+        let furthest = squares.values.iter().enumerate().max_by(|a, b| a.1.total_cmp(b.1));
+        let (index, square) = furthest.expect("there is a node");
         Self { centre: mesh.point_of_unknown(index), radius: square.sqrt() }
     }
 }

@@ -4,6 +4,7 @@ use std::array::from_fn;
 use std::ops::Range;
 
 use super::Mesh;
+use crate::Error;
 use crate::grid::{MAX_AXES, Position};
 use crate::model::function::{Bounds, Function};
 
@@ -82,18 +83,16 @@ impl Cuboid {
 }
 
 impl CellRange {
-    pub fn all(mesh: Mesh) -> Self {
+    fn all(mesh: Mesh) -> Self {
         Self(from_fn(|axis| 0..mesh.cell_grid().extent(axis)))
     }
 
     pub fn block(&self, mesh: Mesh) -> Cuboid {
-        let side = |axis: usize| match axis < mesh.dim() {
-            true => {
-                Bounds::of([self.0[axis].start, self.0[axis].end].map(|i| mesh.side(axis).node(i)))
-            }
-            false => Bounds::at(0.0),
-        };
-        Cuboid { dim: mesh.dim(), sides: from_fn(side) }
+        let (low, high) = (mesh.point(self.first()), mesh.point(from_fn(|axis| self.0[axis].end)));
+        Cuboid {
+            dim: mesh.dim(),
+            sides: from_fn(|axis| Bounds { low: low[axis], high: high[axis] }),
+        }
     }
 
     pub fn first(&self) -> Position {
@@ -105,7 +104,7 @@ impl CellRange {
     }
 
     /// Splits the cells in two along the axis that has the most.
-    pub fn halves(&self) -> [Self; 2] {
+    fn halves(&self) -> [Self; 2] {
         let axis = (0..MAX_AXES).max_by_key(|&axis| self.0[axis].len()).unwrap_or(0);
         let mut halves = [self.clone(), self.clone()];
         let middle = self.0[axis].start + self.0[axis].len() / 2;
@@ -115,6 +114,36 @@ impl CellRange {
 }
 
 impl Mesh {
+    /// The whole box.
+    pub(crate) fn cuboid(&self) -> Cuboid {
+        CellRange::all(*self).block(*self)
+    }
+
+    /// Halves the mesh again and again, keeping the groups of cells that are wanted, and returns the
+    /// single cells that remain. `None` if that takes more than `most` groups.
+    pub(crate) fn cells_where(
+        &self,
+        most: usize,
+        is_wanted: impl Fn(&CellRange) -> bool,
+    ) -> Option<Vec<Position>> {
+        let (mut pending, mut found) = (vec![CellRange::all(*self)], Vec::new());
+        for _ in 0..most {
+            match pending.pop() {
+                None => return Some(found),
+                Some(cells) if !is_wanted(&cells) => {}
+                Some(cells) if cells.count() == 1 => found.push(cells.first()),
+                Some(cells) => pending.extend(cells.halves()),
+            }
+        }
+        None
+    }
+
+    /// The cells that have this unknown as a corner.
+    pub(crate) fn cells_around(&self, node: usize) -> impl Iterator<Item = Position> + use<> {
+        let (at, steps) = (self.grid().position(node), self.grid().resized(|_, _| 2));
+        steps.positions().map(move |step| from_fn(|axis| at[axis] + step[axis]))
+    }
+
     pub(crate) fn cell_of(&self, point: Point) -> Position {
         let along = |axis: usize| {
             let side = self.side(axis);
@@ -147,6 +176,14 @@ impl Mesh {
             [x] => format!("x = {x}"),
             all => format!("({})", all.join(", ")),
         }
+    }
+
+    /// The refusal of a function that has no usable value at this point.
+    pub(crate) fn not_finite(&self, name: &str, point: Point) -> Error {
+        let place = self.place(point);
+        Error::Input(format!(
+            "{name} is not finite near {place}; it must be a number below 1e300 inside the domain"
+        ))
     }
 
     /// Quasi-random points, which fill the box evenly and line up with no plane. One vector for each

@@ -22,25 +22,18 @@ impl Region {
 
     /// The rim, and the corners of cells that a concave boundary enters although they are all inside.
     fn find_cut_nodes(&self, mesh: Mesh, shape: &impl Function) -> Vec<usize> {
-        let (mut nodes, grid, rule) = (self.rim(mesh), mesh.grid(), mesh.load_rule());
+        let mut nodes = self.rim(mesh);
         let is_whole = |cell: &Position| {
             mesh.nodes_around(*cell, 0).all(|node| node.is_some_and(|node| self.active[node]))
         };
-        let around = |&node: &usize| {
-            let steps = grid.resized(|_, _| 2).positions();
-            steps
-                .map(move |step| std::array::from_fn(|axis| grid.position(node)[axis] + step[axis]))
-        };
-        let mut cells: Vec<Position> =
-            nodes.par_iter().flat_map_iter(around).filter(is_whole).collect();
+        let around = nodes.par_iter().flat_map_iter(|&node| mesh.cells_around(node));
+        let mut cells: Vec<Position> = around.filter(is_whole).collect();
         cells.par_sort_unstable();
         cells.dedup();
-        let (shares, len) = (
-            rule.iter().map(|point| point.0).collect::<Vec<_>>(),
-            rule.len().pow(mesh.dim() as u32),
-        );
+        let shares: Vec<f64> = mesh.load_rule().iter().map(|point| point.0).collect();
+        let len = shares.len().pow(mesh.dim() as u32);
         let entered = |cells: &[Position]| {
-            let depths = sample_at(&lattices(mesh, cells, &shares), shape);
+            let depths = sample_at(&mesh.lattices_at(cells, &shares), shape);
             let each = cells.iter().zip(depths.chunks(len));
             let entered = each.filter(|(_, depths)| !depths.iter().all(|&depth| depth > 0.0));
             entered.flat_map(|(&cell, _)| mesh.nodes_around(cell, 0).flatten()).collect()
@@ -57,11 +50,10 @@ impl Region {
         let grid = mesh.grid();
         self.clear_outside(&mut values);
         for (axis, side) in mesh.sides().enumerate() {
-            let (before, stride) = (values.clone(), grid.stride(axis));
+            let (before, stride, extent) = (values.clone(), grid.stride(axis), grid.extent(axis));
             for_chunks(&mut values, CHUNK, |start, values| {
                 for (i, value) in (start..).zip(values) {
-                    let is_between = (1..grid.extent(axis) - 1)
-                        .contains(&(i / stride % grid.extent(axis)))
+                    let is_between = (1..extent - 1).contains(&(i / stride % extent))
                         && [i - stride, i, i + stride].iter().all(|&node| self.active[node]);
                     if is_between {
                         *value +=
@@ -73,19 +65,4 @@ impl Region {
         }
         values
     }
-}
-
-/// Around each node, the lattice of points with these `offsets`, in cell widths, along every axis.
-pub(crate) fn lattices(mesh: Mesh, nodes: &[Position], offsets: &[f64]) -> Vec<Vec<f64>> {
-    let lattice = mesh.grid().resized(|_, _| offsets.len());
-    let along = |(axis, side): (usize, Mesh)| {
-        let steps: Vec<f64> =
-            lattice.positions().map(|at| offsets[at[axis]] * side.width()).collect();
-        let mut along = Vec::with_capacity(nodes.len() * steps.len());
-        for x in nodes.iter().map(|node| side.node(node[axis])) {
-            along.extend(steps.iter().map(|step| x + step));
-        }
-        along
-    };
-    mesh.sides().enumerate().map(along).collect()
 }

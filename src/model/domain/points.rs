@@ -1,7 +1,7 @@
 //! The nodes and the Gauss points of a mesh, and a buffer for sampling a function on a line of them.
 
 use crate::Mesh;
-use crate::grid::{AxisMap, Tensor};
+use crate::grid::{AxisMap, Position, Tensor};
 use crate::model::function::{Function, Lattice};
 use crate::model::polynomials::gauss;
 
@@ -10,16 +10,46 @@ const AFFORDABLE_POINTS: usize = 1 << 21;
 const MOST_POINTS: usize = 8;
 
 impl Mesh {
+    /// The coordinates of these unknowns, as a vector for each axis.
+    pub(crate) fn coordinates_of(&self, nodes: &[usize]) -> Vec<Vec<f64>> {
+        let points: Vec<_> = nodes.iter().map(|&node| self.point_of_unknown(node)).collect();
+        (0..self.dim()).map(|axis| points.iter().map(|point| point[axis]).collect()).collect()
+    }
+
+    /// For each item in turn, the lattice of points start + share · width with these `shares` along every
+    /// axis. `span(item, axis)` gives the start and the width. The result has a vector for each axis.
+    pub(crate) fn lattices<T>(
+        &self,
+        items: &[T],
+        shares: &[f64],
+        span: impl Fn(&T, usize) -> (f64, f64),
+    ) -> Vec<Vec<f64>> {
+        let lattice = self.grid().resized(|_, _| shares.len());
+        let along = |axis: usize| {
+            let shares: Vec<f64> = lattice.positions().map(|at| shares[at[axis]]).collect();
+            let mut along = Vec::with_capacity(items.len() * shares.len());
+            for (start, width) in items.iter().map(|item| span(item, axis)) {
+                along.extend(shares.iter().map(|share| start + share * width));
+            }
+            along
+        };
+        (0..self.dim()).map(along).collect()
+    }
+
+    /// The [`Self::lattices`] at these `offsets` from each node, in cell widths.
+    pub(crate) fn lattices_at(&self, nodes: &[Position], offsets: &[f64]) -> Vec<Vec<f64>> {
+        let sides: Vec<Self> = self.sides().collect();
+        self.lattices(nodes, offsets, |at, axis| (sides[axis].node(at[axis]), sides[axis].width()))
+    }
+
     pub(crate) fn interior_axes(&self) -> Lattice {
-        Lattice(
-            self.sides().map(|side| (1..side.cells()).map(|i| side.node(i)).collect()).collect(),
-        )
+        let along = |side: Self| (1..side.cells()).map(|i| side.node(i)).collect();
+        Lattice(self.sides().map(along).collect())
     }
 
     pub(crate) fn node_axes(&self) -> Lattice {
-        Lattice(
-            self.sides().map(|side| (0..=side.cells()).map(|i| side.node(i)).collect()).collect(),
-        )
+        let along = |side: Self| (0..=side.cells()).map(|i| side.node(i)).collect();
+        Lattice(self.sides().map(along).collect())
     }
 
     /// The Gauss rule along each axis of a cell. A coarse mesh gets more points.
@@ -52,33 +82,25 @@ impl Mesh {
     }
 }
 
-/// Points, and room for a function's values at them.
+/// A line of points along the last axis, and room for a function's values at them.
 pub(crate) struct Points {
     coordinates: Vec<Vec<f64>>,
     values: Vec<f64>,
 }
 
 impl Points {
-    pub fn new(dim: usize, len: usize) -> Self {
-        Self { coordinates: vec![vec![0.0; len]; dim], values: vec![0.0; len] }
-    }
-
-    /// A line of points with these coordinates along the last axis. The caller fills in the others.
+    /// `along` has the coordinates on the last axis. The caller [sets](Self::set) the others.
     pub fn line(dim: usize, along: Vec<f64>) -> Self {
-        let mut points = Self::new(dim, along.len());
-        points.coordinates[dim - 1] = along;
-        points
+        Self { values: vec![0.0; along.len()], coordinates: vec![along; dim] }
     }
 
-    pub fn along(&mut self, axis: usize) -> &mut [f64] {
-        &mut self.coordinates[axis]
+    pub fn set(&mut self, axis: usize, x: f64) {
+        self.coordinates[axis].fill(x);
     }
 
     pub fn values_of(&mut self, function: &impl Function) -> &[f64] {
-        function.fill(
-            &self.coordinates.iter().map(Vec::as_slice).collect::<Vec<_>>(),
-            &mut self.values,
-        );
+        let coordinates: Vec<_> = self.coordinates.iter().map(Vec::as_slice).collect();
+        function.fill(&coordinates, &mut self.values);
         &self.values
     }
 }

@@ -10,7 +10,7 @@ use super::slivers;
 use crate::error::require;
 use crate::grid::Position;
 use crate::model::field::Frozen;
-use crate::model::function::{in_batches, run_tasks};
+use crate::model::function::{in_batches, run_tasks, sample_at};
 use crate::operator::{OUTSIDE, Walls};
 use crate::runtime::memory::{require_available, zeros};
 use crate::runtime::tasks::{CHUNK, for_chunks};
@@ -23,6 +23,7 @@ const LEAST_FRACTION: f64 = 1e-3;
 /// A node has fewer neighbours than this.
 const MOST_NEIGHBOURS: usize = 32;
 
+#[derive(Default)]
 pub(crate) struct Region {
     /// For each interior node, whether it carries an unknown.
     pub active: Vec<bool>,
@@ -45,7 +46,7 @@ impl Region {
             "the shape holds no node of the mesh; check that it lies within the domain, or use more cells"
         );
         let note = slivers::note_on(mesh, &*shape, &active);
-        Ok(Self { active, shape: Some(shape), ball: OnceLock::new(), cut: OnceLock::new(), note })
+        Ok(Self { active, shape: Some(shape), note, ..Self::default() })
     }
 
     pub fn of_mask(mesh: Mesh, mask: &[bool]) -> Result<Self> {
@@ -56,13 +57,7 @@ impl Region {
             mesh.grid()
         );
         require!(mask.contains(&true), "the mask keeps no node; set at least one to true");
-        Ok(Self {
-            active: mask.to_vec(),
-            shape: None,
-            ball: OnceLock::new(),
-            cut: OnceLock::new(),
-            note: None,
-        })
+        Ok(Self { active: mask.to_vec(), ..Self::default() })
     }
 
     pub fn clear_outside(&self, values: &mut [f64]) {
@@ -104,13 +99,12 @@ impl Region {
             let (mut all, start) = ([&[false], own, &[false]].concat(), line * len);
             for mut step in steps.iter().copied() {
                 step[grid.dim() - 1] = 1;
-                match grid.moved(grid.position(start), step, 1) {
-                    Some(at) => all[1..=len]
-                        .iter_mut()
-                        .zip(&self.active[grid.index(at)..])
-                        .for_each(|(all, one)| *all &= one),
-                    None => all.fill(false),
-                }
+                let Some(at) = grid.moved(grid.position(start), step, 1) else {
+                    all.fill(false);
+                    break;
+                };
+                let beside = &self.active[grid.index(at)..];
+                all[1..=len].iter_mut().zip(beside).for_each(|(all, one)| *all &= one);
             }
             let is_on_rim = |i: &usize| own[*i] & !(all[*i] & all[i + 1] & all[i + 2]);
             (0..len).filter(is_on_rim).map(|i| start + i).collect::<Vec<_>>()
@@ -129,30 +123,21 @@ impl Region {
             let at = grid.position(index);
             links.extend(steps.iter().filter(|&&step| leaves(at, step)).map(|&step| (place, step)));
         }
-        let starts: Vec<[f64; 3]> =
-            nodes.iter().map(|&index| mesh.point_of_unknown(index)).collect();
+        let starts = mesh.coordinates_of(nodes);
         let along_axis = |(axis, side): (usize, Mesh)| -> Vec<(f64, f64)> {
-            links
-                .iter()
-                .map(|(place, step)| {
-                    (starts[*place][axis], (step[axis] as f64 - 1.0) * side.width())
-                })
-                .collect()
+            let length = |step: &Position| (step[axis] as f64 - 1.0) * side.width();
+            links.iter().map(|(place, step)| (starts[axis][*place], length(step))).collect()
         };
         let segments: Vec<_> = mesh.sides().enumerate().map(along_axis).collect();
         // How much of each step is known to be inside.
-        let (mut points, mut inside) =
-            (Points::new(mesh.dim(), links.len()), vec![0.0; links.len()]);
+        let mut inside = vec![0.0; links.len()];
         // The first trial is the whole step. A shape may reach the boundary of the box, and then needs no fit.
         for length in (0..=BISECTIONS).map(|halvings| 0.5f64.powi(halvings)) {
-            for (axis, segments) in segments.iter().enumerate() {
-                for (x, ((start, step), inside)) in
-                    points.along(axis).iter_mut().zip(segments.iter().zip(&inside))
-                {
-                    *x = start + step * (inside + length);
-                }
-            }
-            for (inside, &value) in inside.iter_mut().zip(points.values_of(shape)) {
+            let trial =
+                |((start, step), inside): (&(f64, f64), &f64)| start + step * (inside + length);
+            let along = |segments: &Vec<_>| segments.iter().zip(&inside).map(trial).collect();
+            let trials: Vec<Vec<f64>> = segments.iter().map(along).collect();
+            for (inside, value) in inside.iter_mut().zip(sample_at(&trials, shape)) {
                 *inside += if (value > 0.0) & (*inside < 1.0) { length } else { 0.0 };
             }
         }
@@ -175,7 +160,7 @@ fn nodes_inside(mesh: Mesh, shape: &Frozen) -> Vec<bool> {
         let mut points = Points::line(mesh.dim(), along.clone());
         for (start, line) in (*first..).step_by(len).zip(lines.chunks_mut(len)) {
             let origin = mesh.point(grid.position(start).map(|i| i + 1));
-            (0..last).for_each(|axis| points.along(axis).fill(origin[axis]));
+            (0..last).for_each(|axis| points.set(axis, origin[axis]));
             // Writing only `true` lets an empty shape be refused before this memory is touched.
             let pairs = line.iter_mut().zip(points.values_of(shape));
             pairs.filter(|(_, depth)| **depth > 0.0).for_each(|(active, _)| *active = true);

@@ -1,6 +1,6 @@
 //! Cracks, holes and parts of a shape that lie between the nodes.
 
-use super::cuboid::{CellRange, Point, point_among};
+use super::cuboid::{CellRange, Cuboid, Point, point_among};
 use crate::Mesh;
 use crate::grid::Position;
 use crate::model::function::{Bounds, Function, sample_at};
@@ -16,7 +16,7 @@ const SCATTERED_POINTS: usize = 1 << 16;
 /// The note on a sliver of a shape, if it has one. `active` says which nodes are inside.
 pub(crate) fn note_on(mesh: Mesh, shape: &dyn Function, active: &[bool]) -> Option<String> {
     let nodes = Nodes { mesh, active };
-    let (point, is_inside) = match CellRange::all(mesh).block(mesh).bounds(shape) {
+    let (point, is_inside) = match mesh.cuboid().bounds(shape) {
         Some(_) => nodes.search(shape)?,
         None => nodes.scatter(shape)?,
     };
@@ -43,22 +43,16 @@ impl Nodes<'_> {
 
     /// Bisects down to the cells in which the formula may change sign although the nearby nodes agree.
     fn search(&self, shape: &dyn Function) -> Option<(Point, bool)> {
-        let (mut pending, mut doubtful) = (vec![CellRange::all(self.mesh)], Vec::new());
-        while let Some(cells) = pending.pop() {
-            let bounds = cells.block(self.mesh).bounds(shape)?;
-            if !(reaches(bounds, true) && reaches(bounds, false)) || self.are_mixed(&cells) {
-                continue;
-            }
-            if cells.count() > 1 {
-                pending.extend(cells.halves());
-            } else if let Some(side) =
-                [true, false].into_iter().find(|&side| !self.see(cells.first(), side))
-            {
-                doubtful.push((cells, side));
-            }
-        }
-        doubtful.iter().step_by(doubtful.len() / MOST_SEARCHES + 1).find_map(|(cells, side)| {
-            Some((cells.block(self.mesh).search(shape, |bounds| reaches(bounds, *side))?, *side))
+        let may_change_sign = |cells: &CellRange| {
+            let bounds = cells.block(self.mesh).bounds(shape).unwrap_or(Bounds::ALL);
+            reaches(bounds, true) && reaches(bounds, false) && !self.are_mixed(cells)
+        };
+        let with_unseen_side =
+            |cell| Some((cell, [true, false].into_iter().find(|&side| !self.see(cell, side))?));
+        let cells = self.mesh.cells_where(usize::MAX, may_change_sign)?;
+        let doubtful: Vec<_> = cells.into_iter().filter_map(with_unseen_side).collect();
+        doubtful.iter().step_by(doubtful.len() / MOST_SEARCHES + 1).find_map(|&(cell, side)| {
+            Some((Cuboid::of_cell(self.mesh, cell).search(shape, |own| reaches(own, side))?, side))
         })
     }
 
@@ -69,11 +63,9 @@ impl Nodes<'_> {
             let step = std::array::from_fn(|axis| corner[axis] * cells.0[axis].len());
             grid.moved(cells.first(), step, 1).is_some_and(|at| self.active[grid.index(at)])
         };
+        let mut corners = grid.resized(|_, _| 2).positions();
         cells.0.iter().all(|along| along.len() <= REACH + 1)
-            && grid
-                .resized(|_, _| 2)
-                .positions()
-                .any(|corner| is_inside(corner) != is_inside([0; 3]))
+            && corners.any(|corner| is_inside(corner) != is_inside([0; 3]))
     }
 
     fn scatter(&self, shape: &dyn Function) -> Option<(Point, bool)> {

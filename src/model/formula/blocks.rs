@@ -28,42 +28,36 @@ impl Function for Formula {
             }
             _ => {
                 for (index, block) in values.chunks_mut(BLOCK).enumerate() {
-                    self.root.fill(&BlockArguments { coordinates, first: index * BLOCK }, block);
+                    self.root.fill(coordinates, index * BLOCK, block);
                 }
             }
         }
     }
 }
 
-struct BlockArguments<'a> {
-    coordinates: &'a [&'a [f64]],
-    first: usize,
-}
-
 impl Node {
-    /// A tree can be 2048 deep, so all the work is kept out of this function's frame.
-    fn fill(&self, points: &BlockArguments, values: &mut [f64]) {
+    /// The values at the points from index `first` on. A tree can be 2048 deep, so all the work is kept
+    /// out of this function's frame.
+    fn fill(&self, points: &[&[f64]], first: usize, values: &mut [f64]) {
         match self {
             Self::Number(number) => values.fill(*number),
-            Self::Variable(axis) => points.copy(*axis, values),
+            Self::Variable(axis) => copy(points.get(*axis), first, values),
             Self::Unary((_, function), argument) => {
-                argument.fill(points, values);
+                argument.fill(points, first, values);
                 apply(*function, values);
             }
             Self::Binary((_, operator), pair) => {
-                pair[0].fill(points, values);
-                combine(*operator, values, &pair[1], points);
+                pair[0].fill(points, first, values);
+                combine(*operator, values, &pair[1], points, first);
             }
         }
     }
 }
 
-impl BlockArguments<'_> {
-    fn copy(&self, axis: usize, values: &mut [f64]) {
-        match self.coordinates.get(axis) {
-            Some(along) => values.copy_from_slice(&along[self.first..][..values.len()]),
-            None => values.fill(f64::NAN),
-        }
+fn copy(along: Option<&&[f64]>, first: usize, values: &mut [f64]) {
+    match along {
+        Some(along) => values.copy_from_slice(&along[first..][..values.len()]),
+        None => values.fill(f64::NAN),
     }
 }
 
@@ -76,7 +70,7 @@ fn apply(function: Unary, values: &mut [f64]) {
 }
 
 #[inline(never)]
-fn combine(operator: Binary, left: &mut [f64], right: &Node, points: &BlockArguments) {
+fn combine(operator: Binary, left: &mut [f64], right: &Node, points: &[&[f64]], first: usize) {
     #[inline(always)]
     fn each(left: &mut [f64], right: &[f64], operator: impl Fn(f64, f64) -> f64) {
         vectorized!(left.iter_mut().zip(right).for_each(|(a, &b)| *a = operator(*a, b)));
@@ -88,7 +82,7 @@ fn combine(operator: Binary, left: &mut [f64], right: &Node, points: &BlockArgum
         }
         _ => {
             let mut values = vec![0.0; left.len()];
-            right.fill(points, &mut values);
+            right.fill(points, first, &mut values);
             match operator {
                 Binary::Add => each(left, &values, |a, b| a + b),
                 Binary::Subtract => each(left, &values, |a, b| a - b),

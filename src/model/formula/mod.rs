@@ -111,18 +111,15 @@ impl Node {
     }
 
     fn fixing(&self, variable: usize, value: f64) -> Self {
+        let fixed = |node: &Self| node.fixing(variable, value);
         match self {
             Self::Number(number) => Self::Number(*number),
             Self::Variable(index) if *index == variable => Self::Number(value),
             Self::Variable(index) => Self::Variable(*index),
-            Self::Unary(function, argument) => {
-                Self::unary(function, argument.fixing(variable, value))
+            Self::Unary(function, argument) => Self::unary(function, fixed(argument)),
+            Self::Binary(function, pair) => {
+                Self::binary(function, fixed(&pair[0]), fixed(&pair[1]))
             }
-            Self::Binary(function, pair) => Self::binary(
-                function,
-                pair[0].fixing(variable, value),
-                pair[1].fixing(variable, value),
-            ),
         }
     }
 

@@ -103,9 +103,8 @@ impl Function for KernelTable {
     fn fill(&self, distances: &[&[f64]], values: &mut [f64]) {
         let mut is_complete = true;
         for (value, &r) in values.iter_mut().zip(distances[0]) {
-            match &self.pieces[self.pieces.partition_point(|piece| piece.0 <= r).saturating_sub(1)]
-                .1
-            {
+            let after = self.pieces.partition_point(|piece| piece.0 <= r);
+            match &self.pieces[after.saturating_sub(1)].1 {
                 TableEntry::Zero => *value = 0.0,
                 TableEntry::Logarithm(polynomial) => *value = polynomial.at(r).exp(),
                 TableEntry::Missing => is_complete = false,

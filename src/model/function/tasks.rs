@@ -115,11 +115,9 @@ fn evaluate<'a>(function: &dyn Function, records: impl Iterator<Item = &'a mut C
         new.collect::<Vec<_>>().concat()
     };
     let values = sample_at(&Vec::from_iter((0..first.coordinates.len()).map(along)), function);
-    let mut rest = &values[..];
+    let mut values = values.into_iter();
     for record in waiting {
-        let own;
-        (own, rest) = rest.split_at(record.waiting());
-        record.values.extend_from_slice(own);
+        record.values.extend(values.by_ref().take(record.waiting()));
     }
 }
 

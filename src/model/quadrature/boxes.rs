@@ -11,30 +11,26 @@ use crate::grid::{AxisMap, Grid, Position, Tensor};
 use crate::model::domain::points::Points;
 use crate::model::domain::region::Region;
 use crate::model::function::{Function, run_tasks, sample, sample_at};
-use crate::{Error, ErrorNorms, Mesh, Result};
-
 use crate::runtime::memory::zeros;
 use crate::runtime::sums::{add_multiple, largest, require_finite};
 use crate::runtime::tasks::{CHUNK, for_chunks};
+use crate::{ErrorNorms, Mesh, Result};
 
 /// The slabs in one task of a load. Neighbouring tasks both sample the slab between them.
 const SLABS_PER_TASK: usize = 16;
 
-/// The load of a source given at the points of `grid`: either all nodes or the interior ones.
+/// The load of a source given at the points of `grid`: either all nodes or the interior ones. The mesh
+/// may be an interval too.
 pub(crate) fn load_of_samples(mesh: Mesh, grid: Grid, samples: &[f64]) -> Vec<f64> {
     let of_axis = |axis: usize| {
         let (n, width) = (mesh.side(axis).unknowns(), mesh.side(axis).width());
         let is_framed = grid.extent(axis) > n;
         // A missing end continues the parabola, or the line, through the samples beside it.
+        let bend = if is_framed || n >= 3 { width / 12.0 } else { 0.0 };
         let terms = move |i: usize| {
-            let centre = if is_framed { i + 1 } else { i.min(n.saturating_sub(2)).max(1) };
-            let bend = if is_framed || n >= 3 { width / 12.0 } else { 0.0 };
-            [
-                (i + usize::from(is_framed), width),
-                (centre - 1, bend),
-                (centre, -2.0 * bend),
-                (centre + 1, bend),
-            ]
+            let own = i + usize::from(is_framed);
+            let centre = own.min(grid.extent(axis).saturating_sub(2)).max(1);
+            [(own, width), (centre - 1, bend), (centre, -2.0 * bend), (centre + 1, bend)]
         };
         Some(AxisMap::new(n, terms))
     };
@@ -64,17 +60,14 @@ impl Lines {
         for mut cell in mesh.cell_grid().with_extent(0, 1).with_extent(last, 1).positions() {
             cell[0] = slab;
             for inner in across(self.rule.len()) {
-                let mut weight = mesh.cell_volume();
+                let (mut weight, s) = (mesh.cell_volume(), inner.map(|i| self.rule[i].0));
                 for (axis, side) in mesh.sides().enumerate().take(last) {
-                    let (s, share) = self.rule[inner[axis]];
-                    self.points.along(axis).fill(side.node(cell[axis]) + s * side.width());
-                    weight *= share;
+                    self.points.set(axis, side.node(cell[axis]) + s[axis] * side.width());
+                    weight *= self.rule[inner[axis]].1;
                 }
                 let hat = |mut corner: Position| {
-                    let along = |axis: usize| {
-                        [1.0 - self.rule[inner[axis]].0, self.rule[inner[axis]].0][corner[axis]]
-                    };
-                    let value = (0..last).map(along).product();
+                    let value =
+                        (0..last).map(|axis| [1.0 - s[axis], s[axis]][corner[axis]]).product();
                     corner[last] = 1;
                     Some((grid.index(grid.moved(cell, corner, 1)?), value))
                 };
@@ -96,12 +89,10 @@ pub(super) fn gauss_load(mesh: Mesh, source: &impl Function) -> Result<Vec<f64>>
     } else {
         let chunks = load.chunks_mut(SLABS_PER_TASK * mesh.grid().stride(0));
         let points = (SLABS_PER_TASK + 1) * points_per_slab(mesh, mesh.load_rule());
-        run_tasks(
-            source,
-            (0..).step_by(SLABS_PER_TASK).zip(chunks),
-            points,
-            |(first, out), source| fill_slabs(mesh, source, *first, out),
-        );
+        let tasks = (0..).step_by(SLABS_PER_TASK).zip(chunks);
+        run_tasks(source, tasks, points, |(first, out), source| {
+            fill_slabs(mesh, source, *first, out)
+        });
     }
     Ok(load)
 }
@@ -117,10 +108,8 @@ fn fill_slabs(mesh: Mesh, source: &impl Function, first_slab: usize, out: &mut [
     let own = first_slab * slab_len..first_slab * slab_len + out.len();
     for slab in first_slab..=own.end / slab_len {
         lines.for_slab(slab, |points, weight, hats| {
-            let values = points.values_of(source);
-            for (entry, cells) in
-                along.iter_mut().zip(values.windows(2 * rule.len()).step_by(rule.len()))
-            {
+            let pairs = points.values_of(source).windows(2 * rule.len()).step_by(rule.len());
+            for (entry, cells) in along.iter_mut().zip(pairs) {
                 let term = |(i, (s, share)): (usize, &(f64, f64))| {
                     share * (s * cells[i] + (1.0 - s) * cells[rule.len() + i])
                 };
@@ -144,10 +133,7 @@ pub(super) fn errors(
     let mut at_nodes = sample(&[mesh.interior_axes()], None, exact);
     region.iter().for_each(|region| region.clear_outside(&mut at_nodes));
     if let Some(index) = at_nodes.par_iter().position_first(|value| !value.is_finite()) {
-        return Err(Error::Input(format!(
-            "the exact solution is not finite near {}; it must be a number below 1e300 inside the domain",
-            mesh.place(mesh.point_of_unknown(index))
-        )));
+        return Err(mesh.not_finite("the exact solution", mesh.point_of_unknown(index)));
     }
     let max = largest(values.len(), |i| (values[i] - at_nodes[i]).abs());
     let squares = match region.and_then(|region| region.shape.as_deref()) {

@@ -1,6 +1,8 @@
 //! Integrals over the cells of an interval: against the hat functions for a load, and against their
 //! products for a potential.
 
+use std::array::from_fn;
+
 use rayon::prelude::*;
 
 use super::adaptive::{ACCEPTED_DOUBT, Doubt, Integrator, LEAST_POINTS, NotFinite, Segment};
@@ -72,19 +74,15 @@ impl Mesh {
     /// The moments of each cell by one Gauss rule. They need not be finite.
     pub(crate) fn gauss_moments(&self, function: &impl Function) -> Result<Vec<Moments>> {
         let (rule, h) = (self.load_rule(), self.width());
-        require_available(
-            (16 * rule.len() as u64 + 24) * self.cells() as u64,
-            "sampling a function",
-        )?;
+        let bytes = (16 * rule.len() as u64 + 24) * self.cells() as u64;
+        require_available(bytes, "sampling a function")?;
         let of_cell = |values: &[f64]| {
             let terms = || rule.iter().zip(values);
             [0, 1, 2]
                 .map(|k| terms().map(|(&(s, share), &v)| h * share * hat_products(s, v)[k]).sum())
         };
-        Ok(sample_at(&[self.gauss_points(rule)], function)
-            .par_chunks(rule.len())
-            .map(of_cell)
-            .collect())
+        let values = sample_at(&[self.gauss_points(rule)], function);
+        Ok(values.par_chunks(rule.len()).map(of_cell).collect())
     }
 
     #[inline]
@@ -96,16 +94,16 @@ impl Mesh {
     /// about zero, so a fraction of the bump's height is used instead.
     pub(crate) fn typical_size(&self, function: &impl Function) -> f64 {
         const SAMPLES: usize = 61;
-        let place = |i: usize| self.domain().0 + self.length() * (i as f64 + 0.4) / SAMPLES as f64;
-        let mut sizes = function.at_each::<SAMPLES>(&std::array::from_fn(place)).map(f64::abs);
+        let place =
+            |i: usize, of: usize| self.domain().0 + self.length() * (i as f64 + 0.4) / of as f64;
+        let mut sizes = function.at_each::<SAMPLES>(&from_fn(|i| place(i, SAMPLES))).map(f64::abs);
         sizes.sort_by(f64::total_cmp);
         let quartile = sizes[3 * SAMPLES / 4];
         if quartile > f64::EPSILON * sizes[SAMPLES - 1] {
             return quartile;
         }
-        let place =
-            |i: usize| self.domain().0 + self.length() * (i as f64 + 0.4) / LEAST_POINTS as f64;
-        let mut sizes = sample_at(&[Vec::from_iter((0..LEAST_POINTS).map(place))], function);
+        let places: Vec<f64> = (0..LEAST_POINTS).map(|i| place(i, LEAST_POINTS)).collect();
+        let mut sizes = sample_at(&[places], function);
         sizes.iter_mut().for_each(|size| *size = if size.is_finite() { size.abs() } else { 0.0 });
         (*sizes.select_nth_unstable_by(LEAST_POINTS - 3, f64::total_cmp).1 / 16.0).max(quartile)
     }
@@ -123,6 +121,14 @@ impl Mesh {
         let is_fine = self.cells() >= FINE_FROM;
         let lattice = is_fine.then(|| HatMeans::new(*self, source, scale, first, entries.len()));
         let (h, forks) = (self.width(), Segment::forks_of_cell(self.cells()));
+        // The integrals over a cell against its falling and its rising hat.
+        let half_hats = |integrator: &mut Integrator<_>, cell: usize| {
+            // The end nodes have no hat, and a singularity must not be weighed by one.
+            let [left, right] = [cell > 0, cell < self.unknowns()].map(f64::from);
+            let hats = |s: f64, value: f64| [left * (1.0 - s) * value, right * s * value];
+            let integrals = integrator.integrate(self.segment(cell), hats);
+            integrals.map_err(|NotFinite(x)| not_finite(name, x, source.at(x)))
+        };
         // `last` is the last cell that was integrated, with its integral against the rising hat.
         let (mut size, mut last, mut is_trusted) = (0.0, None, None);
         for (i, entry) in entries.iter_mut().enumerate() {
@@ -138,9 +144,9 @@ impl Mesh {
             }
             let rising = match last {
                 Some((integrated, rising)) if integrated == cell => rising,
-                _ => self.half_hats((name, source), &mut integrator, cell)?[1],
+                _ => half_hats(&mut integrator, cell)?[1],
             };
-            let [falling, next] = self.half_hats((name, source), &mut integrator, cell + 1)?;
+            let [falling, next] = half_hats(&mut integrator, cell + 1)?;
             (*entry, last) = (rising + falling, Some((cell + 1, next)));
             size += rising.abs() + falling.abs();
             if integrator.is_hopeless(size + scale * self.length()) {
@@ -153,21 +159,6 @@ impl Mesh {
             require_resolved(name, integrator.doubt, size + scale * self.length())?;
         }
         Ok((size, integrator.doubt))
-    }
-
-    /// The integrals over a cell against its falling and its rising hat.
-    fn half_hats<F: Function>(
-        &self,
-        (name, source): (&str, &F),
-        integrator: &mut Integrator<F>,
-        cell: usize,
-    ) -> Result<[f64; 2]> {
-        // The end nodes have no hat, and a singularity must not be weighed by one.
-        let [left, right] = [cell > 0, cell < self.unknowns()].map(f64::from);
-        let hats = |s: f64, value: f64| [left * (1.0 - s) * value, right * s * value];
-        integrator
-            .integrate(self.segment(cell), hats)
-            .map_err(|NotFinite(x)| not_finite(name, x, source.at(x)))
     }
 
     /// Refuses a pole at an end, which the hats would hide because they vanish there. At the distance

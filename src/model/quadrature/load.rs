@@ -4,7 +4,7 @@ use super::boxes;
 use super::rough::{Effort, Integrand, Verdict, first_load};
 use crate::error::require;
 use crate::model::function::Function;
-use crate::runtime::memory::{require_available, zeros};
+use crate::runtime::memory::require_available;
 use crate::runtime::sums::{largest_magnitude, require_finite};
 use crate::{Mesh, Model, Result};
 
@@ -44,7 +44,7 @@ impl Integrand<'_> {
         function: &impl Function,
     ) -> Result<(Vec<f64>, Verdict)> {
         match adaptive {
-            Ok(mut load) => self.add_hidden(&mut load).map(|verdict| (load, verdict)),
+            Ok(mut load) => self.repair(&mut load, true).map(|verdict| (load, verdict)),
             Err(error) => {
                 self.gauss_load(function).ok().filter(|(_, verdict)| verdict.has_pole).ok_or(error)
             }
@@ -55,10 +55,10 @@ impl Integrand<'_> {
     fn gauss_load(&self, function: &impl Function) -> Result<(Vec<f64>, Verdict)> {
         let mut load = first_load(self, function)?;
         let is_constant = function.constant().is_some();
-        let verdict = if is_constant { Verdict::default() } else { self.repair(&mut load)? };
+        let verdict = if is_constant { Verdict::default() } else { self.repair(&mut load, false)? };
         if !largest_magnitude(&load).is_finite() {
             let node = load.iter().position(|entry| !entry.is_finite()).unwrap_or_default();
-            return Err(self.not_finite(self.mesh.point_of_unknown(node)));
+            return Err(self.mesh.not_finite(self.name, self.mesh.point_of_unknown(node)));
         }
         Ok((load, verdict))
     }
@@ -75,14 +75,8 @@ impl Mesh {
     }
 
     fn integrand<'a>(&self, name: &'static str, function: &'a dyn Function) -> Integrand<'a> {
-        Integrand {
-            name,
-            function,
-            mesh: *self,
-            region: None,
-            may_diverge_at_boundary: false,
-            effort: Effort::FULL,
-        }
+        let (mesh, effort) = (*self, Effort::FULL);
+        Integrand { name, function, mesh, region: None, may_diverge_at_boundary: false, effort }
     }
 
     /// The load of a source known at all the nodes, or at the interior ones only.
@@ -90,30 +84,12 @@ impl Mesh {
     /// Each hat function is integrated against the parabola through its three samples. Missing
     /// end values are extrapolated.
     pub fn load_from_samples(&self, samples: &[f64]) -> Result<Vec<f64>> {
-        let unknowns = self.unknowns();
-        let all = self.node_grid().points();
         self.require_sample_count("the source", samples)?;
         require_finite("the source", samples)?;
-        require_available(8 * (self.dim() * all) as u64, "the load")?;
-        if self.dim() > 1 {
-            let grid = if samples.len() == all { self.node_grid() } else { self.grid() };
-            let load = boxes::load_of_samples(*self, grid, samples);
-            return require_finite("the load", &load).map(|()| load);
-        }
-        let (first, interior, last) = if samples.len() == unknowns {
-            (extrapolated(samples.iter()), samples, extrapolated(samples.iter().rev()))
-        } else {
-            (samples[0], &samples[1..=unknowns], samples[unknowns + 1])
-        };
-        let mut load = zeros(unknowns);
-        for (i, entry) in load.iter_mut().enumerate() {
-            let before = if i == 0 { first } else { interior[i - 1] };
-            let after = interior.get(i + 1).copied().unwrap_or(last);
-            let curvature = (before - interior[i]) + (after - interior[i]);
-            *entry = self.width() * (interior[i] + curvature / 12.0);
-        }
-        require_finite("the load", &load)?;
-        Ok(load)
+        require_available(8 * (self.dim() * self.node_grid().points()) as u64, "the load")?;
+        let grid = if samples.len() == self.unknowns() { self.grid() } else { self.node_grid() };
+        let load = boxes::load_of_samples(*self, grid, samples);
+        require_finite("the load", &load).map(|()| load)
     }
 
     pub(crate) fn require_sample_count(&self, what: &str, samples: &[f64]) -> Result<()> {
@@ -125,14 +101,5 @@ impl Mesh {
             self.cell_grid()
         );
         Ok(())
-    }
-}
-
-/// Extrapolates one step back from the first three values, or from as many as there are.
-fn extrapolated<'a>(mut values: impl Iterator<Item = &'a f64>) -> f64 {
-    match [values.next(), values.next(), values.next()] {
-        [Some(a), Some(b), Some(c)] => 3.0 * (a - b) + c,
-        [Some(a), Some(b), None] => 2.0 * a - b,
-        [only, ..] => only.copied().unwrap_or_default(),
     }
 }

@@ -107,13 +107,9 @@ impl NodalReaction<'_> {
 
     /// R at these nodes and states, with no continuation.
     fn sample(&self, nodes: &[usize], states: &[f64]) -> Vec<f64> {
-        let mesh = self.model.mesh;
         in_calls(&self.function, nodes.len(), |start, rates| {
             let own = start..start + rates.len();
-            let points: Vec<_> =
-                nodes[own.clone()].iter().map(|&i| mesh.point_of_unknown(i)).collect();
-            let along = |axis: usize| points.iter().map(|point| point[axis]).collect();
-            let coordinates: Vec<Vec<f64>> = (0..mesh.dim()).map(along).collect();
+            let coordinates = self.model.mesh.coordinates_of(&nodes[own.clone()]);
             let arguments: Vec<_> =
                 coordinates.iter().map(Vec::as_slice).chain([&states[own]]).collect();
             self.function.fill(&arguments, rates);
@@ -127,42 +123,29 @@ impl NodalReaction<'_> {
         }
         let is_gap = |&index: &usize| rates[index].is_nan() && states[index].is_finite();
         let gaps: Vec<usize> = (0..rates.len()).filter(is_gap).collect();
-        let (nodes, states): (Vec<_>, Vec<_>) =
-            gaps.iter().map(|&i| (node_of(i), states[i])).unzip();
+        let gap = |&index: &usize| (node_of(index), states[index]);
+        let nearest = |[low, high]: [f64; 2], state: f64| state.max(low).min(high);
+        // A gap within the known range shows that the range is narrower.
         let is_new = |&(node, state): &(usize, f64)| {
             (self.ranges[node][0]..=self.ranges[node][1]).contains(&state)
         };
-        let (new_nodes, outside): (Vec<_>, Vec<_>) =
-            nodes.iter().copied().zip(states.iter().copied()).filter(is_new).unzip();
-        self.find_edges(&new_nodes, outside);
-        let nearest = |(&node, state): (&usize, &f64)| {
-            state.max(self.ranges[node][0]).min(self.ranges[node][1])
-        };
-        let edges: Vec<f64> = nodes.iter().zip(&states).map(nearest).collect();
-        gaps.into_iter()
-            .zip(self.sample(&nodes, &edges))
-            .for_each(|(index, rate)| rates[index] = rate);
+        let (nodes, outside): (Vec<_>, Vec<_>) = gaps.iter().map(gap).filter(is_new).unzip();
+        self.find_edges(&nodes, &outside);
+        let edge = |(node, state): (usize, f64)| (node, nearest(self.ranges[node], state));
+        let (nodes, edges): (Vec<_>, Vec<_>) = gaps.iter().map(gap).map(edge).unzip();
+        gaps.iter().zip(self.sample(&nodes, &edges)).for_each(|(&index, rate)| rates[index] = rate);
     }
 
     /// Bisects between states at which R is undefined and an anchor at which it is defined.
-    fn find_edges(&mut self, nodes: &[usize], mut outside: Vec<f64>) {
+    fn find_edges(&mut self, nodes: &[usize], states: &[f64]) {
         if nodes.is_empty() {
             return;
         }
-        let mut inside = outside.clone();
+        let (mut inside, mut outside) = (states.to_vec(), states.to_vec());
         for &anchor in self.anchors.iter().rev() {
             let rates = self.sample(nodes, &vec![anchor; nodes.len()]);
-            inside
-                .iter_mut()
-                .zip(rates)
-                .filter(|(_, rate)| rate.is_finite())
-                .for_each(|(state, _)| *state = anchor);
+            (0..nodes.len()).filter(|&i| rates[i].is_finite()).for_each(|i| inside[i] = anchor);
         }
-        let sides: Vec<_> = outside
-            .iter()
-            .zip(&inside)
-            .map(|(outside, inside)| outside.total_cmp(inside))
-            .collect();
         for _ in 0..u64::BITS {
             let middles: Vec<f64> =
                 inside.iter().zip(&outside).map(|(&a, &b)| halfway_in_rank(a, b)).collect();
@@ -171,7 +154,8 @@ impl NodalReaction<'_> {
                 end[index] = middles[index];
             }
         }
-        for ((&node, side), edge) in nodes.iter().zip(sides).zip(inside) {
+        for ((&node, state), edge) in nodes.iter().zip(states).zip(inside) {
+            let side = state.total_cmp(&edge);
             if side.is_ne() {
                 self.ranges[node][usize::from(side.is_gt())] = edge;
             }

@@ -99,34 +99,27 @@ impl NodalReaction<'_> {
     }
 
     fn may_be_unbounded(&self, path: Path) -> bool {
-        let (mesh, mut sides) = (self.model.mesh, [Bounds::of([path.from, path.to]); STATE + 1]);
-        sides[..mesh.dim()]
-            .copy_from_slice(&mesh.point_of_unknown(path.node).map(Bounds::at)[..mesh.dim()]);
-        self.function
-            .bounds(&sides[..=mesh.dim()])
-            .is_some_and(|bounds| bounds.width().is_infinite())
+        let [x, y, z] = self.model.mesh.point_of_unknown(path.node).map(Bounds::at);
+        let bounds = self.function.bounds(&[x, y, z, Bounds::of([path.from, path.to])]);
+        bounds.is_some_and(|bounds| bounds.width().is_infinite())
     }
 
     fn search(&self, paths: &[Path]) -> Vec<Option<f64>> {
         let mut poles = vec![None::<f64>; paths.len()];
-        let whole = |(owner, &path): (usize, &Path)| Subpath {
-            owner,
-            path,
-            roughness: 0.0,
-            least: f64::INFINITY,
-            usual: 0.0,
-        };
-        let mut pieces: Vec<Subpath> = paths.iter().enumerate().map(whole).collect();
-        pieces.retain(|piece| !piece.path.is_within_rounding());
+        let mut pieces = Vec::new();
+        for (owner, &path) in
+            paths.iter().enumerate().filter(|(_, path)| !path.is_within_rounding())
+        {
+            pieces.push(Subpath { owner, path, roughness: 0.0, least: f64::INFINITY, usual: 0.0 });
+        }
         for depth in 0..=DEEPEST {
             if pieces.is_empty() {
                 break;
             }
-            let (nodes, states): (Vec<_>, Vec<_>) = (pieces.iter())
-                .flat_map(|piece| {
-                    (0..=8).map(|k| (piece.path.node, piece.path.at(f64::from(k) / 8.0)))
-                })
-                .unzip();
+            let eighths =
+                |path: Path| (0..=8).map(move |k| (path.node, path.at(f64::from(k) / 8.0)));
+            let (nodes, states): (Vec<_>, Vec<_>) =
+                pieces.iter().flat_map(|piece| eighths(piece.path)).unzip();
             let (rates, mut rough) = (self.sample(&nodes, &states), Vec::new());
             for (mut piece, rates) in pieces.into_iter().zip(rates.as_chunks::<9>().0) {
                 let mut sizes = rates.map(f64::abs);

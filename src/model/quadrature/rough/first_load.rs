@@ -3,7 +3,6 @@
 use super::Integrand;
 use crate::Result;
 use crate::grid::Position;
-use crate::model::domain::cut::lattices;
 use crate::model::function::{Function, in_batches};
 use crate::model::polynomials::gauss;
 use crate::model::quadrature::boxes::gauss_load;
@@ -14,16 +13,11 @@ pub(crate) fn first_load(data: &Integrand, source: &impl Function) -> Result<Vec
     let Some(region) = data.region else { return Ok(load) };
     region.clear_outside(&mut load);
     if source.constant().is_none() {
-        let undefined: Vec<usize>;
-        let nodes = match region.shape {
-            Some(_) => region.cut_nodes(mesh),
-            None => {
-                undefined =
-                    region.rim(mesh).into_iter().filter(|&node| load[node].is_nan()).collect();
-                &undefined
-            }
+        let nodes: Vec<usize> = match region.shape {
+            Some(_) => region.cut_nodes(mesh).to_vec(),
+            None => region.rim(mesh).into_iter().filter(|&node| load[node].is_nan()).collect(),
         };
-        for (&node, mean) in nodes.iter().zip(means_inside(data, nodes)) {
+        for (&node, mean) in nodes.iter().zip(means_inside(data, &nodes)) {
             load[node] = mean * mesh.cell_volume();
         }
     }
@@ -40,22 +34,21 @@ fn means_inside(data: &Integrand, nodes: &[usize]) -> Vec<f64> {
     let weights: Vec<f64> =
         mesh.grid().resized(|_, _| offsets.len()).positions().map(weight).collect();
     let of_batch = |nodes: &[usize]| {
-        let nodes: Vec<Position> =
+        let at: Vec<_> =
             nodes.iter().map(|&node| mesh.grid().position(node).map(|i| i + 1)).collect();
         // The nodes themselves are sampled last. A node is inside even if no point around it is.
-        let mut coordinates = lattices(mesh, &nodes, &offsets);
-        coordinates
-            .iter_mut()
-            .zip(lattices(mesh, &nodes, &[0.0]))
-            .for_each(|(all, own)| all.extend(own));
+        let mut coordinates = mesh.lattices_at(&at, &offsets);
+        for (all, own) in coordinates.iter_mut().zip(mesh.coordinates_of(nodes)) {
+            all.extend(own);
+        }
         let values = data.at(&coordinates);
         let (around, at_nodes) = values.split_at(values.len() - nodes.len());
         let mean = |(values, at_node): (&[Option<f64>], &Option<f64>)| {
-            let terms =
-                weights.iter().zip(values).filter_map(|(weight, value)| Some((weight, (*value)?)));
-            let (total, sum) = terms.fold((0.0, 0.0), |(total, sum), (weight, value)| {
-                (total + weight, sum + weight * value)
-            });
+            let (mut total, mut sum) = (0.0, 0.0);
+            for (weight, value) in weights.iter().zip(values) {
+                let Some(value) = value else { continue };
+                (total, sum) = (total + weight, sum + weight * value);
+            }
             if total > 0.0 { sum / total } else { at_node.unwrap_or(f64::NAN) }
         };
         around.chunks(weights.len()).zip(at_nodes).map(mean).collect()

@@ -15,7 +15,7 @@ use refinement::CellRefinement;
 pub(crate) use suspects::steep_cells;
 use suspects::{rough_nodes, stray_samples, typical_entry};
 
-use crate::model::domain::cuboid::{CellRange, Point, point_among};
+use crate::model::domain::cuboid::{Point, point_among};
 use crate::model::domain::region::Region;
 use crate::model::function::{Function, sample_at};
 use crate::{Error, Mesh, Result};
@@ -80,26 +80,14 @@ pub(crate) struct Verdict {
 }
 
 impl Integrand<'_> {
-    /// Corrects a `load` that was made by one rule in every cell.
-    pub fn repair(&self, load: &mut [f64]) -> Result<Verdict> {
+    /// Corrects a `load` that was made by one rule in every cell. A load that `is_accurate` only gets the
+    /// features between its samples that a formula's bounds reveal.
+    pub fn repair(&self, load: &mut [f64], is_accurate: bool) -> Result<Verdict> {
         let typical = typical_entry(self, load);
-        let (nodes, strays) =
-            (rough_nodes(self, load, typical), stray_samples(self, load, typical));
-        self.integrate_again(load, typical, (nodes, strays), false)
-    }
-
-    /// Adds to an accurate `load` the features between its samples that a formula's bounds reveal.
-    pub fn add_hidden(&self, load: &mut [f64]) -> Result<Verdict> {
-        self.integrate_again(load, typical_entry(self, load), Default::default(), true)
-    }
-
-    fn integrate_again(
-        &self,
-        load: &mut [f64],
-        typical: f64,
-        (mut nodes, strays): (Vec<usize>, Vec<PointValue>),
-        is_accurate: bool,
-    ) -> Result<Verdict> {
+        let (mut nodes, strays) = match is_accurate {
+            true => (Vec::new(), Vec::new()),
+            false => (rough_nodes(self, load, typical), stray_samples(self, load, typical)),
+        };
         let (Self { mesh, name, .. }, scale) = (*self, typical / self.mesh.cell_volume());
         let steep = steep_cells(mesh, self.function, scale).unwrap_or_default();
         let cells = steep.into_iter().chain(strays.iter().map(|stray| mesh.cell_of(stray.point)));
@@ -129,10 +117,8 @@ impl Integrand<'_> {
             refinement = CellRefinement::new(self, &nodes, &strays, scale, true)?;
         }
         refinement.run(panels)?;
-        let pole = refinement
-            .peak()
-            .filter(|_| !is_accurate)
-            .and_then(|(peak, reach)| self.pole_near(peak, reach));
+        let peak = refinement.peak.filter(|_| !is_accurate);
+        let pole = peak.and_then(|(sample, reach)| self.pole_near(sample.point, reach));
         if let Some(pole) = pole.filter(|pole| !pole.is_integrable()) {
             if self.may_diverge_at_boundary && self.is_on_boundary(pole.point) {
                 return Ok(Verdict { note: None, has_pole: true });
@@ -173,7 +159,7 @@ impl Integrand<'_> {
     }
 
     fn has_bounds(&self) -> bool {
-        CellRange::all(self.mesh).block(self.mesh).bounds(self.function).is_some()
+        self.mesh.cuboid().bounds(self.function).is_some()
     }
 
     fn is_unknown(&self, node: usize) -> bool {
@@ -183,24 +169,19 @@ impl Integrand<'_> {
     /// The values at points, given by their coordinates along each axis. `None` is outside the domain.
     pub fn at(&self, coordinates: &[Vec<f64>]) -> Vec<Option<f64>> {
         let values = sample_at(coordinates, self.function).into_iter();
-        match self.region.map(|region| region.shape.as_deref()) {
-            None => values.map(Some).collect(),
-            Some(Some(shape)) => values
-                .zip(sample_at(coordinates, shape))
-                .map(|(value, depth)| (depth > 0.0).then_some(value))
-                .collect(),
-            // A mask does not say where between the nodes the domain ends, so NaN beside it counts as
-            // outside.
-            Some(None) => {
-                let is_inside = |i: usize, value: f64| {
-                    let corners = || {
-                        self.mesh.nodes_around(self.mesh.cell_of(point_among(coordinates, i)), 0)
-                    };
-                    !value.is_nan() || corners().flatten().all(|node| self.is_unknown(node))
-                };
-                values.enumerate().map(|(i, value)| is_inside(i, value).then_some(value)).collect()
-            }
+        let Some(region) = self.region else { return values.map(Some).collect() };
+        if let Some(shape) = region.shape.as_deref() {
+            let pairs = values.zip(sample_at(coordinates, shape));
+            return pairs.map(|(value, depth)| (depth > 0.0).then_some(value)).collect();
         }
+        // A mask does not say where between the nodes the domain ends, so NaN beside it counts as outside.
+        let is_surrounded = |i: usize| {
+            let cell = self.mesh.cell_of(point_among(coordinates, i));
+            self.mesh.nodes_around(cell, 0).flatten().all(|node| region.active[node])
+        };
+        let inside =
+            |(i, value): (usize, f64)| (!value.is_nan() || is_surrounded(i)).then_some(value);
+        values.enumerate().map(inside).collect()
     }
 
     fn at_points(&self, points: &[Point]) -> Vec<Option<f64>> {
@@ -208,11 +189,12 @@ impl Integrand<'_> {
         self.at(&(0..self.mesh.dim()).map(along).collect::<Vec<_>>())
     }
 
-    pub fn not_finite(&self, point: Point) -> Error {
-        Error::Input(format!(
-            "{} is not finite near {}; it must be a number below 1e300 inside the domain",
-            self.name,
-            self.mesh.place(point)
-        ))
+    /// The samples at these points, with `None` for those outside the domain or not finite.
+    fn finite_samples(&self, coordinates: &[Vec<f64>]) -> Vec<Option<PointValue>> {
+        let sample = |(i, value): (usize, Option<f64>)| {
+            let value = value.filter(|value| value.is_finite())?;
+            Some(PointValue { point: point_among(coordinates, i), value })
+        };
+        self.at(coordinates).into_iter().enumerate().map(sample).collect()
     }
 }

@@ -126,19 +126,17 @@ impl Integrand<'_> {
     /// Samples all these parts together. `scale` is the typical size of the function.
     pub(super) fn panels(&self, parts: &[Part], scale: f64) -> Result<Vec<Panel>> {
         let lattice = self.mesh.grid().resized(|_, _| POINTS);
-        let along = |axis: usize| {
-            let shares: Vec<f64> = lattice.positions().map(|at| RULE.nodes[at[axis]]).collect();
-            let mut along = Vec::with_capacity(parts.len() * shares.len());
-            for part in parts {
-                along.extend(shares.iter().map(|&share| part.block.sides[axis].point(share)));
-            }
-            along
-        };
-        let coordinates: Vec<Vec<f64>> = (0..lattice.dim()).map(along).collect();
+        let coordinates = self.lattices_in(parts, &RULE.nodes);
         let mut values = self.at(&coordinates);
         self.step_over_poles(parts, &coordinates, &mut values)?;
         let each = parts.par_iter().zip(values.par_chunks(lattice.points())).with_min_len(256);
         Ok(each.map(|(part, values)| self.panel(*part, lattice, values, scale)).collect())
+    }
+
+    /// The lattice of points at these `shares` of each part's sides.
+    pub(super) fn lattices_in(&self, parts: &[Part], shares: &[f64]) -> Vec<Vec<f64>> {
+        let span = |side: Bounds| (side.low, side.width());
+        self.mesh.lattices(parts, shares, |part, axis| span(part.block.sides[axis]))
     }
 
     /// A single point does not change an integral, so a sample on a pole is taken again beside it.
@@ -152,11 +150,7 @@ impl Integrand<'_> {
             (values.len() / parts.len(), |value: f64| value.abs() < LARGEST_VALUE);
         let mut outliers = Vec::new();
         for (first, values) in (0..).step_by(len).zip(values.chunks(len)) {
-            let mut sizes = [0.0; MOST_SAMPLES];
-            sizes
-                .iter_mut()
-                .zip(values)
-                .for_each(|(size, value)| *size = value.unwrap_or(0.0).abs());
+            let mut sizes = mapped(values, f64::abs);
             let median = *sizes[..len].select_nth_unstable_by(len / 2 - 1, f64::total_cmp).1;
             let stands_out =
                 |value: f64| !is_usable(value) || (median > 0.0 && value.abs() > OUTLIER * median);
@@ -168,10 +162,9 @@ impl Integrand<'_> {
         }
         let nudged = |i: usize, share: f64| -> Point {
             let (point, block) = (point_among(coordinates, i), parts[i / len].block);
+            let step = |axis: usize| share * GENERIC[axis] * block.sides[axis].width();
             from_fn(|axis| {
-                let side = block.sides[axis];
-                point[axis]
-                    + (share * GENERIC[axis] * side.width()).copysign(side.point(0.5) - point[axis])
+                point[axis] + step(axis).copysign(block.sides[axis].point(0.5) - point[axis])
             })
         };
         let points: Vec<Point> =
@@ -182,7 +175,7 @@ impl Integrand<'_> {
                 values[i] = moved[1];
             }
             if !values[i].is_none_or(is_usable) {
-                return Err(self.not_finite(point_among(coordinates, i)));
+                return Err(self.mesh.not_finite(self.name, point_among(coordinates, i)));
             }
         }
         Ok(())
@@ -201,36 +194,21 @@ impl Integrand<'_> {
             [rising.map(|s| 1.0 - s), rising].map(|hat| from_fn(|i| rule.weights[i] * hat[i]))
         });
         let integrals = |of_value: &dyn Fn(f64) -> f64| {
-            let mut samples = [0.0; MOST_SAMPLES];
-            samples
-                .iter_mut()
-                .zip(values)
-                .for_each(|(to, value)| *to = value.map_or(0.0, of_value));
-            contracted(samples, &hats[..dim]).map(|integral| volume * integral)
+            contracted(mapped(values, of_value), &hats[..dim]).map(|integral| volume * integral)
         };
         let moments = [integrals(&|value| value), integrals(&|_| 1.0)];
         let size = if range.low < 0.0 { integrals(&f64::abs) } else { moments[0] }.iter().sum();
         // Only the hats of unknowns count, and they vanish on the boundary of the box.
         let corners = self.mesh.nodes_around(part.cell, 0).zip(moments[1]);
-        let weight: f64 = corners
-            .filter(|(node, _)| node.is_some_and(|node| self.is_unknown(node)))
-            .map(|(_, weight)| weight)
-            .sum();
+        let unknowns = corners.filter(|(node, _)| node.is_some_and(|node| self.is_unknown(node)));
+        let weight: f64 = unknowns.map(|(_, weight)| weight).sum();
 
-        let fits: [LineFit; MAX_AXES] = from_fn(|axis| {
-            if axis < dim {
-                LineFit::along(axis, lattice, values, mean)
-            } else {
-                LineFit::default()
-            }
-        });
+        let mut fits = [LineFit::default(); MAX_AXES];
+        (0..dim).for_each(|axis| fits[axis] = LineFit::along(axis, lattice, values, mean));
         // The box is widened slightly here, to catch a pole on a face, and narrowed below, to skip a
         // jump.
-        let is_unbounded = part
-            .block
-            .scaled(1.0 + 1e-9)
-            .bounds(self.function)
-            .is_some_and(|bounds| bounds.width().is_infinite());
+        let widened = part.block.scaled(1.0 + 1e-9).bounds(self.function);
+        let is_unbounded = widened.is_some_and(|bounds| bounds.width().is_infinite());
         let least_share = if part.is_suspect || is_unbounded { SUSPECT_SHARE } else { 0.0 };
         let errors = fits.map(|fit| fit.error.max(least_share * fit.variation));
         let is_rough = fits.iter().any(|fit| fit.error > ROUGH_SHARE * fit.variation);
@@ -291,6 +269,13 @@ impl Integrand<'_> {
     }
 }
 
+/// A function of each sample of a panel, with zeros outside the domain.
+fn mapped(values: &[Option<f64>], function: impl Fn(f64) -> f64) -> [f64; MOST_SAMPLES] {
+    let mut results = [0.0; MOST_SAMPLES];
+    results.iter_mut().zip(values).for_each(|(to, value)| *to = value.map_or(0.0, &function));
+    results
+}
+
 /// The sums of the samples times each product of `hats`, with the last axis running fastest.
 fn contracted(mut samples: [f64; MOST_SAMPLES], hats: &[[[f64; POINTS]; 2]]) -> [f64; CORNERS] {
     let mut len = POINTS.pow(hats.len() as u32);
@@ -321,14 +306,13 @@ impl LineFit {
     fn along(axis: usize, lattice: Grid, values: &[Option<f64>], mean: f64) -> Self {
         let (rule, stride, mut fit) = (&*RULE, lattice.stride(axis), Self::default());
         let share = POINTS as f64 / values.len() as f64;
-        for first in
-            (0..values.len()).step_by(POINTS * stride).flat_map(|start| start..start + stride)
-        {
+        let starts = (0..values.len()).step_by(POINTS * stride);
+        for first in starts.flat_map(|start| start..start + stride) {
             let line: [f64; POINTS] =
                 from_fn(|i| values[first + i * stride].unwrap_or(mean) - mean);
-            let [linear, quadratic, cubic] = rule
-                .coefficients
-                .map(|row| (0..POINTS).map(|i| row[i] * line[i]).sum::<f64>().abs());
+            let coefficient =
+                |row: [f64; POINTS]| (0..POINTS).map(|i| row[i] * line[i]).sum::<f64>();
+            let [linear, quadratic, cubic] = rule.coefficients.map(|row| coefficient(row).abs());
             let error = cubic / 4.0 * (3.0 * cubic / linear.max(quadratic)).min(1.0).powi(2);
             // A peak at the centre has no cubic part, however sharp it is.
             let of_peak = if quadratic > linear { SUSPECT_SHARE * quadratic } else { 0.0 };

@@ -3,7 +3,8 @@
 use std::array::from_fn;
 
 use super::Integrand;
-use crate::model::domain::cuboid::{CellRange, GENERIC, Point};
+use crate::grid::Position;
+use crate::model::domain::cuboid::{GENERIC, Point};
 
 /// Growth is measured at `NEAREST` cells from a pole, and at two more distances, each `FURTHER` times
 /// the last.
@@ -44,11 +45,10 @@ impl Integrand<'_> {
         // less.
         let mut subsets: Vec<u32> = (1..all).collect();
         subsets.sort_by_key(|axes| axes.count_ones());
-        let centre = CellRange::all(self.mesh).block(self.mesh).point([0.5; 3]);
-        let beside = self.moved(
-            point,
-            from_fn(|axis| (DISPLACEMENT * GENERIC[axis]).copysign(centre[axis] - point[axis])),
-        );
+        let centre = self.mesh.cuboid().point([0.5; 3]);
+        let inwards =
+            |axis: usize| (DISPLACEMENT * GENERIC[axis]).copysign(centre[axis] - point[axis]);
+        let beside = self.moved(point, from_fn(inwards));
         let extended = subsets.into_iter().find_map(|axes| {
             let order = self.order_at(self.climb(beside, axes, 4.0 * DISPLACEMENT))?;
             Some(Pole { point, order, codimension: axes.count_ones() })
@@ -70,17 +70,12 @@ impl Integrand<'_> {
     fn climb(&self, mut best: Point, axes: u32, mut reach: f64) -> Point {
         let lattice = self.mesh.grid().resized(|axis, _| if axes >> axis & 1 == 1 { 9 } else { 1 });
         while reach > NEAREST / 1024.0 {
-            let offset = |i: usize, axis: usize| {
-                reach / 4.0 * (i as f64 - (lattice.extent(axis) / 2) as f64)
-            };
-            let points: Vec<Point> = lattice
-                .positions()
-                .map(|at| self.moved(best, from_fn(|axis| offset(at[axis], axis))))
-                .collect();
+            let offset = |at: Position, axis| at[axis] as f64 - (lattice.extent(axis) / 2) as f64;
+            let point = |at| self.moved(best, from_fn(|axis| reach / 4.0 * offset(at, axis)));
+            let points: Vec<Point> = lattice.positions().map(point).collect();
             let sizes = self.magnitudes(&points);
-            let centre = points.len() / 2;
-            best = points[(0..points.len())
-                .fold(centre, |top, i| if sizes[i] > sizes[top] { i } else { top })];
+            let higher = |top: usize, i: usize| if sizes[i] > sizes[top] { i } else { top };
+            best = points[(0..points.len()).fold(points.len() / 2, higher)];
             reach /= 3.0;
         }
         best
@@ -92,15 +87,12 @@ impl Integrand<'_> {
             self.mesh.sides().map(|side| side.resolution() / side.width()).fold(0.0, f64::max);
         let nearest = NEAREST.max(1024.0 * blur);
         // The function may have its pole on one side only.
-        let directions: Vec<Point> = (self.mesh.grid().resized(|_, _| 2).positions())
-            .map(|signs| from_fn(|axis| [1.0, -1.0][signs[axis]] * GENERIC[axis]))
-            .collect();
-        let along = |direction: &Point| {
-            [0, 1, 2].map(|k| {
-                self.moved(point, direction.map(|share| share * nearest * FURTHER.powi(k)))
-            })
-        };
-        let sizes = self.magnitudes(&directions.iter().flat_map(along).collect::<Vec<_>>());
+        let mut points = Vec::new();
+        for signs in self.mesh.grid().resized(|_, _| 2).positions() {
+            let step: Point = from_fn(|axis| [1.0, -1.0][signs[axis]] * GENERIC[axis] * nearest);
+            points.extend([0, 1, 2].map(|k| self.moved(point, step.map(|s| s * FURTHER.powi(k)))));
+        }
+        let sizes = self.magnitudes(&points);
         let sizes = sizes.chunks(3).max_by(|a, b| a[2].total_cmp(&b[2]))?;
         let [near, far] = [0, 1].map(|k| (sizes[k] / sizes[k + 1]).log(FURTHER));
         (far > LEAST_ORDER && far.is_finite() && (near - far).abs() < 0.25 * far).then_some(far)

@@ -4,7 +4,6 @@ use super::panel::{CORNERS, Panel, Part};
 use super::poles::Pole;
 use super::{Integrand, PointValue};
 use crate::Result;
-use crate::grid::Position;
 use crate::model::domain::cuboid::{Cuboid, Point};
 use crate::model::function::Bounds;
 
@@ -42,7 +41,7 @@ pub(super) struct CellRefinement<'a> {
     /// ∫ |f| over the panels that are done, divided by the volume of a cell.
     settled: f64,
     /// The largest sample that stands out in its cell, and the longest side of its panel in cells.
-    peak: Option<(PointValue, f64)>,
+    pub peak: Option<(PointValue, f64)>,
     /// The largest feature that only a witness revealed, and where it is.
     nearly_missed: (f64, Point),
 }
@@ -77,20 +76,14 @@ impl<'a> CellRefinement<'a> {
         recalls: bool,
     ) -> Result<Self> {
         let (mesh, grid) = (data.mesh, data.mesh.cell_grid());
-        let mut cells: Vec<usize> =
-            nodes.iter().flat_map(|&node| cells_around(data, node).map(|(cell, _)| cell)).collect();
+        let around = nodes.iter().flat_map(|&node| mesh.cells_around(node));
+        let mut cells: Vec<usize> = around.map(|cell| grid.index(cell)).collect();
         cells.sort_unstable();
         cells.dedup();
         let whole = |(owner, &index): (usize, &usize)| {
             let cell = grid.position(index);
-            Part {
-                owner,
-                cell,
-                block: Cuboid::of_cell(mesh, cell),
-                halvings: [0; 3],
-                witness: None,
-                is_suspect: true,
-            }
+            let block = Cuboid::of_cell(mesh, cell);
+            Part { owner, cell, block, halvings: [0; 3], witness: None, is_suspect: true }
         };
         let mut parts: Vec<Part> = cells.iter().enumerate().map(whole).collect();
         if recalls {
@@ -155,12 +148,8 @@ impl<'a> CellRefinement<'a> {
             panels.iter().for_each(|panel| self.sums[panel.part.owner].size += panel.size);
             for panel in panels {
                 let (sums, extreme) = (&mut self.sums[panel.part.owner], panel.extreme);
-                if extreme.value.abs()
-                    > self
-                        .peak
-                        .map_or(0.0, |peak| peak.0.value.abs())
-                        .max(PEAK * sums.size.max(self.scale))
-                {
+                let highest = self.peak.map_or(0.0, |(sample, _)| sample.value.abs());
+                if extreme.value.abs() > highest.max(PEAK * sums.size.max(self.scale)) {
                     let halvings = panel.part.halvings[..panel.part.block.dim].iter().min();
                     self.peak =
                         Some((extreme, 0.5f64.powi(halvings.map_or(0, |&count| count.into()))));
@@ -185,10 +174,6 @@ impl<'a> CellRefinement<'a> {
     /// ∫ |f| over the cells.
     pub fn size(&self) -> f64 {
         self.data.mesh.cell_volume() * self.sums.iter().map(|sums| sums.size).sum::<f64>()
-    }
-
-    pub fn peak(&self) -> Option<(Point, f64)> {
-        self.peak.map(|(sample, reach)| (sample.point, reach))
     }
 
     /// The error that is left in the integral, and a place where much of it is.
@@ -248,17 +233,19 @@ impl<'a> CellRefinement<'a> {
         tolerance: f64,
         margin: f64,
     ) -> Vec<(usize, f64)> {
-        let (mut all, volume) = (self.sums.clone(), self.data.mesh.cell_volume());
+        let (mut all, mesh) = (self.sums.clone(), self.data.mesh);
+        let (volume, cells) = (mesh.cell_volume(), mesh.cell_grid());
         for panel in &self.open {
             all[panel.part.owner].add(panel);
             all[panel.part.owner].error += margin * panel.error;
         }
-        let cut = self.data.region.map_or(&[][..], |region| region.cut_nodes(self.data.mesh));
+        let cut = self.data.region.map_or(&[][..], |region| region.cut_nodes(mesh));
         let correction = |&node: &usize| {
             let (mut integral, mut weight, mut error) = (0.0, 0.0, 0.0);
             let mut is_cut = cut.binary_search(&node).is_ok();
-            for (cell, corner) in cells_around(self.data, node) {
-                let sums = &all[self.cells.partition_point(|&other| other < cell)];
+            // The node is the last corner of the first cell around it, and so on.
+            for (cell, corner) in mesh.cells_around(node).zip((0..1 << mesh.dim()).rev()) {
+                let sums = &all[self.cells.partition_point(|&other| other < cells.index(cell))];
                 integral += sums.moments[0][corner];
                 weight += sums.moments[1][corner];
                 error += sums.error;
@@ -273,37 +260,17 @@ impl<'a> CellRefinement<'a> {
     }
 }
 
-/// The index of each cell that has this node, and which of its corners the node is.
-fn cells_around(data: &Integrand, node: usize) -> impl Iterator<Item = (usize, usize)> + use<> {
-    let (cells, at) = (data.mesh.cell_grid(), data.mesh.grid().position(node));
-    let steps = cells.resized(|_, _| 2);
-    let of_step = move |step: Position| {
-        (cells.index(at) + cells.index(step), steps.points() - 1 - steps.index(step))
-    };
-    steps.positions().map(of_step)
-}
-
 /// Gives each cell the first rule's most extreme sample as its witness, so that no feature is lost.
 fn add_witnesses(data: &Integrand, parts: &mut [Part]) {
-    let rule = data.mesh.load_rule();
-    let lattice = data.mesh.grid().resized(|_, _| rule.len());
-    for parts in parts.chunks_mut(BATCH / lattice.points()) {
-        let of_part = |part: &Part| {
-            let block = part.block;
-            lattice.positions().map(move |at| block.point(at.map(|i| rule[i].0)))
-        };
-        let points: Vec<Point> = parts.iter().flat_map(of_part).collect();
-        let values = data.at_points(&points);
-        let cells = points.chunks(lattice.points()).zip(values.chunks(lattice.points()));
-        for (part, (points, values)) in parts.iter_mut().zip(cells) {
-            let samples = points.iter().zip(values).filter_map(|(&point, value)| {
-                Some(PointValue { point, value: value.filter(|value| value.is_finite())? })
-            });
-            let range = Bounds::of(samples.clone().map(|sample| sample.value));
-            let mean =
-                samples.clone().map(|sample| sample.value).sum::<f64>() / values.len() as f64;
+    let shares: Vec<f64> = data.mesh.load_rule().iter().map(|point| point.0).collect();
+    let len = shares.len().pow(data.mesh.dim() as u32);
+    for parts in parts.chunks_mut(BATCH / len) {
+        let samples = data.finite_samples(&data.lattices_in(parts, &shares));
+        for (part, samples) in parts.iter_mut().zip(samples.chunks(len)) {
+            let values = samples.iter().flatten().map(|sample| sample.value);
+            let (range, mean) = (Bounds::of(values.clone()), values.sum::<f64>() / len as f64);
             let extreme = if range.high - mean > mean - range.low { range.high } else { range.low };
-            part.witness = samples.clone().find(|sample| sample.value == extreme);
+            part.witness = samples.iter().flatten().copied().find(|sample| sample.value == extreme);
         }
     }
 }

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::{Integrand, PointValue};
 use crate::Mesh;
 use crate::grid::Position;
-use crate::model::domain::cuboid::{CellRange, point_among};
+use crate::model::domain::cuboid::Cuboid;
 use crate::model::function::{Bounds, Function};
 use crate::model::quadrature::adaptive::larger;
 use crate::runtime::tasks::{CHUNK, THREADED_FROM, vectorized};
@@ -113,27 +113,15 @@ pub(crate) fn steep_cells(
     function: &dyn Function,
     scale: f64,
 ) -> Option<Vec<Position>> {
-    let all = CellRange::all(mesh);
-    all.block(mesh).bounds(function)?;
-    let largest = (all.count() / FIRST_BLOCKS).max(64).min(all.count() / 8).max(1);
-    let (mut pending, mut steep) = (vec![all], Vec::new());
-    for _ in 0..MOST_BLOCKS {
-        let Some(cells) = pending.pop() else { return Some(steep) };
-        let block = cells.block(mesh);
+    mesh.cuboid().bounds(function)?;
+    let count = mesh.cell_grid().points();
+    let largest = (count / FIRST_BLOCKS).max(64).min(count / 8).max(1);
+    let is_steep = |block: Cuboid| {
         let spread = |factor: f64| block.scaled(factor).bounds(function).map_or(0.0, Bounds::width);
-        let is_steep = || match spread(1.0) {
-            own if own > NEGLIGIBLE * scale => {
-                !(own / STEEP_SHARE..=OVERSHADOWED * own).contains(&spread(2.0))
-            }
-            _ => false,
-        };
-        match cells.count() {
-            count if count <= largest && !is_steep() => {}
-            1 => steep.push(cells.first()),
-            _ => pending.extend(cells.halves()),
-        }
-    }
-    None
+        let own = spread(1.0);
+        own > NEGLIGIBLE * scale && !(own / STEEP_SHARE..=OVERSHADOWED * own).contains(&spread(2.0))
+    };
+    mesh.cells_where(MOST_BLOCKS, |cells| cells.count() > largest || is_steep(cells.block(mesh)))
 }
 
 /// Samples a function that has no bounds at scattered points, and returns those far from the local
@@ -143,10 +131,7 @@ pub(super) fn stray_samples(data: &Integrand, load: &[f64], typical: f64) -> Vec
     if data.has_bounds() {
         return Vec::new();
     }
-    let coordinates = mesh.scattered(data.effort.scattered_points);
-    let stray = |(i, value): (usize, Option<f64>)| {
-        let (point, value) =
-            (point_among(&coordinates, i), value.filter(|value| value.is_finite())?);
+    let stray = |sample @ PointValue { point, value }| {
         let cell = mesh.cell_of(point);
         let unknowns =
             |reach| mesh.nodes_around(cell, reach).flatten().filter(|&i| data.is_unknown(i));
@@ -155,8 +140,8 @@ pub(super) fn stray_samples(data: &Integrand, load: &[f64], typical: f64) -> Vec
             return None;
         }
         let means = Bounds::of(unknowns(2).map(|node| load[node]));
-        (means.excess(Bounds::at(value * volume)) > means.width() + typical)
-            .then_some(PointValue { point, value })
+        (means.excess(Bounds::at(value * volume)) > means.width() + typical).then_some(sample)
     };
-    data.at(&coordinates).into_iter().enumerate().filter_map(stray).collect()
+    let samples = data.finite_samples(&mesh.scattered(data.effort.scattered_points));
+    samples.into_iter().flatten().filter_map(stray).collect()
 }
