@@ -63,19 +63,17 @@ impl Derivative {
     pub fn new(order: f64, filter: f64) -> Self {
         Self { filter, modes: if order < 1.0 { modes(order) } else { Vec::new() } }
     }
-
-    /// The number of vectors in a [`History`].
-    pub fn vectors(&self) -> usize {
-        if self.modes.is_empty() { 0 } else { self.modes.len() + 2 }
-    }
 }
 
 impl History {
     /// `None` for the ordinary derivative.
     pub fn record(plan: &mut Plan, derivative: Derivative, like: Vector) -> Option<Self> {
-        let vectors: Vec<_> = (0..derivative.vectors()).map(|_| plan.vector_like(like)).collect();
-        let (&[last, filtered], modes) = vectors.split_first_chunk()?;
-        Some(Self { derivative, last, filtered, modes: modes.to_vec() })
+        if derivative.modes.is_empty() {
+            return None;
+        }
+        let [last, filtered] = [like; 2].map(|like| plan.vector_like(like));
+        let modes = derivative.modes.iter().map(|_| plan.vector_like(like)).collect();
+        Some(Self { derivative, last, filtered, modes })
     }
 
     /// At t = 0 the first two are the state, and the others zero.
@@ -87,12 +85,11 @@ impl History {
     pub fn base(&self, v: Vector) -> Vec<Op> {
         let Derivative { filter, modes } = &self.derivative;
         let theta = (1.0 + filter).recip();
-        let past =
-            modes.iter().zip(&self.modes).map(|(mode, &z)| v.set(v - theta * mode.weight * z));
-        [v.set(theta * self.filtered), v.set(v + theta * filter * self.last)]
-            .into_iter()
-            .chain(past)
-            .collect()
+        let mut ops = vec![v.set(theta * self.filtered), v.set(v + theta * filter * self.last)];
+        for (mode, &z) in modes.iter().zip(&self.modes) {
+            ops.push(v.set(v - theta * mode.weight * z));
+        }
+        ops
     }
 
     /// Takes in the next state. It overwrites `change`.
@@ -114,11 +111,8 @@ impl History {
 
 impl HostHistory {
     pub fn new(derivative: Derivative, initial: &[f64]) -> Self {
-        let entries = initial
-            .iter()
-            .map(|&value| (value, value, vec![0.0; derivative.modes.len()]))
-            .collect();
-        Self { derivative, entries }
+        let at_rest = |&value: &f64| (value, value, vec![0.0; derivative.modes.len()]);
+        Self { entries: initial.iter().map(at_rest).collect(), derivative }
     }
 
     /// Takes in the next values, and returns the derivative there.

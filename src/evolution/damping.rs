@@ -54,11 +54,8 @@ impl Damping {
         let coarse = model.with_at_most(COARSE_CELLS[mesh.dim() - 1])?;
         let of_diffusion = coarse.least_diffusion_eigenvalue()?.min(of_ones).max(0.0);
         let rate = of_diffusion + assembly.floor();
-        Ok(if rate * rule.weight() > -1.0 {
-            Self { slowest: rule.damping(rate), ..unbounded }
-        } else {
-            unbounded
-        })
+        let slowest = if rate * rule.weight() > -1.0 { rule.damping(rate) } else { f64::INFINITY };
+        Ok(Self { slowest, ..unbounded })
     }
 
     /// The factor of the step that has just `added` to the run's `error`. With a reaction, its survey must

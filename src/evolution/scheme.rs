@@ -115,10 +115,13 @@ pub(super) struct Stepping {
     /// θτ f is the sum of these vectors, each times its amplitude, in the units of the mass matrix.
     pub loads: Vec<(Vector, Scalar)>,
     pub mass: MatrixId,
-    /// Multiplies the vectors of [`Self::memory`] by `rescale_factor`.
+    /// The past that Caputo's derivative needs. Empty for the ordinary derivative.
+    pub history: Vec<Vector>,
+    /// All that a run needs in order to continue: the state, the previous one, the differences and the history.
+    pub memory: Vec<Vector>,
+    /// Multiplies the vectors of `memory` by `rescale_factor`.
     pub rescale: Routine,
     pub rescale_factor: Scalar,
-    history: Option<History>,
     pub extrapolation: Extrapolation,
     pub first: Step,
     pub later: Step,
@@ -207,13 +210,11 @@ impl Stepping {
         let first_finish =
             first_state.into_iter().chain(move_on).chain([extrapolation.differences[0].set(u)]);
         let later_finish = extrapolation.update(w, b).into_iter().chain(later_state).chain(move_on);
-        let memory = [u, previous]
-            .into_iter()
-            .chain(extrapolation.differences)
-            .chain(history.iter().flat_map(History::vectors));
+        let history = history.as_ref().map(History::vectors).unwrap_or_default();
+        let memory = [&[u, previous], &extrapolation.differences[..], &history].concat();
         let rescale_factor = plan.scalar();
         Self {
-            rescale: plan.routine(memory.map(|v| v.set(rescale_factor * v))),
+            rescale: plan.routine(memory.iter().map(|&v| v.set(rescale_factor * v))),
             rescale_factor,
             state: u,
             previous,
@@ -222,15 +223,10 @@ impl Stepping {
             loads,
             mass,
             history,
+            memory,
             extrapolation,
             size,
             roughness: [first_difference, second_difference],
         }
-    }
-
-    /// The vectors that a run needs in order to continue: the state, the previous one, the differences and the history.
-    pub fn memory(&self) -> Vec<Vector> {
-        let history = self.history.as_ref().map(History::vectors).unwrap_or_default();
-        [&[self.state, self.previous], &self.extrapolation.differences[..], &history].concat()
     }
 }

@@ -138,15 +138,15 @@ impl Stepper {
     }
 
     pub fn saved(&mut self) -> Result<Saved> {
-        let memory = self.states.stepping.memory();
-        let (differences, history) = memory[2..].split_at(TERMS);
+        let Stepping { state, previous, ref extrapolation, ref history, .. } = self.states.stepping;
+        let (differences, history) = (extrapolation.differences, history.clone());
         self.with_replay(|stepper| {
             Ok(Saved {
                 step: stepper.steps_taken,
-                state: stepper.fetch(&[stepper.states.stepping.state])?,
-                previous: stepper.fetch(&[stepper.states.stepping.previous])?,
-                differences: stepper.fetch(differences)?,
-                history: stepper.fetch(history)?,
+                state: stepper.fetch(&[state])?,
+                previous: stepper.fetch(&[previous])?,
+                differences: stepper.fetch(&differences)?,
+                history: stepper.fetch(&history)?,
                 terms: stepper.terms,
                 error: stepper.error,
             })
@@ -154,7 +154,7 @@ impl Stepper {
     }
 
     pub fn continue_from(&mut self, saved: Saved) -> Result<()> {
-        let history_len = self.rule.derivative().vectors() * saved.state.len();
+        let history_len = self.states.stepping.history.len() * saved.state.len();
         require!(
             saved.history.len() == history_len || (saved.step == 0 && saved.history.is_empty()),
             "Caputo's derivative needs the history of the run, and that is missing; resume from a whole folder of \
@@ -367,7 +367,7 @@ impl Stepper {
             .chain(differences.chunks(n).chain(std::iter::repeat(&zeros[..])).take(TERMS))
             .chain(history)
             .chain(std::iter::repeat(&zeros[..]));
-        for (vector, values) in self.states.stepping.memory().into_iter().zip(arrays) {
+        for (vector, values) in self.states.stepping.memory.clone().into_iter().zip(arrays) {
             let mut values = values.to_vec();
             shift(&mut values, self.exponent);
             self.states.upload(vector, &values)?;

@@ -60,10 +60,9 @@ const DEFINITIONS: &[(&str, &str)] = &[
 
 pub(super) struct RecordedFormula {
     pub routine: Routine,
-    /// The coefficients that depend on the position.
-    pub fields: Vec<(Formula, Vector)>,
-    /// The other coefficients, in vectors of one entry. Unlike scalars, those have the range of f64.
-    pub numbers: Vec<(Formula, Vector)>,
+    /// Those that do not depend on the position are in vectors of one entry. Unlike scalars, such vectors
+    /// have the range of f64.
+    pub coefficients: Vec<(Formula, Vector)>,
     /// The unit of the argument and two factors on the result, also in vectors of one entry.
     pub scales: [Vector; 3],
 }
@@ -71,8 +70,7 @@ pub(super) struct RecordedFormula {
 struct FormulaRecorder {
     plan: Plan,
     ops: Vec<Op>,
-    fields: Vec<(Formula, Vector)>,
-    numbers: Vec<(Formula, Vector)>,
+    coefficients: Vec<(Formula, Vector)>,
     space: Space,
     /// u, in the user's units.
     state: Vector,
@@ -90,11 +88,13 @@ pub(super) fn record(
     let mut terms = vec![None; STATE + 1];
     terms[STATE] = Some(Term::Argument);
     let (mut extended, space) = (plan.clone(), plan.space(ones));
-    let scales @ [unit, first, second] = [(); 3].map(|()| single_entry(&mut extended, space));
+    let single_entry = Space { grid: Grid::line(1), ..space };
+    let scales @ [unit, first, second] = [single_entry; 3].map(|space| extended.vector(space));
+    extended.full_range.extend(scales);
     let state = extended.temporary(space);
     let ops = vec![extended.with_full_range(state).set(Pointwise::Product.at(argument, unit))];
-    let (fields, numbers, pool) = Default::default();
-    let mut recorder = FormulaRecorder { plan: extended, ops, fields, numbers, space, state, pool };
+    let (coefficients, pool) = (Vec::new(), Vec::new());
+    let mut recorder = FormulaRecorder { plan: extended, ops, coefficients, space, state, pool };
     let mut value = recorder.value(&formula.with_terms(&terms))?;
     for factor in [first, second] {
         value = recorder.applied(Pointwise::Product, &[value, factor]);
@@ -102,12 +102,13 @@ pub(super) fn record(
     recorder.ops.push(out.set(Pointwise::Where.at(value, ones)));
     *plan = recorder.plan;
     let routine = plan.routine(recorder.ops);
-    Some(RecordedFormula { routine, fields: recorder.fields, numbers: recorder.numbers, scales })
+    Some(RecordedFormula { routine, coefficients: recorder.coefficients, scales })
 }
 
 impl FormulaRecorder {
     fn value(&mut self, term: &Term) -> Option<Vector> {
-        if self.ops.len() > MOST_OPERATIONS || self.pool.len() + self.fields.len() > MOST_VECTORS {
+        let fields = self.coefficients.iter().filter(|entry| is_field(&entry.0)).count();
+        if self.ops.len() > MOST_OPERATIONS || self.pool.len() + fields > MOST_VECTORS {
             return None;
         }
         match term {
@@ -133,14 +134,10 @@ impl FormulaRecorder {
     }
 
     fn coefficient(&mut self, formula: &Formula) -> Vector {
-        if (0..STATE).any(|axis| formula.depends_on(axis)) {
-            let vector = self.plan.vector(self.space);
-            self.fields.push((formula.clone(), vector));
-            return self.plan.with_full_range(vector);
-        }
-        let vector = single_entry(&mut self.plan, self.space);
-        self.numbers.push((formula.clone(), vector));
-        vector
+        let grid = if is_field(formula) { self.space.grid } else { Grid::line(1) };
+        let vector = self.plan.vector(Space { grid, ..self.space });
+        self.coefficients.push((formula.clone(), vector));
+        self.plan.with_full_range(vector)
     }
 
     fn free_vector(&mut self) -> Vector {
@@ -154,9 +151,9 @@ impl FormulaRecorder {
     }
 }
 
-fn single_entry(plan: &mut Plan, space: Space) -> Vector {
-    let vector = plan.vector(Space { grid: Grid::line(1), ..space });
-    plan.with_full_range(vector)
+/// Whether the formula depends on the position.
+pub(super) fn is_field(formula: &Formula) -> bool {
+    (0..STATE).any(|axis| formula.depends_on(axis))
 }
 
 fn defined(name: &str, arguments: &[Term]) -> Option<Term> {

@@ -3,9 +3,10 @@
 //! The states stay on the back end while they lie within a range that is known to hold no pole.
 
 use super::Moment;
+use super::formula::is_field;
 use crate::evolution::states::States;
 use crate::model::Path;
-use crate::model::field::{STATE, TIME};
+use crate::model::field::TIME;
 use crate::plan::{Plan, Reduction, Routine, Vector};
 use crate::{Field, Model, Result};
 
@@ -79,7 +80,7 @@ impl PoleWatch {
         };
         if !self.clear.is_some_and(covers) {
             let mut nodes = model.unknown_nodes();
-            if !(0..STATE).any(|axis| formula.depends_on(axis)) {
+            if !is_field(formula) {
                 nodes.truncate(1);
             }
             let (reaction, middle, room) =

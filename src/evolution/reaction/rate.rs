@@ -1,11 +1,11 @@
 //! θτR of a vector, in the back end's units. A formula is evaluated there, and anything else on the host.
 
 use super::Moment;
-use super::formula::{self, RecordedFormula};
+use super::formula::{self, RecordedFormula, is_field};
 use crate::evolution::states::States;
 use crate::model::field::TIME;
 use crate::plan::{Plan, Vector};
-use crate::{Field, Formula, Model, Result};
+use crate::{Field, Model, Result};
 
 pub(super) struct Rate {
     model: Model,
@@ -61,14 +61,13 @@ impl Rate {
             return states.upload(self.out, &rates);
         };
         let (earlier_t, earlier_unit) = self.loaded.take().unzip();
-        let is_stale = |(formula, _): &&(Formula, Vector)| {
-            earlier_t.is_none_or(|earlier| earlier != t && formula.depends_on(TIME))
-        };
-        for (formula, vector) in program.fields.iter().filter(is_stale) {
-            states.upload(*vector, &self.model.at_nodes(&formula.fixing(TIME, t)))?;
-        }
-        for (formula, vector) in program.numbers.iter().filter(is_stale) {
-            states.upload(*vector, &[formula.fixing(TIME, t).eval(&[])])?;
+        for (formula, vector) in &program.coefficients {
+            if earlier_t.is_none_or(|earlier| earlier != t && formula.depends_on(TIME)) {
+                let now = formula.fixing(TIME, t);
+                let values =
+                    if is_field(formula) { self.model.at_nodes(&now) } else { vec![now.eval(&[])] };
+                states.upload(*vector, &values)?;
+            }
         }
         if earlier_unit != Some(unit) {
             for (vector, scale) in program.scales.into_iter().zip([unit, inverse, weight]) {

@@ -56,7 +56,7 @@ impl Reaction {
             }
             range => range == Range::Inside,
         };
-        // The fixed-point iteration would then fail on the next solve too.
+        // In either case the fixed-point iteration would fail on the next solve too.
         self.is_hard = !is_inside || decay > MANAGEABLE_STIFFNESS;
 
         let mut root = newton.values().to_vec();

@@ -109,7 +109,7 @@ impl Reaction {
     /// Surveys a state of this `size`, and leaves the shadow's gains in the rate's vector. Caputo's
     /// derivative has its momentum in the history, so that is not cut.
     pub fn survey(&mut self, states: &mut States, moment: Moment, size: f64) -> Result<()> {
-        let Self { ref model, rule, ref mut rate, ref mut survey, is_hard: may_ripple, .. } = *self;
+        let (may_ripple, Self { model, rule, rate, survey, .. }) = (self.is_hard, self);
         if size * moment.unit() > SEARCH_GROWTH * survey.searched_size {
             survey.searched_size = size * moment.unit();
             model.note_narrow_reaction(survey.searched_size, moment.t);

@@ -33,7 +33,7 @@ impl Newton<'_> {
         }
         let unit = largest_magnitude(&self.point.residual).max(f64::MIN_POSITIVE);
         let before = jacobian.energy(&self.point, unit)?;
-        let step_size = largest_magnitude(step);
+        let (step_size, is_long) = (largest_magnitude(step), length > SMALL_STEP);
         let direction: Vec<f64> = step.iter().map(|entry| ratio(*entry, step_size)).collect();
         let descent = |point: &Candidate| inner_product(&direction, &point.residual);
         let mut met_decay = pole <= 1.0 || self.slopes.iter().any(|&slope| slope < 0.0);
@@ -51,13 +51,9 @@ impl Newton<'_> {
             if after.is_finite() && (length <= SMALL_STEP || is_better) {
                 let left = if share == 1.0 { ratio(after, before).sqrt() } else { 1.0 };
                 self.point = next;
-                return Ok(LineSearch {
-                    share,
-                    left,
-                    may_soften: met_decay && length > SMALL_STEP,
-                });
+                return Ok(LineSearch { share, left, may_soften: met_decay && is_long });
             }
         }
-        Ok(LineSearch { share: 0.0, left: 1.0, may_soften: met_decay && length > SMALL_STEP })
+        Ok(LineSearch { share: 0.0, left: 1.0, may_soften: met_decay && is_long })
     }
 }

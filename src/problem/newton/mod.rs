@@ -130,14 +130,13 @@ impl<'a> Newton<'a> {
         let most_steps = self.equation.options.max_iterations.unwrap_or(DEFAULT_STEPS);
         let norm = |point: &Candidate| euclidean_norm(point.residual.iter().copied());
         let (first_norm, mut largest_size) = (norm(&self.point), largest_magnitude(&self.point.u));
-        let (mut history, mut iterations) = (vec![Progress::START], 0);
+        let (mut outcome, mut iterations) = (Outcome::at_start(Status::Stalled), 0);
         let mut convergence = Convergence::new(tolerance);
         let (status, jacobian) = loop {
             let mut jacobian = self.jacobian()?;
             let is_exact = !matches!(self.stage, Stage::Softened { .. });
             if is_exact && norm(&self.point) == 0.0 {
-                *history.last_mut().expect("it starts with one") =
-                    Progress { relative_residual: 0.0, error_estimate: 0.0 };
+                *outcome.last_mut() = Progress { relative_residual: 0.0, error_estimate: 0.0 };
                 break (Status::Converged, jacobian);
             }
             let reduction = if is_exact { LINEAR_REDUCTION } else { SOFTENED_REDUCTION };
@@ -158,18 +157,17 @@ impl<'a> Newton<'a> {
             let (error_estimate, end) = convergence.next(length, search.left, checked)?;
             let now =
                 Progress { relative_residual: norm(&self.point) / first_norm, error_estimate };
-            history.push(now);
+            outcome.history.push(now);
             monitor.report(now);
             if let Some(status) = end {
                 break (status, jacobian);
-            } else if history.len() > most_steps {
+            } else if outcome.iterations() >= most_steps {
                 break (Status::MaxIterations, jacobian);
-            } else if !self.next_stage(history.len() - 1, search)? {
+            } else if !self.next_stage(outcome.iterations(), search)? {
                 break (Status::Stalled, jacobian);
             }
         };
-        let mut outcome =
-            Outcome { host_residuals: history.len(), ..Outcome::new(status, history) };
+        (outcome.status, outcome.host_residuals) = (status, outcome.history.len());
         outcome.allow_for_rounding(Goal::new(Stop::Error, tolerance, 0));
         let report = jacobian.solver.describe(&outcome);
         Ok(Report { newton_steps: Some(outcome.iterations()), iterations, ..report })
