@@ -30,19 +30,19 @@ use crate::runtime::tasks::THREADED_FROM;
 const BATCH_ENTRIES: usize = 1 << 13;
 
 pub(crate) struct Cpu {
-    program: SharedState,
-    columns: Vec<ColumnState>,
+    program: CpuProgram,
+    columns: Vec<CpuColumn>,
 }
 
 /// What all columns share.
-struct SharedState {
+struct CpuProgram {
     singles: BankTables<f32>,
     doubles: BankTables<f64>,
     routines: Vec<Vec<MemoryPass>>,
     outline: Outline,
 }
 
-struct ColumnState {
+struct CpuColumn {
     singles: Bank<f32>,
     doubles: Bank<f64>,
     scalars: Vec<f64>,
@@ -51,25 +51,25 @@ struct ColumnState {
 impl Cpu {
     /// Refuses a plan that will not fit in memory.
     pub fn load(plan: &Plan) -> Result<Self> {
-        let (program, rows) = SharedState::of(plan);
+        let (program, rows) = CpuProgram::of(plan);
         require_large(program.footprint().peak, "the CPU back end")?;
         Ok(Self::allocate(program, plan, &rows))
     }
 
     /// As `load`, for a caller that has made sure of the memory.
     pub fn load_unchecked(plan: &Plan) -> Self {
-        let (program, rows) = SharedState::of(plan);
+        let (program, rows) = CpuProgram::of(plan);
         Self::allocate(program, plan, &rows)
     }
 
     pub fn footprint(outline: Outline, threads: usize) -> Footprint {
-        SharedState::new(outline, threads).footprint()
+        CpuProgram::new(outline, threads).footprint()
     }
 
-    fn allocate(mut program: SharedState, plan: &Plan, rows: &[Option<Rows>]) -> Self {
+    fn allocate(mut program: CpuProgram, plan: &Plan, rows: &[Option<Rows>]) -> Self {
         program.singles.load(plan, rows);
         program.doubles.load(plan, rows);
-        Self { columns: vec![ColumnState::new(&program)], program }
+        Self { columns: vec![CpuColumn::new(&program)], program }
     }
 
     /// How many systems of this order to work on at once.
@@ -86,7 +86,7 @@ impl Executor for Cpu {
     fn set_columns(&mut self, wanted: usize) -> Result<usize> {
         let added = wanted.saturating_sub(self.columns.len()) as u64;
         require_large(added * self.program.column_bytes(), "a batch of right-hand sides")?;
-        self.columns.resize_with(wanted, || ColumnState::new(&self.program));
+        self.columns.resize_with(wanted, || CpuColumn::new(&self.program));
         Ok(wanted)
     }
 
@@ -129,7 +129,7 @@ impl Executor for Cpu {
     }
 
     fn run(&mut self, routine: Routine) -> Result<()> {
-        let run = |column: &mut ColumnState| column.run(routine, &self.program);
+        let run = |column: &mut CpuColumn| column.run(routine, &self.program);
         match &mut self.columns[..] {
             [only] => run(only),
             columns => columns.par_iter_mut().for_each(run),
@@ -144,7 +144,7 @@ impl Executor for Cpu {
     }
 }
 
-impl SharedState {
+impl CpuProgram {
     /// Also returns the rows of each matrix, which loading it needs.
     fn of(plan: &Plan) -> (Self, Vec<Option<Rows>>) {
         let rows: Vec<_> = plan.matrices.par_iter().map(|(matrix, _)| matrix.rows()).collect();
@@ -174,8 +174,8 @@ impl SharedState {
     }
 }
 
-impl ColumnState {
-    fn new(program: &SharedState) -> Self {
+impl CpuColumn {
+    fn new(program: &CpuProgram) -> Self {
         Self {
             singles: Bank::new(&program.singles),
             doubles: Bank::new(&program.doubles),
@@ -183,7 +183,7 @@ impl ColumnState {
         }
     }
 
-    fn run(&mut self, routine: Routine, program: &SharedState) {
+    fn run(&mut self, routine: Routine, program: &CpuProgram) {
         let is_single = |vector: Vector| program.outline.number(vector) == Number::F32;
         for pass in &program.routines[routine.0] {
             let Self { singles, doubles, scalars } = self;

@@ -12,18 +12,18 @@ use crate::runtime::memory::require_large;
 use crate::runtime::sums::compensated_sum;
 
 pub(crate) struct Reference {
-    program: SharedState,
-    columns: Vec<ColumnState>,
+    program: ReferenceProgram,
+    columns: Vec<ReferenceColumn>,
 }
 
-struct SharedState {
+struct ReferenceProgram {
     grids: Vec<Grid>,
     matrices: Vec<LoadedMatrix>,
     routines: Vec<Vec<Op>>,
 }
 
 #[derive(Clone)]
-struct ColumnState {
+struct ReferenceColumn {
     vectors: Vec<Vec<f64>>,
     scalars: Vec<f64>,
 }
@@ -31,12 +31,15 @@ struct ColumnState {
 impl Reference {
     pub fn load(plan: &Plan) -> Self {
         let vectors = plan.vectors.iter().map(|space| vec![0.0; space.grid.points()]).collect();
-        let program = SharedState {
+        let program = ReferenceProgram {
             grids: plan.vectors.iter().map(|space| space.grid).collect(),
             matrices: plan.matrices.iter().map(|(matrix, _)| LoadedMatrix::new(matrix)).collect(),
             routines: plan.routines.clone(),
         };
-        Self { program, columns: vec![ColumnState { vectors, scalars: vec![0.0; plan.scalars] }] }
+        Self {
+            program,
+            columns: vec![ReferenceColumn { vectors, scalars: vec![0.0; plan.scalars] }],
+        }
     }
 
     pub fn footprint(outline: &Outline) -> Footprint {
@@ -98,9 +101,9 @@ impl Executor for Reference {
     }
 }
 
-impl ColumnState {
-    fn execute(&mut self, op: Op, program: &SharedState) {
-        let (SharedState { grids, matrices, routines }, v) = (program, &mut self.vectors);
+impl ReferenceColumn {
+    fn execute(&mut self, op: Op, program: &ReferenceProgram) {
+        let (ReferenceProgram { grids, matrices, routines }, v) = (program, &mut self.vectors);
         let restrict = |values: &[f64], fine: Vector, coarse: Vector| {
             Tensor::new(grids[fine.0], values).restricted(grids[coarse.0]).into_values()
         };
