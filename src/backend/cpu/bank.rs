@@ -61,7 +61,7 @@ impl<T: Real> BankTables<T> {
         loading.sort_unstable();
         let bytes = BankBytes {
             matrices: sizes.iter().map(|sizes| in_bytes(sizes.kept)).sum(),
-            loading: loading.iter().rev().take(threads).sum(),
+            loading: loading.iter().rev().take(threads.max(1)).sum(),
             column: in_bytes(layout.len() + tiles * tile_len::<T>(2 * transform_size)),
         };
         Self { matrices: Vec::new(), layout, transform_size, bytes }

@@ -21,6 +21,8 @@ use crate::{Error, Method, Result};
 const MAX_CHOLESKY_ORDER: usize = 8192;
 /// The most unknowns of `Method::Levinson`, which then takes about a minute.
 const MAX_LEVINSON_ORDER: usize = 1 << 19;
+/// A sketch counts no buffers of threads, since the pool does not exist yet. `load` counts them.
+const NO_THREADS: usize = 0;
 
 impl Placement {
     /// Fails with [`Error::Limit`], before it allocates, if the plan will not fit.
@@ -77,21 +79,20 @@ impl Placement {
             // it on the host, and one vector goes back and forth between them.
             setting_up += array(operator_len(grid));
             let outer = Sketch::iteration(Space { grid, number: Number::F64 }).flexible();
-            solving += self.host().footprint(outer.outline()).peak + vector;
+            solving += self.host().footprint(outer.outline(), NO_THREADS).peak + vector;
         }
         let factor = if method == Method::Cholesky { vector * grid.points() as u64 } else { 0 };
-        let Footprint { peak, running } = self.footprint(sketch.outline());
+        let Footprint { peak, running } = self.footprint(sketch.outline(), NO_THREADS);
         (peak + setting_up).max(running + solving) + factor
     }
 
-    /// The threads are not known yet, so only one thread's buffers count.
-    fn footprint(&self, outline: Outline) -> Footprint {
+    fn footprint(&self, outline: Outline, threads: usize) -> Footprint {
         match &self.processor {
             Processor::Reference => Reference::footprint(&outline),
-            Processor::Cpu => Cpu::footprint(outline, 1),
+            Processor::Cpu => Cpu::footprint(outline, threads),
             // A plan that is past the device's limits may yet fall back to the CPU.
             Processor::Gpu(device) => GpuExecutor::footprint(device, &outline)
-                .unwrap_or_else(|_| Cpu::footprint(outline, 1)),
+                .unwrap_or_else(|_| Cpu::footprint(outline, threads)),
         }
     }
 }

@@ -87,7 +87,7 @@ fn assert_predicted(cells: &[usize], kernel: Kernel, options: Options) {
         });
         // In tests, `load` works on a copy of the plan.
         let running = running - peak_bytes(|| drop(plan.clone()));
-        let ratio = placement.footprint(Outline::of(plan)).peak as f64 / running;
+        let ratio = placement.footprint(Outline::of(plan), 1).peak as f64 / running;
         assert!((0.95..=1.05).contains(&ratio), "{case}: the plan is {ratio} of its allocations");
     });
 }
