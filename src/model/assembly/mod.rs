@@ -1,8 +1,10 @@
 //! The matrices of a model, and the load of its test problem. `line` and `boxes` assemble the nonlocal
-//! part in one and in more dimensions, each with fast paths for the constant and the fractional kernel.
-//! This file chooses among them, and adds the local diffusion and the potential.
+//! part in one and in more dimensions, each with a fast path for the fractional kernel, and `constant`
+//! has closed forms for the constant one. This file chooses among them, and adds the local diffusion and
+//! the potential.
 
 pub(super) mod boxes;
+mod constant;
 mod line;
 mod potential;
 mod test_problem;
@@ -12,7 +14,7 @@ use super::{Boundary, Mesh, Model, PaperProblem};
 use crate::operator::{MASS, Potential, Spectrum, diffusion_taps};
 use crate::runtime::memory::require_available;
 use crate::{Operator, Result};
-use line::{constant, fractional, general};
+use line::{fractional, general};
 
 /// A time step's matrix stays well conditioned while a negative potential leaves this much of M.
 const LEAST_MASS_SHARE: f64 = 0.25;
@@ -41,27 +43,28 @@ impl Model {
     /// The matrix of −L − κΔ.
     pub(crate) fn diffusion_operator(&self) -> Result<Operator> {
         require_available(self.operator_bytes(), "the matrix")?;
-        if self.mesh.dim() > 1 {
-            return boxes::operator(self);
-        }
-        if self.paper_problem() == Some(PaperProblem::Constant) {
-            return Ok(self.with_diffusion_added(constant::operator(self.mesh)));
-        }
-        let operator = match self.fractional_order() {
-            Some(alpha) => fractional::operator(alpha, self.boundary, self.mesh)?,
-            None => general::operator(self)?,
+        let nonlocal = match self.paper_problem() {
+            Some(PaperProblem::Constant) => constant::operator(self.mesh),
+            _ if self.mesh.dim() > 1 => return boxes::operator(self),
+            _ => self.line_operator()?,
         };
+        Ok(self.diffusion_taps().iter().fold(nonlocal, |sum, taps| sum.plus_diffusion(taps)))
+    }
+
+    /// The matrix of −L on an interval.
+    fn line_operator(&self) -> Result<Operator> {
+        let one_sided = match self.fractional_order() {
+            Some(alpha) => fractional::one_sided(alpha, self.boundary, self.mesh)?,
+            None => general::one_sided(self)?,
+        };
+        let operator = one_sided.completed(self.boundary);
         let is_regular = match self.kernel.family {
             Family::Custom(_) if self.boundary == Boundary::Exterior => operator.falls_like(0),
             // With the regional boundary, the spectrum is regular only if J is singular at every scale.
             Family::Custom(_) => self.pins_boundary_values && operator.falls_like(2),
             _ => self.pins_boundary_values,
         };
-        Ok(self.with_diffusion_added(if is_regular {
-            operator.with_spectrum(Spectrum::Regular)
-        } else {
-            operator
-        }))
+        Ok(if is_regular { operator.with_spectrum(Spectrum::Regular) } else { operator })
     }
 
     pub(crate) fn assembly(&self) -> Result<Assembly> {
@@ -73,39 +76,26 @@ impl Model {
         let widths: Vec<f64> = self.mesh.sides().map(|side| side.width()).collect();
         (self.terms.diffusion > 0.0).then(|| diffusion_taps(self.terms.diffusion, &widths))
     }
-
-    pub(crate) fn with_diffusion_added(&self, operator: Operator) -> Operator {
-        self.diffusion_taps().iter().fold(operator, |sum, taps| sum.plus_diffusion(taps))
-    }
 }
 
 impl Assembly {
     pub fn operator(&self) -> Operator {
-        match &self.potential {
-            Some(potential) => {
-                self.diffusion.plus_potential(potential, 1.0, self.diffusion.outweighs(potential))
-            }
-            None => self.diffusion.clone(),
-        }
+        let Some(potential) = &self.potential else { return self.diffusion.clone() };
+        self.diffusion.plus_potential(potential, 1.0, self.diffusion.outweighs(potential))
     }
 
     /// [`Self::operator`] without the test of whether a negative potential keeps it definite.
     pub fn unchecked_operator(&self) -> Operator {
-        self.potential.iter().fold(self.diffusion.clone(), |sum, potential| {
-            sum.plus_potential(potential, 1.0, false)
-        })
+        let Some(potential) = &self.potential else { return self.diffusion.clone() };
+        self.diffusion.plus_potential(potential, 1.0, false)
     }
 
     /// (M + `weight` · A) / `volume`, where `volume` is that of a cell.
     pub fn stepping_operator(&self, weight: f64, volume: f64) -> Operator {
         let sum = self.diffusion.scaled_plus_mass(weight / volume, MASS);
-        self.potential.iter().fold(sum, |sum, potential| {
-            sum.plus_potential(
-                potential,
-                weight / volume,
-                1.0 + weight * potential.floor >= LEAST_MASS_SHARE,
-            )
-        })
+        let Some(potential) = &self.potential else { return sum };
+        let is_definite = 1.0 + weight * potential.floor >= LEAST_MASS_SHARE;
+        sum.plus_potential(potential, weight / volume, is_definite)
     }
 
     /// A + `factor` · M

@@ -103,10 +103,8 @@ fn on_interval(mesh: Mesh, cells: &[Moments]) -> (Potential, [f64; 2]) {
     };
     let at_ends = cells[0][2].min(cells[last][0]) / (h * MASS[0] / 2.0);
     let floor = cells[1..last].par_iter().map(of_cell).reduce(|| at_ends, f64::min);
-    (
-        Potential { grid, volume: h, constant: 0.0, stencil, means, floor },
-        [cells[0][1], cells[last][1]],
-    )
+    let ends = [cells[0][1], cells[last][1]];
+    (Potential { grid, volume: h, constant: 0.0, stencil, means, floor }, ends)
 }
 
 /// The `load` of V includes spikes and poles that the moments have missed. Around those, this sets the

@@ -1,7 +1,8 @@
 //! A problem with a known solution, for any kernel: a quartic on an interval, and a bump on a box.
 
 use super::boxes::Bump;
-use super::line::{constant, fractional, test_load};
+use super::constant;
+use super::line::{fractional, test_load};
 use crate::error::require;
 use crate::model::function::AtPoints;
 use crate::model::{PaperProblem, Purpose};
@@ -25,28 +26,19 @@ impl Model {
     }
 
     fn nonlocal_test_load(&self) -> Result<Vec<f64>> {
-        require_available(
-            8 * (self.mesh.dim() * self.mesh.node_grid().points()) as u64,
-            "the load",
-        )?;
-        if self.mesh.dim() > 1 {
-            let mut load = Bump::of(self).load(self)?;
-            self.clear_outside(&mut load);
-            return require_finite("the test problem's load", &load).map(|()| load);
-        }
-        if self.paper_problem() == Some(PaperProblem::Constant) {
-            return Ok(constant::test_load(self.mesh));
-        }
-        match self.fractional_order() {
-            Some(alpha) if fractional::has_closed_test_load(alpha) => {
-                fractional::test_load(alpha, self.boundary, self.mesh)
+        let (dim, nodes) = (self.mesh.dim(), self.mesh.node_grid().points());
+        require_available(8 * (dim * nodes) as u64, "the load")?;
+        let mut load = match (self.paper_problem(), self.fractional_order()) {
+            _ if dim > 1 => Bump::of(self).load(self)?,
+            (Some(PaperProblem::Constant), _) => return Ok(constant::test_load(self.mesh)),
+            (_, Some(alpha)) if fractional::has_closed_test_load(alpha) => {
+                return fractional::test_load(alpha, self.boundary, self.mesh);
             }
-            _ => {
-                let load = test_load::load(self)?;
-                require_finite("the test problem's load", &load)?;
-                Ok(load)
-            }
-        }
+            _ => test_load::load(self)?,
+        };
+        self.clear_outside(&mut load);
+        require_finite("the test problem's load", &load)?;
+        Ok(load)
     }
 
     /// (x − a)²(b − x)² on the domain (a, b), and zero outside. For a box, see [`Self::test_function`].

@@ -47,29 +47,26 @@ pub(super) fn probes(shell: &Shell) -> Vec<Lattice> {
         let reach = points[points.len() - 1] - middle;
         let offset =
             |j: usize| reach * (j as f64 + (GOLDEN * (j + 1) as f64).fract()) / PROBES as f64;
-        lines(
-            shell,
-            axis,
-            (0..PROBES).flat_map(|j| [middle - offset(j), middle + offset(j)]).collect(),
-        )
+        let pairs = (0..PROBES).flat_map(|j| [middle - offset(j), middle + offset(j)]);
+        lines(shell, axis, pairs.collect())
     };
     free_axes(shell).map(along).collect()
 }
 
-/// The largest and the mean error of the lattice's interpolant at its [`probes`], given `samples`
-/// there.
+/// The largest and the mean error of the lattice's interpolant at its [`probes`], where the data
+/// have the `probed` values.
 pub(super) fn misfit(
     shell: &Shell,
     values: &[f64],
     probes: &[Lattice],
-    samples: &[f64],
+    probed: &[f64],
 ) -> [f64; 2] {
     let expected = probes.iter().flat_map(|probe| {
         resampled(values, &shell.axes, probe).into_iter().zip(shell.shares_on(probe))
     });
-    let misfits = expected.zip(samples).map(|((fit, share), value)| share * (fit - value).abs());
+    let misfits = expected.zip(probed).map(|((fit, share), value)| share * (fit - value).abs());
     misfits.filter(|misfit| misfit.is_finite()).fold([0.0; 2], |[most, mean], misfit| {
-        [misfit.max(most), mean + misfit / samples.len() as f64]
+        [misfit.max(most), mean + misfit / probed.len() as f64]
     })
 }
 
@@ -153,9 +150,8 @@ fn local_means(shell: &Shell, data: &Frozen, axis: usize, points: &[f64]) -> Vec
         (first..end)
             .map(move |j| (j, scale * (1.0 - ((points[j] - middle) / radius).powi(2)).powi(8)))
     };
-    Tensor::new(axes.grid(), values)
-        .mapped(axis, &AxisMap::new(middles.len(), under_bump))
-        .into_values()
+    let bumps = AxisMap::new(middles.len(), under_bump);
+    Tensor::new(axes.grid(), values).mapped(axis, &bumps).into_values()
 }
 
 /// A reference result: the later of the first two that agree to the `tolerance`, or else of the closest

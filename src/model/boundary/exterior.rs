@@ -9,13 +9,13 @@ use super::rim::Rim;
 use super::shells::{FarField, Shells};
 use super::{limits, not_finite};
 use crate::backend::products::Products;
-use crate::grid::{AxisMap, Grid, Position, Tensor};
+use crate::grid::{AxisMap, Position, Tensor};
 use crate::model::equation::EquationTerms;
 use crate::model::field::Frozen;
 use crate::model::function::Lattice;
 use crate::model::kernel::moments::mass_beyond;
 use crate::runtime::memory::require_available;
-use crate::runtime::sums::largest_magnitude;
+use crate::runtime::sums::{add_multiple, largest_magnitude};
 use crate::{Mesh, Model, Result};
 
 /// A margin is half the shortest side wide, and has at least this many cells (1D, 2D, 3D).
@@ -77,22 +77,16 @@ impl Exterior {
             Model { mesh: wider, region: None, terms, ..model.clone() }.diffusion_operator()?;
         // Data may jump at the boundary, so its nodes must not be moved by rounding.
         let continued = |(side, cells): (Mesh, usize)| {
-            let ((a, b), steps) = (side.domain(), (1..cells).map(move |k| k as f64 * side.width()));
-            let own = (0..=side.cells()).map(|i| side.node(i));
-            steps
-                .clone()
-                .rev()
-                .map(|step| a - step)
-                .chain(own)
-                .chain(steps.map(|step| b + step))
-                .collect()
+            let (a, b) = side.domain();
+            let before = (1..cells).rev().map(|k| a - k as f64 * side.width());
+            let after = (1..cells).map(|k| b + k as f64 * side.width());
+            before.chain((0..=side.cells()).map(|i| side.node(i))).chain(after).collect()
         };
         let mut walls = Vec::new();
         if model.region.as_ref().is_some_and(|region| region.shape.is_some()) {
             let stencil = model.diffusion_operator()?.rows().stencil;
-            walls.extend(
-                rim.unknowns.iter().map(|&i| (i, stencil.diagonal[i])).filter(|wall| wall.1 != 0.0),
-            );
+            let entries = rim.unknowns.iter().map(|&i| (i, stencil.diagonal[i]));
+            walls.extend(entries.filter(|wall| wall.1 != 0.0));
         }
         let axes = Lattice(mesh.sides().zip(cells).map(continued).collect());
         let shells =
@@ -113,7 +107,9 @@ impl Exterior {
         for (&node, &value) in rim.nodes.iter().zip(on_rim) {
             values[wider.index(node) + wider.index(corner)] = value;
         }
-        self.unknowns(model).for_each(|index| values[index] = 0.0);
+        for (_, at) in own.positions().enumerate().filter(|&(index, _)| model.is_unknown(index)) {
+            values[wider.index(at) + wider.index(self.first)] = 0.0;
+        }
         let mut undefined = Vec::new();
         for (index, value) in values.iter_mut().enumerate().filter(|(_, value)| !value.is_finite())
         {
@@ -130,40 +126,27 @@ impl Exterior {
         if let Some(shells) = &mut self.shells {
             far = shells.load(data, largest_magnitude(&values))?;
             note_doubt(model, far.doubt);
-            let (shares, trend) =
-                (shells.margin_on(&self.axes), far.trend.on(model.mesh, &self.axes));
-            for ((value, share), trend) in values.iter_mut().zip(shares).zip(trend) {
-                *value = share * (*value - trend);
-            }
+            let shares = shells.margin.on(&self.axes);
+            far.trend.remove(model.mesh, &self.axes, &shares, &mut values);
             undefined.into_iter().for_each(|index| values[index] = 0.0);
         }
         self.products.multiply(0, &mut values)?;
         let inner = |axis: usize| {
-            let first = self.first[axis];
-            Some(AxisMap::new(own.extent(axis), move |i| {
-                [(i + first, if axis == 0 { -1.0 } else { 1.0 })]
-            }))
+            let (first, sign) = (self.first[axis], if axis == 0 { -1.0 } else { 1.0 });
+            Some(AxisMap::new(own.extent(axis), move |i| [(i + first, sign)]))
         };
         let mut load = Tensor::new(wider, values).mapped_by(inner).into_values();
-        crate::runtime::sums::add_multiple(&mut load, 1.0, &far.load);
-        self.walls
-            .iter()
-            .zip(at_walls)
-            .for_each(|(&(index, entry), value)| load[index] += entry * value);
+        add_multiple(&mut load, 1.0, &far.load);
+        for (&(index, entry), value) in self.walls.iter().zip(at_walls) {
+            load[index] += entry * value;
+        }
         Ok(load)
-    }
-
-    /// The indices of the unknowns among the nodes of the wider mesh.
-    fn unknowns(&self, model: &Model) -> impl Iterator<Item = usize> {
-        let (wider, all) = (self.axes.grid(), model.mesh.grid().positions().enumerate());
-        let unknowns = all.filter(|&(index, _)| model.is_unknown(index));
-        unknowns.map(move |(_, at)| wider.index(at) + wider.index(self.first))
     }
 
     /// g at an unknown beside a shape's boundary, where the wall term pulls u towards g. That node is
     /// inside the shape, so g is extrapolated linearly from the nodes outside.
     fn continued_to(&self, model: &Model, values: &[f64], unknown: usize) -> f64 {
-        let (own, wider): (Grid, Grid) = (model.mesh.grid(), self.axes.grid());
+        let (own, wider) = (model.mesh.grid(), self.axes.grid());
         let at = own.position(unknown);
         let outside = |step: Position, times: usize| {
             let step = step.map(|k| k * times);
@@ -173,10 +156,8 @@ impl Exterior {
             node.filter(|_| !is_unknown).map(|node| values[wider.index(node)])
         };
         let steps = own.resized(|_, _| 3).positions();
-        let mut guesses: Vec<f64> = steps
-            .clone()
-            .filter_map(|step| Some(2.0 * outside(step, 1)? - outside(step, 2)?))
-            .collect();
+        let extrapolated = |step: Position| Some(2.0 * outside(step, 1)? - outside(step, 2)?);
+        let mut guesses: Vec<f64> = steps.clone().filter_map(extrapolated).collect();
         if guesses.is_empty() {
             guesses.extend(steps.filter_map(|step| outside(step, 1)));
         }

@@ -43,6 +43,14 @@ impl Trend {
         let along = |axis: usize, x: f64| self.slopes[axis] * (x - centre(mesh.side(axis)));
         combined(axes, self.level, along, |sum, term| sum + term)
     }
+
+    /// Replaces the `values` on `axes` by their `shares` of what the trend leaves, or by zero where
+    /// they are undefined.
+    pub fn remove(&self, mesh: Mesh, axes: &Lattice, shares: &[f64], values: &mut [f64]) {
+        for ((value, share), trend) in values.iter_mut().zip(shares).zip(self.on(mesh, axes)) {
+            *value = if value.is_finite() { share * (*value - trend) } else { 0.0 };
+        }
+    }
 }
 
 /// For each point of the lattice, folds `along(axis, x)` over the axes, from `start`, with `join`.
@@ -104,25 +112,14 @@ pub(super) fn resampled(values: &[f64], from: &Lattice, to: &Lattice) -> Vec<f64
 
 /// The values on a coarser lattice that have the same integral against any smooth function.
 pub(super) fn gathered(values: Vec<f64>, from: &Lattice, to: &Lattice) -> Vec<f64> {
-    let along = |axis: usize| {
+    let mut tensor = Tensor::new(from.grid(), values);
+    for axis in (0..from.0.len()).filter(|&axis| from.0[axis] != to.0[axis]) {
         let (fine, coarse) = (&from.0[axis], &to.0[axis]);
-        (fine != coarse).then(|| {
-            let (mut terms, share) =
-                (vec![Vec::new(); coarse.len()], step_of(fine) / step_of(coarse));
-            for (j, &x) in fine.iter().enumerate() {
-                stencil(coarse, x)
-                    .iter()
-                    .for_each(|&(i, weight)| terms[i].push((j, share * weight)));
-            }
-            terms
-        })
-    };
-    let fine = Tensor::new(from.grid(), values);
-    let gather = |tensor: Tensor<'static>, axis: usize| match along(axis) {
-        Some(terms) => {
-            tensor.mapped(axis, &AxisMap::new(terms.len(), |i| terms[i].iter().copied()))
+        let (mut terms, share) = (vec![Vec::new(); coarse.len()], step_of(fine) / step_of(coarse));
+        for (j, &x) in fine.iter().enumerate() {
+            stencil(coarse, x).iter().for_each(|&(i, weight)| terms[i].push((j, share * weight)));
         }
-        None => tensor,
-    };
-    (0..from.0.len()).fold(fine, gather).into_values()
+        tensor = tensor.mapped(axis, &AxisMap::new(terms.len(), |i| terms[i].iter().copied()));
+    }
+    tensor.into_values()
 }

@@ -5,7 +5,7 @@
 
 use crate::grid::{AxisMap, Grid, Position, Tensor, three_point};
 use crate::model::field::Frozen;
-use crate::model::function::{Function, Lattice, sample};
+use crate::model::function::{Lattice, sample, sample_at};
 use crate::{Boundary, Mesh, Model};
 
 /// A direction that lies in no plane that a user would write.
@@ -26,6 +26,9 @@ const POLE: f64 = 1.15;
 
 /// A node of the mesh or of its continuation, counted from the box's first corner.
 type SignedNode = [isize; 3];
+
+/// A node on which the data may jump: the index of its value, the node, and its point.
+type SuspectNode = (usize, SignedNode, [f64; 3]);
 
 /// The data at these nodes of the mesh.
 pub(super) fn at_nodes(model: &Model, data: &Frozen, nodes: &[Position]) -> Vec<f64> {
@@ -114,19 +117,11 @@ fn beside(mesh: Mesh, function: &Frozen, points: &[[f64; 3]], steps: &[[f64; 3]]
         };
         points.iter().flat_map(moved).collect()
     };
-    let coordinates: Vec<_> = mesh.sides().enumerate().map(along).collect();
-    let mut values = vec![0.0; points.len() * steps.len()];
-    function.fill(&coordinates.iter().map(Vec::as_slice).collect::<Vec<_>>(), &mut values);
-    values
+    sample_at(&Vec::from_iter(mesh.sides().enumerate().map(along)), function)
 }
 
-/// Replaces the value of each suspect by the mean of its limits. A suspect is (index, node, point).
-fn mend(
-    model: &Model,
-    data: &Frozen,
-    suspects: Vec<(usize, SignedNode, [f64; 3])>,
-    values: &mut [f64],
-) {
+/// Replaces the value of each suspect by the mean of its limits.
+fn mend(model: &Model, data: &Frozen, suspects: Vec<SuspectNode>, values: &mut [f64]) {
     const BATCH: usize = 1 << 14;
     let near = directions(model.mesh.dim());
     let steps: Vec<_> = near.iter().flat_map(|&step| [step, step.map(|x| FURTHER * x)]).collect();

@@ -86,8 +86,9 @@ impl BoundaryTerms {
             Some(data) => limits::at_nodes(&self.model, &data.at(t), &self.rim.nodes),
             None => vec![0.0; self.rim.nodes.len()],
         };
+        let mesh = self.model.mesh;
         match values.iter().position(|value| !value.is_finite()) {
-            Some(index) => Err(not_finite(&self.rim.point(index))),
+            Some(index) => Err(not_finite(&mesh.point(self.rim.nodes[index])[..mesh.dim()])),
             None => Ok(values),
         }
     }

@@ -8,7 +8,7 @@ use crate::model::kernel::moments::near_origin;
 use crate::model::kernel::sweep::{CellTerms, sweep_inward};
 use crate::operator::mass_taps;
 use crate::runtime::memory::{require_available, zeros};
-use crate::runtime::sums::compensated_sum;
+use crate::runtime::sums::{add_multiple, compensated_sum};
 use crate::{Boundary, Mesh, Model, Result};
 
 pub(super) enum Regional {
@@ -32,7 +32,7 @@ impl CellTerms<4, 1, 3> for HalfHat {
         [t * t * t, s * t * t, s * s * t, s * s * s]
     }
 
-    fn carried(_: [f64; 4]) -> [f64; 1] {
+    fn carried(&self, _: [f64; 4]) -> [f64; 1] {
         [0.0]
     }
 
@@ -54,61 +54,41 @@ impl Regional {
         let mut row_sums = vec![1.0; mesh.unknowns()];
         Products::new([plain.operator()?]).multiply(0, &mut row_sums)?;
         let wider = mesh.widened([1; 3])?;
-        let mut whole_hats =
-            Products::new([
-                Model { mesh: wider, boundary: Boundary::Exterior, ..plain }.operator()?
-            ]);
+        let exterior = Model { mesh: wider, boundary: Boundary::Exterior, ..plain };
+        let mut whole_hats = Box::new(Products::new([exterior.operator()?]));
         let nodes = mesh.node_grid();
-        let mut weights: Vec<f64> = nodes
-            .positions()
-            .map(|at| Some(share(nodes, at)).filter(|&share| share < 1.0).unwrap_or(0.0))
-            .collect();
+        let shares = nodes.positions().map(|at| share(nodes, at));
+        let mut weights: Vec<f64> = shares.map(|own| if own < 1.0 { own } else { 0.0 }).collect();
         whole_hats.multiply(0, &mut weights)?;
-        Ok(Self::Faces {
-            row_sums,
-            whole_hats: whole_hats.into(),
-            weight_sums: mesh.interior_of(&weights),
-        })
+        Ok(Self::Faces { row_sums, whole_hats, weight_sums: mesh.interior_of(&weights) })
     }
 
     pub fn load(&mut self, mesh: Mesh, rim: &Rim, values: &[f64]) -> Result<Vec<f64>> {
         let (grid, nodes, volume) = (mesh.grid(), mesh.node_grid(), mesh.cell_volume());
-        let shared = rim
-            .nodes
-            .iter()
-            .zip(values)
-            .map(|(&at, value)| (nodes.index(at), share(nodes, at) * value));
+        let on_rim = rim.nodes.iter().zip(values);
         Ok(match self {
-            Self::Ends(column) => column
-                .iter()
-                .zip(column.iter().rev())
-                .map(|(left, right)| left * values[0] + right * values[1])
-                .collect(),
+            Self::Ends(column) => {
+                let pairs = column.iter().zip(column.iter().rev());
+                pairs.map(|(left, right)| left * values[0] + right * values[1]).collect()
+            }
             Self::Constant => {
-                let mut load = vec![
-                    volume * volume * compensated_sum(shared.map(|term| term.1));
-                    grid.points()
-                ];
-                rim.add_product(
-                    &mass_taps(grid, volume * volume * mesh.cell_grid().points() as f64),
-                    -1.0,
-                    values,
-                    &mut load,
-                );
+                let total = compensated_sum(on_rim.map(|(&at, value)| share(nodes, at) * value));
+                let mut load = vec![volume * volume * total; grid.points()];
+                let taps = mass_taps(grid, volume * volume * mesh.cell_grid().points() as f64);
+                rim.add_product(&taps, -1.0, values, &mut load);
                 load
             }
             Self::Faces { row_sums, whole_hats, weight_sums } => {
                 let (mut weighted, mut data) = (zeros(nodes.points()), zeros(nodes.points()));
-                shared.for_each(|(index, value)| weighted[index] = value);
-                rim.nodes
-                    .iter()
-                    .zip(values)
-                    .for_each(|(&at, &value)| data[nodes.index(at)] = value);
+                for (&at, &value) in on_rim {
+                    data[nodes.index(at)] = value;
+                    weighted[nodes.index(at)] = share(nodes, at) * value;
+                }
                 whole_hats.multiply(0, &mut weighted)?;
                 let mut load = mesh.interior_of(&weighted);
                 for (i, at) in grid.positions().enumerate() {
-                    load[i] = (row_sums[i] + weight_sums[i]) * at_nearest_nodes(mesh, at, &data)
-                        - load[i];
+                    let nearest = at_nearest_nodes(mesh, at, &data);
+                    load[i] = (row_sums[i] + weight_sums[i]) * nearest - load[i];
                 }
                 load
             }
@@ -118,10 +98,8 @@ impl Regional {
 
 /// The share of a node's hat function that is inside the box.
 fn share(nodes: Grid, at: Position) -> f64 {
-    (0..nodes.dim())
-        .filter(|&axis| at[axis] == 0 || at[axis] + 1 == nodes.extent(axis))
-        .map(|_| 0.5)
-        .product()
+    let is_at_end = |&axis: &usize| at[axis] == 0 || at[axis] + 1 == nodes.extent(axis);
+    (0..nodes.dim()).filter(is_at_end).map(|_| 0.5).product()
 }
 
 /// The mean of the data at the nodes of the boundary that are nearest to an unknown.
@@ -146,9 +124,7 @@ fn at_nearest_nodes(mesh: Mesh, unknown: Position, data: &[f64]) -> f64 {
 fn end_column(model: &Model) -> Result<Vec<f64>> {
     let (kernel, n, h) = (&model.kernel, model.mesh.unknowns(), model.mesh.width());
     let mut column = zeros(n + 2);
-    let add = |m: usize, terms: [f64; 3]| {
-        column[m - 1..].iter_mut().zip(terms).for_each(|(entry, term)| *entry += h * term)
-    };
+    let add = |m: usize, terms: [f64; 3]| add_multiple(&mut column[m - 1..], h, &terms);
     sweep_inward(kernel, (n + 1, h), (&HalfHat, [0.0]), add)?;
     column[1] += h * near_origin(kernel, h, |r| (r / h).powi(3))? / 6.0;
     column.truncate(n);

@@ -1,6 +1,7 @@
 //! The *rim*: the nodes that carry no unknown but share a cell with one.
 
 use crate::grid::Position;
+use crate::model::domain::cuboid::Point;
 use crate::model::function::{Function, sample_at};
 use crate::runtime::memory::require_available;
 use crate::{Model, Result};
@@ -10,7 +11,6 @@ pub(super) struct Rim {
     pub nodes: Vec<Position>,
     /// The unknowns beside them.
     pub unknowns: Vec<usize>,
-    coordinates: Vec<Vec<f64>>,
     pub links: Vec<RimLink>,
 }
 
@@ -26,16 +26,12 @@ pub(super) struct RimLink {
 impl Rim {
     pub fn new(model: &Model) -> Result<Self> {
         let (mesh, grid, all) = (model.mesh, model.mesh.grid(), model.mesh.node_grid());
-        let is_at_end = |at: Position| {
+        let is_at_end = |at: &Position| {
             (0..grid.dim()).any(|axis| at[axis] == 0 || at[axis] + 1 == grid.extent(axis))
         };
         let unknowns: Vec<usize> = match &model.region {
             Some(region) => region.rim(mesh),
-            None => (0..)
-                .zip(grid.positions())
-                .filter(|&(_, at)| is_at_end(at))
-                .map(|(index, _)| index)
-                .collect(),
+            None => grid.positions().filter(is_at_end).map(|at| grid.index(at)).collect(),
         };
         let [steps, taps] = [3, 2].map(|len| grid.resized(|_, _| len));
         require_available(24 * (unknowns.len() * steps.points()) as u64, "the boundary's nodes")?;
@@ -45,46 +41,40 @@ impl Rim {
             let leaves = |&step: &Position| {
                 grid.moved(at, step, 1).is_none_or(|to| !model.is_unknown(grid.index(to)))
             };
-            links.extend(steps.positions().filter(leaves).map(|step| {
-                let tap = taps
-                    .index([0, 1, 2].map(|axis| usize::from(axis < grid.dim() && step[axis] != 1)));
-                let node = all.index(at) + all.index(step);
-                RimLink { unknown: unknown as u32, node: node as u32, tap: tap as u8 }
-            }));
+            for step in steps.positions().filter(leaves) {
+                let offset =
+                    [0, 1, 2].map(|axis| usize::from(axis < grid.dim() && step[axis] != 1));
+                let (node, tap) = (all.index(at) + all.index(step), taps.index(offset));
+                links.push(RimLink { unknown: unknown as u32, node: node as u32, tap: tap as u8 });
+            }
         }
         let mut indices: Vec<u32> = links.iter().map(|link| link.node).collect();
         indices.sort_unstable();
         indices.dedup();
-        links.iter_mut().for_each(|link| {
-            link.node = indices.partition_point(|&index| index < link.node) as u32
-        });
-        let nodes: Vec<Position> =
-            indices.iter().map(|&index| all.position(index as usize)).collect();
-        let along =
-            |axis: usize| nodes.iter().map(|node| mesh.side(axis).node(node[axis])).collect();
-        Ok(Self { coordinates: (0..grid.dim()).map(along).collect(), nodes, unknowns, links })
-    }
-
-    pub fn point(&self, index: usize) -> Vec<f64> {
-        self.coordinates.iter().map(|along| along[index]).collect()
+        for link in &mut links {
+            link.node = indices.partition_point(|&index| index < link.node) as u32;
+        }
+        let nodes = indices.iter().map(|&index| all.position(index as usize)).collect();
+        Ok(Self { nodes, unknowns, links })
     }
 
     /// A reaction at the rim's nodes, with these `states`. Its values outside a shape must play no
     /// part, so there each node takes the mean over the positions of the unknowns beside it.
     pub fn rates(&self, model: &Model, reaction: &impl Function, states: &[f64]) -> Vec<f64> {
-        if model.region.as_ref().is_none_or(|region| region.shape.is_none()) {
-            return sample_at(&[&self.coordinates[..], &[states.to_vec()]].concat(), reaction);
-        }
-        let along = |axis: usize| {
-            self.links
-                .iter()
-                .map(|link| model.mesh.point_of_unknown(link.unknown as usize)[axis])
-                .collect()
+        let sampled = |points: Vec<Point>, states: Vec<f64>| {
+            let along = |axis: usize| points.iter().map(|point| point[axis]).collect();
+            sample_at(&Vec::from_iter((0..model.mesh.dim()).map(along).chain([states])), reaction)
         };
-        let mut arguments: Vec<Vec<f64>> = (0..model.mesh.dim()).map(along).collect();
-        arguments.push(self.links.iter().map(|link| states[link.node as usize]).collect());
+        if model.region.as_ref().is_none_or(|region| region.shape.is_none()) {
+            let points = self.nodes.iter().map(|&node| model.mesh.point(node));
+            return sampled(points.collect(), states.to_vec());
+        }
+        let of_link = |link: &RimLink| {
+            (model.mesh.point_of_unknown(link.unknown as usize), states[link.node as usize])
+        };
+        let (points, link_states) = self.links.iter().map(of_link).unzip();
         let mut sums = vec![(0.0, 0.0); states.len()];
-        for (link, rate) in self.links.iter().zip(sample_at(&arguments, reaction)) {
+        for (link, rate) in self.links.iter().zip(sampled(points, link_states)) {
             let (sum, count) = &mut sums[link.node as usize];
             (*sum, *count) = (*sum + rate, *count + 1.0);
         }

@@ -40,7 +40,8 @@ pub(super) struct Shell {
     pub axes: Lattice,
     /// The axes along which the window has not grown yet, and the lattice is the mesh itself.
     pub is_on_mesh: [bool; 3],
-    pub is_rough: bool,
+    /// Whether the convolution's result is smooth on the scale of the shell.
+    pub is_smooth: bool,
     /// For each point, the shell's share of the data there: the outer window minus the inner one.
     pub shares: Vec<f64>,
     /// For each point, the most that a value of 1 there adds anywhere in the box.
@@ -91,13 +92,11 @@ impl ShellLayout<'_> {
 
     fn extent(&self, axis: usize) -> usize {
         let half_side = self.mesh().side(axis).length() / 2.0 / self.step(axis);
-        match self.is_on_mesh(axis) {
-            true => self.near.0[axis].len(),
-            // Data often jump on a plane through the centre of a box, which then lies between points.
-            false => {
-                2 * (self.steps + half_side.round() as usize) + usize::from(self.mesh().dim() == 1)
-            }
+        if self.is_on_mesh(axis) {
+            return self.near.0[axis].len();
         }
+        // Data often jump on a plane through the centre of a box, which then lies between points.
+        2 * (self.steps + half_side.round() as usize) + usize::from(self.mesh().dim() == 1)
     }
 
     fn points(&self) -> f64 {
@@ -150,7 +149,8 @@ impl ShellLayout<'_> {
                 at[grid.dim() - 1] = index;
                 let r = step * (at.iter().map(|k| k * k).sum::<usize>() as f64).sqrt();
                 if distances.contains(&r) {
-                    *entry = density(kernel, r) * step.powi(grid.dim() as i32);
+                    // Far out, a formula may overflow into NaN, which counts as zero.
+                    *entry = kernel.density(r).max(0.0) * step.powi(grid.dim() as i32);
                 }
             }
         });
@@ -166,9 +166,8 @@ impl ShellLayout<'_> {
             let taps = if self.is_on_mesh(axis) { [1.0, 0.0, 0.0, 0.0] } else { SHARPENING };
             Some(AxisMap::new(grid.extent(axis), even_filter(taps)))
         };
-        Ok(Tensor::new(wide, kernel.spline_integrals(wide, steps, has_rings)?)
-            .mapped_by(sharpened)
-            .into_values())
+        let integrals = kernel.spline_integrals(wide, steps, has_rings)?;
+        Ok(Tensor::new(wide, integrals).mapped_by(sharpened).into_values())
     }
 
     /// Σ |entry| over the offsets for which `counts` holds, and over their mirror images.
@@ -231,7 +230,7 @@ impl Shell {
             sharp_mass: sharp_axes.map(sharp_mass).sum::<f64>() / cancelled,
             axes,
             is_on_mesh,
-            is_rough,
+            is_smooth: !is_integrated,
             shares,
             influence,
         };
@@ -250,22 +249,12 @@ impl Shell {
         shares_on(self.windows, axes)
     }
 
-    /// Whether the convolution's result is smooth on the scale of the shell.
-    pub fn is_smooth(&self) -> bool {
-        !self.is_rough && !self.is_on_mesh.contains(&true)
-    }
-
     /// The largest magnitude among `values` where the shell counts.
     pub fn peak(&self, values: &[f64]) -> f64 {
         let counted = values.iter().zip(&self.shares).zip(&self.influence);
         let counted = counted.filter(|((_, share), most)| **share * **most > 0.0);
         counted.fold(0.0, |peak, ((value, _), _)| value.abs().max(peak))
     }
-}
-
-/// J(r). Far out, a formula may overflow into NaN, which counts as zero.
-pub(super) fn density(kernel: &Kernel, r: f64) -> f64 {
-    (kernel.signed(r) / kernel.shell(r)).max(0.0)
 }
 
 fn shares_on([inner, outer]: [ShellWindow; 2], axes: &Lattice) -> Vec<f64> {
@@ -281,9 +270,9 @@ fn influence(column: &Tensor, mesh: Mesh, axes: &Lattice, steps: [f64; 3]) -> Ve
     for axis in 0..grid.dim() {
         let (stride, extent) = (grid.stride(axis), grid.extent(axis));
         for block in most.chunks_mut(stride * extent) {
-            (stride..block.len())
-                .rev()
-                .for_each(|i| block[i - stride] = block[i - stride].max(block[i]));
+            for i in (stride..block.len()).rev() {
+                block[i - stride] = block[i - stride].max(block[i]);
+            }
         }
     }
     let offset = |axis: usize, x: f64| {

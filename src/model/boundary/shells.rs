@@ -13,7 +13,7 @@ use super::lattices::{
 };
 use super::limits::astride;
 use super::not_finite;
-use super::shell::{Shell, ShellLayout, density};
+use super::shell::{Shell, ShellLayout};
 use crate::backend::products::Products;
 use crate::error::require;
 use crate::grid::{AxisMap, Tensor};
@@ -56,7 +56,7 @@ const GROWS_TOO_FAST: &str = "the boundary value grows too fast to be integrated
 
 pub(super) struct Shells {
     /// The innermost window, whose share of the data goes to the margin and not to a shell.
-    margin: ShellWindow,
+    pub margin: ShellWindow,
     reach: f64,
     shells: Vec<Shell>,
     products: Products,
@@ -91,6 +91,8 @@ struct Samples {
     peak: f64,
     /// As [`aliasing::misfit`].
     misfit: [f64; 2],
+    /// Other points to sample, if the lattice does not resolve the data.
+    choice: Option<Resampling>,
 }
 
 impl Shells {
@@ -111,11 +113,8 @@ impl Shells {
         let steepness = (PI / 2.0 * (1.0 - PLATEAU) * across).sqrt().min(6.0);
         let least = margins.into_iter().fold(f64::INFINITY, f64::min);
         let width = |level: i32| least * GROWTH.powi(level);
-        let window = |level| ShellWindow {
-            mesh,
-            widths: margins.map(|own| own.max(width(level))),
-            steepness,
-        };
+        let widths = |level: i32| margins.map(|own| own.max(width(level)));
+        let window = |level: i32| ShellWindow { mesh, widths: widths(level), steepness };
         let longest =
             mesh.sides().zip(margins).map(|(side, margin)| margin.max(side.length() / 2.0));
         let last = SHELLS[dim - 1] + (longest.fold(least, f64::max) / least).log(GROWTH) as i32;
@@ -132,10 +131,8 @@ impl Shells {
             // A line can afford to resolve a jump in the nearest shells almost as its mesh would.
             let finest = if dim == 1 { (2 * mesh.cells() as u64) >> level.min(63) } else { 0 };
             let (windows, steps) = ([window(level - 1), window(level)], steps.max(finest as usize));
-            let found = Shell::new(
-                kernel,
-                ShellLayout { windows, near, steps, affordable_points, stiffness },
-            )?;
+            let layout = ShellLayout { windows, near, steps, affordable_points, stiffness };
+            let found = Shell::new(kernel, layout)?;
             is_endless = found.is_some() && reach.is_infinite();
             if let Some((shell, operator)) = found {
                 shells.push(shell);
@@ -154,21 +151,9 @@ impl Shells {
         if is_endless && (1..shells.len()).contains(&blurred) {
             outermost.extend(weighted(shells.len() - 1 - blurred));
         }
-        Ok(Self {
-            margin: window(0),
-            reach,
-            products: Products::new(operators),
-            is_endless,
-            outermost,
-            targets: Lattice(mesh.sides().map(evenly).collect()),
-            stiffness,
-            shells,
-        })
-    }
-
-    /// The share of the data at these points that no shell has.
-    pub fn margin_on(&self, axes: &Lattice) -> Vec<f64> {
-        self.margin.on(axes)
+        let (margin, products) = (window(0), Products::new(operators));
+        let targets = Lattice(mesh.sides().map(evenly).collect());
+        Ok(Self { margin, reach, shells, products, is_endless, outermost, targets, stiffness })
     }
 
     /// `near` is the size of the data in the margin.
@@ -189,25 +174,10 @@ impl Shells {
         let felt =
             |(shell, own): (&Shell, &Samples)| own.peak * (shell.mass / self.stiffness).min(1.0);
         let size = self.shells.iter().zip(&samples).map(felt).fold(near, f64::max);
-        let choices: Vec<_> = self
-            .shells
-            .iter()
-            .zip(&samples)
-            .map(|(shell, own)| self.choice(shell, own, data, size))
-            .collect();
-        let share_of = |index: usize, trend: Trend| {
-            let shell = &self.shells[index];
-            match choices[index].as_ref().filter(|choice| choice.best.0 != shell.axes.0) {
-                Some(choice) => retaken(shell, &choice.best, data, trend),
-                None => Ok(shared(
-                    shell,
-                    &shell.axes,
-                    &shell.shares,
-                    samples[index].values.clone(),
-                    trend,
-                )),
-            }
-        };
+        for (shell, own) in self.shells.iter().zip(&mut samples) {
+            own.choice = self.choice(shell, own, data, size);
+        }
+        let share_of = |index: usize, trend| samples[index].share(&self.shells[index], data, trend);
         let trend = self.trend(outermost, &share_of(outermost.0, Trend::default())?, near);
 
         let middle = Lattice(mesh.sides().map(|side| vec![centre(side)]).collect());
@@ -215,9 +185,9 @@ impl Shells {
         let (mut at_centre, mut rounding, mut doubt) = (vec![0.0; samples.len()], 0.0, 0.0_f64);
         for (index, shell) in self.shells[..samples.len()].iter().enumerate().rev() {
             let (mut values, own) = (share_of(index, trend)?, &samples[index]);
-            let mut error = choices[index].as_ref().map_or(0.0, |choice| choice.error * shell.mass);
-            if let Some(choice) =
-                choices[index].as_ref().filter(|_| error > MEASURED_FROM * size * self.stiffness)
+            let mut error = own.choice.as_ref().map_or(0.0, |choice| choice.error * shell.mass);
+            if let Some(choice) = &own.choice
+                && error > MEASURED_FROM * size * self.stiffness
             {
                 let other = retaken(shell, &choice.second, data, trend)?;
                 let difference = dot(&shell.influence, &values) - dot(&shell.influence, &other);
@@ -235,15 +205,11 @@ impl Shells {
             require!(rounding.is_finite(), "{GROWS_TOO_FAST}");
             self.products.multiply(index, &mut values)?;
             at_centre[index] = resampled(&values, &shell.axes, &middle)[0];
-            match shell.is_smooth() {
-                true => {
-                    add_multiple(&mut smooth, 1.0, &resampled(&values, &shell.axes, &self.targets))
-                }
-                false => add_multiple(
-                    &mut load,
-                    1.0,
-                    &at_unknowns(mesh, &values, &shell.axes, shell.is_on_mesh),
-                ),
+            if shell.is_smooth {
+                add_multiple(&mut smooth, 1.0, &resampled(&values, &shell.axes, &self.targets));
+            } else {
+                let part = at_unknowns(mesh, &values, &shell.axes, shell.is_on_mesh);
+                add_multiple(&mut load, 1.0, &part);
             }
         }
         let remainder = self.remainder(&at_centre, &samples, scale)?;
@@ -284,12 +250,8 @@ impl Shells {
             }
             let misfit = aliasing::misfit(shell, &values, probes, probed);
             // A lattice in step with a wave may miss its crests, which the probes do not.
-            samples.push(Samples {
-                peak: shell.peak(&values).max(misfit[0]),
-                values,
-                size,
-                misfit,
-            });
+            let peak = shell.peak(&values).max(misfit[0]);
+            samples.push(Samples { values, size, peak, misfit, choice: None });
         }
         Ok(samples)
     }
@@ -316,10 +278,8 @@ impl Shells {
                 weighted().zip(&term).zip(&shell.shares).map(|((a, b), share)| a * b * share);
             compensated_sum(weighted().zip(values).map(|(a, g)| a * g)) / compensated_sum(norm)
         };
-        let mut trend = Trend {
-            level: part_along(Trend { level: 1.0, ..Trend::default() }),
-            ..Trend::default()
-        };
+        let level = part_along(Trend { level: 1.0, slopes: [0.0; 3] });
+        let mut trend = Trend { level, slopes: [0.0; 3] };
         if !trend.level.abs().le(&(2.0 * near)) {
             return Trend::default();
         }
@@ -367,7 +327,7 @@ fn fitting_weights(model: &Model, shell: &Shell, is_endless: bool) -> Option<Vec
     let distances =
         combined(&shell.axes, 0.0, offset, |sum, term| sum + term).into_iter().map(f64::sqrt);
     let weight = |(r, &share): (f64, &f64)| match share > 0.0 && r < model.kernel.reach() {
-        true if is_endless => density(&model.kernel, r),
+        true if is_endless => model.kernel.density(r).max(0.0),
         is_felt => f64::from(is_felt),
     };
     let felt = distances.zip(&shell.shares).map(weight).zip(&shell.influence);
@@ -389,26 +349,25 @@ fn mean_of(samples: &[f64], copies: usize) -> Vec<f64> {
     mean
 }
 
-/// The shell's share of the `values` on `axes`, less the trend.
-fn shared(
-    shell: &Shell,
-    axes: &Lattice,
-    shares: &[f64],
-    mut values: Vec<f64>,
-    trend: Trend,
-) -> Vec<f64> {
-    for ((value, share), trend) in values.iter_mut().zip(shares).zip(trend.on(shell.mesh(), axes)) {
-        *value = if value.is_finite() { share * (*value - trend) } else { 0.0 };
+impl Samples {
+    /// The shell's share of the data, less the trend, from the best points.
+    fn share(&self, shell: &Shell, data: &Frozen, trend: Trend) -> Result<Vec<f64>> {
+        if let Some(choice) = self.choice.as_ref().filter(|choice| choice.best.0 != shell.axes.0) {
+            return retaken(shell, &choice.best, data, trend);
+        }
+        let mut values = self.values.clone();
+        trend.remove(shell.mesh(), &shell.axes, &shell.shares, &mut values);
+        Ok(values)
     }
-    values
 }
 
-/// [`shared`] for new samples on other `axes`, transferred to the shell's lattice.
+/// [`Samples::share`] from new samples on other `axes`, transferred to the shell's lattice.
 fn retaken(shell: &Shell, axes: &Lattice, data: &Frozen, trend: Trend) -> Result<Vec<f64>> {
     require_available(32 * axes.grid().points() as u64, "the boundary data")?;
     let copies = copies(shell.mesh(), axes);
-    let values = mean_of(&sample(&copies, None, data), copies.len());
-    Ok(gathered(shared(shell, axes, &shell.shares_on(axes), values, trend), axes, &shell.axes))
+    let mut values = mean_of(&sample(&copies, None, data), copies.len());
+    trend.remove(shell.mesh(), axes, &shell.shares_on(axes), &mut values);
+    Ok(gathered(values, axes, &shell.axes))
 }
 
 /// Interpolates a convolution's result to the unknowns, and smooths it by a spline as the margin's
@@ -419,7 +378,6 @@ fn at_unknowns(mesh: Mesh, values: &[f64], axes: &Lattice, is_on_mesh: [bool; 3]
         let terms = move |i: usize| [(i, beside), (i + 1, 1.0 - 2.0 * beside), (i + 2, beside)];
         Some(AxisMap::new(mesh.grid().extent(axis), terms))
     };
-    Tensor::new(mesh.node_grid(), resampled(values, axes, &mesh.node_axes()))
-        .mapped_by(smoothed)
-        .into_values()
+    let at_nodes = resampled(values, axes, &mesh.node_axes());
+    Tensor::new(mesh.node_grid(), at_nodes).mapped_by(smoothed).into_values()
 }

@@ -6,7 +6,7 @@
 
 use std::array::from_fn;
 
-use crate::model::function::Function;
+use crate::model::function::{Function, sample_at};
 use crate::model::polynomials::HIGH;
 
 /// The terms of the fit to ln J: ln r, and the powers of r from 0 to 6.
@@ -54,8 +54,7 @@ impl Asymptote {
         let count = noise.len() * SAMPLES_PER_OCTAVE;
         let octaves = |i: usize| (i as f64 + 0.5) / SAMPLES_PER_OCTAVE as f64;
         let points: Vec<f64> = (0..count).map(|i| top * (-octaves(i)).exp2()).collect();
-        let mut values = vec![0.0; count];
-        kernel.fill(&[&points], &mut values);
+        let values = sample_at(&[&points], kernel);
         let at_top = values[0];
         let equation = |i: usize| {
             let (t, logarithm) = (points[i] / top, (values[i] / at_top).ln());
@@ -77,15 +76,9 @@ impl Asymptote {
         let (t, [power, polynomial @ ..]) = (r / self.top, self.coefficients);
         let fit =
             self.at_top * t.powf(power) * polynomial.iter().rfold(0.0, |sum, c| sum * t + c).exp();
-        match self.noise.get(-t.log2() as usize) {
-            Some(noise)
-                if !((value - fit).abs() / fit)
-                    .le(&(4.0 * SCATTER * (noise + 8.0 * f64::EPSILON))) =>
-            {
-                value
-            }
-            _ => fit,
-        }
+        let Some(noise) = self.noise.get(-t.log2() as usize) else { return fit };
+        let is_noise = (value - fit).abs() / fit <= 4.0 * SCATTER * (noise + 8.0 * f64::EPSILON);
+        if is_noise { fit } else { value }
     }
 }
 

@@ -88,12 +88,11 @@ impl Scan {
             for part in std::mem::take(&mut parts) {
                 let middle = part.start.midpoint(part.end);
                 cuts.extend([part.start, part.end]);
-                match part.len() {
-                    ..=SHORTEST => cuts.extend(part.step_by(FINEST)),
-                    _ => {
-                        cuts.push(middle);
-                        parts.extend([part.start..middle, middle..part.end]);
-                    }
+                if part.len() <= SHORTEST {
+                    cuts.extend(part.step_by(FINEST));
+                } else {
+                    cuts.push(middle);
+                    parts.extend([part.start..middle, middle..part.end]);
                 }
             }
         }

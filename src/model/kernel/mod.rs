@@ -30,7 +30,7 @@ pub struct Kernel {
     typical: (f64, f64),
     /// In 2D and 3D, the kernel is integrated as J times [`Self::shell`]. That is a kernel on a line
     /// with the same mass and the same radial moments.
-    dim: usize,
+    pub(super) dim: usize,
     /// Where integrals of a user's kernel are split, in rising order.
     landmarks: Arc<[f64]>,
 }
@@ -150,8 +150,9 @@ impl Kernel {
         }
     }
 
-    pub(super) fn dim(&self) -> usize {
-        self.dim
+    /// J(r) itself, without the factor [`Self::shell`].
+    pub(super) fn density(&self, r: f64) -> f64 {
+        self.signed(r) / self.shell(r)
     }
 
     /// Half the area of the sphere of radius r.

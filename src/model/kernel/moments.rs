@@ -25,7 +25,7 @@ pub(crate) fn second_moment(kernel: &Kernel, end: f64) -> Result<(f64, f64)> {
     let end = end.min(kernel.reach());
     match kernel.family {
         Family::Constant => {
-            let dim = kernel.dim() as f64;
+            let dim = kernel.dim as f64;
             Ok((kernel.shell(end) * end.powi(3) / (dim + 2.0), -dim))
         }
         Family::Power { alpha, factor, .. } => {
@@ -39,7 +39,7 @@ pub(crate) fn second_moment(kernel: &Kernel, end: f64) -> Result<(f64, f64)> {
                 Error::Input(format!(
                     "the kernel is too singular at r = 0: r² J(r) must be integrable there, so J \
                      must grow more slowly than 1/r{}",
-                    ['³', '⁴', '⁵'][kernel.dim() - 1]
+                    ['³', '⁴', '⁵'][kernel.dim - 1]
                 ))
             })
         }
@@ -54,13 +54,10 @@ pub(crate) fn mass_beyond(kernel: &Kernel, start: f64) -> Result<f64> {
     if let Family::Power { alpha, factor, .. } = kernel.family {
         return Ok(factor / alpha * start.powf(-alpha));
     }
-    extrapolated(kernel, start, 2.0, |_| 1.0)?.map(|(sum, _)| sum).ok_or_else(|| {
-        Error::Input(
-            "the kernel is not integrable at infinity, so the exterior would absorb without \
-             bound; give it a horizon, or use the regional boundary"
-                .into(),
-        )
-    })
+    const DIVERGES: &str = "the kernel is not integrable at infinity, so the exterior would absorb \
+        without bound; give it a horizon, or use the regional boundary";
+    let series = extrapolated(kernel, start, 2.0, |_| 1.0)?;
+    series.map(|(sum, _)| sum).ok_or_else(|| Error::Input(DIVERGES.into()))
 }
 
 /// ∫ J(r) weight(r) dr between two positive distances, by octaves from `start`. Most of it should
@@ -94,9 +91,9 @@ fn extrapolated(
     while (1e-95..1e95).contains(&r) {
         let piece = match series.add(r, r * ratio) {
             Ok(piece) => piece,
+            Err(failure) if kernel.signed(failure.0) < 0.0 => return Err(refusal(kernel, failure)),
             // Far out, formulas overflow into ∞/∞ where the kernel no longer matters.
-            Err(NotFinite(at)) if !is_negative(kernel, at) && change == 0.0 => break,
-            Err(NotFinite(at)) if !is_negative(kernel, at) && history.len() > OCTAVES / 2 => break,
+            Err(_) if change == 0.0 || history.len() > OCTAVES / 2 => break,
             Err(failure) => return Err(refusal(kernel, failure)),
         };
         let sum = series.sum.value();
@@ -133,12 +130,8 @@ struct Octaves<'a, W> {
 
 impl<'a, W: Fn(f64) -> f64> Octaves<'a, W> {
     fn new(kernel: &'a Kernel, weight: W) -> Self {
-        Self {
-            kernel,
-            weight,
-            integrator: integrator(kernel, OCTAVE_FORKS),
-            sum: RunningSum::default(),
-        }
+        let integrator = integrator(kernel, OCTAVE_FORKS);
+        Self { kernel, weight, integrator, sum: RunningSum::default() }
     }
 
     /// Adds the integral between two distances, and returns it.
@@ -181,19 +174,12 @@ pub(crate) fn integrator(kernel: &Kernel, forks: usize) -> Integrator<'_, Kernel
     integrator
 }
 
-fn is_negative(kernel: &Kernel, r: f64) -> bool {
-    kernel.signed(r) < 0.0
-}
-
 pub(crate) fn refusal(kernel: &Kernel, NotFinite(r): NotFinite) -> Error {
-    let remedy = if is_negative(kernel, r) {
+    let remedy = if kernel.signed(r) < 0.0 {
         "a negative kernel need not give a positive definite problem; cut it off with a horizon \
          or max(0, …)"
     } else {
         "it must be a number below 1e300 at every r > 0 within the horizon"
     };
-    Error::Input(format!(
-        "the kernel is {:.3e} at r = {r:.6e}; {remedy}",
-        kernel.signed(r) / kernel.shell(r)
-    ))
+    Error::Input(format!("the kernel is {:.3e} at r = {r:.6e}; {remedy}", kernel.density(r)))
 }

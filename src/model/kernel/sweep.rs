@@ -13,9 +13,9 @@ use super::{Family, Kernel};
 use crate::Result;
 use crate::model::function::Function;
 use crate::model::polynomials::{Interpolant, MIDDLE};
-use crate::model::quadrature::adaptive::{Integrator, LARGEST_VALUE, NotFinite, ROUNDING, Segment};
+use crate::model::quadrature::adaptive::{Integrator, LARGEST_VALUE, ROUNDING, Segment};
 use crate::model::quadrature::line::{CELLS_PER_TASK, FINE_FROM, SPARE_FORKS};
-use crate::runtime::sums::RunningSum;
+use crate::runtime::sums::{RunningSum, add_multiple};
 
 /// Shorter stretches are integrated cell by cell.
 const SHORTEST_STRETCH: usize = 32;
@@ -30,7 +30,7 @@ pub(crate) trait CellTerms<const K: usize, const S: usize, const T: usize>: Sync
     fn weights(&self, m: f64, s: f64) -> [f64; K];
 
     /// What a cell adds to the moments over longer distances. Their weights must depend on r alone.
-    fn carried(moments: [f64; K]) -> [f64; S];
+    fn carried(&self, moments: [f64; K]) -> [f64; S];
 
     fn terms(&self, m: f64, moments: [f64; K], beyond: [f64; S]) -> [f64; T];
 }
@@ -43,44 +43,37 @@ enum CellGroup<const K: usize> {
 
 /// Calls `add(m, terms)` for each cell m, from the last one within reach down to 1. The moments over
 /// longer distances start at `far`. Their final values, over r > h, are returned.
-pub(crate) fn sweep_inward<
-    const K: usize,
-    const S: usize,
-    const T: usize,
-    W: CellTerms<K, S, T>,
->(
+pub(crate) fn sweep_inward<const K: usize, const S: usize, const T: usize>(
     kernel: &Kernel,
     (cells, h): (usize, f64),
-    (terms, far): (&W, [f64; S]),
+    (terms, far): (&impl CellTerms<K, S, T>, [f64; S]),
     mut add: impl FnMut(usize, [f64; T]),
 ) -> Result<[f64; S]> {
     const BATCH: usize = 16 * CELLS_PER_TASK;
-    let sweep =
-        CellSweep { kernel, terms, cells, h, end: cells.min((kernel.reach() / h).ceil() as usize) };
+    let end = cells.min((kernel.reach() / h).ceil() as usize);
+    let sweep = CellSweep { kernel, terms, cells, h, end };
     let mut beyond = [RunningSum::default(); S];
     let carry = |beyond: &mut [RunningSum; S], moments: [f64; S]| {
         beyond.iter_mut().zip(moments).for_each(|(sum, moment)| sum.add(moment));
     };
     carry(&mut beyond, far);
-    for batch in (1..sweep.end).step_by(BATCH).rev() {
-        let firsts = (batch..sweep.end.min(batch + BATCH)).into_par_iter().step_by(CELLS_PER_TASK);
+    for batch in (1..end).step_by(BATCH).rev() {
+        let firsts = (batch..end.min(batch + BATCH)).into_par_iter().step_by(CELLS_PER_TASK);
         let tasks = firsts.map(|first| {
             let (mut integrator, mut pieces) = (integrator(kernel, SPARE_FORKS), Vec::new());
-            let cells = first..sweep.end.min(first + CELLS_PER_TASK);
+            let cells = first..end.min(first + CELLS_PER_TASK);
             sweep.divide(cells, &mut integrator, &mut pieces).map(|()| pieces)
         });
-        let tasks: std::result::Result<Vec<_>, _> = tasks.collect::<Vec<_>>().into_iter().collect();
-        for piece in tasks.map_err(|failure| refusal(kernel, failure))?.into_iter().flatten().rev()
-        {
+        // The first failure in the order of the cells is reported, whichever thread ends first.
+        let tasks: Result<Vec<_>> = tasks.collect::<Vec<_>>().into_iter().collect();
+        for piece in tasks?.into_iter().flatten().rev() {
             let sums = beyond.map(|sum| sum.value());
             let moments = match piece {
                 CellGroup::Cell(m, moments) => {
                     add(m, terms.terms(m as f64, moments, sums));
-                    W::carried(moments)
+                    terms.carried(moments)
                 }
-                CellGroup::Stretch(cells, density) => {
-                    sweep.interpolate(cells, &density, sums, &mut add)
-                }
+                CellGroup::Stretch(cells, fit) => sweep.interpolate(cells, &fit, sums, &mut add),
             };
             carry(&mut beyond, moments);
         }
@@ -88,7 +81,7 @@ pub(crate) fn sweep_inward<
     Ok(beyond.map(|sum| sum.value()))
 }
 
-struct CellSweep<'a, W> {
+struct CellSweep<'a, W, const K: usize, const S: usize, const T: usize> {
     kernel: &'a Kernel,
     terms: &'a W,
     cells: usize,
@@ -97,17 +90,16 @@ struct CellSweep<'a, W> {
     end: usize,
 }
 
-impl<W> CellSweep<'_, W> {
+impl<W: CellTerms<K, S, T>, const K: usize, const S: usize, const T: usize>
+    CellSweep<'_, W, K, S, T>
+{
     /// Bisects `cells` into smooth stretches and single cells, in order.
-    fn divide<const K: usize, const S: usize, const T: usize>(
+    fn divide(
         &self,
         cells: Range<usize>,
         integrator: &mut Integrator<Kernel>,
         pieces: &mut Vec<CellGroup<K>>,
-    ) -> std::result::Result<(), NotFinite>
-    where
-        W: CellTerms<K, S, T>,
-    {
+    ) -> Result<()> {
         let h = self.h;
         if self.cells < FINE_FROM || cells.len() < SHORTEST_STRETCH {
             for m in cells {
@@ -120,8 +112,9 @@ impl<W> CellSweep<'_, W> {
                     let (length, points) = (to - from, cell.points.max(9));
                     let span = Segment { start: start + from, length, points, ..cell };
                     let weights = |s: f64| self.terms.weights(m as f64, from / h + length / h * s);
-                    let part = integrator.integrate(span, |s, j| weights(s).map(|w| w * j))?;
-                    moments.iter_mut().zip(part).for_each(|(moment, part)| *moment += part);
+                    let part = integrator.integrate(span, |s, j| weights(s).map(|w| w * j));
+                    let part = part.map_err(|failure| refusal(self.kernel, failure))?;
+                    add_multiple(&mut moments, 1.0, &part);
                     from = to;
                 }
                 pieces.push(CellGroup::Cell(m, moments));
@@ -169,20 +162,16 @@ impl<W> CellSweep<'_, W> {
     }
 
     /// Adds the terms of a stretch, and returns what it adds to the moments over longer distances.
-    fn interpolate<const K: usize, const S: usize, const T: usize>(
+    fn interpolate(
         &self,
         cells: Range<usize>,
         density: &Interpolant,
         beyond: [f64; S],
         add: &mut impl FnMut(usize, [f64; T]),
-    ) -> [f64; S]
-    where
-        W: CellTerms<K, S, T>,
-    {
+    ) -> [f64; S] {
         let (first, end) = (cells.start as f64, cells.end as f64);
-        let from_here_on = |m: f64| {
-            self.integral(density, m, end - m, |s| W::carried(self.terms.weights(m + s, 0.0)))
-        };
+        let carried = |m: f64| self.terms.carried(self.terms.weights(m, 0.0));
+        let from_here_on = |m: f64| self.integral(density, m, end - m, |s| carried(m + s));
         let numbers = Interpolant::points(first, end - 1.0);
         let samples = numbers.map(|m| {
             let within = from_here_on(m + 1.0);
@@ -193,10 +182,9 @@ impl<W> CellSweep<'_, W> {
         for start in cells.clone().step_by(BLOCK).rev() {
             let count = BLOCK.min(cells.end - start);
             let mut block = [from_fn::<_, BLOCK, _>(|i| start as f64 + f64::from(i as i32)); T];
-            terms
-                .iter()
-                .zip(&mut block)
-                .for_each(|(term, values)| term.apply(&mut values[..count]));
+            for (term, values) in terms.iter().zip(&mut block) {
+                term.apply(&mut values[..count]);
+            }
             (0..count).rev().for_each(|i| add(start + i, from_fn(|k| block[k][i])));
         }
         from_here_on(first)

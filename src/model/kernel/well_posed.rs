@@ -55,21 +55,15 @@ pub(crate) fn checked_order(kernel: &Kernel, boundary: Boundary, length: f64) ->
 
 fn measured_order(kernel: &Kernel, boundary: Boundary, length: f64) -> Result<f64> {
     let (moment, order) = second_moment(kernel, length)?;
-    match boundary {
-        Boundary::Regional => {
-            require!(
-                second_moment(kernel, length / 2.0)?.0 > 0.0,
-                "the kernel is zero at every distance sampled up to half the domain's length, so \
-                 the middle interacts with nothing; give a kernel that is positive there"
-            );
-        }
-        Boundary::Exterior => {
-            require!(
-                moment + mass_beyond(kernel, length)? > 0.0,
-                "the kernel is zero at every distance sampled; give one that is positive somewhere"
-            );
-        }
-    }
+    require!(
+        boundary == Boundary::Exterior || second_moment(kernel, length / 2.0)?.0 > 0.0,
+        "the kernel is zero at every distance sampled up to half the domain's length, so the middle \
+         interacts with nothing; give a kernel that is positive there"
+    );
+    require!(
+        boundary == Boundary::Regional || moment + mass_beyond(kernel, length)? > 0.0,
+        "the kernel is zero at every distance sampled; give one that is positive somewhere"
+    );
     // A kernel that is zero near r = 0 has no order, and is as mild as a bounded one.
     let steps = 1.0 / ORDER_UNCERTAINTY;
     Ok(if order.is_finite() { (order * steps).round() / steps } else { -1.0 })

@@ -13,24 +13,25 @@ pub(crate) fn gauss(points: usize) -> &'static [(f64, f64)] {
 }
 
 /// The rule scaled to the interval from `from` to `to`.
-pub(crate) fn gauss_on(
-    points: usize,
-    from: f64,
-    to: f64,
-) -> impl Iterator<Item = (f64, f64)> + Clone {
-    gauss(points)
-        .iter()
-        .map(move |(node, weight)| (from + (to - from) * node, (to - from) * weight))
+pub(crate) fn gauss_on(points: usize, from: f64, to: f64) -> impl Iterator<Item = (f64, f64)> {
+    let width = to - from;
+    gauss(points).iter().map(move |(node, weight)| (from + width * node, width * weight))
+}
+
+/// The Legendre polynomials at x, from degree 0 on. Each comes with the one of the degree below.
+pub(crate) fn legendre(x: f64) -> impl Iterator<Item = [f64; 2]> {
+    (0..).map(f64::from).scan([1.0, 0.0], move |pair, k| {
+        let [top, below] = *pair;
+        *pair = [((2.0 * k + 1.0) * x * top - k * below) / (k + 1.0), top];
+        Some([top, below])
+    })
 }
 
 /// A node and its weight, by Newton's method on the Legendre polynomial of degree n.
 fn node(n: usize, index: usize) -> (f64, f64) {
     let (mut x, mut slope) = (-(PI * (index as f64 + 0.75) / (n as f64 + 0.5)).cos(), 1.0);
     for _ in 0..6 {
-        let next = |(before, now): (f64, f64), k: f64| {
-            (now, ((2.0 * k + 1.0) * x * now - k * before) / (k + 1.0))
-        };
-        let (before, value) = (0..n).map(|k| k as f64).fold((0.0, 1.0), next);
+        let [value, before] = legendre(x).nth(n).expect("the degrees never end");
         slope = n as f64 * (before - x * value) / (1.0 - x * x);
         x -= value / slope;
     }

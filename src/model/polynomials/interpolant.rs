@@ -11,6 +11,7 @@ const POINTS: usize = 9;
 const ORDER: [usize; POINTS] = [4, 0, 8, 2, 6, 1, 7, 3, 5];
 
 /// Newton's form of degree 8, in a variable that runs from −1 to 1.
+#[derive(Clone)]
 pub(crate) struct Interpolant {
     centre: f64,
     inverse_radius: f64,
@@ -25,17 +26,16 @@ impl Interpolant {
     }
 
     /// The polynomial through `values` at the [`Self::points`], allowing for the points' rounding.
-    pub fn new(points: &[f64; POINTS], values: [f64; POINTS]) -> Self {
+    pub fn new(points: &[f64; POINTS], mut values: [f64; POINTS]) -> Self {
         let (centre, inverse_radius) = (points[0], 2.0 / (points[2] - points[1]));
         let nodes: [f64; POINTS] = from_fn(|i| (points[i] - centre) * inverse_radius);
-        let mut coefficients = values;
+        // Divided differences turn the values into the coefficients.
         for order in 1..POINTS {
             for i in (order..POINTS).rev() {
-                coefficients[i] =
-                    (coefficients[i] - coefficients[i - 1]) / (nodes[i] - nodes[i - order]);
+                values[i] = (values[i] - values[i - 1]) / (nodes[i] - nodes[i - order]);
             }
         }
-        Self { centre, inverse_radius, nodes, coefficients }
+        Self { centre, inverse_radius, nodes, coefficients: values }
     }
 
     /// An error estimate: about the size of the two highest Chebyshev coefficients. NaN if a value is.

@@ -4,6 +4,8 @@ use std::array::from_fn;
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
+use super::gauss::legendre;
+
 pub(crate) static LOW: LazyLock<Lobatto<5>> = LazyLock::new(Lobatto::new);
 pub(crate) static MIDDLE: LazyLock<Lobatto<9>> = LazyLock::new(Lobatto::new);
 pub(crate) static HIGH: LazyLock<Lobatto<25>> = LazyLock::new(Lobatto::new);
@@ -19,13 +21,14 @@ pub(crate) struct Lobatto<const N: usize> {
 impl<const N: usize> Lobatto<N> {
     fn new() -> Self {
         let degree = (N - 1) as f64;
+        let highest = |x: f64| legendre(x).nth(N - 1).expect("the degrees never end");
         let roots: [f64; N] = from_fn(|i| {
             (0..12).fold(-(PI * i as f64 / degree).cos(), |x, _| {
-                let [top, below] = legendre(N - 1, x);
+                let [top, below] = highest(x);
                 x - (x * top - below) / (N as f64 * top)
             })
         });
-        let polynomials = roots.map(|x| legendre(N - 1, x));
+        let polynomials = roots.map(highest);
         let weights = with_unit_norm(polynomials.map(|[top, _]| top.powi(-2)));
         let null_rules = from_fn(|k| with_unit_norm(from_fn(|i| weights[i] * polynomials[i][k])));
         Self { nodes: roots.map(|x| (1.0 + x) / 2.0), weights, null_rules }
@@ -43,13 +46,6 @@ impl<const N: usize> Lobatto<N> {
     pub fn points(&self) -> usize {
         N
     }
-}
-
-/// The Legendre polynomials of this degree and of the one below.
-fn legendre(degree: usize, x: f64) -> [f64; 2] {
-    (1..degree).map(|k| k as f64).fold([x, 1.0], |[top, below], k| {
-        [((2.0 * k + 1.0) * x * top - k * below) / (k + 1.0), top]
-    })
 }
 
 fn with_unit_norm<const N: usize>(values: [f64; N]) -> [f64; N] {

@@ -5,6 +5,6 @@ mod gauss;
 mod interpolant;
 mod lobatto;
 
-pub(super) use gauss::{gauss, gauss_on};
+pub(super) use gauss::{gauss, gauss_on, legendre};
 pub(super) use interpolant::Interpolant;
 pub(super) use lobatto::{HIGH, LOW, Lobatto, MIDDLE};

@@ -8,14 +8,14 @@ use std::f64::consts::PI;
 use rayon::prelude::*;
 
 use super::fractional;
-use super::profile::Profile;
+use super::profile::{Detail, Profile};
 use crate::model::PaperProblem;
 use crate::model::domain::Ball;
-use crate::model::function::{AtPoints, Function, sample};
+use crate::model::function::{AtPoints, sample};
 use crate::model::kernel::moments::{mass_beyond, near_origin, second_moment};
 use crate::model::polynomials::{Interpolant, gauss_on};
 use crate::model::quadrature::boxes::load_of_samples;
-use crate::{Kernel, Model, Result};
+use crate::{Kernel, Mesh, Model, Result};
 
 const POWER: i32 = 6;
 /// Below this fraction of R, u minus its mean on a sphere is lost to rounding, so a Taylor series is
@@ -52,58 +52,58 @@ impl Bump {
 
     /// −Δu
     pub fn curvature(&self, point: &[f64]) -> f64 {
-        let (power, square) =
-            (f64::from(POWER), self.ball.squared_distance(point) / self.ball.radius.powi(2));
-        let bracket = self.dim as f64 * (1.0 - square) - 2.0 * (power - 1.0) * square;
-        2.0 * power * bracket * (1.0 - square).max(0.0).powi(POWER - 2) / self.ball.radius.powi(2)
+        let inside = 1.0 - self.ball.squared_distance(point) / self.ball.radius.powi(2);
+        -self.laplacian(POWER, |power| inside.max(0.0).powi(power)) / self.ball.radius.powi(2)
+    }
+
+    /// The Laplacian of wᵖ, where w = 1 − ρ² and R = 1. It is a sum of two lower powers of w, which
+    /// `lower(power)` gives.
+    #[inline]
+    fn laplacian(&self, p: i32, lower: impl Fn(i32) -> f64) -> f64 {
+        let bend = 2.0 * f64::from(p - 1);
+        2.0 * f64::from(p) * (bend * lower(p - 2) - (bend + self.dim as f64) * lower(p - 1))
     }
 
     pub fn load(&self, model: &Model) -> Result<Vec<f64>> {
-        let (mesh, radius) = (model.mesh, self.ball.radius);
-        let samples = if model.paper_problem() == Some(PaperProblem::Constant) {
-            let (half, volume) =
-                (self.dim as f64 / 2.0, mesh.cell_volume() * mesh.cell_grid().points() as f64);
-            let gammas =
-                libm::tgamma(f64::from(POWER + 1)) / libm::tgamma(f64::from(POWER + 1) + half);
-            let integral = gammas * (PI * radius * radius).powf(half);
-            sample(
-                &[mesh.node_axes()],
-                None,
-                &AtPoints(|point: &[f64]| volume * self.at_point(point) - integral),
-            )
-        } else {
-            let of_side = |(side, centre): (crate::Mesh, f64)| {
-                (centre - side.domain().0).max(side.domain().1 - centre).powi(2)
-            };
-            let furthest =
-                mesh.sides().zip(self.ball.centre).map(of_side).sum::<f64>().sqrt() / radius;
-            let shells = RadialRule::new(&model.kernel, radius, furthest + 1.5)?;
-            let panel = |index: usize| {
-                let points =
-                    Interpolant::points(index as f64 / PANELS, (index + 1) as f64 / PANELS);
-                Interpolant::new(&points, points.map(|rho| self.source(&shells, rho)))
-            };
-            let panels: Vec<_> =
-                (0..(furthest * PANELS) as usize + 2).into_par_iter().map(panel).collect();
-            let source = |point: &[f64]| {
-                let rho = self.ball.squared_distance(point).sqrt() / radius;
-                panels[(rho * PANELS) as usize].at(rho)
-            };
-            let mut samples = sample(&[mesh.node_axes()], None, &AtPoints(source));
-            if let Some(PaperProblem::Fractional { alpha }) = model.paper_problem() {
-                let (masses, heights) = (
-                    fractional::outside_mass(alpha, mesh),
-                    sample(&[mesh.node_axes()], None, self),
-                );
-                samples
-                    .par_iter_mut()
-                    .zip(masses)
-                    .zip(heights)
-                    .for_each(|((f, mass), u)| *f -= mass * u);
-            }
-            samples
+        let mesh = model.mesh;
+        let mut samples = match model.paper_problem() {
+            Some(PaperProblem::Constant) => self.constant_source(mesh),
+            _ => self.exterior_source(&model.kernel, mesh)?,
         };
+        if let Some(PaperProblem::Fractional { alpha }) = model.paper_problem() {
+            let heights = at_nodes(mesh, |point| self.at_point(point));
+            let masses = fractional::outside_mass(alpha, mesh);
+            samples.par_iter_mut().zip(masses).zip(heights).for_each(|((f, w), u)| *f -= w * u);
+        }
         Ok(load_of_samples(mesh, mesh.node_grid(), &samples))
+    }
+
+    /// The source at all nodes, for the regional constant kernel.
+    fn constant_source(&self, mesh: Mesh) -> Vec<f64> {
+        let (half, radius) = (self.dim as f64 / 2.0, self.ball.radius);
+        let volume = mesh.cell_volume() * mesh.cell_grid().points() as f64;
+        let gammas = libm::tgamma(f64::from(POWER + 1)) / libm::tgamma(f64::from(POWER + 1) + half);
+        let integral = gammas * (PI * radius * radius).powf(half);
+        at_nodes(mesh, |point| volume * self.at_point(point) - integral)
+    }
+
+    /// The source at all nodes, for the exterior boundary.
+    fn exterior_source(&self, kernel: &Kernel, mesh: Mesh) -> Result<Vec<f64>> {
+        let Ball { centre, radius } = self.ball;
+        let of_side =
+            |(side, x): (Mesh, f64)| (x - side.domain().0).max(side.domain().1 - x).powi(2);
+        let furthest = mesh.sides().zip(centre).map(of_side).sum::<f64>().sqrt() / radius;
+        let shells = RadialRule::new(kernel, radius, furthest + 1.5)?;
+        let panel = |index: usize| {
+            let points = Interpolant::points(index as f64 / PANELS, (index + 1) as f64 / PANELS);
+            Interpolant::new(&points, points.map(|rho| self.source(&shells, rho)))
+        };
+        let count = (furthest * PANELS) as usize + 2;
+        let panels: Vec<_> = (0..count).into_par_iter().map(panel).collect();
+        Ok(at_nodes(mesh, |point| {
+            let rho = self.ball.squared_distance(point).sqrt() / radius;
+            panels[(rho * PANELS) as usize].at(rho)
+        }))
     }
 
     fn source(&self, shells: &RadialRule, rho: f64) -> f64 {
@@ -112,23 +112,9 @@ impl Bump {
         let means: f64 =
             shells.rule[first..end].iter().map(|&(r, weight)| weight * self.mean(rho, r)).sum();
         let (dim, square) = (self.dim as f64, rho * rho);
-        // The Laplacian of a polynomial in ρ², from coefficients to coefficients.
-        let laplacian = |terms: Vec<f64>| -> Vec<f64> {
-            (1..)
-                .map(f64::from)
-                .zip(&terms[1..])
-                .map(|(k, term)| 2.0 * k * (2.0 * k + dim - 2.0) * term)
-                .collect()
-        };
-        let value = |terms: &[f64]| {
-            f64::from(rho < 1.0) * terms.iter().rfold(0.0, |sum, term| sum * square + term)
-        };
-        let binomials = (0..=POWER).scan(1.0, |term: &mut f64, k| {
-            Some(std::mem::replace(term, -*term * f64::from(POWER - k) / f64::from(k + 1)))
-        });
-        let once = laplacian(binomials.collect());
-        let near = shells.moments[0] * value(&once) / (2.0 * dim)
-            + shells.moments[1] * value(&laplacian(once.clone())) / (8.0 * dim * (dim + 2.0));
+        let once = |p: i32| self.laplacian(p, |power| (1.0 - square).max(0.0).powi(power));
+        let near = shells.moments[0] * once(POWER) / (2.0 * dim)
+            + shells.moments[1] * self.laplacian(POWER, once) / (8.0 * dim * (dim + 2.0));
         shells.mass * height(square) - means - near
     }
 
@@ -138,26 +124,13 @@ impl Bump {
         let least_cosine =
             if squares + product <= 1.0 { -1.0 } else { ((squares - 1.0) / product).min(1.0) };
         let at = |cosine: f64| height(squares - product * cosine);
-        match self.dim {
-            2 => {
-                gauss_on(16, 0.0, least_cosine.acos())
-                    .map(|(angle, weight)| weight * at(angle.cos()))
-                    .sum::<f64>()
-                    / PI
-            }
-            _ => {
-                gauss_on(4, least_cosine, 1.0)
-                    .map(|(cosine, weight)| weight * at(cosine))
-                    .sum::<f64>()
-                    / 2.0
-            }
+        if self.dim == 2 {
+            let angles = gauss_on(16, 0.0, least_cosine.acos());
+            angles.map(|(angle, weight)| weight * at(angle.cos())).sum::<f64>() / PI
+        } else {
+            let cosines = gauss_on(4, least_cosine, 1.0);
+            cosines.map(|(cosine, weight)| weight * at(cosine)).sum::<f64>() / 2.0
         }
-    }
-}
-
-impl Function for Bump {
-    fn fill(&self, coordinates: &[&[f64]], values: &mut [f64]) {
-        AtPoints(|point: &[f64]| self.at_point(point)).fill(coordinates, values);
     }
 }
 
@@ -165,16 +138,15 @@ impl RadialRule {
     /// The rule for distances up to `furthest` times the `radius`.
     fn new(kernel: &Kernel, radius: f64, furthest: f64) -> Result<Self> {
         let least = TAYLOR_SHARE * radius;
-        let (profile, hint) = (Profile::new(kernel, least, furthest * radius)?, &mut 0);
+        let (profile, hint) =
+            (Profile::new(kernel, least, furthest * radius, Detail::FINE)?, &mut 0);
         let mut rule = Vec::new();
-        for edges in profile.edges().windows(2) {
+        for edges in profile.edges.windows(2) {
             let parts = (PANELS * (edges[1] - edges[0]) / radius).ceil();
             let edge = |index: usize| edges[0] + (edges[1] - edges[0]) * index as f64 / parts;
-            let nodes =
-                (0..parts as usize).flat_map(|index| gauss_on(6, edge(index), edge(index + 1)));
-            rule.extend(nodes.map(|(r, weight)| {
-                (r / radius, 2.0 * weight * kernel.shell(r) * profile.at(r, hint))
-            }));
+            for (r, weight) in (0..parts as usize).flat_map(|i| gauss_on(6, edge(i), edge(i + 1))) {
+                rule.push((r / radius, 2.0 * weight * kernel.shell(r) * profile.at(r, hint)));
+            }
         }
         let mass = crate::runtime::sums::compensated_sum(rule.iter().map(|term| term.1))
             + 2.0 * mass_beyond(kernel, furthest * radius)?;
@@ -182,6 +154,10 @@ impl RadialRule {
         let fourth = near_origin(kernel, least, |r| (r / radius).powi(4))?;
         Ok(Self { rule, mass, moments: [2.0 * second, 2.0 * fourth] })
     }
+}
+
+fn at_nodes(mesh: Mesh, function: impl Fn(&[f64]) -> f64 + Sync) -> Vec<f64> {
+    sample(&[mesh.node_axes()], None, &AtPoints(function))
 }
 
 /// u, given (ρ/R)².

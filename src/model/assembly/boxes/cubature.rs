@@ -79,8 +79,7 @@ impl Cubature<'_> {
         });
         let axes = &mut [0, 1, 2][..self.dim];
         axes.sort_by(|&a, &b| (low[a] + high[a]).total_cmp(&(low[b] + high[b])));
-        let mut nested = [0.0; 64];
-        let nested = &mut nested[..1 << (2 * self.dim)];
+        let nested = &mut [0.0; 64][..1 << (2 * self.dim)];
         NestedIntegral { cubature: self, polynomials, low, high, axes, spheres: &spheres, points }
             .nested(0, 0.0, &mut 0, nested);
         for (index, integral) in nested.iter().enumerate() {
@@ -102,9 +101,8 @@ impl<P: Fn(usize, f64) -> [f64; 4]> NestedIntegral<'_, P> {
                 let face = |(bit, &axis): (usize, &usize)| {
                     [self.low, self.high][faces >> bit & 1][axis].powi(2)
                 };
-                let cut =
-                    (radius * radius - used - inner.iter().enumerate().map(face).sum::<f64>())
-                        .sqrt();
+                let inner_squares: f64 = inner.iter().enumerate().map(face).sum();
+                let cut = (radius * radius - used - inner_squares).sqrt();
                 cuts.extend(Some(cut).filter(|&cut| self.low[axis] < cut && cut < self.high[axis]));
             }
         }
@@ -123,10 +121,7 @@ impl<P: Fn(usize, f64) -> [f64; 4]> NestedIntegral<'_, P> {
                 if inner.is_empty() {
                     let r = (used + x * x).sqrt();
                     if r >= self.cubature.least_distance {
-                        let value = self.cubature.profile.at(r, hint);
-                        sums.iter_mut()
-                            .zip(factors)
-                            .for_each(|(sum, factor)| *sum += factor * value);
+                        add_multiple(sums, self.cubature.profile.at(r, hint), &factors);
                     }
                     continue;
                 }

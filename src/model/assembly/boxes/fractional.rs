@@ -3,9 +3,9 @@
 use std::f64::consts::PI;
 
 use super::mixture::{AxisFactor, Flow, Mixture};
-use super::{SPLINE, spline_at};
+use super::spline_at;
 use crate::Mesh;
-use crate::grid::Grid;
+use crate::grid::{Grid, Tensor};
 use crate::model::polynomials::gauss_on;
 use crate::operator::{Stencil, Toeplitz};
 use crate::runtime::memory::zeros;
@@ -22,9 +22,9 @@ pub(super) fn toeplitz(alpha: f64, mesh: Mesh) -> Toeplitz {
     };
     let factors: Vec<AxisFactor> = mesh.sides().map(of_side).collect();
     let sums: Vec<AxisFactor> = factors.iter().map(AxisFactor::summed).collect();
-    let expanded =
-        |factors: &[AxisFactor]| mixture.expanded(&Vec::from_iter(factors), mesh.cell_volume()).1;
-    Toeplitz::from_parts(mesh.grid(), expanded(&factors), expanded(&sums)[0])
+    let [column, row_sum] = [factors, sums]
+        .map(|all| mixture.expanded(&Vec::from_iter(&all), mesh.cell_volume()).into_values());
+    Toeplitz::from_parts(mesh.grid(), column, row_sum[0])
 }
 
 /// Minus the mass matrix weighted by the integral of J over the outside.
@@ -33,24 +33,20 @@ pub(super) fn regional_stencil(alpha: f64, mesh: Mesh) -> Stencil {
     // Each is the same from both ends, so only its first half is computed.
     let of_side = |side: Mesh| {
         [0, 1].map(|beside| {
-            let mut start = vec![SPLINE[beside]; (side.unknowns() + beside).div_ceil(2)];
+            let mut start = vec![spline_at(beside); (side.unknowns() + beside).div_ceil(2)];
             start[0] *= (1 - beside) as f64;
-            mixture.factor(side.width(), start.clone(), |t| {
-                flowed_mass(t, side.cells(), beside, &start)
-            })
+            let flow = |t: f64| flowed_mass(t, side.cells(), beside, &start);
+            mixture.factor(side.width(), start.clone(), flow)
         })
     };
     let factors: Vec<[AxisFactor; 2]> = mesh.sides().map(of_side).collect();
     let n = grid.points();
     let mut stencil = Stencil { diagonal: zeros(n), coupling: zeros(((1 << grid.dim()) - 1) * n) };
-    for (axes, plane) in
-        [&mut stencil.diagonal[..]].into_iter().chain(stencil.coupling.chunks_mut(n)).enumerate()
-    {
-        let beside = |axis: usize| axes >> axis & 1;
+    let planes = [&mut stencil.diagonal[..]].into_iter().chain(stencil.coupling.chunks_mut(n));
+    for (axes, plane) in planes.enumerate() {
         let chosen: Vec<&AxisFactor> =
-            (0..grid.dim()).map(|axis| &factors[axis][beside(axis)]).collect();
-        let (half, values) = mixture.expanded(&chosen, -mesh.cell_volume());
-        unfold((half, &values), grid, |axis| grid.extent(axis) + beside(axis) - 1, plane);
+            (0..grid.dim()).map(|axis| &factors[axis][axes >> axis & 1]).collect();
+        unfold(&mixture.expanded(&chosen, -mesh.cell_volume()), grid, axes, plane);
     }
     stencil
 }
@@ -67,25 +63,20 @@ pub(super) fn outside_mass(alpha: f64, mesh: Mesh) -> Vec<f64> {
         })
     };
     let factors: Vec<AxisFactor> = mesh.sides().map(of_side).collect();
-    let ((half, values), grid) =
-        (mixture.expanded(&Vec::from_iter(&factors), 1.0), mesh.node_grid());
-    let mut masses = zeros(grid.points());
-    unfold((half, &values), grid, |axis| grid.extent(axis) - 1, &mut masses);
+    let mut masses = zeros(mesh.node_grid().points());
+    unfold(&mixture.expanded(&Vec::from_iter(&factors), 1.0), mesh.node_grid(), 0, &mut masses);
     masses
 }
 
-/// Fills `out` from its first half: along each axis, entry i equals entry `mirror(axis)` − i.
-fn unfold(
-    (half, values): (Grid, &[f64]),
-    grid: Grid,
-    mirror: impl Fn(usize) -> usize + Sync,
-    out: &mut [f64],
-) {
+/// Fills `out` by mirroring its first `half` along each axis. Along the axes in the bit mask
+/// `staggered`, each entry lies half a step before its point.
+fn unfold(half: &Tensor, grid: Grid, staggered: usize, out: &mut [f64]) {
+    let mirror = |axis: usize| grid.extent(axis) + (staggered >> axis & 1) - 1;
     let last = grid.dim() - 1;
     for_chunks(out, grid.line_len(), |start, out| {
         let mut at = grid.position(start);
         (0..last).for_each(|axis| at[axis] = at[axis].min(mirror(axis) - at[axis]));
-        let (line, end) = (&values[half.index(at)..], mirror(last));
+        let (line, end) = (&half.values[half.grid.index(at)..], mirror(last));
         (0..).zip(out).for_each(|(i, value): (usize, _)| *value = line[i.min(end - i)]);
     });
 }
@@ -132,12 +123,10 @@ fn flowed_mass(t: f64, cells: usize, beside: usize, start: &[f64]) -> Flow {
 /// The cubic B-spline after a time t, at the integers below n.
 fn flowed_spline(t: f64, n: usize) -> Flow {
     let offsets = 0..n.min(reach(t));
+    let rest = |part: &[f64]| (0..).zip(part).map(|(k, part)| spline_at(k) - part).collect();
     if t > 1.0 {
         let kept: Vec<f64> = offsets.map(|k| by_moments(t, k as f64)).collect();
-        return Flow {
-            lost: (0..).zip(&kept).map(|(k, kept)| spline_at(k) - kept).collect(),
-            kept,
-        };
+        return Flow { lost: rest(&kept), kept };
     }
     // The spline is the fourth difference of |x|³ / 12, whose flow is known.
     let gain = |x: usize| 4.0 * t.powf(1.5) * third_integral_of_erfc(x as f64 / (2.0 * t.sqrt()));
@@ -147,7 +136,7 @@ fn flowed_spline(t: f64, n: usize) -> Flow {
         -(t * curvature + near + 6.0 * gain(k))
     };
     let lost: Vec<f64> = offsets.map(loss).collect();
-    Flow { kept: (0..).zip(&lost).map(|(k, lost)| spline_at(k) - lost).collect(), lost }
+    Flow { kept: rest(&lost), lost }
 }
 
 /// The heat kernel's Taylor series, integrated against the spline.
@@ -171,9 +160,8 @@ fn by_moments(t: f64, x: f64) -> f64 {
 }
 
 fn third_integral_of_erfc(z: f64) -> f64 {
-    let start = (2.0 / PI.sqrt() * (-z * z).exp(), libm::erfc(z));
-    [1.0, 2.0, 3.0]
-        .into_iter()
-        .fold(start, |(before, now), n| (now, (before / 2.0 - z * now) / n))
-        .1
+    let zeroth = libm::erfc(z);
+    let first = (-z * z).exp() * (1.0 / PI.sqrt()) - z * zeroth;
+    let second = (zeroth / 2.0 - z * first) / 2.0;
+    (first / 2.0 - z * second) / 3.0
 }

@@ -18,6 +18,7 @@ use crate::model::kernel::Family;
 use crate::model::kernel::moments::{mass_beyond, near_origin, second_moment};
 use crate::operator::Toeplitz;
 use crate::runtime::memory::zeros;
+use crate::runtime::sums::add_multiple;
 use crate::runtime::tasks::{CHUNK, for_chunks};
 use crate::{Kernel, Mesh, Operator, Result};
 
@@ -40,10 +41,11 @@ struct OffsetGrid {
 }
 
 pub(super) fn toeplitz(kernel: &Kernel, mesh: Mesh) -> Result<Toeplitz> {
-    let (lattice, profile) = (OffsetGrid::new(mesh), profile(kernel, mesh)?);
-    let (grid, radius) = (lattice.grid, profile.start());
-    let mut column = lattice.filtered(&profile);
-    lattice.mend_by_cubature(&profile, &mut column);
+    let (grid, profile) = (mesh.grid(), profile(kernel, mesh)?);
+    let widths =
+        [0, 1, 2].map(|axis| if axis < grid.dim() { mesh.side(axis).width() } else { 0.0 });
+    let (lattice, radius) = (OffsetGrid { grid, widths }, profile.start());
+    let mut column = lattice.outside_ball(&profile);
 
     let mut moments = vec![0.0, 0.0, second_moment(kernel, radius)?.0 / radius.powi(2)];
     for power in 3..=3 * grid.dim() as i32 {
@@ -54,12 +56,11 @@ pub(super) fn toeplitz(kernel: &Kernel, mesh: Mesh) -> Result<Toeplitz> {
         let overlap: f64 = at[..grid.dim()].iter().map(|&k| spline_at(k)).product();
         column[grid.index(at)] += overlap * beyond + lattice.within_ball(at, radius, &moments);
     }
-    for_chunks(&mut column, CHUNK, |_, entries| {
-        entries.iter_mut().for_each(|entry| *entry *= mesh.cell_volume())
-    });
+    let volume = mesh.cell_volume();
+    for_chunks(&mut column, CHUNK, |_, part| part.iter_mut().for_each(|entry| *entry *= volume));
     let toeplitz = Toeplitz::on_grid(grid, column);
     Ok(match lattice.row_sum(kernel, &profile)? {
-        Some(row_sum) => toeplitz.adding_up_to(mesh.cell_volume() * row_sum),
+        Some(row_sum) => toeplitz.adding_up_to(volume * row_sum),
         None => toeplitz,
     })
 }
@@ -76,24 +77,20 @@ impl Kernel {
         let side =
             |(&extent, step): (&usize, f64)| Mesh::new(extent + 1, 0.0, (extent + 1) as f64 * step);
         let sides: Result<Vec<Mesh>> = grid.extents().iter().zip(steps).map(side).collect();
-        let mut column = match (&self.family, sides.and_then(|sides| Mesh::product(&sides))) {
-            (&Family::Power { alpha, .. }, Ok(mesh))
-                if self.reach().is_infinite() && grid.dim() > 1 =>
-            {
-                let matrix = Operator::convolution(fractional::toeplitz(alpha, mesh));
-                (0..grid.points()).map(|j| matrix.entry(0, j) / mesh.cell_volume()).collect()
-            }
-            _ => {
-                let lattice = OffsetGrid { grid, widths: steps };
-                let beyond = [0, 1, 2].map(|axis| grid.extent(axis) + 4 * FILTER_REACH + 8);
-                let shortest = steps[..grid.dim()].iter().copied().fold(f64::INFINITY, f64::min);
-                let detail = if has_rings { Detail::COARSE } else { Detail::FINE };
-                let profile =
-                    Profile::with_detail(self, (shortest, lattice.distance(beyond, 0.0)), detail)?;
-                let mut column = lattice.filtered(&profile);
-                lattice.mend_by_cubature(&profile, &mut column);
-                column
-            }
+        let mesh = sides.and_then(|sides| Mesh::product(&sides));
+        let mut column = if let (&Family::Power { alpha, .. }, Ok(mesh)) = (&self.family, mesh)
+            && self.reach().is_infinite()
+            && grid.dim() > 1
+        {
+            let matrix = Operator::convolution(fractional::toeplitz(alpha, mesh));
+            (0..grid.points()).map(|j| matrix.entry(0, j) / mesh.cell_volume()).collect()
+        } else {
+            let lattice = OffsetGrid { grid, widths: steps };
+            let beyond = [0, 1, 2].map(|axis| grid.extent(axis) + 4 * FILTER_REACH + 8);
+            let shortest = steps[..grid.dim()].iter().copied().fold(f64::INFINITY, f64::min);
+            let detail = if has_rings { Detail::COARSE } else { Detail::FINE };
+            let profile = Profile::new(self, shortest, lattice.distance(beyond, 0.0), detail)?;
+            lattice.outside_ball(&profile)
         };
         grid.resized(|_, _| 2).positions().for_each(|at| column[grid.index(at)] = 0.0);
         column.iter_mut().for_each(|entry| *entry = -*entry);
@@ -105,23 +102,17 @@ impl Kernel {
 pub(super) fn decreases(kernel: &Kernel, mesh: Mesh) -> Result<bool> {
     let (profile, hint) = (profile(kernel, mesh)?, &mut 0);
     let middles =
-        profile.edges().windows(2).map(|edges| profile.at((edges[0] + edges[1]) / 2.0, hint));
-    Ok(middles.collect::<Vec<_>>().windows(2).all(|pair| pair[1] <= (1.0 + 1e-9) * pair[0]))
+        profile.edges.windows(2).map(|edges| profile.at((edges[0] + edges[1]) / 2.0, hint));
+    Ok(middles.is_sorted_by(|earlier, later| *later <= (1.0 + 1e-9) * earlier))
 }
 
 /// J from the shortest side of a cell to beyond the furthest node that the filter reads.
 fn profile(kernel: &Kernel, mesh: Mesh) -> Result<Profile> {
     let furthest = mesh.length() + (4 * FILTER_REACH + 8) as f64 * mesh.cell_diagonal();
-    Profile::new(kernel, mesh.shortest_width(), furthest)
+    Profile::new(kernel, mesh.shortest_width(), furthest, Detail::FINE)
 }
 
 impl OffsetGrid {
-    fn new(mesh: Mesh) -> Self {
-        let mut widths = [0.0; 3];
-        widths.iter_mut().zip(mesh.sides()).for_each(|(width, side)| *width = side.width());
-        Self { grid: mesh.grid(), widths }
-    }
-
     fn point(&self, at: Position, shift: f64) -> Point {
         [0, 1, 2].map(|axis| (at[axis] as f64 + shift) * self.widths[axis])
     }
@@ -146,21 +137,19 @@ impl OffsetGrid {
         });
         let mut taps = [0.0; 2 * FILTER_REACH + 1];
         for (order, factor) in DIFFERENCES.into_iter().enumerate() {
-            let weights = difference(2 * order);
-            taps[FILTER_REACH - order..]
-                .iter_mut()
-                .zip(weights)
-                .for_each(|(tap, weight)| *tap += factor * weight);
+            let weights = Vec::from_iter(difference(2 * order));
+            add_multiple(&mut taps[FILTER_REACH - order..], factor, &weights);
         }
         let terms =
             |k: usize| (k..).zip(taps).map(|(index, tap)| (index.abs_diff(FILTER_REACH), tap));
-        Tensor::new(wide, samples)
-            .mapped_by(|axis| Some(AxisMap::new(self.grid.extent(axis), terms)))
-            .into_values()
+        let filter = |axis: usize| Some(AxisMap::new(self.grid.extent(axis), terms));
+        Tensor::new(wide, samples).mapped_by(filter).into_values()
     }
 
-    /// Replaces the entries whose filter comes near a distance at which J is not smooth.
-    fn mend_by_cubature(&self, profile: &Profile, column: &mut [f64]) {
+    /// −∫ J B over the profile's distances. Cubature replaces the entries whose filter comes near a
+    /// distance at which J is not smooth.
+    fn outside_ball(&self, profile: &Profile) -> Vec<f64> {
+        let mut column = self.filtered(profile);
         let (grid, step) = (self.grid, self.widths.into_iter().fold(0.0, f64::max));
         let (diagonal, hint) = (self.distance([1; 3], 0.0), &mut 0);
         let cells = grid.resized(|_, extent| extent + 1);
@@ -179,7 +168,7 @@ impl OffsetGrid {
         let rough = widened(&(0..shells).map(&mut is_rough).collect::<Vec<_>>(), 1);
         let needed = widened(&rough, (1.5 * diagonal / step).ceil() as usize);
         let is_mended = |at: Position| rough[(self.distance(at, 0.0) / step) as usize];
-        for_chunks(column, grid.line_len(), |start, line| {
+        for_chunks(&mut column, grid.line_len(), |start, line| {
             let mut at = grid.position(start);
             for (index, entry) in line.iter_mut().enumerate() {
                 at[grid.dim() - 1] = index;
@@ -213,6 +202,7 @@ impl OffsetGrid {
                 }
             }
         }
+        column
     }
 
     /// The integrals over a cell against each product of the four pieces of a spline.
@@ -258,11 +248,10 @@ impl OffsetGrid {
             let high = [0, 1, 2].map(|axis| whole(axis) + part[axis] as f64 * self.widths[axis]);
             let low = [0, 1, 2]
                 .map(|axis| if part[axis] == 0 { 0.0 } else { high[axis] - self.widths[axis] });
+            let pieces = |axis: usize, x: f64| spline_pieces((x - low[axis]) / self.widths[axis]);
             let covering = |axis: usize, x: f64| match part[axis] {
                 0 => [1.0; 4],
-                cell => {
-                    [spline_pieces((x - low[axis]) / self.widths[axis])[..4 - cell].iter().sum(); 4]
-                }
+                cell => [pieces(axis, x)[..4 - cell].iter().sum(); 4],
             };
             cubature.over((low, high), &covering, &mut covered);
         }
@@ -286,7 +275,6 @@ fn difference(order: usize) -> impl Iterator<Item = f64> {
 }
 
 fn widened(flags: &[bool], by: usize) -> Vec<bool> {
-    (0..flags.len())
-        .map(|i| flags[i.saturating_sub(by)..flags.len().min(i + by + 1)].contains(&true))
-        .collect()
+    let around = |i: usize| &flags[i.saturating_sub(by)..flags.len().min(i + by + 1)];
+    (0..flags.len()).map(|i| around(i).contains(&true)).collect()
 }

@@ -10,9 +10,9 @@
 use rayon::prelude::*;
 
 use crate::Mesh;
-use crate::grid::Grid;
+use crate::grid::{Grid, Tensor};
 use crate::runtime::memory::zeros;
-use crate::runtime::sums::add_multiple;
+use crate::runtime::sums::{add_multiple, compensated_sum};
 use crate::runtime::tasks::vectorized;
 
 const STEP: f64 = 0.25;
@@ -75,14 +75,12 @@ impl Mixture {
         flow: impl Fn(f64) -> Flow + Sync,
     ) -> AxisFactor {
         let scale = (self.shortest / width).powi(2);
-        AxisFactor {
-            start,
-            flows: self.terms.par_iter().map(|term| flow(scale * term.0)).collect(),
-        }
+        let flows = self.terms.par_iter().map(|term| flow(scale * term.0)).collect();
+        AxisFactor { start, flows }
     }
 
     /// `scale` times the mixture of Π start − Π kept, at each combination of the factors' entries.
-    pub fn expanded(&self, factors: &[&AxisFactor], scale: f64) -> (Grid, Vec<f64>) {
+    pub fn expanded(&self, factors: &[&AxisFactor], scale: f64) -> Tensor<'static> {
         let grid = Grid::new(&factors.iter().map(|factor| factor.start.len()).collect::<Vec<_>>());
         let (last, outer) = factors.split_last().expect("there is an axis");
         let mut values = zeros(grid.points());
@@ -115,24 +113,19 @@ impl Mixture {
             });
             add_multiple(out, scale * of_start, &last.start);
         });
-        (grid, values)
+        Tensor::new(grid, values)
     }
 }
 
 impl AxisFactor {
     /// The factor with one entry: the sum of these entries and of their mirror images.
     pub fn summed(&self) -> Self {
-        let sum = |values: &[f64]| {
-            vec![crate::runtime::sums::compensated_sum(values.iter().chain(&values[1..]).copied())]
-        };
-        let of_flow = |flow: &Flow| {
-            // Nothing is lost before the flow reaches the end.
-            let has_lost = flow.lost.len() == self.start.len();
-            if has_lost {
-                Flow { kept: sum(&flow.kept), lost: sum(&flow.lost) }
-            } else {
-                Flow::default()
-            }
+        let sum =
+            |values: &[f64]| vec![compensated_sum(values.iter().chain(&values[1..]).copied())];
+        // Nothing is lost before the flow reaches the end.
+        let of_flow = |flow: &Flow| match flow.lost.len() == self.start.len() {
+            true => Flow { kept: sum(&flow.kept), lost: sum(&flow.lost) },
+            false => Flow::default(),
         };
         Self { start: sum(&self.start), flows: self.flows.iter().map(of_flow).collect() }
     }

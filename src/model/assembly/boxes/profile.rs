@@ -7,7 +7,7 @@
 use crate::error::require;
 use crate::model::function::Function;
 use crate::model::kernel::moments::refusal;
-use crate::model::polynomials::{Interpolant, gauss_on};
+use crate::model::polynomials::{Interpolant, gauss_on, legendre};
 use crate::model::quadrature::adaptive::NotFinite;
 use crate::{Kernel, Result};
 
@@ -48,8 +48,8 @@ impl Detail {
 
 /// J between two distances, and zero elsewhere.
 pub(super) struct Profile {
-    /// The ends of the panels.
-    edges: Vec<f64>,
+    /// The ends of the panels. J is a polynomial between any two of these.
+    pub edges: Vec<f64>,
     panels: Vec<ProfilePanel>,
     /// The breaks include the start, and the end unless J has faded out there.
     breaks: Vec<f64>,
@@ -57,6 +57,7 @@ pub(super) struct Profile {
     largest_density: f64,
 }
 
+#[derive(Clone)]
 struct ProfilePanel {
     from: f64,
     to: f64,
@@ -67,11 +68,7 @@ struct ProfilePanel {
 }
 
 impl Profile {
-    pub fn new(kernel: &Kernel, from: f64, to: f64) -> Result<Self> {
-        Self::with_detail(kernel, (from, to), Detail::FINE)
-    }
-
-    pub fn with_detail(kernel: &Kernel, (from, to): (f64, f64), detail: Detail) -> Result<Self> {
+    pub fn new(kernel: &Kernel, from: f64, to: f64, detail: Detail) -> Result<Self> {
         let to = to.min(kernel.reach());
         // A panel that only rounding leaves before the horizon has no room for distinct points.
         let is_before_end = |r: &f64| r * (1.0 + NARROWEST) < to;
@@ -79,9 +76,8 @@ impl Profile {
             std::iter::successors(Some(from), |r| Some(2.0 * r)).take_while(is_before_end);
         let parts = octaves
             .flat_map(|r| kernel.parts(r, Some(2.0 * r).filter(is_before_end).unwrap_or(to)));
-        let mut pending = parts
-            .map(|(from, to)| ProfilePanel::new(kernel, from, to))
-            .collect::<Result<Vec<_>>>()?;
+        let sampled = |(from, to): (f64, f64)| ProfilePanel::new(kernel, from, to);
+        let mut pending = parts.map(sampled).collect::<Result<Vec<_>>>()?;
         let largest = pending.iter().map(|panel| panel.size).fold(0.0, f64::max);
         pending.reverse();
         let mut panels: Vec<ProfilePanel> = Vec::new();
@@ -100,10 +96,7 @@ impl Profile {
                 continue;
             }
             let middle = (panel.from + panel.to) / 2.0;
-            let halves = [
-                ProfilePanel::new(kernel, middle, panel.to)?,
-                ProfilePanel::new(kernel, panel.from, middle)?,
-            ];
+            let halves = [sampled((middle, panel.to))?, sampled((panel.from, middle))?];
             let is_as_rough = |half: &ProfilePanel| half.polynomial.roughness() > roughness / 16.0;
             if roughness < NOISE * largest && halves.iter().all(is_as_rough) {
                 panels.push(panel);
@@ -113,23 +106,22 @@ impl Profile {
         }
 
         let density =
-            |panel: &ProfilePanel| moment_density(panel.size, panel.to / from, kernel.dim());
+            |panel: &ProfilePanel| moment_density(panel.size, panel.to / from, kernel.dim);
         // A peak counts by its mass, or a pole would make all else look faint.
         let spread = |panel: &ProfilePanel| {
             density(panel) * (panel.width() / (detail.crowded * from)).min(1.0)
         };
         let largest_density = panels.iter().map(spread).fold(0.0, f64::max);
         let least = NEGLIGIBLE * largest_density;
-        panels.truncate(
-            panels.iter().rposition(|panel| density(panel) > least).map_or(0, |last| last + 1),
-        );
-        let (panels, inner) = with_breaks(kernel, panels, from, detail)?;
+        let last = panels.iter().rposition(|panel| density(panel) > least);
+        panels.truncate(last.map_or(0, |last| last + 1));
+        let (panels, inner) = with_breaks(kernel, &panels, from, detail)?;
         let end = panels.last().filter(|last| density(last) > FADED * largest_density);
         let mut breaks: Vec<f64> =
             [from].into_iter().chain(inner).chain(end.map(|last| last.to)).collect();
         breaks.dedup();
         let edges = [from].into_iter().chain(panels.iter().map(|panel| panel.to)).collect();
-        Ok(Self { edges, panels, breaks, dim: kernel.dim(), largest_density })
+        Ok(Self { edges, panels, breaks, dim: kernel.dim, largest_density })
     }
 
     pub fn start(&self) -> f64 {
@@ -138,11 +130,6 @@ impl Profile {
 
     pub fn end(&self) -> f64 {
         self.edges[self.panels.len()]
-    }
-
-    /// J is a polynomial between any two of these.
-    pub fn edges(&self) -> &[f64] {
-        &self.edges
     }
 
     /// `hint` is the panel of an earlier call, which is tried first.
@@ -158,19 +145,13 @@ impl Profile {
     }
 
     pub fn breaks_within(&self, from: f64, to: f64) -> &[f64] {
-        let [first, end] = [from, to].map(|r| self.breaks.partition_point(|&at| at <= r));
-        &self.breaks[first..end]
+        within(&self.breaks, from, to)
     }
 
     /// Whether J has a break between two distances, or needs a panel narrower than `width` there.
     pub fn has_feature(&self, from: f64, to: f64, width: f64) -> bool {
         !self.breaks_within(from, to).is_empty()
-            || self.edges_within(from, to).windows(2).any(|pair| pair[1] - pair[0] < width)
-    }
-
-    fn edges_within(&self, from: f64, to: f64) -> &[f64] {
-        let [first, end] = [from, to].map(|r| self.edges.partition_point(|&at| at <= r));
-        &self.edges[first..end]
+            || within(&self.edges, from, to).windows(2).any(|pair| pair[1] - pair[0] < width)
     }
 
     /// How far J is from a low-degree polynomial between its breaks, relative to its size. A faint tail
@@ -188,7 +169,7 @@ impl Profile {
                 return (0.0, size);
             }
             // A narrow bump may lie between the points, but not between the panels' edges.
-            let edges = self.edges_within(from + margin, to - margin).iter();
+            let edges = within(&self.edges, from + margin, to - margin).iter();
             edges.fold((fit.roughness(), size), |(roughness, size), &r| {
                 let value = self.at(r, hint);
                 (roughness.max((fit.at(r) - value).abs()), size.max(value))
@@ -207,19 +188,14 @@ impl Profile {
 /// Finds the break in each crowd of panels narrower than a share of `cell`, or else averages the crowd.
 fn with_breaks(
     kernel: &Kernel,
-    panels: Vec<ProfilePanel>,
+    panels: &[ProfilePanel],
     cell: f64,
     detail: Detail,
 ) -> Result<(Vec<ProfilePanel>, Vec<f64>)> {
     let (mut kept, mut breaks) = (Vec::new(), Vec::new());
     let are_below = |share: f64| move |panel: &ProfilePanel| panel.width() < share * cell;
     let (is_narrow, is_crowded) = (are_below(detail.narrow), are_below(detail.crowded));
-    let mut panels = panels.into_iter().peekable();
-    while let Some(first) = panels.next() {
-        let mut run = vec![first];
-        while let Some(next) = panels.next_if(|next| is_narrow(&run[0]) && is_narrow(next)) {
-            run.push(next);
-        }
+    for run in panels.chunk_by(|a, b| is_narrow(a) && is_narrow(b)) {
         let size = run.iter().map(|panel| panel.size).fold(0.0, f64::max);
         let crowds = run.chunk_by(|a, b| is_crowded(a) && is_crowded(b));
         let crowds = crowds.filter(|crowd| is_crowded(&crowd[0]));
@@ -227,7 +203,7 @@ fn with_breaks(
             crowds.map(|crowd| plain_break(kernel, crowd, size)).collect::<Result<_>>()?;
         if let Some(found) = found {
             breaks.extend(found);
-            kept.extend(run);
+            kept.extend_from_slice(run);
             continue;
         }
         let (from, width) = (run[0].from, run[run.len() - 1].to - run[0].from);
@@ -264,6 +240,12 @@ fn plain_break(kernel: &Kernel, crowd: &[ProfilePanel], size: f64) -> Result<Opt
     Ok(Some(narrowest.to))
 }
 
+/// The `sorted` distances above `from`, up to and including `to`.
+fn within(sorted: &[f64], from: f64, to: f64) -> &[f64] {
+    let [first, end] = [from, to].map(|r| sorted.partition_point(|&at| at <= r));
+    &sorted[first..end]
+}
+
 /// The second moment per unit of ln r, at a distance where J has this value.
 fn moment_density(value: f64, distance: f64, dim: usize) -> f64 {
     value * distance.powi(dim as i32 + 2)
@@ -283,46 +265,36 @@ impl ProfilePanel {
             }
             *value /= kernel.shell(r);
         }
+        Ok(Self::through(from, to, &points, values))
+    }
+
+    fn through(from: f64, to: f64, points: &[f64; 9], values: [f64; 9]) -> Self {
         let size = values.into_iter().fold(0.0, f64::max);
-        Ok(Self {
-            from,
-            to,
-            polynomial: Interpolant::new(&points, values),
-            size,
-            is_average: false,
-        })
+        Self { from, to, polynomial: Interpolant::new(points, values), size, is_average: false }
     }
 
     /// The polynomial with the moments of these adjacent panels, by Legendre's series.
     fn average_of(panels: &[Self]) -> Self {
         let (from, to) = (panels[0].from, panels[panels.len() - 1].to);
-        let legendre = |r: f64| {
-            let x = (2.0 * r - from - to) / (to - from);
-            (0..9).map(f64::from).scan((0.0, 1.0), move |pair, k| {
-                let (before, own) = *pair;
-                *pair = (own, ((2.0 * k + 1.0) * x * own - k * before) / (k + 1.0));
-                Some((k + 0.5).sqrt() * own)
-            })
+        let basis = |r: f64| {
+            let polynomials = legendre((2.0 * r - from - to) / (to - from)).zip(0..9);
+            polynomials.map(|([value, _], degree)| (f64::from(degree) + 0.5).sqrt() * value)
         };
         let mut series = [0.0; 9];
         for panel in panels {
             // A sample beside a pole says nothing about the panel that holds it.
             let is_resolved = panel.width() >= NARROWEST * panel.from;
-            let least = Interpolant::points(panel.from, panel.to)
-                .map(|r| panel.polynomial.at(r))
-                .into_iter()
-                .fold(f64::INFINITY, f64::min);
+            let samples = Interpolant::points(panel.from, panel.to).map(|r| panel.polynomial.at(r));
+            let least = samples.into_iter().fold(f64::INFINITY, f64::min);
             for (r, weight) in gauss_on(9, panel.from, panel.to) {
                 let value = if is_resolved { panel.polynomial.at(r) } else { least };
                 let mass = 2.0 * weight * value / (to - from);
-                series.iter_mut().zip(legendre(r)).for_each(|(sum, term)| *sum += mass * term);
+                series.iter_mut().zip(basis(r)).for_each(|(sum, term)| *sum += mass * term);
             }
         }
         let points = Interpolant::points(from, to);
-        let values =
-            points.map(|r| legendre(r).zip(series).map(|(term, factor)| term * factor).sum());
-        let size = values.into_iter().fold(0.0, f64::max);
-        Self { from, to, polynomial: Interpolant::new(&points, values), size, is_average: true }
+        let values = points.map(|r| basis(r).zip(series).map(|(term, factor)| term * factor).sum());
+        Self { is_average: true, ..Self::through(from, to, &points, values) }
     }
 
     fn width(&self) -> f64 {

@@ -11,17 +11,13 @@ use crate::model::kernel::fractional_factor;
 use crate::model::kernel::moments::mass_beyond;
 use crate::operator::Stencil;
 use crate::runtime::memory::zeros;
-use crate::{Boundary, Kernel, Mesh, Operator, Result};
+use crate::{Boundary, Kernel, Mesh, Result};
 
 /// The cells that quadrature covers.
 const NEAR_CELLS: usize = FIRST_POINT + 2;
 
-pub(crate) fn operator(alpha: f64, boundary: Boundary, mesh: Mesh) -> Result<Operator> {
-    Ok(one_sided(alpha, boundary, mesh)?.completed(boundary))
-}
-
-fn one_sided(alpha: f64, boundary: Boundary, mesh: Mesh) -> Result<OneSided> {
-    let (kernel, h, unknowns) = (Kernel::fractional(alpha), mesh.width(), mesh.unknowns());
+pub(crate) fn one_sided(alpha: f64, boundary: Boundary, mesh: Mesh) -> Result<OneSided> {
+    let (kernel, h, n) = (Kernel::fractional(alpha), mesh.width(), mesh.unknowns());
     let near_cells = mesh.cells().min(NEAR_CELLS);
     let far_mass = mass_beyond(&kernel, near_cells as f64 * h)?;
     let near = OneSided::new(&kernel, boundary, (near_cells, h), far_mass)?;
@@ -33,12 +29,12 @@ fn one_sided(alpha: f64, boundary: Boundary, mesh: Mesh) -> Result<OneSided> {
     let mass = |factor: f64, moment: fn(f64) -> f64| {
         PowerSeries::averaged(alpha, 0, &[factor * scale / alpha], moment)
     };
-    let mut column = zeros(unknowns);
+    let mut column = zeros(n);
     let far_column = PowerSeries::averaged(alpha, -1, &[-scale], cubic_spline_moment);
     far_column.fill(&mut column, 0.0, &near.column);
-    let row_sum = mass(2.0, quadratic_spline_moment).at(unknowns as f64 - 0.5);
+    let row_sum = mass(2.0, quadratic_spline_moment).at(n as f64 - 0.5);
 
-    let mut left_end = Stencil::zero(Grid::line(unknowns));
+    let mut left_end = Stencil::zero(Grid::line(n));
     if boundary == Boundary::Regional {
         let Stencil { diagonal, coupling } = &near.left_end;
         mass(-1.0, squared_hat_moment).fill(&mut left_end.diagonal, 1.0, diagonal);

@@ -20,11 +20,11 @@ pub(crate) struct OneSided {
     pub left_end: Stencil,
 }
 
-pub(crate) fn operator(model: &Model) -> Result<Operator> {
+pub(crate) fn one_sided(model: &Model) -> Result<OneSided> {
     let grid = (model.mesh.cells(), model.mesh.width());
     let matrix = OneSided::new(&model.kernel, model.boundary, grid, model.far_mass()?)?;
     require_finite("the matrix", &matrix.column)?;
-    Ok(matrix.completed(model.boundary))
+    Ok(matrix)
 }
 
 impl OneSided {
@@ -36,15 +36,15 @@ impl OneSided {
         (cells, h): (usize, f64),
         far_mass: f64,
     ) -> Result<Self> {
-        let (unknowns, regional) = (cells - 1, boundary == Boundary::Regional);
+        let (n, regional) = (cells - 1, boundary == Boundary::Regional);
         // The last three entries fall outside the matrix and make up the row sum.
-        let mut column: Vec<f64> = zeros(unknowns + 3);
-        let mut left_end = Stencil::zero(Grid::line(unknowns));
+        let mut column: Vec<f64> = zeros(n + 3);
+        let mut left_end = Stencil::zero(Grid::line(n));
         let add = |m: usize, [splines @ .., falling, rising, both]: [f64; 7]| {
             column[m - 1..].iter_mut().zip(splines).for_each(|(entry, spline)| *entry -= spline);
             if regional {
                 left_end.diagonal[m - 1] -= falling;
-                if m < unknowns {
+                if m < n {
                     left_end.diagonal[m] -= rising;
                     left_end.coupling[m] = -both;
                 }
@@ -61,7 +61,7 @@ impl OneSided {
         if regional {
             left_end.diagonal[0] -= h * (w + cube) / 3.0;
         }
-        let row_sum = 2.0 * (h * far_mass - column.drain(unknowns..).sum::<f64>());
+        let row_sum = 2.0 * (h * far_mass - column.drain(n..).sum::<f64>());
         Ok(Self { column, row_sum, left_end })
     }
 
@@ -88,7 +88,7 @@ impl CellTerms<4, 1, 7> for Entries {
         [t * t * t, 3.0 * s * t * t, 3.0 * s * s * t, s * s * s]
     }
 
-    fn carried([b0, b1, b2, b3]: [f64; 4]) -> [f64; 1] {
+    fn carried(&self, [b0, b1, b2, b3]: [f64; 4]) -> [f64; 1] {
         [b0 + b1 + b2 + b3]
     }
 

@@ -1,7 +1,6 @@
-//! Matrices and test loads on an interval. `general` and `test_load` take any kernel. `constant` and
-//! `fractional` use closed forms and series, which are faster.
+//! Matrices and test loads on an interval. `general` and `test_load` take any kernel. `fractional`
+//! uses closed forms and series, which are faster.
 
-pub(super) mod constant;
 pub(super) mod fractional;
 pub(super) mod general;
 mod power_series;

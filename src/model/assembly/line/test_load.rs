@@ -56,7 +56,7 @@ impl CellTerms<7, 5, 2> for Quartic {
         [1.0, r, r * r, r * r * r, (r * r) * (r * r), falling, rising]
     }
 
-    fn carried([powers @ .., _, _]: [f64; 7]) -> [f64; 5] {
+    fn carried(&self, [powers @ .., _, _]: [f64; 7]) -> [f64; 5] {
         powers
     }
 
