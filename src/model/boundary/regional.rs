@@ -5,7 +5,7 @@ use crate::backend::products::Products;
 use crate::grid::{Grid, Position};
 use crate::model::PaperProblem;
 use crate::model::kernel::moments::near_origin;
-use crate::model::kernel::sweep::{CellTerms, sweep_inward};
+use crate::model::kernel::sweep::{CubicTerms, sweep_inward};
 use crate::operator::mass_taps;
 use crate::runtime::memory::{require_available, zeros};
 use crate::runtime::sums::{add_multiple, compensated_sum};
@@ -21,24 +21,6 @@ pub(super) enum Regional {
     /// by the entries of whole hats, times the fraction of each hat inside. This is second order except
     /// near edges.
     Faces { row_sums: Vec<f64>, whole_hats: Box<Products>, weight_sums: Vec<f64> },
-}
-
-/// The contribution of one cell of distances to three entries of an end node's column.
-struct HalfHat;
-
-impl CellTerms<4, 1, 3> for HalfHat {
-    fn weights(&self, _: f64, s: f64) -> [f64; 4] {
-        let t = 1.0 - s;
-        [t * t * t, s * t * t, s * s * t, s * s * s]
-    }
-
-    fn carried(&self, _: [f64; 4]) -> [f64; 1] {
-        [0.0]
-    }
-
-    fn terms(&self, _: f64, [a, b, c, d]: [f64; 4], _: [f64; 1]) -> [f64; 3] {
-        [a / 3.0 + b / 2.0, a / 6.0 + b + 1.5 * c + d / 3.0, d / 6.0]
-    }
 }
 
 impl Regional {
@@ -125,7 +107,11 @@ fn end_column(model: &Model) -> Result<Vec<f64>> {
     let (kernel, n, h) = (&model.kernel, model.mesh.unknowns(), model.mesh.width());
     let mut column = zeros(n + 2);
     let add = |m: usize, terms: [f64; 3]| add_multiple(&mut column[m - 1..], h, &terms);
-    sweep_inward(kernel, (n + 1, h), (&HalfHat, [0.0]), add)?;
+    // What one cell of distances adds to three entries of the column.
+    let half_hat = CubicTerms(|[b0, b1, b2, b3]: [f64; 4], _| {
+        [2.0 * b0 + b1, b0 + 2.0 * b1 + 3.0 * b2 + 2.0 * b3, b3].map(|sum| sum / 6.0)
+    });
+    sweep_inward(kernel, (n + 1, h), (&half_hat, [0.0]), add)?;
     column[1] += h * near_origin(kernel, h, |r| (r / h).powi(3))? / 6.0;
     column.truncate(n);
     // The first entry is singular, but its row adds up to zero.

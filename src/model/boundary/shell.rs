@@ -169,13 +169,13 @@ impl ShellLayout<'_> {
         let integrals = kernel.spline_integrals(wide, steps, has_rings)?;
         Ok(Tensor::new(wide, integrals).mapped_by(sharpened).into_values())
     }
+}
 
-    /// Σ |entry| over the offsets for which `counts` holds, and over their mirror images.
-    fn total(&self, column: &Tensor, counts: impl Fn(Position) -> bool) -> f64 {
-        let copies = |at: Position| f64::from(1 << at.iter().filter(|&&k| k > 0).count());
-        let entries = column.grid.positions().zip(column.values.iter());
-        entries.filter(|(at, _)| counts(*at)).map(|(at, entry)| copies(at) * entry.abs()).sum()
-    }
+/// Σ |entry| over the offsets for which `counts` holds, and over their mirror images.
+fn total(column: &Tensor, counts: impl Fn(Position) -> bool) -> f64 {
+    let copies = |at: Position| f64::from(1 << at.iter().filter(|&&k| k > 0).count());
+    let entries = column.grid.positions().zip(column.values.iter());
+    entries.filter(|(at, _)| counts(*at)).map(|(at, entry)| copies(at) * entry.abs()).sum()
 }
 
 impl Shell {
@@ -186,8 +186,8 @@ impl Shell {
         let is_rough = has_rings || kernel.horizon < layout.furthest();
         let layout = if is_rough { layout.refined() } else { layout };
         require_available((BYTES_PER_POINT as f64 * layout.points()) as u64, "the boundary data")?;
-        let (offsets, is_on_mesh) =
-            (layout.offsets(), [0, 1, 2].map(|axis| layout.is_on_mesh(axis)));
+        let offsets = layout.offsets();
+        let is_on_mesh = [0, 1, 2].map(|axis| layout.is_on_mesh(axis));
         let is_integrated = is_rough || is_on_mesh.contains(&true);
         let column = match is_integrated {
             true => layout.integrals(kernel, offsets, has_rings)?,
@@ -216,15 +216,15 @@ impl Shell {
         let sharp_mass = |axis: usize| {
             let map =
                 AxisMap::new(offsets.extent(axis) + 1 - HIGH_PASS.len(), even_filter(HIGH_PASS));
-            layout.total(&column.mapped(axis, &map), is_own)
+            total(&column.mapped(axis, &map), is_own)
         };
         let sharp_axes = (0..mesh.dim()).filter(|&axis| is_rough && !is_on_mesh[axis]);
         // Along a sphere, most of an oscillation cancels.
         let cancelled = (layout.steps as f64).sqrt().powi(mesh.dim() as i32 - 1);
-        let mass = layout.total(&column, is_own);
+        let mass = total(&column, is_own);
         let shell = Self {
             windows: layout.windows,
-            kernel_mass: layout.total(&column, |_| true),
+            kernel_mass: total(&column, |_| true),
             mass,
             doubtful_mass: if rough_steps > 0 && !is_integrated { POINT_ERROR * mass } else { 0.0 },
             sharp_mass: sharp_axes.map(sharp_mass).sum::<f64>() / cancelled,

@@ -35,6 +35,25 @@ pub(crate) trait CellTerms<const K: usize, const S: usize, const T: usize>: Sync
     fn terms(&self, m: f64, moments: [f64; K], beyond: [f64; S]) -> [f64; T];
 }
 
+/// Terms that a closure makes from J's moments against the cubic Bernstein polynomials on a cell, and
+/// from J's mass beyond it. In that basis every term is positive, so nothing cancels.
+pub(crate) struct CubicTerms<F>(pub F);
+
+impl<const T: usize, F: Fn([f64; 4], f64) -> [f64; T] + Sync> CellTerms<4, 1, T> for CubicTerms<F> {
+    fn weights(&self, _: f64, s: f64) -> [f64; 4] {
+        let t = 1.0 - s;
+        [t * t * t, 3.0 * s * t * t, 3.0 * s * s * t, s * s * s]
+    }
+
+    fn carried(&self, [b0, b1, b2, b3]: [f64; 4]) -> [f64; 1] {
+        [b0 + b1 + b2 + b3]
+    }
+
+    fn terms(&self, _: f64, moments: [f64; 4], [mass]: [f64; 1]) -> [f64; T] {
+        self.0(moments, mass)
+    }
+}
+
 enum CellGroup<const K: usize> {
     Cell(usize, [f64; K]),
     /// Cells on which J is this polynomial.

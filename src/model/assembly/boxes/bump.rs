@@ -138,9 +138,8 @@ impl RadialRule {
     /// The rule for distances up to `furthest` times the `radius`.
     fn new(kernel: &Kernel, radius: f64, furthest: f64) -> Result<Self> {
         let least = TAYLOR_SHARE * radius;
-        let (profile, hint) =
-            (Profile::new(kernel, least, furthest * radius, Detail::FINE)?, &mut 0);
-        let mut rule = Vec::new();
+        let profile = Profile::new(kernel, least, furthest * radius, Detail::FINE)?;
+        let (mut rule, hint) = (Vec::new(), &mut 0);
         for edges in profile.edges.windows(2) {
             let parts = (PANELS * (edges[1] - edges[0]) / radius).ceil();
             let edge = |index: usize| edges[0] + (edges[1] - edges[0]) * index as f64 / parts;

@@ -25,7 +25,6 @@ pub(super) type Integrals = [f64; 64];
 
 pub(super) struct Cubature<'a> {
     pub profile: &'a Profile,
-    pub dim: usize,
     /// J is taken as zero below this distance.
     pub least_distance: f64,
 }
@@ -55,8 +54,8 @@ impl Cubature<'_> {
         if far <= near || near >= self.profile.end() {
             return;
         }
-        let side = |axis: usize| high[axis] - low[axis];
-        let longest = (0..self.dim).max_by(|&a, &b| side(a).total_cmp(&side(b))).unwrap_or(0);
+        let (dim, side) = (self.profile.dim, |axis: usize| high[axis] - low[axis]);
+        let longest = (0..dim).max_by(|&a, &b| side(a).total_cmp(&side(b))).unwrap_or(0);
         let roughness = self.profile.roughness(near, far);
         if side(longest) > LARGEST.0 * near
             || (roughness > LARGEST.1 && side(longest) > FINEST * self.profile.start())
@@ -77,9 +76,9 @@ impl Cubature<'_> {
                 .unwrap_or(most),
             false => most + 3,
         });
-        let axes = &mut [0, 1, 2][..self.dim];
+        let axes = &mut [0, 1, 2][..dim];
         axes.sort_by(|&a, &b| (low[a] + high[a]).total_cmp(&(low[b] + high[b])));
-        let nested = &mut [0.0; 64][..1 << (2 * self.dim)];
+        let nested = &mut [0.0; 64][..1 << (2 * dim)];
         NestedIntegral { cubature: self, polynomials, low, high, axes, spheres: &spheres, points }
             .nested(0, 0.0, &mut 0, nested);
         for (index, integral) in nested.iter().enumerate() {

@@ -40,11 +40,15 @@ struct OffsetGrid {
     widths: Point,
 }
 
-pub(super) fn toeplitz(kernel: &Kernel, mesh: Mesh) -> Result<Toeplitz> {
-    let (grid, profile) = (mesh.grid(), profile(kernel, mesh)?);
+/// The matrix, and whether J never grows with the distance, as far as the mesh can tell.
+pub(super) fn toeplitz(kernel: &Kernel, mesh: Mesh) -> Result<(Toeplitz, bool)> {
+    let (grid, radius) = (mesh.grid(), mesh.shortest_width());
+    // This is beyond the furthest node that the filter reads.
+    let furthest = mesh.length() + (4 * FILTER_REACH + 8) as f64 * mesh.cell_diagonal();
+    let profile = Profile::new(kernel, radius, furthest, Detail::FINE)?;
     let widths =
         [0, 1, 2].map(|axis| if axis < grid.dim() { mesh.side(axis).width() } else { 0.0 });
-    let (lattice, radius) = (OffsetGrid { grid, widths }, profile.start());
+    let lattice = OffsetGrid { grid, widths };
     let mut column = lattice.outside_ball(&profile);
 
     let mut moments = vec![0.0, 0.0, second_moment(kernel, radius)?.0 / radius.powi(2)];
@@ -58,11 +62,11 @@ pub(super) fn toeplitz(kernel: &Kernel, mesh: Mesh) -> Result<Toeplitz> {
     }
     let volume = mesh.cell_volume();
     for_chunks(&mut column, CHUNK, |_, part| part.iter_mut().for_each(|entry| *entry *= volume));
-    let toeplitz = Toeplitz::on_grid(grid, column);
-    Ok(match lattice.row_sum(kernel, &profile)? {
-        Some(row_sum) => toeplitz.adding_up_to(volume * row_sum),
-        None => toeplitz,
-    })
+    let mut toeplitz = Toeplitz::on_grid(grid, column);
+    if let Some(row_sum) = lattice.row_sum(kernel, &profile)? {
+        toeplitz = toeplitz.adding_up_to(volume * row_sum);
+    }
+    Ok((toeplitz, profile.decreases()))
 }
 
 impl Kernel {
@@ -96,20 +100,6 @@ impl Kernel {
         column.iter_mut().for_each(|entry| *entry = -*entry);
         Ok(column)
     }
-}
-
-/// Whether J never grows with the distance, as far as the mesh can tell.
-pub(super) fn decreases(kernel: &Kernel, mesh: Mesh) -> Result<bool> {
-    let (profile, hint) = (profile(kernel, mesh)?, &mut 0);
-    let middles =
-        profile.edges.windows(2).map(|edges| profile.at((edges[0] + edges[1]) / 2.0, hint));
-    Ok(middles.is_sorted_by(|earlier, later| *later <= (1.0 + 1e-9) * earlier))
-}
-
-/// J from the shortest side of a cell to beyond the furthest node that the filter reads.
-fn profile(kernel: &Kernel, mesh: Mesh) -> Result<Profile> {
-    let furthest = mesh.length() + (4 * FILTER_REACH + 8) as f64 * mesh.cell_diagonal();
-    Profile::new(kernel, mesh.shortest_width(), furthest, Detail::FINE)
 }
 
 impl OffsetGrid {
@@ -176,7 +166,7 @@ impl OffsetGrid {
             }
         });
 
-        let cubature = Cubature { profile, dim: grid.dim(), least_distance: profile.start() };
+        let cubature = Cubature { profile, least_distance: profile.start() };
         let is_needed = |&cell: &Position| {
             needed[(self.distance(cell, 0.5) / step) as usize]
                 && self.distance(cell, 0.0) < profile.end()
@@ -242,8 +232,7 @@ impl OffsetGrid {
         if radius < profile.start() {
             return Ok(None);
         }
-        let (cubature, mut covered) =
-            (Cubature { profile, dim, least_distance: radius }, [0.0; 64]);
+        let (cubature, mut covered) = (Cubature { profile, least_distance: radius }, [0.0; 64]);
         for part in grid.resized(|_, _| 4).positions() {
             let high = [0, 1, 2].map(|axis| whole(axis) + part[axis] as f64 * self.widths[axis]);
             let low = [0, 1, 2]

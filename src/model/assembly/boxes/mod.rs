@@ -32,8 +32,8 @@ pub(crate) fn require_supported(model: &Model) -> Result<()> {
 
 pub(crate) fn operator(model: &Model) -> Result<Operator> {
     let (mesh, grid) = (model.mesh, model.mesh.grid());
-    let toeplitz = match model.fractional_order() {
-        Some(alpha) => fractional::toeplitz(alpha, mesh),
+    let (toeplitz, decreases) = match model.fractional_order() {
+        Some(alpha) => (fractional::toeplitz(alpha, mesh), true),
         None => general::toeplitz(&model.kernel, mesh)?,
     };
     // The local diffusion is added first, because a shape's walls are fitted to the whole matrix.
@@ -46,8 +46,7 @@ pub(crate) fn operator(model: &Model) -> Result<Operator> {
         }
         _ => Stencil::zero(grid),
     };
-    let is_regular = !matches!(model.kernel.family, Family::Custom(_))
-        || general::decreases(&model.kernel, mesh)?;
+    let is_regular = decreases || !matches!(model.kernel.family, Family::Custom(_));
     let operator = Operator::from_parts(toeplitz, stencil, Properties::OF_A_MODEL);
     Ok(if is_regular { operator.with_spectrum(Spectrum::Regular) } else { operator })
 }

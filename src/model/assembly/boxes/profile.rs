@@ -53,7 +53,7 @@ pub(super) struct Profile {
     panels: Vec<ProfilePanel>,
     /// The breaks include the start, and the end unless J has faded out there.
     breaks: Vec<f64>,
-    dim: usize,
+    pub dim: usize,
     largest_density: f64,
 }
 
@@ -95,7 +95,7 @@ impl Profile {
                 panels.push(panel);
                 continue;
             }
-            let middle = (panel.from + panel.to) / 2.0;
+            let middle = panel.middle();
             let halves = [sampled((middle, panel.to))?, sampled((panel.from, middle))?];
             let is_as_rough = |half: &ProfilePanel| half.polynomial.roughness() > roughness / 16.0;
             if roughness < NOISE * largest && halves.iter().all(is_as_rough) {
@@ -130,6 +130,12 @@ impl Profile {
 
     pub fn end(&self) -> f64 {
         self.edges[self.panels.len()]
+    }
+
+    /// Whether J never grows from the middle of one panel to that of the next.
+    pub fn decreases(&self) -> bool {
+        let middles = self.panels.iter().map(|panel| panel.polynomial.at(panel.middle()));
+        middles.is_sorted_by(|earlier, later| *later <= (1.0 + 1e-9) * earlier)
     }
 
     /// `hint` is the panel of an earlier call, which is tried first.
@@ -208,9 +214,7 @@ fn with_breaks(
         }
         let (from, width) = (run[0].from, run[run.len() - 1].to - run[0].from);
         let parts = (width / (detail.averaged * cell)).ceil();
-        let part = |panel: &ProfilePanel| {
-            (((panel.from + panel.to) / 2.0 - from) / width * parts) as usize
-        };
+        let part = |panel: &ProfilePanel| ((panel.middle() - from) / width * parts) as usize;
         breaks.push(from);
         for average in run.chunk_by(|a, b| part(a) == part(b)).map(ProfilePanel::average_of) {
             breaks.push(average.to);
@@ -230,7 +234,7 @@ fn plain_break(kernel: &Kernel, crowd: &[ProfilePanel], size: f64) -> Result<Opt
     for side in [&crowd[..before], &crowd[after..]].into_iter().filter(|side| side.len() > 1) {
         let whole = ProfilePanel::new(kernel, side[0].from, side[side.len() - 1].to)?.polynomial;
         let is_explained = |panel: &ProfilePanel| {
-            let r = (panel.from + panel.to) / 2.0;
+            let r = panel.middle();
             (whole.at(r) - panel.polynomial.at(r)).abs() <= PLAIN_BREAK * size
         };
         if !side.iter().all(is_explained) {
@@ -295,6 +299,10 @@ impl ProfilePanel {
         let points = Interpolant::points(from, to);
         let values = points.map(|r| basis(r).zip(series).map(|(term, factor)| term * factor).sum());
         Self { is_average: true, ..Self::through(from, to, &points, values) }
+    }
+
+    fn middle(&self) -> f64 {
+        (self.from + self.to) / 2.0
     }
 
     fn width(&self) -> f64 {

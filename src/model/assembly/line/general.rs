@@ -7,7 +7,7 @@
 use crate::grid::Grid;
 use crate::model::domain::mesh::add_mirror_image;
 use crate::model::kernel::moments::{near_origin, second_moment};
-use crate::model::kernel::sweep::{CellTerms, sweep_inward};
+use crate::model::kernel::sweep::{CubicTerms, sweep_inward};
 use crate::operator::{Properties, Stencil, Toeplitz};
 use crate::runtime::memory::zeros;
 use crate::runtime::sums::require_finite;
@@ -50,7 +50,8 @@ impl OneSided {
                 }
             }
         };
-        let [w] = sweep_inward(kernel, (cells, h), (&Entries { h }, [far_mass]), add)?;
+        let terms = CubicTerms(|moments, w| entries(h, moments, w));
+        let [w] = sweep_inward(kernel, (cells, h), (&terms, [far_mass]), add)?;
 
         // On the first cell only the second and third moments exist, and only they are needed.
         let square = second_moment(kernel, h)?.0 / (h * h);
@@ -77,27 +78,9 @@ impl OneSided {
 }
 
 /// What one cell of distances subtracts from four entries of the column and three of the left end.
-struct Entries {
-    h: f64,
-}
-
-impl CellTerms<4, 1, 7> for Entries {
-    /// In the Bernstein basis every term is positive, so nothing cancels.
-    fn weights(&self, _: f64, s: f64) -> [f64; 4] {
-        let t = 1.0 - s;
-        [t * t * t, 3.0 * s * t * t, 3.0 * s * s * t, s * s * s]
-    }
-
-    fn carried(&self, [b0, b1, b2, b3]: [f64; 4]) -> [f64; 1] {
-        [b0 + b1 + b2 + b3]
-    }
-
-    fn terms(&self, _: f64, [b0, b1, b2, b3]: [f64; 4], [w]: [f64; 1]) -> [f64; 7] {
-        let h = self.h;
-        let [c0, c1, c2, c3] =
-            [b0, 4.0 * (b0 + b1) + 2.0 * b2 + b3, b0 + 2.0 * b1 + 4.0 * (b2 + b3), b3]
-                .map(|spline| h * spline / 6.0);
-        let (falling, rising) = (h * (w + (b1 + b2 + b3)) / 3.0, h * (w + b3) / 3.0);
-        [c0, c1, c2, c3, falling, rising, h * (w + (b2 + b3)) / 6.0]
-    }
+fn entries(h: f64, [b0, b1, b2, b3]: [f64; 4], w: f64) -> [f64; 7] {
+    let splines = [b0, 4.0 * (b0 + b1) + 2.0 * b2 + b3, b0 + 2.0 * b1 + 4.0 * (b2 + b3), b3];
+    let [c0, c1, c2, c3] = splines.map(|spline| h * spline / 6.0);
+    let (falling, rising) = (h * (w + (b1 + b2 + b3)) / 3.0, h * (w + b3) / 3.0);
+    [c0, c1, c2, c3, falling, rising, h * (w + (b2 + b3)) / 6.0]
 }
