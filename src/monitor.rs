@@ -20,6 +20,16 @@ pub struct Progress {
 impl Progress {
     /// The progress at x = 0.
     pub(crate) const START: Self = Self { relative_residual: 1.0, error_estimate: 1.0 };
+    /// The progress at the solution.
+    pub(crate) const EXACT: Self = Self { relative_residual: 0.0, error_estimate: 0.0 };
+
+    /// The larger of each figure.
+    pub(crate) fn worse(self, other: Self) -> Self {
+        Self {
+            relative_residual: self.relative_residual.max(other.relative_residual),
+            error_estimate: self.error_estimate.max(other.error_estimate),
+        }
+    }
 }
 
 /// Watches and cancels every solve that has it in its [`Options`](crate::Options), those of time

@@ -34,6 +34,7 @@ pub(crate) struct AccurateProduct {
 
 /// A residual in twice the precision, as `high` + `low`, where `low` is below the rounding of
 /// `high`.
+#[derive(Default)]
 pub(crate) struct Residual {
     pub high: Vec<f64>,
     low: Vec<f64>,
@@ -132,6 +133,13 @@ impl AccurateProduct {
         euclidean_norm(x.iter().zip(&self.weights).map(|(x, weight)| x / weight.sqrt()))
     }
 
+    /// b − A x, with an error of up to `allowed`, as in [`Self::subtract`].
+    pub fn residual(&self, rhs: &[f64], x: &[f64], allowed: f64) -> Residual {
+        let mut residual = Residual::new(rhs);
+        self.subtract(x, &mut residual, allowed);
+        residual
+    }
+
     /// r −= A x. To save work, the product may add an error of up to `allowed` to the residual's
     /// noise.
     pub fn subtract(&self, x: &[f64], residual: &mut Residual, allowed: f64) {
@@ -177,8 +185,7 @@ impl AccurateProduct {
 
     /// An upper bound on xᵀA x / xᵀD x. If it is negative, A is not positive definite.
     pub fn rayleigh_bound(&self, x: &[f64]) -> f64 {
-        let mut image = Residual::new(&zeros(x.len()));
-        self.subtract(x, &mut image, 0.0);
+        let image = self.residual(&zeros(x.len()), x, 0.0);
         let size = self.diagonal_norm(x);
         let exposure =
             euclidean_norm(x.iter().zip(&self.weights).map(|(x, weight)| x / size / weight));

@@ -6,6 +6,7 @@
 //! component with it, and the error that is left can be bounded.
 
 use super::MASS;
+use crate::Progress;
 use crate::grid::{AxisMap, Grid, Tensor, three_point};
 use crate::runtime::sums::{compensated_total, euclidean_norm, largest, largest_magnitude, ratio};
 
@@ -20,15 +21,9 @@ pub(crate) struct SoftMode {
     pub unit: f64,
 }
 
-/// The residual and the error after a correction, relative to b and to x.
-pub(crate) struct Remainder {
-    pub relative_residual: f64,
-    pub error_bound: f64,
-}
-
 impl SoftMode {
-    /// Makes the residual of `x` orthogonal to v.
-    pub fn correct(self, grid: Grid, rhs: &[f64], x: &mut [f64]) -> Remainder {
+    /// Makes the residual of `x` orthogonal to v. Returns the residual that is left, and a bound on the error.
+    pub fn correct(self, grid: Grid, rhs: &[f64], x: &mut [f64]) -> Progress {
         let (n, cells) = (x.len(), grid.resized(|_, extent| extent + 1).points());
         let lacks = shortfall(grid);
         let ends = || lacks.iter().copied();
@@ -57,7 +52,7 @@ impl SoftMode {
         let error = inverse_norm * largest(n, |i| residual(i).abs()) / mass;
         let residual_norm = euclidean_norm((0..n).map(residual));
         let relative_residual = ratio(residual_norm, euclidean_norm(rhs.iter().copied()));
-        Remainder { relative_residual, error_bound: ratio(error, largest_magnitude(x)) }
+        Progress { relative_residual, error_estimate: ratio(error, largest_magnitude(x)) }
     }
 }
 

@@ -6,15 +6,14 @@
 use std::time::Instant;
 
 use super::Solver;
+use super::job::Job;
 use super::outcome::Outcome;
-use super::runner::Job;
 use super::stopping::{Goal, at_floor};
 use super::strategy::ErrorBound;
-use crate::operator::{Residual, Spectrum};
-
+use crate::operator::Spectrum;
 use crate::runtime::memory;
 use crate::runtime::sums::{euclidean_norm, largest, largest_magnitude, ratio};
-use crate::{Error, Monitor, Options, Progress, Report, Result, Status, Stop};
+use crate::{Error, Monitor, Options, Progress, Report, Result, Solution, Status, Stop};
 
 /// One digit of an error is enough.
 const AUDIT_TOLERANCE: f64 = 0.05;
@@ -32,41 +31,42 @@ impl Solver {
         goal: Goal,
         outcome: &mut Outcome,
     ) -> Result<()> {
-        let (started, n) = (Instant::now(), self.operator().unknowns());
-        let mut found = Progress { relative_residual: 0.0, error_estimate: 0.0 };
+        let (started, n) = (Instant::now(), self.operator().points());
+        let mut found = Progress::EXACT;
         let mut is_backward_stable = false;
-        let bound = self.runner.current.approach().error_bound;
+        let bound = self.current.approach.error_bound;
         if let ErrorBound::SoftMode | ErrorBound::CertificateThenSoftMode = bound
             && let Spectrum::OneSoftMode(mode) = self.operator().spectrum()
         {
             for (rhs, x) in rhs.chunks(n).zip(values.chunks_mut(n)) {
-                let left = mode.correct(self.operator().grid(), rhs, x);
-                found.relative_residual = found.relative_residual.max(left.relative_residual);
-                found.error_estimate = found.error_estimate.max(left.error_bound);
+                found = found.worse(mode.correct(self.operator().grid(), rhs, x));
             }
         } else {
-            let residuals = self.true_residuals(rhs, values, bound == ErrorBound::ExtendedAudit)?;
             let matrix_norm = self.operator().norm_bound();
+            let mut residuals = memory::zeros(rhs.len());
             is_backward_stable = true;
-            for ((b, x), r) in rhs.chunks(n).zip(values.chunks(n)).zip(residuals.chunks(n)) {
+            for ((b, x), r) in rhs.chunks(n).zip(values.chunks(n)).zip(residuals.chunks_mut(n)) {
+                self.true_residual(b, x, r)?;
                 let [b, x, r] = [b, x, r].map(|vector| euclidean_norm(vector.iter().copied()));
                 found.relative_residual = found.relative_residual.max(ratio(r, b));
                 is_backward_stable &= r <= STABLE_WITHIN * (matrix_norm * x + b);
             }
-            found.error_estimate =
-                match self.auditor().and_then(|auditor| auditor.solve_many(&residuals)) {
-                    Ok(errors) => {
-                        outcome.condition = errors.report.condition_number;
-                        let doubt = errors.report.error_estimate;
-                        let pairs = errors.values.chunks(n).zip(values.chunks(n));
-                        pairs.map(|(e, x)| relative_error(e, x, doubt)).fold(0.0, f64::max)
+            found.error_estimate = match self.errors(&residuals) {
+                Ok(errors) => {
+                    outcome.condition = errors.report.condition_number;
+                    let doubt = errors.report.error_estimate;
+                    let pairs = errors.values.chunks(n).zip(values.chunks(n));
+                    pairs.map(|(e, x)| relative_error(e, x, doubt)).fold(0.0, f64::max)
+                }
+                Err(Error::NoAnswer { report, .. }) => {
+                    outcome.condition = report.condition_number;
+                    if report.status == Status::NotPositiveDefinite {
+                        outcome.status = report.status;
                     }
-                    Err(Error::NoAnswer { report, .. }) => {
-                        outcome.learn_from(&report);
-                        NO_BOUND
-                    }
-                    Err(error) => return Err(error),
-                };
+                    NO_BOUND
+                }
+                Err(error) => return Err(error),
+            };
             outcome.audit_seconds += started.elapsed().as_secs_f64();
         }
 
@@ -87,35 +87,27 @@ impl Solver {
         Ok(())
     }
 
-    fn true_residuals(
-        &mut self,
-        rhs: &[f64],
-        values: &[f64],
-        is_extended: bool,
-    ) -> Result<Vec<f64>> {
-        let n = self.operator().unknowns();
-
-        let mut residuals = memory::zeros(rhs.len());
-        for ((b, x), r) in rhs.chunks(n).zip(values.chunks(n)).zip(residuals.chunks_mut(n)) {
-            if let Some(iteration) = self.runner.current.iteration().filter(|_| !is_extended) {
-                r.copy_from_slice(x);
-                iteration.multiply(r)?;
-                r.iter_mut().zip(b).for_each(|(r, b)| *r = b - *r);
-            } else {
-                let mut residual = Residual::new(b);
-                self.certifier.product()?.subtract(x, &mut residual, 0.0);
-                r.copy_from_slice(&residual.high);
-            }
+    /// r = b − A x, for one column.
+    fn true_residual(&mut self, b: &[f64], x: &[f64], r: &mut [f64]) -> Result<()> {
+        let is_extended = self.current.approach.error_bound == ErrorBound::ExtendedAudit;
+        if let Some(iteration) = self.current.iteration().filter(|_| !is_extended) {
+            r.copy_from_slice(x);
+            iteration.multiply(r)?;
+            r.iter_mut().zip(b).for_each(|(r, b)| *r = b - *r);
+        } else {
+            let product = self.certifier.product(&self.job.system.operator)?;
+            r.copy_from_slice(&product.residual(b, x, 0.0).high);
         }
-        Ok(residuals)
+        Ok(())
     }
 
-    fn auditor(&mut self) -> Result<&mut Self> {
+    /// The auditor's solutions of A e = r.
+    fn errors(&mut self, residuals: &[f64]) -> Result<Solution> {
         let auditor = match self.auditor.take() {
             Some(auditor) => auditor,
-            None => auditor(&self.runner.job)?.into(),
+            None => auditor(&self.job)?.into(),
         };
-        Ok(self.auditor.insert(auditor))
+        self.auditor.insert(auditor).solve_many(residuals)
     }
 }
 
@@ -128,14 +120,13 @@ fn relative_error(e: &[f64], x: &[f64], doubt: f64) -> f64 {
 }
 
 fn auditor(Job { system, options, placement, .. }: &Job) -> Result<Solver> {
-    let operator = &system.operator;
     let options = Options {
         backend: options.backend,
         tolerance: Some(AUDIT_TOLERANCE),
         monitor: options.monitor.as_ref().map(Monitor::silent),
         ..Options::default()
     };
-    Solver::placed(operator, &options, || Ok(placement.clone()))
+    Solver::placed(&system.operator, &options, || Ok(placement.clone()))
 }
 
 /// After the user's method has failed, runs the default one to see whether the matrix is at fault.
@@ -148,7 +139,7 @@ pub(super) fn diagnosed(error: Error, job: &Job) -> Error {
     {
         return error;
     }
-    let ones = vec![1.0; job.system.operator.unknowns()];
+    let ones = vec![1.0; job.system.operator.points()];
     let finding = match auditor(job).and_then(|mut auditor| auditor.solve(&ones)) {
         Ok(solution) => solution.report,
         Err(Error::NoAnswer { report, .. }) => *report,

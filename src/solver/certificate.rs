@@ -7,27 +7,27 @@
 
 use rayon::prelude::*;
 
-use super::iteration::{Destination, Initial};
+use super::iteration::{Assignment, Destination};
+use super::loaded::Loaded;
 use super::outcome::Outcome;
 use super::refinement::{Refinement, refine};
-use super::runner::Loaded;
 use super::stopping::{Goal, at_floor};
-use crate::operator::{AccurateProduct, Residual};
+use crate::operator::AccurateProduct;
 use crate::runtime::memory;
 use crate::runtime::random::Random;
 use crate::runtime::sums::{dot, euclidean_norm, largest_magnitude, ratio};
-use crate::{Monitor, Operator, Progress, Result, Status};
+use crate::{Operator, Progress, Result, Status};
 
 /// An entry of y can by chance be below this share of its row's norm, about once in a thousand times.
 const UNLUCKY_SHARE: f64 = 1e-3;
 /// The probe is solved to this ‖D⁻¹r‖₂, so its own error is at most this share of N.
 const PROBE_RESIDUAL: f64 = UNLUCKY_SHARE / 4.0;
 
+/// What a solver keeps from one certificate to the next.
+#[derive(Default)]
 pub(super) struct Certifier {
-    operator: Operator,
     product: Option<AccurateProduct>,
     probe: Option<Probe>,
-    monitor: Monitor,
 }
 
 #[derive(Clone, Copy)]
@@ -38,30 +38,24 @@ struct Probe {
 }
 
 impl Certifier {
-    pub fn new(operator: &Operator, monitor: Monitor) -> Self {
-        Self { operator: operator.clone(), product: None, probe: None, monitor }
-    }
-
-    pub fn product(&mut self) -> Result<&AccurateProduct> {
+    pub fn product(&mut self, operator: &Operator) -> Result<&AccurateProduct> {
         if self.product.is_none() {
-            memory::require_available(
-                AccurateProduct::bytes(&self.operator),
-                "checking the error",
-            )?;
+            memory::require_available(AccurateProduct::bytes(operator), "checking the error")?;
         }
-        Ok(self.product.get_or_insert_with(|| AccurateProduct::new(&self.operator)))
+        Ok(self.product.get_or_insert_with(|| AccurateProduct::new(operator)))
     }
 
     /// Solves, and refines until the error is bounded by the goal's tolerance.
     pub fn solve(
         &mut self,
         loaded: &mut Loaded,
-        (rhs, values): (&[f64], &mut Destination),
-        initial: Initial,
-        goal: Goal,
+        assignment @ Assignment { rhs, goal, .. }: Assignment,
+        values: &mut Destination,
     ) -> Result<Outcome> {
-        self.product()?;
-        let mut outcome = loaded.solve(rhs, values, initial, Goal { checked: false, ..goal })?;
+        let (operator, monitor) = (&loaded.job.system.operator.clone(), loaded.job.monitor());
+        self.product(operator)?;
+        let unchecked = Assignment { goal: Goal { checked: false, ..goal }, ..assignment };
+        let mut outcome = loaded.solve(unchecked, values)?;
         if !outcome.is_usable() {
             return Ok(outcome);
         }
@@ -71,21 +65,14 @@ impl Certifier {
         };
         outcome.condition = Some(condition);
 
-        let (floor, monitor) = (self.rounding_of_entries(condition), self.monitor.clone());
-        let product = self.product()?;
+        let (floor, product) = (rounding_of_entries(operator, condition), self.product(operator)?);
         let target =
             |_: &[f64], x: &[f64]| goal.tolerance / 2.0 * largest_magnitude(x) / inverse_norm;
-        let standing = |columns: &[Refinement]| {
-            let relative = |column: &Refinement| ratio(column.plain_size, norm(column.rhs));
-            let bound =
-                columns.iter().map(|column| column.error_bound(inverse_norm)).fold(0.0, f64::max);
-            Progress {
-                relative_residual: columns.iter().map(relative).fold(0.0, f64::max),
-                error_estimate: (bound + floor).min(1.0),
-            }
-        };
         let record_round = |columns: &[Refinement], round: &Outcome| {
-            outcome.extend_by_round(round, standing(columns));
+            let bound = worst(columns, |column| column.error_bound(inverse_norm));
+            let relative_residual = worst(columns, Refinement::relative_residual);
+            let error_estimate = (bound + floor).min(1.0);
+            outcome.extend_by_round(round, Progress { relative_residual, error_estimate });
             monitor.report(outcome.last());
         };
         let (columns, end) =
@@ -93,8 +80,7 @@ impl Certifier {
 
         // Refinement tracks the residual of the unrounded sum. The report needs that of x as stored.
         let final_residual = |column: &Refinement| {
-            let mut residual = Residual::new(column.rhs);
-            product.subtract(column.x, &mut residual, f64::INFINITY);
+            let residual = product.residual(column.rhs, column.x, f64::INFINITY);
             ratio(norm(&residual.high), norm(column.rhs))
         };
         outcome.host_residuals += 1;
@@ -113,25 +99,19 @@ impl Certifier {
     pub fn reduce_residual(
         &mut self,
         loaded: &mut Loaded,
-        (rhs, values): (&[f64], &mut Destination),
-        goal: Goal,
+        assignment @ Assignment { rhs, goal, .. }: Assignment,
+        values: &mut Destination,
     ) -> Result<Outcome> {
-        let least_weight = self.operator.diagonal_range().greatest.recip();
-        let mut outcome = loaded.solve(rhs, values, Initial::Nothing, goal)?;
+        let least_weight = loaded.job.system.operator.diagonal_range().greatest.recip();
+        let mut outcome = loaded.solve(assignment, values)?;
+        let product = self.product(&loaded.job.system.operator)?;
         let target = |rhs: &[f64], _: &[f64]| goal.tolerance / 2.0 * norm(rhs) * least_weight;
         let record_round = |columns: &[Refinement], round: &Outcome| {
-            let relative = |column: &Refinement| ratio(column.plain_size, norm(column.rhs));
-            let relative_residual = columns.iter().map(relative).fold(0.0, f64::max);
+            let relative_residual = worst(columns, Refinement::relative_residual);
             outcome.extend_by_round(round, Progress { relative_residual, error_estimate: 1.0 });
         };
-        let (columns, _) = refine(
-            loaded,
-            self.product()?,
-            (rhs, values),
-            &target,
-            goal.max_iterations,
-            record_round,
-        )?;
+        let (columns, _) =
+            refine(loaded, product, (rhs, values), &target, goal.max_iterations, record_round)?;
         if !columns.iter().all(Refinement::is_settled) {
             outcome.status = Status::Stalled;
         }
@@ -147,10 +127,11 @@ impl Certifier {
         if let Some(probe) = self.probe {
             return Ok(Ok(probe));
         }
-        let largest_eigenvalue = self.operator.jacobi_lower_bound();
-        let mut rhs = Random(0).values(self.operator.unknowns(), 1.0);
-        self.operator.clear_outside(&mut rhs);
-        let product = self.product()?;
+        let operator = &loaded.job.system.operator;
+        let (largest_eigenvalue, product) =
+            (operator.jacobi_lower_bound(), self.product(operator)?);
+        let mut rhs = Random(0).values(operator.points(), 1.0);
+        operator.clear_outside(&mut rhs);
         rhs.iter_mut().zip(product.weights()).for_each(|(g, weight)| *g /= weight);
         let mut y = memory::zeros(rhs.len());
         let system = (&rhs[..], &mut y[..]);
@@ -174,15 +155,19 @@ impl Certifier {
             end.with_condition_of(&seen)
         }))
     }
+}
 
-    /// The relative error that the rounding of a model's entries can cause. A regular model keeps
-    /// its small eigenvalues accurately, and a user's entries are exact by definition.
-    fn rounding_of_entries(&self, condition: f64) -> f64 {
-        let is_exposed = self.operator.properties().accurate_symbol
-            && !self.operator.is_regular()
-            && self.operator.may_cancel_on_ones();
-        if is_exposed { f64::EPSILON * condition } else { 0.0 }
-    }
+/// The relative error that the rounding of a model's entries can cause. A regular model keeps
+/// its small eigenvalues accurately, and a user's entries are exact by definition.
+fn rounding_of_entries(operator: &Operator, condition: f64) -> f64 {
+    let is_exposed = operator.properties().accurate_symbol
+        && !operator.is_regular()
+        && operator.may_cancel_on_ones();
+    if is_exposed { f64::EPSILON * condition } else { 0.0 }
+}
+
+fn worst<'a>(columns: &[Refinement<'a>], figure: impl Fn(&Refinement<'a>) -> f64) -> f64 {
+    columns.iter().map(figure).fold(0.0, f64::max)
 }
 
 fn norm(values: &[f64]) -> f64 {

@@ -8,11 +8,10 @@ use faer::matrix_free::{BiLinOp, BiPrecond, LinOp, Precond};
 use faer::{MatMut, MatRef, Par};
 
 use super::Solver;
-use super::strategy::{CycleDesign, Preconditioning};
 use crate::error::require;
 use crate::runtime::memory;
 use crate::runtime::sums::require_finite;
-use crate::{Cycle, Error, Result};
+use crate::{Error, Result};
 
 /// A solver's matrix A, or its preconditioner B ≈ A⁻¹, for the algorithms in [`faer::matrix_free`].
 /// [`Solver::with_faer`] lends one of each.
@@ -76,20 +75,6 @@ impl Solver {
             None => Ok(outcome.unwrap_or_else(|panic| resume_unwind(panic))),
         }
     }
-
-    fn has_symmetric_preconditioner(&self) -> bool {
-        match self.runner.current.approach().preconditioner {
-            Preconditioning::Multigrid(CycleDesign {
-                shape,
-                pre,
-                post,
-                omega_pre,
-                omega_post,
-                ..
-            }) => pre == post && omega_pre == omega_post && shape != Cycle::TwoGrid,
-            _ => true,
-        }
-    }
 }
 
 impl MatrixFree<'_> {
@@ -122,8 +107,9 @@ impl MatrixFree<'_> {
             let cause = "a solver does one product at a time; pass the vectors as the columns of one matrix";
             Error::Input(cause.into())
         })?;
+        let is_symmetric = solver.current.approach.cycle().is_none_or(|cycle| cycle.is_symmetric());
         require!(
-            !(is_transposed && self.is_preconditioner) || solver.has_symmetric_preconditioner(),
+            !(is_transposed && self.is_preconditioner) || is_symmetric,
             "this cycle is not symmetric, so it has no transpose here; use a V or W cycle with \
              Options::pre and Options::post alike, and their weights too"
         );

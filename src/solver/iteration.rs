@@ -1,24 +1,30 @@
-//! One method, loaded and ready to run on batches of right-hand sides.
+//! A Krylov method and its preconditioner, run on batches of right-hand sides.
 
-use std::ops::{Deref, DerefMut, Range};
+use std::ops::{Deref, DerefMut};
 
-use super::direct::Factorisation;
+use super::job::Job;
 use super::krylov::{self, Attempt, Krylov};
 use super::outcome::Outcome;
-use super::preconditioner::{Indefinite, Level, Mixed, Preconditioner, Recorded};
+use super::preconditioner::Preconditioner;
 use super::stopping::Goal;
-use super::strategy::{Approach, KrylovMethod};
-use super::system::System;
-use super::workspace::{BasePlan, Routines, Workspace};
+use super::strategy::KrylovMethod;
+use super::workspace::{Routines, Workspace};
 use crate::operator::AccurateProduct;
 use crate::placement::Placement;
-use crate::plan::{Number, Plan, Space};
+use crate::plan::{Number, Plan};
 use crate::runtime::memory;
-use crate::{Monitor, Operator, Precision, Result, Status};
+use crate::{Method, Monitor, Operator, Result, Status};
+
+/// What a method is asked to solve. Columns lie one after another.
+#[derive(Clone, Copy)]
+pub(super) struct Assignment<'a> {
+    pub rhs: &'a [f64],
+    pub guess: Option<&'a [f64]>,
+    pub goal: Goal,
+}
 
 /// What the workspace's x holds when a solve begins.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Initial {
+pub(super) enum Initial {
     Nothing,
     Guess,
 }
@@ -50,22 +56,8 @@ impl DerefMut for Destination<'_> {
     }
 }
 
-/// A copy of `base` with the system and the preconditioner of an iterative `approach`.
-pub(super) fn record(
-    base: &BasePlan,
-    system: &System,
-    approach: &Approach,
-    host: &Placement,
-) -> std::result::Result<(Plan, Routines, Recorded), Indefinite> {
-    let (mut plan, routines) = base.with_system(system);
-    let recorded =
-        Recorded::new(&mut plan, &system.operator, approach.preconditioner, &routines, host)?;
-    Ok((plan, routines, recorded))
-}
-
 /// A Krylov method with its preconditioner.
 pub(super) struct Iteration {
-    pub approach: Approach,
     /// It holds b and x in f64, or in double-single.
     pub workspace: Workspace,
     krylov: Box<dyn Krylov>,
@@ -76,69 +68,40 @@ pub(super) struct Iteration {
 }
 
 impl Iteration {
-    /// The preconditioner is `factor`, if there is one, and otherwise the one that `approach` names.
+    /// `planned` holds the job's system.
     pub fn new(
-        (base, system): (&BasePlan, &System),
-        (mut approach, mut method): (Approach, KrylovMethod),
-        factor: Option<Box<dyn Factorisation>>,
-        placement: &Placement,
-        monitor: Monitor,
-    ) -> Result<std::result::Result<Self, Indefinite>> {
-        let (operator, host) = (system.operator.clone(), &placement.host());
-        let placement = if factor.is_some() { host } else { placement };
-        let (planned, preconditioner): (_, Box<dyn Preconditioner>) = if let Some(factor) = factor {
-            (base.on_host().with_system(system), Box::new(factor))
-        } else if approach.precision == Precision::Mixed {
-            let narrow = BasePlan::new(Space { grid: operator.grid(), number: Number::F32 });
-            let scaled = System::from(&operator.scaled(Mixed::scale(&operator)));
-            let Ok(inner) = record(&narrow, &scaled, &approach, host) else {
-                return Ok(Err(Indefinite));
-            };
-            approach.preconditioner = inner.2.built;
-            // If the refinement stalls, the host takes over, with the preconditioner rounded to f32.
-            let refinement = (approach.refines_in_f32)
-                .then(|| std::mem::replace(&mut method, KrylovMethod::FlexibleCg));
-            (
-                base.with_system(system),
-                Box::new(Mixed::new(&operator, inner, refinement, placement)?),
-            )
-        } else {
-            let Ok((plan, routines, recorded)) = record(base, system, &approach, host) else {
-                return Ok(Err(Indefinite));
-            };
-            approach.preconditioner = recorded.built;
-            ((plan, routines), Box::new(recorded))
-        };
-        let iterates_on = if approach.precision == Precision::Mixed { host } else { placement };
-        let (krylov, workspace) = krylov::load(method, planned, &operator, iterates_on)?;
-        let placement = placement.clone();
-        Ok(Ok(Self { approach, workspace, krylov, preconditioner, operator, placement, monitor }))
+        job: &Job,
+        method: Method,
+        krylov: KrylovMethod,
+        planned: (Plan, Routines),
+        preconditioner: Box<dyn Preconditioner>,
+    ) -> Result<Self> {
+        let (operator, placement) = (job.system.operator.clone(), job.placement_of(method));
+        // In mixed precision, only the preconditioner leaves the host.
+        let iterates_on =
+            if placement.number == Number::F32 { &placement.host() } else { &placement };
+        let (krylov, workspace) = krylov::load(krylov, planned, &operator, iterates_on)?;
+        Ok(Self { workspace, krylov, preconditioner, operator, placement, monitor: job.monitor() })
     }
 
-    pub fn levels(&self) -> &[Level] {
-        self.preconditioner.levels()
-    }
-
-    /// Solves for every column of `rhs` into `values`, which may hold a guess.
-    pub fn solve(
-        &mut self,
-        rhs: &[f64],
-        values: &mut Destination,
-        initial: Initial,
-        goal: Goal,
-    ) -> Result<Outcome> {
+    /// Solves for as many columns at a time as fit.
+    pub fn solve(&mut self, assignment: Assignment, values: &mut Destination) -> Result<Outcome> {
+        let (Assignment { rhs, guess, goal }, vectors) = (assignment, self.workspace.vectors());
         let (mut worst, mut done) = (None::<Outcome>, 0);
         while done < rhs.len() && worst.as_ref().is_none_or(Outcome::is_usable) {
-            let guess = (initial == Initial::Guess).then_some(&values[..]);
-            let batch = self.upload_batch(done, rhs, guess)?;
+            let batch = done..done + self.next_batch(rhs.len() - done)?;
+            self.workspace.executor.upload(vectors.b, &rhs[batch.clone()])?;
+            if let Some(guess) = guess {
+                self.workspace.executor.upload(vectors.x, &guess[batch.clone()])?;
+            }
+            let initial = if guess.is_some() { Initial::Guess } else { Initial::Nothing };
             let outcome = self.solve_in_place(initial, goal)?;
-            let x = self.workspace.vectors().x;
             if let Destination::Owned(values) = values
                 && batch.len() == values.len()
             {
-                self.workspace.executor.take(x, values)?;
+                self.workspace.executor.take(vectors.x, values)?;
             } else {
-                self.workspace.executor.download(x, &mut values[batch.clone()])?;
+                self.workspace.executor.download(vectors.x, &mut values[batch.clone()])?;
             }
             worst = worst.into_iter().chain([outcome]).reduce(Outcome::worst);
             done = batch.end;
@@ -176,12 +139,6 @@ impl Iteration {
         Ok(outcome)
     }
 
-    /// A solve ends by computing z = B r, only to estimate its error. This adds z to x if B is a cycle,
-    /// since a cycle reduces every error. τ might not.
-    pub fn add_last_cycle(&mut self) -> Result<()> {
-        if self.approach.cycle().is_none() { Ok(()) } else { self.workspace.correct() }
-    }
-
     /// Replaces each column x of `values` by A x.
     pub fn multiply(&mut self, values: &mut [f64]) -> Result<()> {
         self.map_columns(values, |workspace, _| workspace.executor.run(workspace.routines.multiply))
@@ -208,35 +165,16 @@ impl Iteration {
         Ok(())
     }
 
-    /// Uploads as many columns from entry `start` on as fit, and returns their range.
-    fn upload_batch(
-        &mut self,
-        start: usize,
-        rhs: &[f64],
-        guess: Option<&[f64]>,
-    ) -> Result<Range<usize>> {
-        let n = self.operator.unknowns();
-        let columns =
-            self.set_columns(self.placement.batch_width(n).min((rhs.len() - start) / n))?;
-        let (batch, vectors) = (start..start + columns * n, self.workspace.vectors());
-        self.workspace.executor.upload(vectors.b, &rhs[batch.clone()])?;
-        if let Some(guess) = guess {
-            self.workspace.executor.upload(vectors.x, &guess[batch.clone()])?;
-        }
-        Ok(batch)
-    }
-
     /// Takes the columns in batches through a `map` that sets z from r.
     fn map_columns(
         &mut self,
         mut values: &mut [f64],
         map: fn(&mut Workspace, &mut dyn Preconditioner) -> Result<()>,
     ) -> Result<()> {
-        let (n, vectors) = (self.operator.unknowns(), self.workspace.vectors());
+        let vectors = self.workspace.vectors();
         while !values.is_empty() {
             self.monitor.require_not_cancelled()?;
-            let columns = self.set_columns(self.placement.batch_width(n).min(values.len() / n))?;
-            let (batch, rest) = values.split_at_mut(columns * n);
+            let (batch, rest) = values.split_at_mut(self.next_batch(values.len())?);
             self.workspace.executor.upload(vectors.r, batch)?;
             map(&mut self.workspace, self.preconditioner.as_mut())?;
             self.workspace.executor.download(vectors.z, batch)?;
@@ -245,7 +183,10 @@ impl Iteration {
         Ok(())
     }
 
-    fn set_columns(&mut self, wanted: usize) -> Result<usize> {
-        self.workspace.set_columns(self.preconditioner.set_columns(wanted)?)
+    /// Makes room for as many of the `remaining` entries as fit, in whole columns, and returns that number.
+    fn next_batch(&mut self, remaining: usize) -> Result<usize> {
+        let n = self.operator.points();
+        let wanted = self.placement.batch_width(n).min(remaining / n);
+        Ok(n * self.workspace.set_columns(self.preconditioner.set_columns(wanted)?)?)
     }
 }

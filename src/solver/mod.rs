@@ -1,42 +1,46 @@
 //! The methods, each written once over the back ends.
 //!
-//! A [`Solver`] scales the system, and `strategy` decides how to solve it. The `runner` carries that
-//! out, with a factorisation on the host or with an `Iteration` on the back end. `assurance` then
-//! finds the error of the result.
+//! A [`Solver`] scales the system, and `strategy` decides how to solve it. A solve then passes through
+//! `solving`, which checks and scales the vectors; `assurance`, which finds the error of the result;
+//! `trials`, which tries one method after another; and `loaded`, which runs one of them.
 
 mod assurance;
 mod audit;
 mod certificate;
 mod direct;
+mod fallback;
 mod interop;
 pub(crate) mod iteration;
+mod job;
 mod krylov;
+mod loaded;
 pub(crate) mod outcome;
 mod preconditioner;
 mod refinement;
 mod resident;
-mod runner;
 pub(crate) mod scaling;
+mod solving;
 pub(crate) mod stopping;
 mod strategy;
 mod system;
+mod trials;
 #[cfg(feature = "cli")]
 mod verify;
 pub(crate) mod workspace;
 
-use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Instant;
 
 use certificate::Certifier;
+pub(crate) use fallback::with_fallback;
 pub use interop::MatrixFree;
-use iteration::Destination;
+use job::Job;
 pub(crate) use krylov::Arnoldi;
+use loaded::Loaded;
 use outcome::Outcome;
 pub use preconditioner::Level;
-pub(crate) use runner::with_fallback;
-use runner::{Job, Runner};
 use scaling::Scaling;
+use strategy::{Offer, Trial};
 pub(crate) use strategy::{Strategy, trusts_iteration};
 pub(crate) use system::System;
 #[cfg(feature = "cli")]
@@ -45,14 +49,10 @@ use workspace::BasePlan;
 
 #[cfg(any(test, feature = "cli"))]
 use crate::backend::tap;
-use crate::error::require;
-use crate::operator::Residual;
 use crate::placement::Placement;
 use crate::plan::{Space, Vector};
-use crate::runtime::memory;
-use crate::runtime::sums::{largest_magnitude, require_finite};
 use crate::runtime::threads::Threads;
-use crate::{Operator, Options, Report, Result, Solution};
+use crate::{Error, Operator, Options, Report, Result};
 
 /// A matrix made ready for any number of solves.
 ///
@@ -71,8 +71,11 @@ use crate::{Operator, Options, Report, Result, Solution};
 pub struct Solver {
     threads: Arc<Threads>,
     scaling: Scaling,
-    /// It works on the scaled matrix.
-    runner: Runner,
+    job: Arc<Job>,
+    /// The method tried last. Only one is loaded at a time.
+    current: Loaded,
+    /// The strategy's trials, without those that failed to load. The last to succeed comes first.
+    schedule: Vec<Trial>,
     certifier: Certifier,
     auditor: Option<Box<Self>>,
     /// Every solve gets a certificate, whatever the strategy says. This is for checking other solves.
@@ -108,239 +111,108 @@ impl Solver {
         base: BasePlan,
         kept: Vec<Vector>,
     ) -> Result<Self> {
-        let (threads, system) = (Threads::new(options.threads)?, &system.into());
-        let (scaling, runner) = threads.run(|| {
-            let (scaling, system) = Scaling::apply(
+        let (threads, system) = (Arc::new(Threads::new(options.threads)?), system.into());
+        threads.clone().run(|| {
+            let (options, offer) = (options.clone(), Offer::of(&placement));
+            let may_alternate = strategy::may_alternate_signs(&options);
+            let (scaling, system) = Scaling::apply(system, may_alternate, offer.backend);
+            let (strategy, backend) = (Strategy::choose(&system, &options, offer), options.backend);
+            let mut job = Arc::new(Job {
                 system,
-                strategy::may_alternate_signs(options),
-                placement.device().is_some(),
-            );
-            let job = &mut Job::new(system, options.clone(), placement, base, kept);
-            let move_to_cpu = |job: &mut Job, cause| {
-                *job = job.on_cpu(cause);
+                options,
+                placement,
+                strategy,
+                base,
+                kept,
+                device_failure: None,
+            });
+            let move_to_cpu = |job: &mut Arc<Job>, cause| {
+                *job = job.on_cpu(cause).into();
                 Ok(())
             };
-            with_fallback(options.backend, job, |job| Runner::new(job), move_to_cpu)
-                .map(|runner| (scaling, runner))
-                .map_err(|error| audit::diagnosed(error, job))
-        })?;
-        let certifier = Certifier::new(
-            &runner.job.system.operator,
-            options.monitor.clone().unwrap_or_default(),
-        );
-        Ok(Self {
-            threads: threads.into(),
-            scaling,
-            runner,
-            certifier,
-            auditor: None,
-            distrusts_estimates: false,
-            setup_seconds: 0.0,
+            let (current, schedule) =
+                with_fallback(backend, &mut job, |job| trials::load_first(job), move_to_cpu)
+                    .map_err(|error| audit::diagnosed(error, &job))?;
+            Ok(Self {
+                threads,
+                scaling,
+                job,
+                current,
+                schedule,
+                certifier: Certifier::default(),
+                auditor: None,
+                distrusts_estimates: false,
+                setup_seconds: 0.0,
+            })
         })
     }
 
-    /// Solves A x = `rhs`. An iteration that fails is [`Error::NoAnswer`](crate::Error::NoAnswer).
-    pub fn solve(&mut self, rhs: &[f64]) -> Result<Solution> {
-        let (len, n) = (rhs.len(), self.operator().unknowns());
-        require!(len == n, "the right-hand side has {len} values; the matrix needs {n}");
-        self.solve_many(rhs)
-    }
-
-    /// Solves for k right-hand sides, given one after another in k·n values.
-    pub fn solve_many(&mut self, rhs: &[f64]) -> Result<Solution> {
-        self.solve_columns(rhs, None).map(Solution::with_status_noted)
-    }
-
-    /// As [`Self::solve_many`], starting from `guess`, which is laid out like `rhs`.
-    pub fn solve_from(&mut self, rhs: &[f64], guess: &[f64]) -> Result<Solution> {
-        self.solve_columns(rhs, Some(guess)).map(Solution::with_status_noted)
-    }
-
-    /// As [`Self::solve_many`], but into the caller's `solution`, which is as long as `rhs`. What it
-    /// held before is ignored, and after an error its content is unspecified.
-    ///
-    /// ```
-    /// let laplacian = nlmg::Operator::toeplitz(vec![2.0, -1.0, 0.0])?;
-    /// let mut x = [0.0; 3];
-    /// nlmg::Solver::new(&laplacian, &Default::default())?.solve_into(&[1.0, 0.0, 1.0], &mut x)?;
-    /// assert!(x.iter().all(|x| (x - 1.0).abs() < 1e-14));
-    /// # Ok::<(), nlmg::Error>(())
-    /// ```
-    pub fn solve_into(&mut self, rhs: &[f64], solution: &mut [f64]) -> Result<Report> {
-        self.require_columns(rhs, Some(("the solution", solution)))?;
-        let mut report = self.solve_to(rhs, None, &mut Destination::Borrowed(solution))?;
-        report.note_status();
-        Ok(report)
-    }
-
-    /// The product A x, in f64, for one vector or for several one after another.
-    pub fn apply(&mut self, x: &[f64]) -> Result<Vec<f64>> {
-        let mut values = self.operator().checked_copy(x)?;
-        self.apply_in_place(&mut values).map(|()| values)
-    }
-
-    /// B r, for the preconditioner B ≈ A⁻¹ of the method used last. For the multigrid methods that
-    /// is one cycle from zero. It takes one vector or several.
-    pub fn precondition(&mut self, residual: &[f64]) -> Result<Vec<f64>> {
-        let mut values = self.operator().checked_copy(residual)?;
-        self.precondition_in_place(&mut values).map(|()| values)
-    }
-
-    pub(crate) fn apply_in_place(&mut self, values: &mut [f64]) -> Result<()> {
-        self.map(values, self.scaling.factor.recip(), |solver, values| {
-            if let Some(iteration) = solver.runner.current.iteration() {
-                return iteration.multiply(values);
-            }
-            for column in values.chunks_mut(solver.operator().unknowns()) {
-                let mut negated = Residual::new(&memory::zeros(column.len()));
-                solver.certifier.product()?.subtract(column, &mut negated, f64::INFINITY);
-                column.iter_mut().zip(negated.high).for_each(|(value, negated)| *value = -negated);
-            }
-            Ok(())
-        })
-    }
-
-    pub(crate) fn precondition_in_place(&mut self, values: &mut [f64]) -> Result<()> {
-        self.map(values, self.scaling.factor, |solver, values| {
-            solver.runner.current.precondition(values)
-        })
+    /// Sets up again on the CPU, for [`with_fallback`]. All vectors on the GPU are lost.
+    pub(crate) fn move_to_cpu(&mut self, cause: String) -> Result<()> {
+        let job = Arc::new(self.job.on_cpu(cause));
+        (self.current, self.schedule) = trials::load_first(&job)?;
+        (self.job, self.auditor) = (job, None);
+        Ok(())
     }
 
     /// The multigrid levels of the method used last, from the finest down. Other methods have none.
     pub fn levels(&self) -> &[Level] {
-        self.runner.current.levels()
+        &self.current.levels
     }
 
     /// How the last solve was done, or how the first will be.
     pub(crate) fn strategy(&self) -> Strategy {
-        Strategy { approach: self.runner.current.approach(), ..self.runner.job.strategy.clone() }
+        Strategy { approach: self.current.approach, ..self.job.strategy.clone() }
     }
 
     /// The operator that the preconditioners are built from, after scaling.
     pub(crate) fn operator(&self) -> &Operator {
-        &self.runner.job.system.operator
+        &self.job.system.operator
     }
 
     pub(crate) fn options(&self) -> &Options {
-        &self.runner.job.options
+        &self.job.options
     }
 
     pub(crate) fn placement(&self) -> &Placement {
-        &self.runner.job.placement
+        &self.job.placement
     }
 
-    /// The report of an outer iteration that this solver has served, even if it gave no answer.
+    pub(crate) fn tolerance(&self) -> f64 {
+        self.job.strategy.tolerance
+    }
+
+    /// The report of an outcome, even of one with no answer, with the notes on where and how it ran.
     pub(crate) fn describe(&self, outcome: &Outcome) -> Report {
-        self.runner.describe(outcome)
+        let Job { options, placement, strategy, device_failure, .. } = &*self.job;
+        let method = self.current.approach.method;
+        let mut report = self.job.report(method, outcome);
+        report.notes.extend(placement.note(options.precision));
+        device_failure.iter().for_each(|cause| report.note_device_failure(cause));
+        if strategy.has_tuned_cycle && self.current.approach.cycle().is_none() {
+            report.notes.push(format!(
+                "{method} has no multigrid cycle, so the settings of the cycle had no effect; use \
+                 Options::method = mg-cg to apply them"
+            ));
+        }
+        report
     }
 
-    /// The report of the last solve, after `complete` has added to it. No answer is an error.
+    /// The report of the last run, after `complete` has added to it. A run with no answer is an error.
     pub(crate) fn report(
         &self,
         outcome: &Outcome,
         complete: impl FnOnce(&mut Report),
     ) -> Result<Report> {
-        self.runner.report(outcome, complete)
-    }
-
-    /// Sets up again on the CPU, for [`with_fallback`]. All vectors on the GPU are lost.
-    pub(crate) fn move_to_cpu(&mut self, cause: String) -> Result<()> {
-        (self.runner, self.auditor) = (Runner::new(&self.runner.job.on_cpu(cause))?, None);
-        Ok(())
-    }
-
-    pub(crate) fn solve_columns(&mut self, rhs: &[f64], guess: Option<&[f64]>) -> Result<Solution> {
-        self.require_columns(rhs, guess.map(|guess| ("the guess", guess)))?;
-        memory::require_available(size_of_val(rhs) as u64, "the solution")?;
-        let mut values = memory::zeros(rhs.len());
-        let report = self.solve_to(rhs, guess, &mut Destination::Owned(&mut values))?;
-        Ok(Solution { values, report })
-    }
-
-    fn solve_to(
-        &mut self,
-        rhs: &[f64],
-        guess: Option<&[f64]>,
-        values: &mut Destination,
-    ) -> Result<Report> {
-        let started = Instant::now();
-        let rhs = &*self.finite_inside("the right-hand side", rhs)?;
-        let guess = guess.map(|guess| self.finite_inside("the guess", guess)).transpose()?;
-        self.threads.clone().run(|| {
-            let outcome = self.solve_unchecked(rhs, guess.as_deref(), values, self.tolerance())?;
-            let report = self.report(&outcome, |report| {
-                report.right_hand_sides = rhs.len() / self.operator().unknowns();
-                report.setup_seconds = self.setup_seconds;
-                report.solve_seconds = started.elapsed().as_secs_f64() - report.audit_seconds;
-            });
-            report.map_err(|error| audit::diagnosed(error, &self.runner.job))
-        })
-    }
-
-    /// Refuses an `rhs` that is not whole columns, and a named `companion` of another length.
-    fn require_columns(&self, rhs: &[f64], companion: Option<(&str, &[f64])>) -> Result<()> {
-        let (len, n) = (rhs.len(), self.operator().unknowns());
-        require!(
-            len > 0 && len.is_multiple_of(n),
-            "the right-hand sides have {len} values; the matrix needs {n} for each"
-        );
-        if let Some((what, values)) = companion {
-            require!(
-                values.len() == len,
-                "{what} has {} values; it needs {len}, as the right-hand side has",
-                values.len()
-            );
+        let mut report = self.describe(outcome);
+        let (method, first_choice) = (report.method, self.job.strategy.approach.method);
+        if method.is_direct() && !first_choice.is_direct() && report.status.is_answer() {
+            report.notes.push(format!(
+                "the direct method {method} ran on the host, in place of an iteration"
+            ));
         }
-        Ok(())
-    }
-
-    /// Refuses entries that are not finite, except those that a mask leaves out, which become zero.
-    fn finite_inside<'a>(&self, what: &str, values: &'a [f64]) -> Result<Cow<'a, [f64]>> {
-        if largest_magnitude(values).is_finite() {
-            return Ok(values.into());
-        }
-        let mut values = values.to_vec();
-        self.operator().clear_outside(&mut values);
-        require_finite(what, &values).map(|()| values.into())
-    }
-
-    pub(crate) fn tolerance(&self) -> f64 {
-        self.runner.job.strategy.tolerance
-    }
-
-    /// Changes the variables, solves, and changes them back. The caller has checked the input.
-    pub(crate) fn solve_unchecked(
-        &mut self,
-        rhs: &[f64],
-        guess: Option<&[f64]>,
-        values: &mut Destination,
-        tolerance: f64,
-    ) -> Result<Outcome> {
-        let (n, scaling) = (self.operator().unknowns(), self.scaling);
-        let rhs = &*self.operator().cleared_outside(rhs);
-        let guess = guess.map(|guess| self.operator().cleared_outside(guess));
-        let mut factors = scaling.column_factors(rhs, n);
-        let scaled_rhs = scaling.transformed(rhs, &factors);
-        factors.iter_mut().for_each(|factor| *factor /= scaling.factor);
-        let guess = guess.map(|guess| scaling.transformed(guess, &factors));
-
-        let solve = |solver: &mut Self| {
-            solver.solve_assured(&scaled_rhs, guess.as_deref(), values, tolerance)
-        };
-        let outcome = with_fallback(self.options().backend, self, solve, Self::move_to_cpu)?;
-        factors.iter_mut().for_each(|factor| *factor = factor.recip());
-        scaling.transform(values, &factors);
-        if outcome.status.is_answer() && factors.iter().any(|&factor| factor != 1.0) {
-            for (b, x) in rhs.chunks(n).zip(values.chunks(n)) {
-                let size = largest_magnitude(x);
-                let excess = if size.is_finite() { "small" } else { "large" };
-                require!(
-                    size.is_normal() || largest_magnitude(b) == 0.0,
-                    "the solution is too {excess} for f64; rescale the matrix or the right-hand side"
-                );
-            }
-        }
-        Ok(outcome)
+        complete(&mut report);
+        if report.status.is_answer() { Ok(report) } else { Err(Error::no_answer(report)) }
     }
 
     /// From now on, each transfer to or from the back end is reported to `sender`.
@@ -349,30 +221,12 @@ impl Solver {
         mut self,
         sender: std::sync::mpsc::Sender<T>,
     ) -> Self {
-        if let runner::Loaded::Iteration(mut iteration) = self.runner.current {
+        if let loaded::Engine::Iteration(mut iteration) = self.current.engine {
             iteration.workspace.executor =
                 Box::new(tap::Tapped(iteration.workspace.executor, sender));
-            self.runner.current = runner::Loaded::Iteration(iteration);
+            self.current.engine = loaded::Engine::Iteration(iteration);
         }
         self
-    }
-
-    /// Changes the variables around a linear `map`, whose result is then multiplied by `factor`.
-    fn map(
-        &mut self,
-        values: &mut [f64],
-        factor: f64,
-        map: fn(&mut Self, &mut [f64]) -> Result<()>,
-    ) -> Result<()> {
-        self.threads.clone().run(|| {
-            self.operator().clear_outside(values);
-            let mut factors = self.scaling.column_factors(values, self.operator().unknowns());
-            self.scaling.transform(values, &factors);
-            map(self, values)?;
-            factors.iter_mut().for_each(|own| *own = factor / *own);
-            self.scaling.transform(values, &factors);
-            Ok(())
-        })
     }
 }
 
@@ -387,9 +241,10 @@ pub(crate) fn default_plan(
 ) -> Option<(crate::plan::Plan, workspace::Routines, crate::plan::Routine)> {
     let base = BasePlan::new(Space { grid: operator.grid(), number });
     let host = Placement::new(crate::placement::Processor::Cpu, crate::plan::Number::F64);
-    let approach = strategy::Approach::plain(operator, method, dense_order);
-    let (plan, routines, recorded) =
-        iteration::record(&base, &operator.into(), &approach, &host).ok()?;
+    let options = Options { method, precision: crate::Precision::F64, ..Options::default() };
+    let (system, offer) = (operator.into(), Offer { dense_order, ..Offer::of(&host) });
+    let design = Strategy::choose(&system, &options, offer).approach.preconditioner;
+    let (plan, routines, recorded) = preconditioner::record(&base, &system, design, &host).ok()?;
     Some((plan, routines, recorded.routine))
 }
 

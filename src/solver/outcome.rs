@@ -58,14 +58,6 @@ impl Outcome {
         Self { status: other.status, ..self.with_condition_of(other) }
     }
 
-    /// Takes over what the failure of another solver shows about the matrix.
-    pub fn learn_from(&mut self, failure: &Report) {
-        self.condition = failure.condition_number;
-        if failure.status == Status::NotPositiveDefinite {
-            self.status = failure.status;
-        }
-    }
-
     /// Adds the iterations of a round of refinement, which ended at `reached`.
     pub fn extend_by_round(&mut self, round: &Self, reached: Progress) {
         let start = self.last();
@@ -108,13 +100,8 @@ impl Outcome {
 
     /// The worse of the two at each moment.
     pub fn worst(self, other: Self) -> Self {
-        let moment = |index: usize| {
-            let [a, b] = [&self, &other].map(|own| own.history[index.min(own.iterations())]);
-            Progress {
-                relative_residual: a.relative_residual.max(b.relative_residual),
-                error_estimate: a.error_estimate.max(b.error_estimate),
-            }
-        };
+        let at = |own: &Self, index: usize| own.history[index.min(own.iterations())];
+        let moment = |index| at(&self, index).worse(at(&other, index));
         Self {
             status: self.status.worse(other.status),
             host_residuals: self.host_residuals.max(other.host_residuals),
@@ -125,7 +112,7 @@ impl Outcome {
 
     /// The caller fills in the times, and the number of right-hand sides if there are several.
     pub fn report(&self, unknowns: usize, method: Method, placement: &Placement) -> Report {
-        let placement = &if method.is_direct() { placement.host() } else { placement.clone() };
+        let history = |figure: fn(&Progress) -> f64| self.history.iter().map(figure).collect();
         let adapter = placement.device().map(|device| device.info());
         let blames_matrix = !self.status.is_answer()
             && self.status != Status::NotPositiveDefinite
@@ -149,12 +136,8 @@ impl Outcome {
             audit_seconds: self.audit_seconds,
             notes: Vec::new(),
             solve_seconds: 0.0,
-            history: self.history.iter().map(|moment| moment.relative_residual).collect(),
-            error_history: self
-                .history
-                .iter()
-                .map(|moment| moment.error_estimate.min(1.0))
-                .collect(),
+            history: history(|moment| moment.relative_residual),
+            error_history: history(|moment| moment.error_estimate.min(1.0)),
         }
     }
 }

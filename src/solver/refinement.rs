@@ -5,9 +5,9 @@
 
 use rayon::prelude::*;
 
-use super::iteration::{Destination, Initial};
+use super::iteration::{Assignment, Destination};
+use super::loaded::Loaded;
 use super::outcome::Outcome;
-use super::runner::Loaded;
 use super::stopping::Goal;
 use crate::operator::{AccurateProduct, Residual};
 use crate::runtime::memory;
@@ -29,17 +29,18 @@ const SHRINKAGE: f64 = 16.0;
 pub(super) type ResidualTarget<'a> = &'a (dyn Fn(&[f64], &[f64]) -> f64 + Sync);
 
 /// The refinement of one column.
+#[derive(Default)]
 pub(super) struct Refinement<'a> {
     pub rhs: &'a [f64],
     pub x: &'a mut [f64],
-    pub residual: Residual,
+    residual: Residual,
     /// A bound on the scaled norm of the residual.
     pub size: f64,
     /// A bound on max |x − the unrounded sum|.
-    pub rounding: f64,
+    rounding: f64,
     target: f64,
     /// The Euclidean norm of the residual, which is what an iteration reduces.
-    pub plain_size: f64,
+    plain_size: f64,
     /// The least of each of the two norms so far.
     least_sizes: [f64; 2],
     idle_rounds: usize,
@@ -64,8 +65,13 @@ pub(super) fn refine<'a>(
     let n = product.weights().len();
     memory::require_available(4 * size_of_val(rhs) as u64, "refining the solution")?;
     let systems = rhs.par_chunks(n).zip(values.par_chunks_mut(n));
-    let mut columns: Vec<_> =
-        systems.map(|(rhs, x)| Refinement::new(rhs, x, product, target)).collect();
+    let start = |(rhs, x): (&'a [f64], &'a mut [f64])| {
+        let (target, least_start) = (target(rhs, x), f64::INFINITY);
+        let mut column = Refinement { rhs, x, target, least_start, ..Refinement::default() };
+        column.restart(product);
+        column
+    };
+    let mut columns: Vec<_> = systems.map(start).collect();
     let mut last = Outcome::at_start(Status::Converged);
     loop {
         after_round(&columns, &last);
@@ -85,17 +91,10 @@ pub(super) fn refine<'a>(
             .map(|column| column.target / product.largest_weight() / column.plain_size / MARGIN)
             .fold(1.0, f64::min);
         let tolerance = reduction.clamp(REDUCTIONS[0], REDUCTIONS[1]);
-        let goal = Goal {
-            checked: false,
-            reported: false,
-            ..Goal::new(Stop::Residual, tolerance, max_iterations)
-        };
-        last = loaded.solve(
-            &residuals,
-            &mut Destination::Owned(&mut corrections),
-            Initial::Nothing,
-            goal,
-        )?;
+        let goal = Goal::new(Stop::Residual, tolerance, max_iterations);
+        let goal = Goal { checked: false, reported: false, ..goal };
+        let round = Assignment { rhs: &residuals, guess: None, goal };
+        last = loaded.solve(round, &mut Destination::Owned(&mut corrections))?;
         if !last.is_usable() {
             return Ok((columns, last));
         }
@@ -107,29 +106,9 @@ pub(super) fn refine<'a>(
     }
 }
 
-impl<'a> Refinement<'a> {
-    fn new(
-        rhs: &'a [f64],
-        x: &'a mut [f64],
-        product: &AccurateProduct,
-        target: ResidualTarget,
-    ) -> Self {
-        let mut column = Self {
-            target: target(rhs, x),
-            rhs,
-            x,
-            residual: Residual::new(&[]),
-            size: f64::INFINITY,
-            rounding: 0.0,
-            plain_size: f64::INFINITY,
-            least_sizes: [f64::INFINITY; 2],
-            idle_rounds: 0,
-            peak: 0.0,
-            least_start: f64::INFINITY,
-            relapses: 0,
-        };
-        column.restart(product);
-        column
+impl Refinement<'_> {
+    pub fn relative_residual(&self) -> f64 {
+        ratio(self.plain_size, euclidean_norm(self.rhs.iter().copied()))
     }
 
     /// Whether the residual is as small as was asked, or as the products allow.

@@ -16,7 +16,7 @@ const ONLY_ITERATIONS: &str = "no direct method is tried where the iteration is 
 impl Solver {
     /// The executor that holds the caller's vectors, to upload, run routines and download.
     pub(crate) fn executor(&mut self) -> &mut dyn Executor {
-        self.runner.current.iteration().expect(ONLY_ITERATIONS).workspace.executor.as_mut()
+        self.current.iteration().expect(ONLY_ITERATIONS).workspace.executor.as_mut()
     }
 
     /// Solves in place. `prepare` sets b and a guess in x, once for each method that is tried.
@@ -25,13 +25,17 @@ impl Solver {
         goal: Goal,
         prepare: impl Fn(&mut dyn Executor) -> Result<()>,
     ) -> Result<Outcome> {
-        let mut outcome = self.runner.solve(1, |loaded, max_iterations| {
-            let iteration = loaded.iteration().expect(ONLY_ITERATIONS);
+        let mut outcome = self.run_trials(1, |solver, max_iterations| {
+            let has_cycle = solver.current.approach.cycle().is_some();
+            let iteration = solver.current.iteration().expect(ONLY_ITERATIONS);
             prepare(iteration.workspace.executor.as_mut())?;
             let outcome =
                 iteration.solve_in_place(Initial::Guess, Goal { max_iterations, ..goal })?;
-            // Guesses are extrapolated from earlier solves, which amplifies their errors.
-            iteration.add_last_cycle()?;
+            // Guesses are extrapolated from earlier solves, which amplifies their errors. So x gets the
+            // z = B r that the solve ended with, if B is a cycle, which reduces every error. τ might not.
+            if has_cycle {
+                iteration.workspace.correct()?;
+            }
             Ok(outcome)
         })?;
         outcome.allow_for_rounding(goal);

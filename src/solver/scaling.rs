@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use rayon::prelude::*;
 
 use super::system::System;
+use crate::Backend;
 use crate::runtime::sums::normalizer;
 use crate::runtime::tasks::{CHUNK, for_chunks};
 
@@ -32,19 +33,16 @@ pub(super) struct Scaling {
 
 impl Scaling {
     /// Returns the scaled system too.
-    pub fn apply(system: &System, may_alternate: bool, on_gpu: bool) -> (Self, System) {
-        let moderate = if on_gpu { MODERATE_ON_GPU } else { MODERATE };
+    pub fn apply(system: System, may_alternate: bool, backend: Backend) -> (Self, System) {
+        let moderate = if backend == Backend::Gpu { MODERATE_ON_GPU } else { MODERATE };
         let range = system.operator.diagonal_range();
         let factor =
             needed(normalizer(&[range.least.max(0.0).sqrt() * range.greatest.sqrt()]), moderate);
-        let scaled = if factor == 1.0 { system.clone() } else { system.scaled(factor) };
-        let may_alternate = may_alternate && system.is_operator();
-        match may_alternate.then(|| scaled.operator.alternated_into_diffusion()).flatten() {
-            Some(alternated) => {
-                (Self { factor, alternated: true, moderate }, System::from(&alternated))
-            }
-            None => (Self { factor, alternated: false, moderate }, scaled),
-        }
+        let scaled = if factor == 1.0 { system } else { system.scaled(factor) };
+        let may_alternate = may_alternate && scaled.is_operator();
+        let flipped = may_alternate.then(|| scaled.operator.alternated_into_diffusion()).flatten();
+        let scaling = Self { factor, alternated: flipped.is_some(), moderate };
+        (scaling, flipped.as_ref().map_or(scaled, System::from))
     }
 
     /// The factor that each column of `values` needs to be of moderate size.

@@ -51,6 +51,8 @@ pub(crate) struct Workspace {
     pub routines: Routines,
     /// The number of products with A so far.
     pub products: usize,
+    /// The length of one column of each vector.
+    lengths: Vec<usize>,
     /// The scalars as they were last read, column after column.
     scalars: Vec<f64>,
     /// The last measurement of each column.
@@ -105,7 +107,9 @@ impl Routines {
 impl Workspace {
     pub fn load(plan: &Plan, routines: Routines, placement: &Placement) -> Result<Self> {
         let (scalars, readings) = (vec![0.0; plan.scalars], vec![Reading::default()]);
-        Ok(Self { executor: placement.load(plan)?, routines, products: 0, scalars, readings })
+        let lengths = plan.vectors.iter().map(|space| space.grid.points()).collect();
+        let executor = placement.load(plan)?;
+        Ok(Self { executor, routines, products: 0, lengths, scalars, readings })
     }
 
     pub fn vectors(&self) -> Vectors {
@@ -124,6 +128,17 @@ impl Workspace {
             self.readings.resize(granted, Reading::default());
         }
         Ok(self.columns())
+    }
+
+    /// All columns of a vector.
+    pub fn download(&mut self, vector: Vector) -> Result<Vec<f64>> {
+        let mut values = memory::zeros(self.lengths[vector.0] * self.columns());
+        self.executor.download(vector, &mut values).map(|()| values)
+    }
+
+    /// Copies `vectors` to a workspace whose plan has them too.
+    pub fn copy_to(&mut self, other: &mut Self, vectors: &[Vector]) -> Result<()> {
+        vectors.iter().try_for_each(|&v| other.executor.upload(v, &self.download(v)?))
     }
 
     pub fn start_from_zero(&mut self) -> Result<()> {
@@ -179,11 +194,8 @@ impl Workspace {
         if next.set_columns(columns)? < columns {
             return Ok(false);
         }
-        for vector in (0..old.vectors.len()).map(Vector).filter(|v| !old.temporaries.contains(v)) {
-            let mut values = memory::zeros(old.space(vector).grid.points() * columns);
-            self.executor.download(vector, &mut values)?;
-            next.executor.upload(vector, &values)?;
-        }
+        let lasting = (0..old.vectors.len()).map(Vector).filter(|v| !old.temporaries.contains(v));
+        self.copy_to(&mut next, &lasting.collect::<Vec<_>>())?;
         self.executor.scalars(&mut self.scalars)?;
         for scalar in (0..old.scalars).map(Scalar) {
             let values: Vec<f64> = (0..columns).map(|column| self.scalar(scalar, column)).collect();

@@ -78,7 +78,7 @@ impl Operator {
     /// `values`, or a copy if [`Self::clear_outside`] would change them.
     pub(crate) fn cleared_outside<'a>(&self, values: &'a [f64]) -> std::borrow::Cow<'a, [f64]> {
         let has_stray = |column: &[f64]| {
-            let stray = |i: usize| if self.is_active(i) { 0.0 } else { column[i].abs() };
+            let stray = |i: usize| f64::from(!self.is_active(i) && column[i] != 0.0);
             crate::runtime::sums::largest(column.len(), stray) > 0.0
         };
         let mut values = std::borrow::Cow::Borrowed(values);

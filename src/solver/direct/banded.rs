@@ -18,7 +18,7 @@ pub(super) struct BandedCholesky {
 
 impl BandedCholesky {
     pub fn new(operator: &Operator, monitor: &Monitor) -> Factored<Self> {
-        let (n, height) = (operator.unknowns(), operator.effective_bandwidth() + 1);
+        let (n, height) = (operator.points(), operator.effective_bandwidth() + 1);
         let mut columns: Vec<f64> = zeros(n * height);
         let least_diagonal = operator.diagonal_range().least;
         for j in 0..n {

@@ -24,7 +24,7 @@ pub(super) enum Cholesky {
 
 impl Cholesky {
     pub fn new(operator: &Operator) -> Factored<Self> {
-        let n = operator.unknowns();
+        let n = operator.points();
         let whole = || Triangle::new(n, |i, j| operator.entry(i, j)).map(Self::Whole);
         if n < 2 || !operator.is_mirrored() {
             return whole();
@@ -140,7 +140,7 @@ impl Triangle {
 /// Every cycle needs one, so this avoids faer. For each thread faer maps twice the processor's cache,
 /// which can be hundreds of MiB and more than a cap on memory leaves.
 pub(in crate::solver) fn inverse(operator: &Operator) -> Factored<Vec<f64>> {
-    let n = operator.unknowns();
+    let n = operator.points();
     // Column j of L, from its diagonal down.
     let mut lower: Vec<Vec<f64>> = Vec::with_capacity(n);
     for j in 0..n {

@@ -46,7 +46,7 @@ type Factored<T> = std::result::Result<T, Breakdown>;
 /// The bytes and the rough seconds that a factorisation takes; an error if the matrix is too large.
 pub(super) fn cost(method: Method, operator: &Operator) -> Result<(u64, f64)> {
     require_within_limit(method, operator.grid())?;
-    let order = operator.unknowns() as f64;
+    let order = operator.points() as f64;
     let (entries, nanoseconds) = match method {
         Method::Banded => {
             let width = operator.effective_bandwidth() as f64 + 1.0;

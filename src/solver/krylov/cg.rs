@@ -3,7 +3,6 @@
 use super::{Attempt, Krylov};
 use crate::Result;
 use crate::plan::{Factor, Op, Plan, Reduction, Routine, Vector};
-use crate::runtime::memory;
 use crate::solver::outcome::Outcome;
 use crate::solver::stopping::{Action, CgRule, Direction, Goal, Reading};
 use crate::solver::strategy::KrylovMethod;
@@ -12,7 +11,6 @@ use crate::solver::workspace::{Routines, Vectors, Workspace};
 #[derive(Clone, Copy)]
 pub(in crate::solver) struct ConjugateGradients {
     p: Vector,
-    points: usize,
     measure: Routine,
     first_step: Routine,
     next_step: Routine,
@@ -48,14 +46,8 @@ impl ConjugateGradients {
             false => step(rho / rho_before),
             true => [vec![zq.of(z, q)], step(-(zq.dot / qp.dot))].concat(),
         };
-        Self {
-            p,
-            points: plan.space(p).grid.points(),
-            measure: routines.measure,
-            first_step: plan.routine(step(Factor::ZERO)),
-            next_step: plan.routine(next_step),
-            qp,
-        }
+        let (first_step, next_step) = (plan.routine(step(Factor::ZERO)), plan.routine(next_step));
+        Self { p, measure: routines.measure, first_step, next_step, qp }
     }
 
     /// A fixed number of iterations, which need no decision from the host.
@@ -112,9 +104,9 @@ impl Krylov for ConjugateGradients {
     }
 
     fn suspect_directions(&self, workspace: &mut Workspace) -> Result<Vec<Vec<f64>>> {
-        let mut directions = memory::zeros(self.points * workspace.columns());
-        workspace.executor.download(self.p, &mut directions)?;
-        let columns = directions.chunks(self.points).zip(self.curvatures(workspace));
+        let directions = workspace.download(self.p)?;
+        let points = directions.len() / workspace.columns();
+        let columns = directions.chunks(points).zip(self.curvatures(workspace));
         Ok(columns.filter(|&(_, curvature)| curvature <= 0.0).map(|(p, _)| p.to_vec()).collect())
     }
 }

@@ -12,7 +12,7 @@ use crate::placement::{Placement, Processor};
 use crate::plan::{Matrix, Number};
 use crate::runtime::comparison::relative_difference;
 use crate::runtime::random::Random;
-use crate::solver::iteration::{Destination, Initial};
+use crate::solver::iteration::{Assignment, Destination};
 use crate::solver::stopping::Goal;
 use crate::solver::{Solver, System};
 use crate::{Boundary, Kernel, Mesh, Method, Model, Operator, Options, Status, Stop};
@@ -121,7 +121,8 @@ fn a_checked_solve_reports_its_true_residual_and_ends_at_rounding() {
         let goal = Goal::new(Stop::Residual, tolerance, limit);
         let mut solver = example.solver(Method::Auto, cpu());
         let into = &mut Destination::Borrowed(&mut x);
-        let outcome = solver.runner.current.solve(&rhs, into, Initial::Nothing, goal).unwrap();
+        let outcome =
+            solver.current.solve(Assignment { rhs: &rhs, guess: None, goal }, into).unwrap();
         let [b, x] = [&rhs, &x].map(|values| Mat::from_fn(99, 1, |i, _| values[i]));
         let residual = (&b - &example.dense * x).norm_l2() / b.norm_l2();
         let reported = outcome.last().relative_residual;

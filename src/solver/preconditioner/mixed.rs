@@ -1,16 +1,17 @@
 //! Mixed precision. The host iterates in f64, and a second workspace computes its corrections in f32.
 
-use super::{Level, Preconditioner, Recorded};
-use crate::placement::Placement;
-use crate::plan::Plan;
+use super::{Preconditioner, Recorded};
+use crate::plan::{Number, Plan, Space};
 use crate::runtime::memory::zeros;
 use crate::runtime::sums::{normalizer, ratio};
+use crate::solver::job::Job;
 use crate::solver::krylov::{Attempt, ConjugateGradients};
 use crate::solver::outcome::Outcome;
 use crate::solver::scaling::rescale;
 use crate::solver::stopping::{Goal, Reading, StationaryRule};
 use crate::solver::strategy::KrylovMethod;
-use crate::solver::workspace::{Routines, Workspace};
+use crate::solver::system::System;
+use crate::solver::workspace::{BasePlan, Routines, Workspace};
 use crate::{Monitor, Operator, Progress, Result, Status, Stop};
 
 /// The tolerance of each f32 solve. On large systems a tighter one saves no round of refinement.
@@ -36,26 +37,27 @@ pub(in crate::solver) struct Mixed {
 }
 
 impl Mixed {
-    /// The factor by which the inner workspace's matrix differs from `operator`.
-    pub fn scale(operator: &Operator) -> f64 {
-        normalizer(&[operator.diagonal_range().greatest])
+    /// What the inner workspace's plan starts from: vectors in f32, and the scaled operator.
+    pub fn narrowed(operator: &Operator) -> (BasePlan, System) {
+        let scaled = operator.scaled(normalizer(&[operator.diagonal_range().greatest]));
+        (BasePlan::new(Space { grid: operator.grid(), number: Number::F32 }), System::from(&scaled))
     }
 
-    /// `plan` is in f32, and holds the scaled operator and the `recorded` preconditioner. `refinement` is
+    /// `plan` holds what is [`Self::narrowed`], and the `recorded` preconditioner. `refinement` is
     /// the method of whole solves in f32, if there are to be any.
     pub fn new(
-        operator: &Operator,
+        job: &Job,
         (mut plan, routines, recorded): (Plan, Routines, Recorded),
         refinement: Option<KrylovMethod>,
-        placement: &Placement,
     ) -> Result<Self> {
+        let matrix_scale = job.system.operator.diagonal_range().greatest;
         Ok(Self {
             cg: refinement.map(|method| ConjugateGradients::record(&mut plan, &routines, method)),
-            inner: Workspace::load(&plan, routines, placement)?,
+            inner: Workspace::load(&plan, routines, &job.placement)?,
             preconditioner: recorded,
-            scale: Self::scale(operator),
-            order: operator.unknowns(),
-            matrix_scale: operator.diagonal_range().greatest,
+            scale: normalizer(&[matrix_scale]),
+            order: job.system.operator.points(),
+            matrix_scale,
             staging: Vec::new(),
             factors: Vec::new(),
         })
@@ -170,10 +172,6 @@ impl Preconditioner for Mixed {
 
     fn set_columns(&mut self, wanted: usize) -> Result<usize> {
         self.inner.set_columns(wanted)
-    }
-
-    fn levels(&self) -> &[Level] {
-        self.preconditioner.levels()
     }
 }
 

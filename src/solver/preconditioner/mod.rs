@@ -1,6 +1,5 @@
 //! Approximate inverses B of the matrix, behind one interface.
 
-mod direct;
 mod mixed;
 mod multigrid;
 mod tau;
@@ -8,13 +7,15 @@ mod tau;
 pub(super) use mixed::Mixed;
 pub use multigrid::Level;
 
+use super::direct::Factorisation;
 use super::outcome::Outcome;
 use super::stopping::Goal;
 use super::strategy::Preconditioning;
-use super::workspace::{Routines, Workspace};
+use super::system::System;
+use super::workspace::{BasePlan, Routines, Workspace};
 use crate::placement::Placement;
 use crate::plan::{Plan, Routine};
-use crate::{Monitor, Operator, Result};
+use crate::{Monitor, Result};
 
 pub(super) trait Preconditioner: Send {
     /// z = B r
@@ -34,10 +35,6 @@ pub(super) trait Preconditioner: Send {
     fn set_columns(&mut self, wanted: usize) -> Result<usize> {
         Ok(wanted)
     }
-
-    fn levels(&self) -> &[Level] {
-        &[]
-    }
 }
 
 /// A preconditioner that is a routine of the workspace's own plan.
@@ -48,33 +45,33 @@ pub(super) struct Recorded {
     pub built: Preconditioning,
     /// Sets x by full multigrid, if that is the start.
     nested: Option<Routine>,
-    levels: Vec<Level>,
+    pub levels: Vec<Level>,
 }
 
 /// A coarse level is not positive definite, at least after rounding.
 #[derive(Debug)]
 pub(super) struct Indefinite;
 
-impl Recorded {
-    /// Adds the preconditioner to `plan`. A cycle's dense bottom level is computed on `host`.
-    pub fn new(
-        plan: &mut Plan,
-        operator: &Operator,
-        design: Preconditioning,
-        routines: &Routines,
-        host: &Placement,
-    ) -> std::result::Result<Self, Indefinite> {
-        match design {
-            Preconditioning::Multigrid(cycle) => {
-                multigrid::record(plan, operator, cycle, routines, host)
-            }
-            Preconditioning::Tau { equilibrated } => {
-                let routine = tau::record(plan, operator, equilibrated, routines.vectors);
-                Ok(Self { routine, built: design, nested: None, levels: Vec::new() })
-            }
-            Preconditioning::Factorisation { .. } => unreachable!("a factor is not part of a plan"),
+/// A copy of `base` with the system and its preconditioner. A cycle's dense bottom level is computed
+/// on `host`.
+pub(super) fn record(
+    base: &BasePlan,
+    system: &System,
+    design: Preconditioning,
+    host: &Placement,
+) -> std::result::Result<(Plan, Routines, Recorded), Indefinite> {
+    let ((mut plan, routines), operator) = (base.with_system(system), &system.operator);
+    let recorded = match design {
+        Preconditioning::Multigrid(cycle) => {
+            multigrid::record(&mut plan, operator, cycle, &routines, host)?
         }
-    }
+        Preconditioning::Tau { equilibrated } => {
+            let routine = tau::record(&mut plan, operator, equilibrated, routines.vectors);
+            Recorded { routine, built: design, nested: None, levels: Vec::new() }
+        }
+        Preconditioning::Factorisation { .. } => unreachable!("a factor is not part of a plan"),
+    };
+    Ok((plan, routines, recorded))
 }
 
 impl Preconditioner for Recorded {
@@ -87,8 +84,12 @@ impl Preconditioner for Recorded {
         workspace.executor.run(nested)?;
         workspace.recompute_residual()
     }
+}
 
-    fn levels(&self) -> &[Level] {
-        &self.levels
+impl Preconditioner for Box<dyn Factorisation> {
+    fn apply(&mut self, workspace: &mut Workspace) -> Result<()> {
+        let mut values = workspace.download(workspace.vectors().r)?;
+        self.solve(&mut values);
+        workspace.executor.upload(workspace.vectors().z, &values)
     }
 }

@@ -7,14 +7,39 @@ mod choose;
 mod display;
 #[cfg(test)]
 mod tests;
-mod traits;
 
 pub(super) use choose::may_alternate_signs;
 pub(crate) use choose::trusts_iteration;
 use serde::{Serialize, Serializer};
-pub(super) use traits::{Offer, Traits};
 
-use crate::{Cycle, Method, Precision, Start, Stop};
+use crate::placement::Placement;
+use crate::{Backend, Cycle, Method, Precision, Start, Stop};
+
+/// What a placement offers, as plain values, so that a strategy can be chosen without a device.
+#[derive(Clone, Copy)]
+pub(super) struct Offer {
+    pub backend: Backend,
+    pub precision: Precision,
+    /// The ε of the number type that holds x.
+    pub epsilon: f64,
+    /// Multigrid levels with at most this many unknowns are fastest as one dense matrix.
+    pub dense_order: usize,
+}
+
+impl Offer {
+    pub fn of(placement: &Placement) -> Self {
+        Self {
+            backend: placement.backend(),
+            precision: placement.precision(),
+            epsilon: placement.wide_number().epsilon(),
+            dense_order: placement.dense_order(),
+        }
+    }
+
+    fn is_host_in_f64(self) -> bool {
+        self.backend != Backend::Gpu && self.precision == Precision::F64
+    }
+}
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct Strategy {
@@ -149,27 +174,19 @@ impl ErrorBound {
     }
 }
 
+impl CycleDesign {
+    /// Whether the cycle is a symmetric matrix.
+    pub fn is_symmetric(&self) -> bool {
+        self.pre == self.post && self.omega_pre == self.omega_post && self.shape != Cycle::TwoGrid
+    }
+}
+
 impl Approach {
-    pub fn cycle(&self) -> Option<&CycleDesign> {
-        if let Preconditioning::Multigrid(cycle) = &self.preconditioner {
-            Some(cycle)
-        } else {
-            None
-        }
+    pub fn cycle(&self) -> Option<CycleDesign> {
+        if let Preconditioning::Multigrid(cycle) = self.preconditioner { Some(cycle) } else { None }
     }
 }
 
 fn method_only<S: Serializer>(approach: &Approach, serializer: S) -> Result<S::Ok, S::Error> {
     approach.method.serialize(serializer)
-}
-
-#[cfg(any(test, feature = "cli"))]
-impl Approach {
-    /// A named method at the default settings, with all of its work in one number type.
-    pub fn plain(operator: &crate::Operator, method: Method, dense_order: usize) -> Self {
-        let (backend, precision) = (crate::Backend::Cpu, Precision::F64);
-        let options = crate::Options { method, precision, ..Default::default() };
-        let offer = Offer { backend, precision, epsilon: f64::EPSILON, dense_order };
-        Strategy::choose(&Traits::of(&operator.into(), method, precision), &options, offer).approach
-    }
 }

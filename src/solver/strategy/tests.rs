@@ -1,47 +1,30 @@
 //! The policy as a table, against what docs/solving.md and docs/method.md promise.
 
 use super::*;
-use crate::{Backend, Kernel, Model, Options, Solver};
+use crate::solver::System;
+use crate::{Boundary, Kernel, Mesh, Model, Operator, Options, Solver};
 
 const CPU: Offer =
     Offer { backend: Backend::Cpu, precision: Precision::F64, epsilon: 2e-16, dense_order: 63 };
 const GPU: Offer = Offer { backend: Backend::Gpu, dense_order: 255, ..CPU };
 const MIXED: Offer = Offer { precision: Precision::Mixed, ..CPU };
 
-fn covariance(unknowns: usize) -> Traits {
-    Traits {
-        is_sum: false,
-        unknowns,
-        dim: 1,
-        longest_axis: unknowns,
-        is_regular: false,
-        has_soft_mode: false,
-        is_known_definite: false,
-        is_diffusive: false,
-        looks_diffusive: false,
-        has_light_tail: false,
-        has_band: false,
-        has_potential: false,
-        has_uneven_diagonal: false,
-        has_couplings: false,
-        is_masked: false,
-        is_toeplitz: true,
-        factorisations: vec![(Method::Levinson, 2e-10 * (unknowns as f64).powi(2))],
-    }
+fn covariance(points: usize) -> System {
+    (&Operator::toeplitz((0..points).map(|k| 1.0 / (1 + k) as f64).collect()).unwrap()).into()
 }
 
-fn constant_kernel(unknowns: usize) -> Traits {
-    let (is_known_definite, is_diffusive, looks_diffusive) = (true, true, true);
-    let matrix = Traits { has_soft_mode: true, ..covariance(unknowns) };
-    Traits { is_known_definite, is_diffusive, looks_diffusive, ..matrix }
+fn constant_kernel(points: usize) -> System {
+    (&Model::as_in_paper(Kernel::constant(), points + 1).unwrap().operator().unwrap()).into()
 }
 
-fn fractional(dim: usize) -> Traits {
-    let (is_regular, has_soft_mode, has_band, factorisations) = (true, false, true, Vec::new());
-    Traits { dim, is_regular, has_soft_mode, has_band, factorisations, ..constant_kernel(1 << 20) }
+fn fractional(dim: usize) -> System {
+    let side = Mesh::new(if dim == 1 { 1 << 17 } else { 8 }, 0.0, 1.0).unwrap();
+    let mesh = Mesh::product(&vec![side; dim]).unwrap();
+    let model = Model::new(Kernel::fractional(1.5), Boundary::Exterior, mesh).unwrap();
+    (&model.operator().unwrap()).into()
 }
 
-fn choose(matrix: &Traits, offer: Offer, change: impl FnOnce(&mut Options)) -> Strategy {
+fn choose(matrix: &System, offer: Offer, change: impl FnOnce(&mut Options)) -> Strategy {
     let mut options = Options::default();
     change(&mut options);
     Strategy::choose(matrix, &options, offer)
@@ -50,7 +33,8 @@ fn choose(matrix: &Traits, offer: Offer, change: impl FnOnce(&mut Options)) -> S
 #[test]
 fn the_first_choice_suits_the_matrix() {
     use ErrorBound::{Certificate, Estimate, SoftMode};
-    let uneven = Traits { has_uneven_diagonal: true, ..covariance(1 << 20) };
+    let ramp: Vec<f64> = (0..1 << 16).map(f64::from).collect();
+    let uneven = System::from(&covariance(1 << 16).operator.plus_diagonal(&ramp).unwrap());
     for (matrix, offer, method, error_bound) in [
         (fractional(1), CPU, Method::MgCg, Estimate),
         (fractional(3), GPU, Method::MgCg, Estimate),
@@ -59,7 +43,7 @@ fn the_first_choice_suits_the_matrix() {
         (covariance(100), CPU, Method::Levinson, Certificate),
         (covariance(100), GPU, Method::TauCg, Certificate),
         (covariance(100), MIXED, Method::TauCg, Certificate),
-        (covariance(1 << 20), CPU, Method::TauCg, Certificate),
+        (covariance(1 << 16), CPU, Method::TauCg, Certificate),
         (uneven, CPU, Method::MgCg, Certificate),
     ] {
         let approach = choose(&matrix, offer, |_| ()).approach;
@@ -93,7 +77,7 @@ fn a_cycle_may_be_in_f32_only_where_that_is_faster_and_safe() {
 
 #[test]
 fn a_sum_of_terms_gets_gmres_around_the_preconditioner_of_its_operator() {
-    let sum = Traits { is_sum: true, ..fractional(2) };
+    let sum = System::sum(Vec::new(), fractional(2).operator);
     for offer in [CPU, GPU, MIXED] {
         for method in [Method::Auto, Method::Multigrid, Method::TauCg, Method::Cholesky] {
             let [alone, in_sum] = [&fractional(2), &sum]
@@ -106,7 +90,7 @@ fn a_sum_of_terms_gets_gmres_around_the_preconditioner_of_its_operator() {
 
 #[test]
 fn a_nested_start_gets_multigrid() {
-    for matrix in [covariance(100), constant_kernel(1 << 20)] {
+    for matrix in [covariance(100), constant_kernel(1 << 16)] {
         let approach = choose(&matrix, CPU, |o| o.start = Start::Nested).approach;
         assert_eq!(approach.cycle().unwrap().start, Start::Nested);
     }
@@ -114,7 +98,7 @@ fn a_nested_start_gets_multigrid() {
 
 #[test]
 fn the_sweeps_change_nothing_else() {
-    for matrix in [fractional(1), fractional(3), constant_kernel(1 << 20), covariance(100)] {
+    for matrix in [fractional(1), fractional(3), constant_kernel(1 << 16), covariance(100)] {
         for offer in [CPU, GPU, MIXED] {
             for (pre, post) in [(2, 1), (2, 2), (0, 1), (1, 3)] {
                 let mut expected =

@@ -81,7 +81,7 @@ pub(super) fn build(
 /// smooth vectors.
 fn coarse_weights(levels: &[Operator]) -> Vec<f64> {
     let probed =
-        levels.iter().find(|level| level.grid().is_line() && level.unknowns() < PROBED_ORDER);
+        levels.iter().find(|level| level.grid().is_line() && level.points() < PROBED_ORDER);
     if !probed.is_some_and(sweeps_damp_half_cosine) {
         return vec![1.0; levels.len() - 1];
     }
@@ -95,7 +95,7 @@ fn coarse_weights(levels: &[Operator]) -> Vec<f64> {
 }
 
 fn sweeps_damp_half_cosine(operator: &Operator) -> bool {
-    let n = operator.unknowns();
+    let n = operator.points();
     let wave: Vec<f64> = (0..n).map(|i| (PI * (i as f64 + 0.5) / n as f64).cos()).collect();
     let row = |i: usize| wave[i] * (0..n).map(|j| operator.entry(i, j) * wave[j]).sum::<f64>();
     let from_diagonal: f64 = (0..n).map(|i| operator.entry(i, i) * wave[i].powi(2)).sum();

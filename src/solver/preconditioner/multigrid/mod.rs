@@ -42,7 +42,7 @@ pub(super) fn record(
     host: &Placement,
 ) -> Result<Recorded, Indefinite> {
     let levels = hierarchy::build(operator, &design)?;
-    let is_dense = |&index: &usize| levels[index].operator.unknowns() <= design.dense_order;
+    let is_dense = |&index: &usize| levels[index].operator.points() <= design.dense_order;
     let bottom = (1..levels.len()).find(is_dense).unwrap_or(0);
     let is_narrow = design.in_f32 && f32_suffices(&levels);
     let number = if is_narrow { Number::F32 } else { plan.space(vectors.z).number };

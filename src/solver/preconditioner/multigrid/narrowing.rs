@@ -45,6 +45,6 @@ pub(super) fn f32_suffices(levels: &[GalerkinLevel]) -> bool {
     // Coarsening keeps the small eigenvalues, so the last level's diagonal is about the least.
     let condition = finest.operator.typical_entry() / coarsest.operator.typical_entry();
     // Rounding puts 1/√n of its noise into the smoothest mode, where the inverse amplifies it.
-    let noise = Number::F32.epsilon() * condition / (finest.operator.unknowns() as f64).sqrt();
+    let noise = Number::F32.epsilon() * condition / (finest.operator.points() as f64).sqrt();
     finest.band.as_ref().is_some_and(is_local) && noise <= TOLERATED_NOISE
 }
