@@ -187,32 +187,30 @@ fn number_on(device: &Device, precision: Precision) -> Result<Number> {
 }
 
 fn faster_device(options: &Options, grid: Grid) -> Option<Device> {
-    let (unknowns, is_slender) =
+    let (points, is_slender) =
         (grid.points(), !grid.is_line() && grid.longest() > GPU_LONGEST_AXIS);
-    if is_slender
-        || !is_worth_a_gpu(unknowns, options.expected_solves)
-        || options.method.is_direct()
+    if is_slender || !is_worth_a_gpu(points, options.expected_solves) || options.method.is_direct()
     {
         return None;
     }
     Device::open_hardware(None)
         .filter(|device| !device.info().compiles_slowly())
-        .filter(|device| is_capable(device, options.precision, unknowns))
+        .filter(|device| is_capable(device, options.precision, points))
 }
 
-fn is_worth_a_gpu(unknowns: usize, solves: usize) -> bool {
+fn is_worth_a_gpu(points: usize, solves: usize) -> bool {
     // The boundary takes a few of the cells of a box.
-    let cells = unknowns + unknowns / 32 + 1;
+    let cells = points + points / 32 + 1;
     cells >= GPU_KEEPS_UP_FROM && cells.saturating_mul(solves.max(1)) >= GPU_PAYS_FROM
 }
 
 /// Whether the device can do the whole solve. If the host had to correct it in f64, that alone would
 /// take as long as a solve on the CPU.
-fn is_capable(device: &Device, precision: Precision, unknowns: usize) -> bool {
+fn is_capable(device: &Device, precision: Precision, points: usize) -> bool {
     number_on(device, precision).is_ok_and(|number| {
         (number != Number::F32 || precision == Precision::Mixed)
             && device.require(number).is_ok()
-            && unknowns <= device.largest_order(number)
+            && points <= device.largest_order(number)
     })
 }
 
@@ -223,10 +221,10 @@ mod tests {
 
     #[test]
     fn many_solves_make_a_smaller_problem_worth_a_gpu() {
-        let unknowns = |power: u32| (1 << power) - 1;
-        assert!(is_worth_a_gpu(unknowns(22), 1) && !is_worth_a_gpu(unknowns(21), 1));
-        assert!(is_worth_a_gpu(unknowns(18), 16) && !is_worth_a_gpu(unknowns(18), 15));
-        assert!(!is_worth_a_gpu(unknowns(15), usize::MAX));
+        let points = |power: u32| (1 << power) - 1;
+        assert!(is_worth_a_gpu(points(22), 1) && !is_worth_a_gpu(points(21), 1));
+        assert!(is_worth_a_gpu(points(18), 16) && !is_worth_a_gpu(points(18), 15));
+        assert!(!is_worth_a_gpu(points(15), usize::MAX));
     }
 
     #[test]

@@ -13,7 +13,7 @@ const MAX_RESUMPTIONS: usize = 6;
 
 impl Solver {
     pub(crate) fn goal(&self, tolerance: f64) -> Goal {
-        let Job { placement, strategy, .. } = &*self.job;
+        let Job { placement, strategy, .. } = &self.job;
         Goal {
             epsilon: placement.wide_number().epsilon(),
             spectrum_is_known: strategy.spectrum_is_known,
@@ -31,15 +31,14 @@ impl Solver {
         let (rhs, goal, tolerance) = (assignment.rhs, assignment.goal, assignment.goal.tolerance);
         let columns = rhs.len() / self.operator().points();
         let mut outcome = self.run_trials(columns, |solver, max_iterations| {
-            let Self { job, current, certifier, distrusts_estimates, .. } = solver;
-            job.monitor().require_not_cancelled()?;
+            solver.job.monitor().require_not_cancelled()?;
             let assignment = Assignment { goal: Goal { max_iterations, ..goal }, ..assignment };
-            if current.approach.error_bound.has_certificate() || *distrusts_estimates {
-                certifier.solve(current, assignment, values)
-            } else if current.iteration().is_none() {
-                certifier.reduce_residual(current, assignment, values)
+            if solver.current.approach.error_bound.has_certificate() || solver.distrusts_estimates {
+                solver.solve_certified(assignment, values)
+            } else if solver.current.iteration().is_none() {
+                solver.reduce_residual(assignment, values)
             } else {
-                current.solve(assignment, values)
+                solver.current.solve(assignment, values)
             }
         })?;
 

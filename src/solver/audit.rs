@@ -95,8 +95,7 @@ impl Solver {
             iteration.multiply(r)?;
             r.iter_mut().zip(b).for_each(|(r, b)| *r = b - *r);
         } else {
-            let product = self.certifier.product(&self.job.system.operator)?;
-            r.copy_from_slice(&product.residual(b, x, 0.0).high);
+            r.copy_from_slice(&self.product()?.residual(b, x, 0.0).high);
         }
         Ok(())
     }
@@ -132,7 +131,8 @@ fn auditor(Job { system, options, placement, .. }: &Job) -> Result<Solver> {
 /// After the user's method has failed, runs the default one to see whether the matrix is at fault.
 pub(super) fn diagnosed(error: Error, job: &Job) -> Error {
     let Error::NoAnswer { report, .. } = &error else { return error };
-    let was_cut_short = report.status == Status::MaxIterations && job.strategy.is_limit_strict;
+    let was_cut_short =
+        report.status == Status::MaxIterations && job.options.max_iterations.is_some();
     if !job.strategy.diagnoses_failure
         || was_cut_short
         || report.status == Status::NotPositiveDefinite

@@ -5,10 +5,12 @@
 //! For a random g with entries of size about 1, each entry of y = A⁻¹D g is about as large as the
 //! norm of its row. So one solve, the *probe*, bounds N for all right-hand sides.
 
+use std::sync::Arc;
+
 use rayon::prelude::*;
 
+use super::Solver;
 use super::iteration::{Assignment, Destination};
-use super::loaded::Loaded;
 use super::outcome::Outcome;
 use super::refinement::{Refinement, refine};
 use super::stopping::{Goal, at_floor};
@@ -23,49 +25,42 @@ const UNLUCKY_SHARE: f64 = 1e-3;
 /// The probe is solved to this ‖D⁻¹r‖₂, so its own error is at most this share of N.
 const PROBE_RESIDUAL: f64 = UNLUCKY_SHARE / 4.0;
 
-/// What a solver keeps from one certificate to the next.
-#[derive(Default)]
-pub(super) struct Certifier {
-    product: Option<AccurateProduct>,
-    probe: Option<Probe>,
-}
-
 #[derive(Clone, Copy)]
-struct Probe {
+pub(super) struct Probe {
     /// The bound on N.
     inverse_norm: f64,
     condition: f64,
 }
 
-impl Certifier {
-    pub fn product(&mut self, operator: &Operator) -> Result<&AccurateProduct> {
-        if self.product.is_none() {
-            memory::require_available(AccurateProduct::bytes(operator), "checking the error")?;
+impl Solver {
+    pub(super) fn product(&mut self) -> Result<Arc<AccurateProduct>> {
+        if let Some(product) = &self.product {
+            return Ok(product.clone());
         }
-        Ok(self.product.get_or_insert_with(|| AccurateProduct::new(operator)))
+        memory::require_available(AccurateProduct::bytes(self.operator()), "checking the error")?;
+        Ok(self.product.insert(AccurateProduct::new(self.operator()).into()).clone())
     }
 
     /// Solves, and refines until the error is bounded by the goal's tolerance.
-    pub fn solve(
+    pub(super) fn solve_certified(
         &mut self,
-        loaded: &mut Loaded,
-        assignment @ Assignment { rhs, goal, .. }: Assignment,
+        assignment: Assignment,
         values: &mut Destination,
     ) -> Result<Outcome> {
-        let (operator, monitor) = (&loaded.job.system.operator.clone(), loaded.job.monitor());
-        self.product(operator)?;
+        let (Assignment { rhs, goal, .. }, product) = (assignment, &self.product()?);
         let unchecked = Assignment { goal: Goal { checked: false, ..goal }, ..assignment };
-        let mut outcome = loaded.solve(unchecked, values)?;
+        let mut outcome = self.current.solve(unchecked, values)?;
         if !outcome.is_usable() {
             return Ok(outcome);
         }
-        let Probe { inverse_norm, condition } = match self.probe(loaded, goal.max_iterations)? {
+        let Probe { inverse_norm, condition } = match self.probe(goal.max_iterations)? {
             Ok(probe) => probe,
             Err(failure) => return Ok(outcome.failed_like(&failure)),
         };
         outcome.condition = Some(condition);
 
-        let (floor, product) = (rounding_of_entries(operator, condition), self.product(operator)?);
+        let (floor, monitor) =
+            (rounding_of_entries(self.operator(), condition), self.job.monitor());
         let target =
             |_: &[f64], x: &[f64]| goal.tolerance / 2.0 * largest_magnitude(x) / inverse_norm;
         let record_round = |columns: &[Refinement], round: &Outcome| {
@@ -75,6 +70,7 @@ impl Certifier {
             outcome.extend_by_round(round, Progress { relative_residual, error_estimate });
             monitor.report(outcome.last());
         };
+        let loaded = &mut self.current;
         let (columns, end) =
             refine(loaded, product, (rhs, values), &target, goal.max_iterations, record_round)?;
 
@@ -96,20 +92,20 @@ impl Certifier {
     }
 
     /// Refines a direct solve towards a relative residual. The caller checks what it reached.
-    pub fn reduce_residual(
+    pub(super) fn reduce_residual(
         &mut self,
-        loaded: &mut Loaded,
-        assignment @ Assignment { rhs, goal, .. }: Assignment,
+        assignment: Assignment,
         values: &mut Destination,
     ) -> Result<Outcome> {
-        let least_weight = loaded.job.system.operator.diagonal_range().greatest.recip();
-        let mut outcome = loaded.solve(assignment, values)?;
-        let product = self.product(&loaded.job.system.operator)?;
+        let mut outcome = self.current.solve(assignment, values)?;
+        let (Assignment { rhs, goal, .. }, product) = (assignment, &self.product()?);
+        let least_weight = self.operator().diagonal_range().greatest.recip();
         let target = |rhs: &[f64], _: &[f64]| goal.tolerance / 2.0 * norm(rhs) * least_weight;
         let record_round = |columns: &[Refinement], round: &Outcome| {
             let relative_residual = worst(columns, Refinement::relative_residual);
             outcome.extend_by_round(round, Progress { relative_residual, error_estimate: 1.0 });
         };
+        let loaded = &mut self.current;
         let (columns, _) =
             refine(loaded, product, (rhs, values), &target, goal.max_iterations, record_round)?;
         if !columns.iter().all(Refinement::is_settled) {
@@ -119,22 +115,17 @@ impl Certifier {
     }
 
     /// The probe, or how its solve failed.
-    fn probe(
-        &mut self,
-        loaded: &mut Loaded,
-        max_iterations: usize,
-    ) -> Result<std::result::Result<Probe, Outcome>> {
+    fn probe(&mut self, max_iterations: usize) -> Result<std::result::Result<Probe, Outcome>> {
         if let Some(probe) = self.probe {
             return Ok(Ok(probe));
         }
-        let operator = &loaded.job.system.operator;
-        let (largest_eigenvalue, product) =
-            (operator.jacobi_lower_bound(), self.product(operator)?);
+        let (product, operator) = (&self.product()?, self.operator());
+        let largest_eigenvalue = operator.jacobi_lower_bound();
         let mut rhs = Random(0).values(operator.points(), 1.0);
         operator.clear_outside(&mut rhs);
         rhs.iter_mut().zip(product.weights()).for_each(|(g, weight)| *g /= weight);
         let mut y = memory::zeros(rhs.len());
-        let system = (&rhs[..], &mut y[..]);
+        let (loaded, system) = (&mut self.current, (&rhs[..], &mut y[..]));
         let (columns, end) =
             refine(loaded, product, system, &|_, _| PROBE_RESIDUAL, max_iterations, |_, _| ())?;
 

@@ -3,17 +3,17 @@
 use std::ops::{Deref, DerefMut};
 
 use super::job::Job;
-use super::krylov::{self, Attempt, Krylov};
+use super::krylov::{self, Krylov, KrylovRun};
 use super::outcome::Outcome;
 use super::preconditioner::Preconditioner;
 use super::stopping::Goal;
-use super::strategy::KrylovMethod;
+use super::strategy::{Approach, KrylovMethod};
 use super::workspace::{Routines, Workspace};
 use crate::operator::AccurateProduct;
 use crate::placement::Placement;
 use crate::plan::{Number, Plan};
 use crate::runtime::memory;
-use crate::{Method, Monitor, Operator, Result, Status};
+use crate::{Monitor, Operator, Result, Status};
 
 /// What a method is asked to solve. Columns lie one after another.
 #[derive(Clone, Copy)]
@@ -71,16 +71,21 @@ impl Iteration {
     /// `planned` holds the job's system.
     pub fn new(
         job: &Job,
-        method: Method,
-        krylov: KrylovMethod,
+        approach: Approach,
         planned: (Plan, Routines),
         preconditioner: Box<dyn Preconditioner>,
     ) -> Result<Self> {
-        let (operator, placement) = (job.system.operator.clone(), job.placement_of(method));
+        let (operator, placement) =
+            (job.system.operator.clone(), job.placement_of(approach.method));
+        let method = match approach.krylov {
+            // If the refinement stalls, the host takes over, with the preconditioner rounded to f32.
+            _ if approach.refines_in_f32 => KrylovMethod::FlexibleCg,
+            method => method.expect("only a factorisation solves alone"),
+        };
         // In mixed precision, only the preconditioner leaves the host.
         let iterates_on =
             if placement.number == Number::F32 { &placement.host() } else { &placement };
-        let (krylov, workspace) = krylov::load(krylov, planned, &operator, iterates_on)?;
+        let (krylov, workspace) = krylov::load(method, planned, &operator, iterates_on)?;
         Ok(Self { workspace, krylov, preconditioner, operator, placement, monitor: job.monitor() })
     }
 
@@ -151,7 +156,7 @@ impl Iteration {
 
     fn iterate(&mut self, goal: Goal, monitor: &Monitor) -> Result<Outcome> {
         let precondition = &mut |workspace: &mut Workspace| self.preconditioner.apply(workspace);
-        self.krylov.iterate(Attempt::new(&mut self.workspace, precondition, monitor), goal)
+        self.krylov.iterate(KrylovRun::new(&mut self.workspace, precondition, monitor), goal)
     }
 
     /// Rounding alone can make pᵀA p ≤ 0, so the matrix is blamed only if an accurate product agrees.

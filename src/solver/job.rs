@@ -8,7 +8,7 @@ use crate::placement::Placement;
 use crate::plan::Vector;
 use crate::{Method, Monitor, Options, Report};
 
-/// All that is settled before a method is loaded. The methods of a solver share it.
+/// All that is settled before a method is loaded.
 #[derive(Clone)]
 pub(super) struct Job {
     /// The system after scaling.

@@ -1,20 +1,17 @@
 //! A method that is ready to solve.
 
-use std::sync::Arc;
-
 use super::direct::{self, Breakdown, Factorisation};
 use super::iteration::{Assignment, Destination, Iteration};
 use super::job::Job;
 use super::outcome::Outcome;
-use super::preconditioner::{self, Indefinite, Level, Mixed, Preconditioner};
-use super::strategy::{Approach, KrylovMethod, Preconditioning};
+use super::preconditioner::{self, Indefinite, Level, Mixed};
+use super::strategy::{Approach, Preconditioning};
 use crate::{Error, Method, Operator, Precision, Progress, Result, Status};
 
 /// Where the diagonal may be raised, it is raised by the first of these shares that works.
 const DIAGONAL_SHARES: [f64; 3] = [8.0 * f64::EPSILON, 64.0 * f64::EPSILON, 512.0 * f64::EPSILON];
 
 pub(super) struct Loaded {
-    pub job: Arc<Job>,
     /// The approach as it was built: its cycle has only the features that suited the levels.
     pub approach: Approach,
     pub levels: Vec<Level>,
@@ -28,7 +25,7 @@ pub(super) enum Engine {
 
 impl Loaded {
     /// A matrix on which the set-up breaks down is [`Error::NoAnswer`].
-    pub fn new(job: &Arc<Job>, approach: Approach) -> Result<Self> {
+    pub fn new(job: &Job, approach: Approach) -> Result<Self> {
         job.monitor().require_not_cancelled()?;
         if job.system.operator.diagonal_range().least <= 0.0 {
             return Err(refusal(job, approach.method, Status::NotPositiveDefinite));
@@ -37,21 +34,18 @@ impl Loaded {
             return Self::iterative(job, approach);
         };
         let factor = factorised(job, approach.method, may_raise_diagonal)?;
-        let engine = match approach.krylov {
-            None => Engine::Factor(factor),
-            Some(krylov) => {
-                let planned = job.base.on_host().with_system(&job.system);
-                let iteration =
-                    Iteration::new(job, approach.method, krylov, planned, Box::new(factor))?;
-                Engine::Iteration(iteration.into())
-            }
+        let engine = if approach.krylov.is_some() {
+            let planned = job.base.on_host().with_system(&job.system);
+            Engine::Iteration(Iteration::new(job, approach, planned, Box::new(factor))?.into())
+        } else {
+            Engine::Factor(factor)
         };
-        Ok(Self { job: job.clone(), approach, levels: Vec::new(), engine })
+        Ok(Self { approach, levels: Vec::new(), engine })
     }
 
     /// An iteration whose preconditioner is recorded in a plan.
-    fn iterative(job: &Arc<Job>, mut approach: Approach) -> Result<Self> {
-        let Job { base, system, placement, .. } = &**job;
+    fn iterative(job: &Job, mut approach: Approach) -> Result<Self> {
+        let Job { base, system, placement, .. } = job;
         let Approach { method, preconditioner: design, precision, .. } = approach;
         let record =
             |base: &_, system: &_| preconditioner::record(base, system, design, &placement.host());
@@ -67,19 +61,13 @@ impl Loaded {
         approach.preconditioner = recorded.built;
         let levels = recorded.levels.clone();
 
-        let mut krylov = approach.krylov.expect("only a factorisation solves alone");
-        let (planned, preconditioner): (_, Box<dyn Preconditioner>) =
-            if precision == Precision::Mixed {
-                // If the refinement stalls, the host takes over, with the preconditioner rounded to f32.
-                let refinement = (approach.refines_in_f32)
-                    .then(|| std::mem::replace(&mut krylov, KrylovMethod::FlexibleCg));
-                let mixed = Mixed::new(job, (plan, routines, recorded), refinement)?;
-                (base.with_system(system), Box::new(mixed))
-            } else {
-                ((plan, routines), Box::new(recorded))
-            };
-        let iteration = Iteration::new(job, method, krylov, planned, preconditioner)?;
-        Ok(Self { job: job.clone(), approach, levels, engine: Engine::Iteration(iteration.into()) })
+        let iteration = if precision == Precision::Mixed {
+            let mixed = Mixed::new(job, approach, (plan, routines, recorded))?;
+            Iteration::new(job, approach, base.with_system(system), Box::new(mixed))?
+        } else {
+            Iteration::new(job, approach, (plan, routines), Box::new(recorded))?
+        };
+        Ok(Self { approach, levels, engine: Engine::Iteration(iteration.into()) })
     }
 
     pub fn iteration(&mut self) -> Option<&mut Iteration> {

@@ -9,6 +9,8 @@ mod audit;
 mod certificate;
 mod direct;
 mod fallback;
+#[cfg(any(test, feature = "cli"))]
+mod inspection;
 mod interop;
 pub(crate) mod iteration;
 mod job;
@@ -31,8 +33,10 @@ pub(crate) mod workspace;
 use std::sync::Arc;
 use std::time::Instant;
 
-use certificate::Certifier;
+use certificate::Probe;
 pub(crate) use fallback::with_fallback;
+#[cfg(any(test, feature = "cli"))]
+pub(crate) use inspection::default_plan;
 pub use interop::MatrixFree;
 use job::Job;
 pub(crate) use krylov::Arnoldi;
@@ -47,8 +51,7 @@ pub(crate) use system::System;
 pub(crate) use verify::verify;
 use workspace::BasePlan;
 
-#[cfg(any(test, feature = "cli"))]
-use crate::backend::tap;
+use crate::operator::AccurateProduct;
 use crate::placement::Placement;
 use crate::plan::{Space, Vector};
 use crate::runtime::threads::Threads;
@@ -71,12 +74,14 @@ use crate::{Error, Operator, Options, Report, Result};
 pub struct Solver {
     threads: Arc<Threads>,
     scaling: Scaling,
-    job: Arc<Job>,
+    job: Job,
     /// The method tried last. Only one is loaded at a time.
     current: Loaded,
     /// The strategy's trials, without those that failed to load. The last to succeed comes first.
     schedule: Vec<Trial>,
-    certifier: Certifier,
+    /// What the error bounds need. Each is made when it is first used.
+    product: Option<Arc<AccurateProduct>>,
+    probe: Option<Probe>,
     auditor: Option<Box<Self>>,
     /// Every solve gets a certificate, whatever the strategy says. This is for checking other solves.
     distrusts_estimates: bool,
@@ -117,17 +122,10 @@ impl Solver {
             let may_alternate = strategy::may_alternate_signs(&options);
             let (scaling, system) = Scaling::apply(system, may_alternate, offer.backend);
             let (strategy, backend) = (Strategy::choose(&system, &options, offer), options.backend);
-            let mut job = Arc::new(Job {
-                system,
-                options,
-                placement,
-                strategy,
-                base,
-                kept,
-                device_failure: None,
-            });
-            let move_to_cpu = |job: &mut Arc<Job>, cause| {
-                *job = job.on_cpu(cause).into();
+            let mut job =
+                Job { system, options, placement, strategy, base, kept, device_failure: None };
+            let move_to_cpu = |job: &mut Job, cause| {
+                *job = job.on_cpu(cause);
                 Ok(())
             };
             let (current, schedule) =
@@ -139,7 +137,8 @@ impl Solver {
                 job,
                 current,
                 schedule,
-                certifier: Certifier::default(),
+                product: None,
+                probe: None,
                 auditor: None,
                 distrusts_estimates: false,
                 setup_seconds: 0.0,
@@ -149,7 +148,7 @@ impl Solver {
 
     /// Sets up again on the CPU, for [`with_fallback`]. All vectors on the GPU are lost.
     pub(crate) fn move_to_cpu(&mut self, cause: String) -> Result<()> {
-        let job = Arc::new(self.job.on_cpu(cause));
+        let job = self.job.on_cpu(cause);
         (self.current, self.schedule) = trials::load_first(&job)?;
         (self.job, self.auditor) = (job, None);
         Ok(())
@@ -184,7 +183,7 @@ impl Solver {
 
     /// The report of an outcome, even of one with no answer, with the notes on where and how it ran.
     pub(crate) fn describe(&self, outcome: &Outcome) -> Report {
-        let Job { options, placement, strategy, device_failure, .. } = &*self.job;
+        let Job { options, placement, strategy, device_failure, .. } = &self.job;
         let method = self.current.approach.method;
         let mut report = self.job.report(method, outcome);
         report.notes.extend(placement.note(options.precision));
@@ -214,38 +213,6 @@ impl Solver {
         complete(&mut report);
         if report.status.is_answer() { Ok(report) } else { Err(Error::no_answer(report)) }
     }
-
-    /// From now on, each transfer to or from the back end is reported to `sender`.
-    #[cfg(any(test, feature = "cli"))]
-    pub(crate) fn tapped<T: From<tap::Crossing> + Send + 'static>(
-        mut self,
-        sender: std::sync::mpsc::Sender<T>,
-    ) -> Self {
-        if let loaded::Engine::Iteration(mut iteration) = self.current.engine {
-            iteration.workspace.executor =
-                Box::new(tap::Tapped(iteration.workspace.executor, sender));
-            self.current.engine = loaded::Engine::Iteration(iteration);
-        }
-        self
-    }
-}
-
-/// The plan of an iterative method at the default settings, its routines, and its preconditioner, so
-/// that they can be measured apart. `None` if a coarse level is not positive definite.
-#[cfg(any(test, feature = "cli"))]
-pub(crate) fn default_plan(
-    operator: &Operator,
-    method: crate::Method,
-    number: crate::plan::Number,
-    dense_order: usize,
-) -> Option<(crate::plan::Plan, workspace::Routines, crate::plan::Routine)> {
-    let base = BasePlan::new(Space { grid: operator.grid(), number });
-    let host = Placement::new(crate::placement::Processor::Cpu, crate::plan::Number::F64);
-    let options = Options { method, precision: crate::Precision::F64, ..Options::default() };
-    let (system, offer) = (operator.into(), Offer { dense_order, ..Offer::of(&host) });
-    let design = Strategy::choose(&system, &options, offer).approach.preconditioner;
-    let (plan, routines, recorded) = preconditioner::record(&base, &system, design, &host).ok()?;
-    Some((plan, routines, recorded.routine))
 }
 
 impl std::fmt::Debug for Solver {

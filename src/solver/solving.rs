@@ -63,9 +63,8 @@ impl Solver {
             if let Some(iteration) = solver.current.iteration() {
                 return iteration.multiply(values);
             }
-            let operator = &solver.job.system.operator;
-            let product = solver.certifier.product(operator)?;
-            for column in values.chunks_mut(operator.points()) {
+            let product = solver.product()?;
+            for column in values.chunks_mut(solver.operator().points()) {
                 let negated = product.residual(&memory::zeros(column.len()), column, f64::INFINITY);
                 column.iter_mut().zip(negated.high).for_each(|(value, negated)| *value = -negated);
             }

@@ -1,7 +1,5 @@
 //! Trying one method after another, until one solves the system.
 
-use std::sync::Arc;
-
 use super::Solver;
 use super::job::Job;
 use super::loaded::Loaded;
@@ -10,7 +8,7 @@ use super::strategy::{Approach, Strategy, Trial};
 use crate::{Error, Method, Result, Status};
 
 /// Loads the first of the job's methods that can be set up. Returns the trials that are left too.
-pub(super) fn load_first(job: &Arc<Job>) -> Result<(Loaded, Vec<Trial>)> {
+pub(super) fn load_first(job: &Job) -> Result<(Loaded, Vec<Trial>)> {
     let mut schedule = job.strategy.trials.clone();
     loop {
         let approach @ Approach { method, .. } = schedule[0].approach;
@@ -35,8 +33,9 @@ impl Solver {
         columns: usize,
         mut attempt: impl FnMut(&mut Self, usize) -> Result<Outcome>,
     ) -> Result<Outcome> {
-        let Strategy { max_iterations: mut budget, is_limit_strict, for_many_columns, .. } =
-            self.job.strategy;
+        let Strategy { max_iterations: mut budget, for_many_columns, .. } = self.job.strategy;
+        // A limit that the user set is final.
+        let is_limit_strict = self.options().max_iterations.is_some();
         let mut pending = self.schedule.clone();
         if let Some((least_columns, approach)) = for_many_columns
             && columns >= least_columns

@@ -106,32 +106,20 @@ impl Triangle {
                 drop(rayon::broadcast(|_| crate::runtime::memory::before_dense_algebra()))
             }
         }
-        let mut scratch = MemBuffer::new(factor::cholesky_in_place_scratch::<f64>(
-            order,
-            threads,
-            Default::default(),
-        ));
+        let (params, no_regularisation) = (Default::default(), Default::default());
+        let needed = factor::cholesky_in_place_scratch::<f64>(order, threads, params);
+        let mut scratch = MemBuffer::new(needed);
         let stack = MemStack::new(&mut scratch);
-        factor::cholesky_in_place(
-            lower.as_mut(),
-            Default::default(),
-            threads,
-            stack,
-            Default::default(),
-        )
-        .map_err(|factor::LltError::NonPositivePivot { index }| Breakdown::Pivot(index))?;
+        factor::cholesky_in_place(lower.as_mut(), no_regularisation, threads, stack, params)
+            .map_err(|factor::LltError::NonPositivePivot { index }| Breakdown::Pivot(index))?;
         Ok(Self(lower))
     }
 
     /// `values` holds columns of `height` entries. In each, the system starts at row `first`.
     fn solve(&self, values: &mut [f64], first: usize, height: usize) {
         let columns = MatMut::from_column_major_slice_mut(values, height, values.len() / height);
-        solve::solve_in_place(
-            self.0.as_ref(),
-            columns.subrows_mut(first, self.0.nrows()),
-            Par::Seq,
-            MemStack::new(&mut []),
-        );
+        let rhs = columns.subrows_mut(first, self.0.nrows());
+        solve::solve_in_place(self.0.as_ref(), rhs, Par::Seq, MemStack::new(&mut []));
     }
 }
 

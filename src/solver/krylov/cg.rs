@@ -1,10 +1,10 @@
 //! Preconditioned conjugate gradients, for symmetric positive definite systems.
 
-use super::{Attempt, Krylov};
+use super::{Krylov, KrylovRun};
 use crate::Result;
 use crate::plan::{Factor, Op, Plan, Reduction, Routine, Vector};
 use crate::solver::outcome::Outcome;
-use crate::solver::stopping::{Action, CgRule, Direction, Goal, Reading};
+use crate::solver::stopping::{Action, CgRule, Goal, Reading, SearchDirection};
 use crate::solver::strategy::KrylovMethod;
 use crate::solver::workspace::{Routines, Vectors, Workspace};
 
@@ -60,36 +60,36 @@ impl ConjugateGradients {
     /// `sufficient` works out from the readings.
     pub fn iterate_until(
         &self,
-        mut attempt: Attempt,
+        mut run: KrylovRun,
         goal: Goal,
         sufficient: impl Fn(&[Reading]) -> f64,
     ) -> Result<Outcome> {
         let mut rule = CgRule::new(goal);
         loop {
-            attempt.precondition()?;
-            rule.sufficient = sufficient(attempt.workspace.measure()?);
-            let curvatures = self.curvatures(attempt.workspace);
-            let (progress, action) = rule.next(attempt.workspace.readings(), &curvatures);
+            run.precondition()?;
+            rule.sufficient = sufficient(run.workspace.measure()?);
+            let curvatures = self.curvatures(run.workspace);
+            let (progress, action) = rule.next(run.workspace.readings(), &curvatures);
             if action != Action::Check {
-                attempt.report(progress);
+                run.report(progress);
             }
             match action {
-                Action::Step(direction) => self.step(attempt.workspace, direction)?,
+                Action::Step(direction) => self.step(run.workspace, direction)?,
                 Action::StepAndCheck(direction) => {
-                    self.step(attempt.workspace, direction)?;
-                    attempt.workspace.recompute_residual()?;
+                    self.step(run.workspace, direction)?;
+                    run.workspace.recompute_residual()?;
                 }
-                Action::Check => attempt.workspace.recompute_residual()?,
-                Action::Stop(status) => return attempt.end(status),
+                Action::Check => run.workspace.recompute_residual()?,
+                Action::Stop(status) => return run.end(status),
             }
         }
     }
 
-    fn step(&self, workspace: &mut Workspace, direction: Direction) -> Result<()> {
+    fn step(&self, workspace: &mut Workspace, direction: SearchDirection) -> Result<()> {
         workspace.products += 1;
         workspace.executor.run(match direction {
-            Direction::First => self.first_step,
-            Direction::Conjugate => self.next_step,
+            SearchDirection::First => self.first_step,
+            SearchDirection::Conjugate => self.next_step,
         })
     }
 
@@ -99,8 +99,8 @@ impl ConjugateGradients {
 }
 
 impl Krylov for ConjugateGradients {
-    fn iterate(&mut self, attempt: Attempt, goal: Goal) -> Result<Outcome> {
-        self.iterate_until(attempt, goal, |_| 0.0)
+    fn iterate(&mut self, run: KrylovRun, goal: Goal) -> Result<Outcome> {
+        self.iterate_until(run, goal, |_| 0.0)
     }
 
     fn suspect_directions(&self, workspace: &mut Workspace) -> Result<Vec<Vec<f64>>> {

@@ -4,7 +4,7 @@
 //! the weights y for which x + Σ yₖ zₖ has the least residual, and the back end adds that sum to x.
 //! Because the zₖ are kept, B need not be linear, as a cycle in f32 is not.
 
-use super::{Arnoldi, Attempt, Krylov};
+use super::{Arnoldi, Krylov, KrylovRun};
 use crate::placement::Placement;
 use crate::plan::{Op, Plan, Routine, Scalar};
 use crate::solver::outcome::Outcome;
@@ -90,18 +90,18 @@ impl Gmres {
     }
 
     /// Takes steps from the residual r until the rule or the room ends them, and then updates x.
-    fn cycle(&mut self, attempt: &mut Attempt, rule: &mut GmresRule) -> Result<()> {
-        self.orthonormalise(0, attempt.workspace)?;
+    fn cycle(&mut self, run: &mut KrylovRun, rule: &mut GmresRule) -> Result<()> {
+        self.orthonormalise(0, run.workspace)?;
         let mut k = 0;
-        while rule.wants_step() && self.makes_room_for(k, attempt.workspace)? {
-            attempt.precondition()?;
-            attempt.workspace.products += 1;
-            attempt.workspace.executor.run(self.steps[k].multiply)?;
+        while rule.wants_step() && self.makes_room_for(k, run.workspace)? {
+            run.precondition()?;
+            run.workspace.products += 1;
+            run.workspace.executor.run(self.steps[k].multiply)?;
             k += 1;
-            let progress = rule.after_step(self.orthonormalise(k, attempt.workspace)?);
-            attempt.report(progress);
+            let progress = rule.after_step(self.orthonormalise(k, run.workspace)?);
+            run.report(progress);
         }
-        let (executor, weights) = (&mut attempt.workspace.executor, rule.weights());
+        let (executor, weights) = (&mut run.workspace.executor, rule.weights());
         for (step, weights) in self.steps.iter().zip(&weights) {
             executor.set_scalar(step.weight, weights)?;
         }
@@ -110,23 +110,23 @@ impl Gmres {
 }
 
 impl Krylov for Gmres {
-    fn iterate(&mut self, mut attempt: Attempt, goal: Goal) -> Result<Outcome> {
+    fn iterate(&mut self, mut run: KrylovRun, goal: Goal) -> Result<Outcome> {
         let mut rule = GmresRule::new(goal);
         loop {
-            let (progress, end) = rule.restart(attempt.workspace.measure()?);
+            let (progress, end) = rule.restart(run.workspace.measure()?);
             // The true residual replaces the figure that the last step predicted.
-            match attempt.history.last_mut() {
+            match run.history.last_mut() {
                 Some(last) => *last = progress,
-                None => attempt.report(progress),
+                None => run.report(progress),
             }
             if let Some(status) = end {
-                return attempt.end(status);
+                return run.end(status);
             }
-            self.cycle(&mut attempt, &mut rule)?;
+            self.cycle(&mut run, &mut rule)?;
             if let Some(status) = rule.unchecked_verdict() {
-                return attempt.end(status);
+                return run.end(status);
             }
-            attempt.workspace.recompute_residual()?;
+            run.workspace.recompute_residual()?;
         }
     }
 }

@@ -25,7 +25,7 @@ use crate::{Monitor, Operator, Progress, Result, Status};
 
 pub(super) trait Krylov: Send {
     /// Iterates from the workspace's x and r until the goal is met, or cannot be.
-    fn iterate(&mut self, attempt: Attempt, goal: Goal) -> Result<Outcome>;
+    fn iterate(&mut self, run: KrylovRun, goal: Goal) -> Result<Outcome>;
 
     /// After [`Status::NotPositiveDefinite`], the directions p for which p·A p came out negative or zero.
     fn suspect_directions(&self, _: &mut Workspace) -> Result<Vec<Vec<f64>>> {
@@ -56,14 +56,14 @@ pub(super) fn load(
 }
 
 /// What a method needs for one solve.
-pub(super) struct Attempt<'a> {
+pub(super) struct KrylovRun<'a> {
     workspace: &'a mut Workspace,
     preconditioner: &'a mut dyn FnMut(&mut Workspace) -> Result<()>,
     monitor: &'a Monitor,
     history: Vec<Progress>,
 }
 
-impl<'a> Attempt<'a> {
+impl<'a> KrylovRun<'a> {
     pub fn new(
         workspace: &'a mut Workspace,
         preconditioner: &'a mut dyn FnMut(&mut Workspace) -> Result<()>,

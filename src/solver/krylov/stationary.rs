@@ -1,6 +1,6 @@
 //! The stationary iteration x += B r. With a multigrid cycle for B, this is the paper's method.
 
-use super::{Attempt, Krylov};
+use super::{Krylov, KrylovRun};
 use crate::Result;
 use crate::solver::outcome::Outcome;
 use crate::solver::stopping::{Goal, StationaryRule};
@@ -11,17 +11,17 @@ pub(super) struct Stationary {
 }
 
 impl Krylov for Stationary {
-    fn iterate(&mut self, mut attempt: Attempt, goal: Goal) -> Result<Outcome> {
+    fn iterate(&mut self, mut run: KrylovRun, goal: Goal) -> Result<Outcome> {
         let mut rule = StationaryRule::cycles(goal, self.matrix_scale);
         loop {
-            attempt.precondition()?;
-            let (progress, end) = rule.next(attempt.workspace.measure()?);
-            attempt.report(progress);
+            run.precondition()?;
+            let (progress, end) = rule.next(run.workspace.measure()?);
+            run.report(progress);
             if let Some(status) = end {
-                return attempt.end(status);
+                return run.end(status);
             }
-            attempt.workspace.correct()?;
-            attempt.workspace.recompute_residual()?;
+            run.workspace.correct()?;
+            run.workspace.recompute_residual()?;
         }
     }
 }

@@ -5,11 +5,11 @@ use crate::plan::{Number, Plan, Space};
 use crate::runtime::memory::zeros;
 use crate::runtime::sums::{normalizer, ratio};
 use crate::solver::job::Job;
-use crate::solver::krylov::{Attempt, ConjugateGradients};
+use crate::solver::krylov::{ConjugateGradients, KrylovRun};
 use crate::solver::outcome::Outcome;
 use crate::solver::scaling::rescale;
 use crate::solver::stopping::{Goal, Reading, StationaryRule};
-use crate::solver::strategy::KrylovMethod;
+use crate::solver::strategy::Approach;
 use crate::solver::system::System;
 use crate::solver::workspace::{BasePlan, Routines, Workspace};
 use crate::{Monitor, Operator, Progress, Result, Status, Stop};
@@ -43,13 +43,13 @@ impl Mixed {
         (BasePlan::new(Space { grid: operator.grid(), number: Number::F32 }), System::from(&scaled))
     }
 
-    /// `plan` holds what is [`Self::narrowed`], and the `recorded` preconditioner. `refinement` is
-    /// the method of whole solves in f32, if there are to be any.
+    /// `plan` holds what is [`Self::narrowed`], and the `recorded` preconditioner.
     pub fn new(
         job: &Job,
+        approach: Approach,
         (mut plan, routines, recorded): (Plan, Routines, Recorded),
-        refinement: Option<KrylovMethod>,
     ) -> Result<Self> {
+        let refinement = approach.krylov.filter(|_| approach.refines_in_f32);
         let matrix_scale = job.system.operator.diagonal_range().greatest;
         Ok(Self {
             cg: refinement.map(|method| ConjugateGradients::record(&mut plan, &routines, method)),
@@ -90,8 +90,8 @@ impl Mixed {
         self.preconditioner.start(&mut self.inner)?;
         let precondition = &mut |inner: &mut Workspace| self.preconditioner.apply(inner);
         let monitor = &monitor.silent();
-        let attempt = Attempt::new(&mut self.inner, precondition, monitor);
-        let mut outcome = cg.iterate_until(attempt, goal, sufficient)?;
+        let run = KrylovRun::new(&mut self.inner, precondition, monitor);
+        let mut outcome = cg.iterate_until(run, goal, sufficient)?;
 
         let residual = Reading::progress(host.readings(), 1.0).relative_residual;
         let share = share(self.inner.readings(), &outer_sizes);

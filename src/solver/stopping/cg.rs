@@ -24,7 +24,7 @@ const USUAL_RATE: f64 = 0.05;
 
 /// The direction of a step.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::solver) enum Direction {
+pub(in crate::solver) enum SearchDirection {
     /// z itself, as at the start and after a restart.
     First,
     /// z, made conjugate to the last direction.
@@ -34,9 +34,9 @@ pub(in crate::solver) enum Direction {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(in crate::solver) enum Action {
     /// Take a step, which also updates the residual.
-    Step(Direction),
+    Step(SearchDirection),
     /// Take a step, and compute the true residual.
-    StepAndCheck(Direction),
+    StepAndCheck(SearchDirection),
     /// Compute the true residual of the same x.
     Check,
     Stop(Status),
@@ -145,10 +145,10 @@ impl CgRule {
 
         self.before.extend(readings);
         let step = if self.residual == ResidualKind::Updated {
-            Direction::Conjugate
+            SearchDirection::Conjugate
         } else {
             self.coefficients.iter_mut().for_each(Vec::clear);
-            Direction::First
+            SearchDirection::First
         };
         // Checking together with the last step saves one use of the preconditioner.
         if self.may_predict && self.next_step_should_reach_target() {
@@ -199,7 +199,7 @@ fn is_unsolved(reading: &Reading) -> bool {
 #[cfg(test)]
 mod tests {
     use Action::{Check, StepAndCheck};
-    use Direction::{Conjugate, First};
+    use SearchDirection::{Conjugate, First};
 
     use super::*;
     use crate::Stop;

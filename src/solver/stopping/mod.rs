@@ -9,7 +9,7 @@ mod reading;
 mod ritz;
 mod stationary;
 
-pub(super) use cg::{Action, CgRule, Direction};
+pub(super) use cg::{Action, CgRule, SearchDirection};
 pub(super) use gmres::GmresRule;
 pub(crate) use reading::{Reading, worst};
 pub(super) use stationary::StationaryRule;

@@ -43,7 +43,6 @@ impl Strategy {
             stop: options.stop,
             tolerance: options.tolerance(matrix.grid().longest(), offer.epsilon),
             max_iterations: options.max_iterations.unwrap_or(usual_limit),
-            is_limit_strict: options.max_iterations.is_some(),
             spectrum_is_known: trusts_iteration(matrix, options) && !asks_for_multigrid(options),
             diagnoses_failure: !is_automatic && !matrix.properties().definite && !is_sum,
             has_tuned_cycle: asks_for_multigrid(options) || (options.pre, options.post) != (1, 1),

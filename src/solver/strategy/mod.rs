@@ -55,9 +55,6 @@ pub(crate) struct Strategy {
     pub(super) tolerance: f64,
     /// The iterations that the trials of one solve share.
     pub(super) max_iterations: usize,
-    /// The user set that limit, so nothing more is tried once it is reached.
-    #[serde(skip)]
-    pub(super) is_limit_strict: bool,
     /// B A is known to have no small eigenvalue, so even the first error estimate can be tight.
     #[serde(skip)]
     pub(super) spectrum_is_known: bool,
