@@ -46,15 +46,14 @@ impl Field {
         let state = self.bound(model, Role::STATE)?;
         require_available(8 * model.mesh.unknowns() as u64, "the state")?;
         model.keeping_notes(Purpose::State, |model| {
-            let function = state.at(t);
-            let mut values = match state.nodal_values() {
-                Some(samples) => model.mesh.interior_of(samples),
-                None => model.at_nodes(&function),
-            };
-            model.clear_outside(&mut values);
-            if state.nodal_values().is_none() {
-                model.mend_narrow_features(&function, &mut values, keeps_mass)?;
+            if let Some(samples) = state.nodal_values() {
+                let mut values = model.mesh.interior_of(samples);
+                model.clear_outside(&mut values);
+                return Ok((values, None));
             }
+            let function = state.at(t);
+            let mut values = model.at_nodes(&function);
+            model.mend_narrow_features(&function, &mut values, keeps_mass)?;
             Ok((values, None))
         })
     }

@@ -136,8 +136,8 @@ impl Region {
             let trial =
                 |((start, step), inside): (&(f64, f64), &f64)| start + step * (inside + length);
             let along = |segments: &Vec<_>| segments.iter().zip(&inside).map(trial).collect();
-            let trials: Vec<Vec<f64>> = segments.iter().map(along).collect();
-            for (inside, value) in inside.iter_mut().zip(sample_at(&trials, shape)) {
+            let points: Vec<Vec<f64>> = segments.iter().map(along).collect();
+            for (inside, value) in inside.iter_mut().zip(sample_at(&points, shape)) {
                 *inside += if (value > 0.0) & (*inside < 1.0) { length } else { 0.0 };
             }
         }

@@ -185,13 +185,11 @@ impl<'a> CellRefinement<'a> {
             None => errors.clone().fold(0.0, f64::hypot).max(ALIGNED_SHARE * errors.sum::<f64>()),
         };
         let worst = self.open.iter().max_by(|a, b| a.error.total_cmp(&b.error));
-        let mut doubts = vec![(seen, worst.map_or([0.0; 3], |panel| panel.extreme.point))];
+        let seen = (seen, worst.map_or([0.0; 3], |panel| panel.extreme.point));
         // If one feature was found only by luck, the samples may well have missed another.
-        doubts
-            .extend(pole.is_none().then_some((self.nearly_missed.0 / 16.0, self.nearly_missed.1)));
-        doubts.extend(self.confirmed_hidden());
-        let (doubt, place) =
-            doubts.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
+        let missed = pole.is_none().then_some((self.nearly_missed.0 / 16.0, self.nearly_missed.1));
+        let doubts = [Some(seen), missed, self.confirmed_hidden()].into_iter().flatten();
+        let (doubt, place) = doubts.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
         (doubt * self.data.mesh.cell_volume(), place)
     }
 
