@@ -13,7 +13,6 @@ use super::shadow::Shadow;
 use super::snapshots::Saved;
 use super::states::{Setting, States};
 use crate::error::require;
-use crate::model::BoundaryTerms;
 use crate::placement::Placement;
 use crate::plan::{Reduction, Routine, Vector};
 use crate::problem::steady::blame_potential;
@@ -74,22 +73,22 @@ impl Stepper {
         placement: Placement,
     ) -> Result<Self> {
         let (started, volume) = (Instant::now(), model.mesh().cell_volume());
-        let (assembly, load_factor) = (model.assembly()?, rule.weight() / volume);
+        let (assembly, boundary) = model.assembly_with_boundary()?;
+        let load_factor = rule.weight() / volume;
         require!(
             load_factor * assembly.diffusion.diagonal_range().greatest < 1e60,
             "the time step {:e} is too long for this mesh; take more steps",
             rule.time_step
         );
         let has_reaction = model.terms().reaction.is_some();
-        let (mut damping, stiffness) =
-            (Damping::new(model, &assembly, rule)?, assembly.stiffness(model.mesh()));
+        let mut damping = Damping::new(model, &assembly, rule)?;
         let potential_varies =
             assembly.potential.as_ref().is_some_and(|potential| potential.varies());
         let operator = assembly.stepping_operator(rule.weight(), volume);
         drop(assembly);
         let at_rest = Load::Separable(memory::zeros(operator.points()), |_| 0.0);
         let mut loads = vec![HeldLoad::new(at_rest)];
-        loads.extend(BoundaryTerms::of(model, stiffness)?.map(HeldLoad::of_boundary));
+        loads.extend(boundary.map(HeldLoad::of_boundary));
         let stop = if has_reaction { Stop::Error } else { options.stop };
         let options = &Options { stop, ..options.clone() };
         let mut reaction = None;

@@ -27,7 +27,7 @@ pub(crate) use data::pulses::PulseWatch;
 pub use domain::Mesh;
 pub use field::{Arguments, Field};
 pub use formula::Formula;
-pub(crate) use formula::FormulaTree as Term;
+pub(crate) use formula::FormulaTree;
 pub(crate) use function::{AtPoints, Function};
 pub use kernel::Kernel;
 #[cfg(test)]

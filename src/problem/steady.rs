@@ -60,9 +60,7 @@ impl Model {
     /// What the boundary data add to the load at the time `t`. With it, a [`Solver`] of
     /// [`Self::operator`] solves a linear problem for any number of sources.
     pub fn boundary_load(&self, t: f64) -> Result<Vec<f64>> {
-        let load = BoundaryTerms::of(self, f64::INFINITY)?
-            .map(|mut terms| terms.load(t, None))
-            .transpose()?;
+        let load = BoundaryTerms::of(self)?.map(|mut terms| terms.load(t, None)).transpose()?;
         Ok(load.flatten().unwrap_or_else(|| memory::zeros(self.mesh().unknowns())))
     }
 }
@@ -92,8 +90,8 @@ impl Steady {
             }
         }
         model.clear_outside(&mut rhs);
-        let (assembly, mut folds) = (model.assembly()?, Vec::new());
-        if let Some(mut terms) = BoundaryTerms::of(model, assembly.stiffness(model.mesh()))? {
+        let ((assembly, boundary), mut folds) = (model.assembly_with_boundary()?, Vec::new());
+        if let Some(mut terms) = boundary {
             let added = terms.load(0.0, None)?.unwrap_or_default();
             rhs.chunks_mut(n).for_each(|load| add_multiple(load, 1.0, &added));
             folds = terms.folds;

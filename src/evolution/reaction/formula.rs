@@ -5,7 +5,7 @@
 
 use crate::Formula;
 use crate::grid::Grid;
-use crate::model::Term;
+use crate::model::FormulaTree;
 use crate::model::field::STATE;
 use crate::plan::{Op, Plan, Pointwise, Routine, Space, Vector};
 
@@ -86,7 +86,7 @@ pub(super) fn record(
     [argument, ones, out]: [Vector; 3],
 ) -> Option<RecordedFormula> {
     let mut terms = vec![None; STATE + 1];
-    terms[STATE] = Some(Term::Argument);
+    terms[STATE] = Some(FormulaTree::Argument);
     let (mut extended, space) = (plan.clone(), plan.space(ones));
     let single_entry = Space { grid: Grid::line(1), ..space };
     let scales @ [unit, first, second] = [single_entry; 3].map(|space| extended.vector(space));
@@ -106,15 +106,15 @@ pub(super) fn record(
 }
 
 impl FormulaRecorder {
-    fn value(&mut self, term: &Term) -> Option<Vector> {
+    fn value(&mut self, term: &FormulaTree) -> Option<Vector> {
         let fields = self.coefficients.iter().filter(|entry| is_field(&entry.0)).count();
         if self.ops.len() > MOST_OPERATIONS || self.pool.len() + fields > MOST_VECTORS {
             return None;
         }
         match term {
-            Term::Argument => Some(self.state),
-            Term::Coefficient(formula) => Some(self.coefficient(formula)),
-            Term::Call(name, arguments) => match PRIMITIVES.iter().find(|entry| entry.0 == *name) {
+            FormulaTree::Argument => Some(self.state),
+            FormulaTree::Coefficient(formula) => Some(self.coefficient(formula)),
+            FormulaTree::Call(name, arguments) => match PRIMITIVES.iter().find(|entry| entry.0 == *name) {
                 Some(&(_, function)) => {
                     let inputs: Vec<Vector> =
                         arguments.iter().map(|term| self.value(term)).collect::<Option<_>>()?;
@@ -156,10 +156,10 @@ pub(super) fn is_field(formula: &Formula) -> bool {
     (0..STATE).any(|axis| formula.depends_on(axis))
 }
 
-fn defined(name: &str, arguments: &[Term]) -> Option<Term> {
+fn defined(name: &str, arguments: &[FormulaTree]) -> Option<FormulaTree> {
     let find = |name: &str| DEFINITIONS.iter().find(|entry| entry.0 == name);
     let special = match arguments {
-        [_, Term::Coefficient(exponent)] => find(&format!("{name}{}", exponent.eval(&[]))),
+        [_, FormulaTree::Coefficient(exponent)] => find(&format!("{name}{}", exponent.eval(&[]))),
         _ => None,
     };
     let definition = Formula::parse(special.or_else(|| find(name))?.1, &["a", "b"]).ok()?;

@@ -21,7 +21,7 @@ use regional::Regional;
 use rim::{Rim, RimLink};
 
 use super::field::{Field, Frozen};
-use super::{Boundary, Model};
+use super::{Assembly, Boundary, Model};
 use crate::operator::{Potential, mass_taps};
 use crate::runtime::memory::zeros;
 use crate::{Error, Result};
@@ -36,7 +36,7 @@ pub(crate) struct BoundaryTerms {
     local_entries: Vec<f64>,
     /// The load of data that do not change.
     steady_load: Option<Vec<f64>>,
-    /// [`Assembly::stiffness`](super::Assembly::stiffness), or infinite if R(g) always counts in full.
+    /// [`Assembly::stiffness`], or infinite if R(g) always counts in full.
     stiffness: f64,
     /// The folds that belong to the last load.
     pub folds: Vec<Fold>,
@@ -47,15 +47,37 @@ enum Nonlocal {
     Regional(Regional),
 }
 
+impl Model {
+    /// The matrix and the boundary's terms, from one integration of the potential.
+    pub(crate) fn assembly_with_boundary(&self) -> Result<(Assembly, Option<BoundaryTerms>)> {
+        let (potential, ends) = self.potential_with_ends()?.unzip();
+        let assembly = Assembly { diffusion: self.diffusion_operator()?, potential };
+        let potential = assembly.potential.as_ref().zip(ends);
+        let terms = BoundaryTerms::new(self, potential, assembly.stiffness(self.mesh))?;
+        Ok((assembly, terms))
+    }
+}
+
 impl BoundaryTerms {
+    /// The terms without the matrix, so that R(g) always counts in full.
+    pub fn of(model: &Model) -> Result<Option<Self>> {
+        let has_data = model.terms.boundary_value.is_some();
+        let (potential, ends) = if has_data { model.potential_with_ends()? } else { None }.unzip();
+        Self::new(model, potential.as_ref().zip(ends), f64::INFINITY)
+    }
+
     /// `None` if the model has neither boundary data nor a reaction.
-    pub fn of(model: &Model, stiffness: f64) -> Result<Option<Self>> {
+    fn new(
+        model: &Model,
+        potential: Option<(&Potential, [f64; 2])>,
+        stiffness: f64,
+    ) -> Result<Option<Self>> {
         if model.has_test_problem() {
             return Ok(None);
         }
         let (rim, mut nonlocal, mut entries) = (Rim::new(model)?, None, Vec::new());
         if model.terms.boundary_value.is_some() {
-            entries = local_entries(model, &rim, model.potential_with_ends()?.as_ref());
+            entries = local_entries(model, &rim, potential);
             nonlocal = Some(match model.boundary {
                 Boundary::Exterior => Nonlocal::Exterior(Exterior::new(model, &rim)?.into()),
                 Boundary::Regional => Nonlocal::Regional(Regional::new(model)?),
@@ -134,7 +156,7 @@ impl BoundaryTerms {
 }
 
 /// The entries that couple the unknowns to the rim through the potential and the local diffusion.
-fn local_entries(model: &Model, rim: &Rim, potential: Option<&(Potential, [f64; 2])>) -> Vec<f64> {
+fn local_entries(model: &Model, rim: &Rim, potential: Option<(&Potential, [f64; 2])>) -> Vec<f64> {
     let mass = mass_taps(model.mesh.grid(), model.mesh.cell_volume());
     // With the exterior boundary, the matrix of the wider mesh includes the diffusion.
     let diffusion = model.diffusion_taps().filter(|_| model.boundary == Boundary::Regional);
