@@ -32,7 +32,7 @@ impl Product {
     pub fn apply(&mut self, x: &[f64]) -> Result<Vec<f64>> {
         let mut values = self.operator.checked_copy(x)?;
         self.operator.clear_outside(&mut values);
-        for column in values.chunks_mut(self.operator.unknowns()) {
+        for column in values.chunks_mut(self.operator.points()) {
             self.products.multiply(0, column)?;
         }
         Ok(values)

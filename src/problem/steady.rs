@@ -8,7 +8,8 @@ use crate::model::{Assembly, BoundaryTerms, Fold, Purpose};
 use crate::placement::Placement;
 use crate::runtime::memory;
 use crate::runtime::sums::{add_multiple, require_finite};
-use crate::{Error, Level, Model, Operator, Options, Result, Solution, Solver, Status};
+use crate::solver::Setup;
+use crate::{Error, Model, Operator, Options, Result, Solution, Solver, Status};
 
 /// A matrix and its right-hand sides. A model's right-hand sides include its boundary data.
 pub(crate) struct Steady {
@@ -109,15 +110,11 @@ impl Steady {
         Self { model: None, assembly: None, folds: Vec::new(), operator, rhs }
     }
 
-    pub fn solve(
-        &self,
-        guess: Option<&[f64]>,
-        options: &Options,
-    ) -> Result<(Solution, Vec<Level>)> {
+    pub fn solve(&self, guess: Option<&[f64]>, options: &Options) -> Result<(Solution, Setup)> {
         let solved = self.solve_without_notes(guess, options);
         match &self.model {
             Some(model) => model.noted(solved, |(solution, _)| &mut solution.report),
-            None => solved.map(|(solution, levels)| (solution.with_status_noted(), levels)),
+            None => solved.map(|(solution, setup)| (solution.with_status_noted(), setup)),
         }
     }
 
@@ -125,7 +122,7 @@ impl Steady {
         &self,
         guess: Option<&[f64]>,
         options: &Options,
-    ) -> Result<(Solution, Vec<Level>)> {
+    ) -> Result<(Solution, Setup)> {
         let (Some(model), Some(assembly)) = (&self.model, &self.assembly) else {
             let blamed =
                 |error| self.model.iter().fold(error, |error, model| blame_potential(model, error));
@@ -144,22 +141,14 @@ impl Steady {
         let system =
             newton::NonlinearSystem { model, assembly, rhs: &self.rhs, folds: &self.folds, t: 0.0 };
         let solve = |options: &Options| newton::solve(system, &guess, options);
-        Ok((
-            on_any_back_end(options, |solution: &mut Solution| &mut solution.report, solve)?,
-            Vec::new(),
-        ))
+        on_any_back_end(options, |solved: &mut (Solution, Setup)| &mut solved.0.report, solve)
     }
 
-    fn solve_linear(
-        &self,
-        guess: Option<&[f64]>,
-        options: &Options,
-    ) -> Result<(Solution, Vec<Level>)> {
-        let expected_solves =
-            options.expected_solves.max(self.rhs.len() / self.operator.unknowns());
+    fn solve_linear(&self, guess: Option<&[f64]>, options: &Options) -> Result<(Solution, Setup)> {
+        let expected_solves = options.expected_solves.max(self.rhs.len() / self.operator.points());
         let mut solver =
             Solver::new(&self.operator, &Options { expected_solves, ..options.clone() })?;
-        Ok((solver.solve_columns(&self.rhs, guess)?, solver.levels().to_vec()))
+        Ok((solver.solve_columns(&self.rhs, guess)?, solver.setup()))
     }
 
     /// How far a solution is from the reference back end's, and whether its estimate explains that.

@@ -66,7 +66,7 @@ impl Solver {
     /// # Ok::<(), nlmg::Error>(())
     /// ```
     pub fn with_faer<T>(&mut self, work: impl FnOnce(MatrixFree, MatrixFree) -> T) -> Result<T> {
-        let (order, failure) = (self.operator().unknowns(), OnceLock::new());
+        let (order, failure) = (self.operator().points(), OnceLock::new());
         let loan = &Loan { solver: Mutex::new(self), order, failure: &failure };
         let [a, b] = [false, true].map(|is_preconditioner| MatrixFree { loan, is_preconditioner });
         let outcome = catch_unwind(AssertUnwindSafe(|| work(a, b)));

@@ -88,6 +88,13 @@ pub struct Solver {
     setup_seconds: f64,
 }
 
+/// How a solver did its last solve, for showing to the user.
+#[derive(serde::Serialize)]
+pub struct Setup {
+    pub(crate) strategy: Strategy,
+    pub(crate) levels: Vec<Level>,
+}
+
 impl Solver {
     /// Builds the coarse levels and the symbols, and loads them on the back end.
     pub fn new(operator: &Operator, options: &Options) -> Result<Self> {
@@ -160,8 +167,12 @@ impl Solver {
     }
 
     /// How the last solve was done, or how the first will be.
-    pub(crate) fn strategy(&self) -> Strategy {
+    fn strategy(&self) -> Strategy {
         Strategy { approach: self.current.approach, ..self.job.strategy.clone() }
+    }
+
+    pub(crate) fn setup(&self) -> Setup {
+        Setup { strategy: self.strategy(), levels: self.levels().to_vec() }
     }
 
     /// The operator that the preconditioners are built from, after scaling.

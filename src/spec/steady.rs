@@ -7,7 +7,8 @@ use super::subject::Subject;
 use super::value::Value;
 use crate::error::require;
 use crate::problem::steady::Steady;
-use crate::{ErrorNorms, Field, Level, Model, Options, Result, Solution};
+use crate::solver::Setup;
+use crate::{ErrorNorms, Field, Model, Options, Result, Solution};
 
 /// A steady problem that is ready to be solved.
 pub struct Assembled {
@@ -84,7 +85,7 @@ impl Problem {
                     self.named("guess")
                 );
                 let values = |(guess, model): (Field, &Model)| {
-                    Ok(guess.values(model, 0.0)?.repeat(rhs.len() / operator.unknowns()))
+                    Ok(guess.values(model, 0.0)?.repeat(rhs.len() / operator.points()))
                 };
                 self.field("guess", None)?.zip(model.as_ref()).map(values).transpose()
             }
@@ -93,10 +94,10 @@ impl Problem {
 }
 
 impl Assembled {
-    pub fn solve(&self, options: &Options) -> Result<(Solution, Vec<Level>)> {
-        let (mut solution, levels) = self.system.solve(self.guess.as_deref(), options)?;
+    pub fn solve(&self, options: &Options) -> Result<(Solution, Setup)> {
+        let (mut solution, setup) = self.system.solve(self.guess.as_deref(), options)?;
         solution.report.setup_seconds += self.seconds;
-        Ok((solution, levels))
+        Ok((solution, setup))
     }
 
     /// The errors of a solution, if the exact one is known.

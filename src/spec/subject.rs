@@ -25,7 +25,7 @@ impl Subject {
             Self::Model(model) => model.mask().map(<[bool]>::to_vec),
             Self::Matrix(matrix) => matrix
                 .is_masked()
-                .then(|| (0..matrix.unknowns()).map(|i| matrix.is_active(i)).collect()),
+                .then(|| (0..matrix.points()).map(|i| matrix.is_active(i)).collect()),
         }
     }
 }

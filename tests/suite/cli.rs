@@ -32,6 +32,21 @@ fn the_json_object_has_its_promised_keys() {
 }
 
 #[test]
+fn levels_shows_the_strategy_and_the_sweeps_change_nothing_else_in_it() {
+    let folder = tempdir().unwrap();
+    let strategy = |flags: &str| {
+        json(folder.path(), &format!("solve --levels {flags}"), 0)["strategy"].clone()
+    };
+    for problem in ["--cells 512", "--dim 3 --cells 16", "--cells 512 --potential 1e6*(x>1)"] {
+        let mut expected = strategy(problem);
+        assert_eq!(expected["krylov"], "cg");
+        (expected["preconditioner"]["pre"], expected["krylov"]) = (2.into(), "flexible-cg".into());
+        assert_eq!(strategy(&format!("{problem} --pre 2")), expected);
+    }
+    assert_eq!(strategy("--cells 64 --source 1 --reaction -u^3")["krylov"], "gmres");
+}
+
+#[test]
 fn a_users_matrix_is_solved_for_each_column() {
     let folder = tempdir().unwrap();
     for (name, text) in

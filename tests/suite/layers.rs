@@ -153,9 +153,7 @@ const BACK_ENDS: &[&str] = &["backend::reference", "backend::cpu", "backend::gpu
 const SHARED_NAMES: &[(&str, &[&str])] = &[
     // clap's convention for the arguments of each command.
     ("Args", &["cli"]),
-    // Each back end has its own form of a loaded plan, of one right-hand side's data and of a matrix.
-    ("Program", BACK_ENDS),
-    ("Column", BACK_ENDS),
+    // Each back end has its own form of a loaded matrix.
     ("LoadedMatrix", BACK_ENDS),
 ];
 

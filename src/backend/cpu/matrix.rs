@@ -38,7 +38,7 @@ impl<T: Real> LoadedMatrix<T> {
             }
             Matrix::Banded(band) if on_box => Self::BoxBand(BoxBand::new(band, rows())),
             Matrix::Full(operator) => {
-                let exact = Transform::new(operator.unknowns());
+                let exact = Transform::new(operator.points());
                 let table = spectrum::scrambled_toeplitz(&operator.symbol(), &exact);
                 Self::convolution(exact, Multiplier::Real(table), Some(LoadedRows::new(rows())))
             }

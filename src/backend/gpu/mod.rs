@@ -1,4 +1,4 @@
-//! The GPU back end: WGSL kernels on wgpu. docs/gpu.md describes the design.
+//! The GPU back end: WGSL kernels on wgpu. docs/gpu-internals.md describes the design.
 //!
 //! A plan becomes a [`schedule`] of dispatches, which is plain data and needs no device. The
 //! executor allocates what the schedule names and replays it.

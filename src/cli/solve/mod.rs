@@ -13,6 +13,7 @@ use super::console::{self, Console};
 use super::flags::ProblemArgs;
 use super::outputs::{Outputs, check_array, layout, save_array};
 use crate::io::{Cell, Notation, Table, TableFormat};
+use crate::solver::Setup;
 use crate::spec::TaskKind;
 use crate::{Error, Level, Report, Result, Solution};
 
@@ -36,7 +37,7 @@ pub(super) struct Args {
     output: Option<PathBuf>,
     #[command(flatten)]
     plots: PlotArgs,
-    /// Also show the multigrid levels
+    /// Also show the solver's strategy and its multigrid levels
     #[arg(long, help_heading = "Results")]
     levels: bool,
     /// Solve again on the reference back end, and compare
@@ -53,8 +54,8 @@ struct SolveSummary<'a> {
     max_error: Option<f64>,
     l2_error: Option<f64>,
     reference_difference: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    levels: Option<&'a [Level]>,
+    #[serde(flatten)]
+    setup: Option<&'a Setup>,
 }
 
 pub(super) fn run(args: &Args) -> Result<Exit> {
@@ -65,7 +66,7 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
             max_error: None,
             l2_error: None,
             reference_difference: None,
-            levels: None,
+            setup: None,
         })?;
     }
     result
@@ -91,7 +92,7 @@ fn solve(args: &Args) -> Result<Exit> {
     if let Err(Error::NoAnswer { report, .. }) = &solved {
         args.plots.save_history(&title, report)?;
     }
-    let (solution, levels) = solved.inspect_err(|error| args.console.note_failure(error))?;
+    let (solution, setup) = solved.inspect_err(|error| args.console.note_failure(error))?;
     let Solution { values, report } = &solution;
     args.console.note_caveats(report);
 
@@ -111,11 +112,12 @@ fn solve(args: &Args) -> Result<Exit> {
         max_error: errors.map(|errors| errors.max),
         l2_error: errors.map(|errors| errors.l2),
         reference_difference: comparison.map(|(difference, _)| difference),
-        levels: args.levels.then_some(&levels),
+        setup: args.levels.then_some(&setup),
     };
     args.console.summary(&summary, &summary.lines(title))?;
     if args.levels && !args.console.json {
-        console::print(format_args!("\n{}", level_table(&levels).render(TableFormat::Text)))?;
+        let table = level_table(&setup.levels).render(TableFormat::Text);
+        console::print(format_args!("\n{}\n\n{table}", setup.strategy))?;
     }
     if !agrees {
         console::to_stderr(

@@ -59,7 +59,7 @@ impl PlotArgs {
             return Ok(());
         }
         let (canvas, model) = (Canvas::of(subject, title)?, problem.system.model.as_ref());
-        let shown = values.chunks(problem.system.operator.unknowns()).take(if canvas.is_line() {
+        let shown = values.chunks(problem.system.operator.points()).take(if canvas.is_line() {
             MAX_CURVES
         } else {
             1

@@ -114,14 +114,16 @@ impl FormulaRecorder {
         match term {
             FormulaTree::Argument => Some(self.state),
             FormulaTree::Coefficient(formula) => Some(self.coefficient(formula)),
-            FormulaTree::Call(name, arguments) => match PRIMITIVES.iter().find(|entry| entry.0 == *name) {
-                Some(&(_, function)) => {
-                    let inputs: Vec<Vector> =
-                        arguments.iter().map(|term| self.value(term)).collect::<Option<_>>()?;
-                    Some(self.applied(function, &inputs))
+            FormulaTree::Call(name, arguments) => {
+                match PRIMITIVES.iter().find(|entry| entry.0 == *name) {
+                    Some(&(_, function)) => {
+                        let inputs: Vec<Vector> =
+                            arguments.iter().map(|term| self.value(term)).collect::<Option<_>>()?;
+                        Some(self.applied(function, &inputs))
+                    }
+                    None => self.value(&defined(name, arguments)?),
                 }
-                None => self.value(&defined(name, arguments)?),
-            },
+            }
         }
     }
 

@@ -44,7 +44,7 @@ impl Reaction {
         };
         let mut newton = Newton::new(system, start, true, &options)?
             .ok_or_else(|| undefined("the state of".into()))?;
-        let report = newton.run(goal.tolerance)?;
+        let (report, _) = newton.run(goal.tolerance)?;
         let [decay, growth] = newton.steepest_slopes().map(|slope| weight * slope);
         if !(report.status.is_answer() && newton.is_stable(weight.recip())?) {
             return Err(self.failure(report, start, moment, growth));

@@ -64,7 +64,7 @@ fn assert_predicted(cells: &[usize], kernel: Kernel, options: Options) {
     let sides = cells.iter().map(|&cells| Mesh::new(cells, 0.0, 1.0).unwrap());
     let mesh = Mesh::product(&Vec::from_iter(sides)).unwrap();
     let operator = Model::new(kernel, Boundary::Exterior, mesh).unwrap().operator().unwrap();
-    let (grid, rhs) = (operator.grid(), vec![1.0; operator.unknowns()]);
+    let (grid, rhs) = (operator.grid(), vec![1.0; operator.points()]);
     let options = Options { tolerance: Some(0.5), ..options };
     let case = format!("{grid}, {}, {}", options.method, options.precision);
     on_one_thread(|| {

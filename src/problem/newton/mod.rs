@@ -17,6 +17,7 @@ use softening::{Detour, Stage};
 pub(crate) use validity::Range;
 
 use crate::runtime::sums::{euclidean_norm, largest, largest_magnitude, ratio};
+use crate::solver::Setup;
 use crate::solver::outcome::Outcome;
 use crate::solver::stopping::Goal;
 use crate::{Error, Options, Progress, Report, Result, Solution, Status, Stop};
@@ -54,7 +55,11 @@ struct LineSearch {
 }
 
 /// Solves a steady problem.
-pub(super) fn solve(system: NonlinearSystem, guess: &[f64], options: &Options) -> Result<Solution> {
+pub(super) fn solve(
+    system: NonlinearSystem,
+    guess: &[f64],
+    options: &Options,
+) -> Result<(Solution, Setup)> {
     let started = Instant::now();
     let tolerance = Options { stop: Stop::Error, ..options.clone() }
         .tolerance(system.model.mesh().grid().longest(), f64::EPSILON);
@@ -67,7 +72,7 @@ pub(super) fn solve(system: NonlinearSystem, guess: &[f64], options: &Options) -
     })?;
     let starts_at_zero =
         largest_magnitude(guess) == 0.0 && largest_magnitude(&newton.point.residual) == 0.0;
-    let mut report = newton.run(tolerance)?;
+    let (mut report, setup) = newton.run(tolerance)?;
     report.solve_seconds = started.elapsed().as_secs_f64();
     if starts_at_zero {
         report.notes.push(
@@ -94,7 +99,7 @@ pub(super) fn solve(system: NonlinearSystem, guess: &[f64], options: &Options) -
         return Err(Error::no_answer_because(report, message));
     }
     system.model.note_narrow_reaction(largest_magnitude(newton.values()), system.t);
-    Ok(Solution { values: newton.point.u, report })
+    Ok((Solution { values: newton.point.u, report }, setup))
 }
 
 impl<'a> Newton<'a> {
@@ -124,8 +129,8 @@ impl<'a> Newton<'a> {
         [-1.0, 1.0].map(|sign| largest(self.slopes.len(), |i| sign * self.slopes[i]))
     }
 
-    /// Iterates, and reports how that ended, whether or not with an answer.
-    pub fn run(&mut self, tolerance: f64) -> Result<Report> {
+    /// Iterates, and reports how that ended, whether or not with an answer, and how the last step was solved.
+    pub fn run(&mut self, tolerance: f64) -> Result<(Report, Setup)> {
         let monitor = self.equation.options.monitor.clone().unwrap_or_default();
         let most_steps = self.equation.options.max_iterations.unwrap_or(DEFAULT_STEPS);
         let norm = |point: &Candidate| euclidean_norm(point.residual.iter().copied());
@@ -170,7 +175,8 @@ impl<'a> Newton<'a> {
         (outcome.status, outcome.host_residuals) = (status, outcome.history.len());
         outcome.allow_for_rounding(Goal::new(Stop::Error, tolerance, 0));
         let report = jacobian.solver.describe(&outcome);
-        Ok(Report { newton_steps: Some(outcome.iterations()), iterations, ..report })
+        let newton_steps = Some(outcome.iterations());
+        Ok((Report { newton_steps, iterations, ..report }, jacobian.solver.setup()))
     }
 
     fn jacobian(&mut self) -> Result<Jacobian> {

@@ -111,7 +111,7 @@ fn threads_share_a_device() {
 fn long_symbols_keep_their_small_values() {
     let Some(device) = device() else { return };
     let operator = model(Kernel::fractional(1.7), 1 << 16).operator().unwrap();
-    let n = operator.unknowns();
+    let n = operator.points();
     let wave: Vec<f64> = (0..n).map(|i| ((i + 1) * (n - i)) as f64).collect();
     let product = |executor: &mut dyn Executor, routine| {
         let mut values = wave.clone();
