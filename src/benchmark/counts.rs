@@ -9,13 +9,19 @@ use super::problem::{TestProblem, record};
 use crate::backend::gpu::{Limits, cost, sweep_plan};
 use crate::backend::tap::Crossing;
 use crate::placement::GPU_DENSE_ORDER;
-use crate::plan::{Number, Plan, Routine};
+use crate::plan::Number;
 use crate::{Backend, Method, Monitor, Operator, Options, Precision, Result, Solver};
 
 /// The cells along each axis, in one, two and three dimensions.
 const CELLS: [usize; 3] = [1 << 20, 1024, 128];
+/// What is counted: a product with a sweep, and the cycles of two methods.
+const OPERATIONS: [(&str, Option<Method>); 3] = [
+    ("product-and-sweep", None),
+    ("exact-v-cycle", Some(Method::Multigrid)),
+    ("banded-v-cycle", Some(Method::MgCg)),
+];
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Counts {
     pub cells: usize,
     pub operations: Vec<Operation>,
@@ -43,15 +49,25 @@ impl Counts {
         let model = TestProblem { proportions: vec![1; problem.dim()], ..*problem }.model(cells)?;
         let (operator, load) = (model.operator()?, model.test_load()?);
         let mut operations = Vec::new();
-        let sweep = |number| Ok(sweep_plan(&operator, number));
-        operations.extend(Operation::counted("product-and-sweep", load.len(), sweep)?);
-        for (name, method) in
-            [("exact-v-cycle", Method::Multigrid), ("banded-v-cycle", Method::MgCg)]
-        {
-            operations.extend(Operation::counted(name, load.len(), |number| {
-                let (plan, _, cycle) = record(&operator, method, number, GPU_DENSE_ORDER)?;
-                Ok((plan, cycle))
-            })?);
+        for (operation, method) in OPERATIONS {
+            for number in [Number::F64, Number::F32, Number::DoubleSingle] {
+                let (plan, routine) = match method {
+                    None => sweep_plan(&operator, number),
+                    Some(method) => {
+                        let (plan, _, cycle) = record(&operator, method, number, GPU_DENSE_ORDER)?;
+                        (plan, cycle)
+                    }
+                };
+                let cost = cost(&plan, routine, &Limits::DISCRETE)?;
+                operations.push(Operation {
+                    operation,
+                    arithmetic: number.name(),
+                    dispatches: cost.dispatches,
+                    submissions: cost.submissions,
+                    bytes_per_unknown: cost.bytes_moved as f64 / load.len() as f64,
+                    least_bytes_per_unknown: cost.least_bytes as f64 / load.len() as f64,
+                });
+            }
         }
 
         let options = Options { backend: Backend::Cpu, method: Method::MgCg, ..Options::default() };
@@ -67,28 +83,6 @@ impl Counts {
             bus_bytes_per_iteration,
             mixed_host_residuals,
         })
-    }
-}
-
-impl Operation {
-    fn counted(
-        operation: &'static str,
-        unknowns: usize,
-        record: impl Fn(Number) -> Result<(Plan, Routine)>,
-    ) -> Result<[Self; 3]> {
-        let per_unknown = |bytes: u64| bytes as f64 / unknowns as f64;
-        let count = |number: Number| {
-            let (plan, routine) = record(number)?;
-            cost(&plan, routine, &Limits::DISCRETE).map(|cost| Self {
-                operation,
-                arithmetic: number.name(),
-                dispatches: cost.dispatches,
-                submissions: cost.submissions,
-                bytes_per_unknown: per_unknown(cost.bytes_moved),
-                least_bytes_per_unknown: per_unknown(cost.least_bytes),
-            })
-        };
-        Ok([count(Number::F64)?, count(Number::F32)?, count(Number::DoubleSingle)?])
     }
 }
 

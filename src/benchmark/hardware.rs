@@ -6,7 +6,7 @@ use crate::Backend;
 use crate::backend::gpu::Adapter;
 use crate::runtime::hardware::cpu_name;
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub(crate) struct Hardware {
     cpu: String,
     threads: usize,

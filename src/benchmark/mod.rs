@@ -11,18 +11,18 @@ mod timing;
 
 use std::time::Instant;
 
-pub(crate) use case::{Measurement, Measurement as Case};
-pub(crate) use counts::Counts;
+pub(crate) use case::Measurement;
+pub(crate) use counts::{Counts, Operation};
 use hardware::Hardware;
 pub(crate) use problem::TestProblem;
+pub(crate) use results::BenchmarkResults;
 use results::Omission;
-pub(crate) use results::{BenchmarkResults, BenchmarkResults as Results};
 pub(crate) use timing::Timing;
 
 use crate::backend::gpu::{Adapter, Device};
 use crate::error::require;
 use crate::runtime::threads::Threads;
-use crate::{Backend, Options, Precision, Result, Solution};
+use crate::{Backend, Options, Precision, Result};
 
 /// The seconds given to each timing, unless the budget is tight.
 const ALLOWANCE: f64 = 0.1;
@@ -60,8 +60,14 @@ pub(crate) fn run(
     let mut omissions = Vec::new();
     let (backends, adapter) = request.backends(&mut omissions)?;
     let counts = Threads::new(options.threads)?.run(|| Counts::of_test_problem(problem))?;
-    let mut results = BenchmarkResults::new(problem.alpha, Hardware::new(adapter), counts);
-    results.omissions = omissions;
+    let mut results = BenchmarkResults {
+        version: env!("CARGO_PKG_VERSION"),
+        alpha: problem.alpha,
+        hardware: Hardware::new(adapter),
+        omissions,
+        discrete_gpu_counts: counts,
+        ..BenchmarkResults::default()
+    };
 
     let budget = budget.unwrap_or(f64::INFINITY);
     let seconds_left = (budget - started.elapsed().as_secs_f64()) / backends.len() as f64;
@@ -69,17 +75,29 @@ pub(crate) fn run(
     let series = |options| Contender { options, seconds_left, seconds_per_cell: 0.0 };
     let mut active: Vec<Contender> = backends.into_iter().map(series).collect();
     for &size in cells {
+        let all_cells = (size as f64).powi(problem.dim() as i32);
         let mut cpu_solution = None;
         active.retain_mut(|series| {
             let backend = series.options.backend;
-            let expected = series.seconds_per_cell * (size as f64).powi(problem.dim() as i32);
-            if size > cells[0] && expected > series.seconds_left {
+            if size > cells[0] && series.seconds_per_cell * all_cells > series.seconds_left {
                 let reason = "it would outlast the time budget; raise Request::seconds";
                 results.omit(backend, size, reason);
                 return false;
             }
             announce(size, backend);
-            let measured = series.measure((problem, size), &results.hardware, allowance);
+            let started = Instant::now();
+            let measured = Measurement::measure(
+                &series.options,
+                (problem, size),
+                &results.hardware,
+                allowance,
+            );
+            if let Ok((case, _)) = &measured {
+                let seconds = started.elapsed().as_secs_f64();
+                series.seconds_left -= seconds;
+                series.seconds_per_cell =
+                    (seconds - case.compile_seconds.unwrap_or(0.0)) / all_cells;
+            }
             results.add(request, (backend, size), measured, &mut cpu_solution)
         });
     }
@@ -136,23 +154,5 @@ impl Request {
                 Ok((backends, None))
             }
         }
-    }
-}
-
-impl Contender {
-    fn measure(
-        &mut self,
-        (problem, cells): (&TestProblem, usize),
-        hardware: &Hardware,
-        allowance: f64,
-    ) -> Result<(Measurement, Solution)> {
-        let started = Instant::now();
-        let (case, solution) =
-            Measurement::measure(&self.options, (problem, cells), hardware, allowance)?;
-        let seconds = started.elapsed().as_secs_f64();
-        self.seconds_left -= seconds;
-        self.seconds_per_cell = (seconds - case.compile_seconds.unwrap_or(0.0))
-            / (cells as f64).powi(problem.dim() as i32);
-        Ok((case, solution))
     }
 }

@@ -7,7 +7,7 @@ use super::timing::{Timing, clocked};
 use crate::backend::Executor;
 use crate::backend::gpu::GpuExecutor;
 use crate::placement::Placement;
-use crate::plan::{Op, Routine};
+use crate::plan::Op;
 use crate::runtime::sums::normalizer;
 use crate::solver::scaling::rescale;
 use crate::{Method, Operator, Result};
@@ -20,7 +20,7 @@ const MOST_REPEATS: usize = 16;
 const PRODUCT_REALS: usize = 5;
 const COPY_REALS: usize = 2;
 
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize)]
 pub(crate) struct Parts {
     pub product: Timing,
     /// One use of the method's preconditioner.
@@ -35,14 +35,6 @@ pub(crate) struct Parts {
     /// The bytes that a product's dispatches read and write, over its time.
     pub moved_bytes_per_second: Option<f64>,
     pub copy_bytes_per_second: f64,
-}
-
-/// A product, a cycle and a copy, each recorded `repeats` times over.
-struct Probes {
-    routines: [Routine; 3],
-    repeats: f64,
-    scalars: usize,
-    allowance: f64,
 }
 
 impl Parts {
@@ -67,22 +59,24 @@ impl Parts {
         let repeats = (ENTRIES_PER_SAMPLE / vector.len()).clamp(1, MOST_REPEATS);
         let routines = [Op::Call(steps.multiply), Op::Call(cycle), copy]
             .map(|op| plan.routine(vec![op; repeats]));
-        let probes = Probes { routines, repeats: repeats as f64, scalars: plan.scalars, allowance };
         let vector_bytes = placement.number.bytes() * vector.len();
         let rate = |reals: usize, seconds: f64| (reals * vector_bytes) as f64 / seconds;
         let on_host_clock = |executor: &mut dyn Executor| -> Result<Self> {
             executor.upload(source, &vector)?;
-            let [product, cycle, copy] = probes.routines.map(|r| probes.on_host_clock(executor, r));
+            let mut scalars = vec![0.0; plan.scalars];
+            let [product, cycle, copy] = routines.map(|routine| {
+                // Reading the scalars is how a solve waits for its work.
+                let mut run =
+                    || executor.run(routine).and_then(|()| executor.scalars(&mut scalars));
+                Timing::sample(allowance, || Ok(clocked(&mut run)? / repeats as f64))
+            });
             let (product, cycle, copy) = (product?, cycle?, copy?);
             Ok(Self {
                 product,
                 cycle,
-                product_timestamp_seconds: None,
-                cycle_timestamp_seconds: None,
-                transfer_seconds: None,
                 useful_bytes_per_second: rate(PRODUCT_REALS, product.seconds),
-                moved_bytes_per_second: None,
                 copy_bytes_per_second: rate(COPY_REALS, copy.seconds),
+                ..Self::default()
             })
         };
         let Some(device) = placement.device() else {
@@ -91,8 +85,11 @@ impl Parts {
 
         let mut executor = GpuExecutor::load(device, &plan)?;
         let parts = on_host_clock(&mut executor)?;
-        let [product, cycle, copy] =
-            probes.routines.map(|r| probes.by_timestamps(&mut executor, r));
+        // A time is `None` if the adapter has no clock, or too coarse a one.
+        let [product, cycle, copy] = routines.map(|routine| {
+            let take = || Ok(executor.run_timed(routine)?.unwrap_or(0.0) / repeats as f64);
+            Timing::sample(allowance, take).map(|time| (time.seconds > 0.0).then_some(time.seconds))
+        });
         let (product, cycle, copy) = (product?, cycle?, copy?);
         let transfer = Timing::sample(allowance, || {
             clocked(|| {
@@ -112,22 +109,5 @@ impl Parts {
                 .map_or(parts.copy_bytes_per_second, |seconds| rate(COPY_REALS, seconds)),
             ..parts
         })
-    }
-}
-
-impl Probes {
-    fn on_host_clock(&self, executor: &mut dyn Executor, routine: Routine) -> Result<Timing> {
-        let mut scalars = vec![0.0; self.scalars];
-        Timing::sample(self.allowance, || {
-            // Reading the scalars is how a solve waits for its work.
-            let run = || executor.run(routine).and_then(|()| executor.scalars(&mut scalars));
-            Ok(clocked(run)? / self.repeats)
-        })
-    }
-
-    /// `None` if the adapter has no clock, or too coarse a one.
-    fn by_timestamps(&self, executor: &mut GpuExecutor, routine: Routine) -> Result<Option<f64>> {
-        let take = || Ok(executor.run_timed(routine)?.unwrap_or(0.0) / self.repeats);
-        Ok(Some(Timing::sample(self.allowance, take)?.seconds).filter(|&seconds| seconds > 0.0))
     }
 }

@@ -6,9 +6,9 @@ use super::crossover::gpu_wins_from;
 use super::{Counts, Hardware, Measurement, Request};
 use crate::{Backend, Error, Result, Solution};
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 pub(crate) struct BenchmarkResults {
-    version: &'static str,
+    pub version: &'static str,
     pub alpha: f64,
     pub hardware: Hardware,
     /// Sorted by size, with the CPU before the GPU.
@@ -33,21 +33,6 @@ pub(crate) struct Omission {
 }
 
 impl BenchmarkResults {
-    pub(super) fn new(alpha: f64, hardware: Hardware, discrete_gpu_counts: Counts) -> Self {
-        Self {
-            version: env!("CARGO_PKG_VERSION"),
-            alpha,
-            hardware,
-            cases: Vec::new(),
-            omissions: Vec::new(),
-            answers_agree: None,
-            gpu_wins_from_cells: None,
-            gpu_wins_with_setup_from_cells: None,
-            discrete_gpu_counts,
-            failure: None,
-        }
-    }
-
     /// Finds the sizes from which the GPU wins. If nothing was measured, returns the failure
     /// instead.
     pub(super) fn concluded(mut self) -> Result<Self> {

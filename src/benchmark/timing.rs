@@ -9,7 +9,7 @@ use crate::Result;
 const SAMPLES: std::ops::RangeInclusive<usize> = 3..=1000;
 
 /// A time that was measured several times.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 pub(crate) struct Timing {
     /// The median.
     pub seconds: f64,

@@ -27,7 +27,7 @@ const COMPANIONS: [&str; 3] = ["previous", "differences", "history"];
 /// A checkpoint holds a few formulas and numbers.
 const MAX_CHECKPOINT_BYTES: u64 = 1 << 20;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 struct Checkpoint {
     format_version: u32,
     step: usize,
@@ -53,10 +53,8 @@ pub(crate) struct Label {
 
 pub(crate) struct Snapshots {
     folder: PathBuf,
-    time_step: f64,
-    label: Label,
-    error: RunError,
-    terms: usize,
+    /// The checkpoint that the run started from. Later ones repeat its label and its time step.
+    start: Checkpoint,
     /// The step of the checkpoint in the folder.
     pub last: Option<usize>,
 }
@@ -125,23 +123,23 @@ impl Snapshots {
         label: Label,
         differs: impl FnOnce(&Label) -> Option<String>,
     ) -> Result<Self> {
-        let (path, error) = (folder.join(CHECKPOINT), RunError::default());
-        let mut snapshots =
-            Self { folder: folder.into(), time_step, label, error, terms: 0, last: None };
-        if path.exists() {
-            let Checkpoint { step, time_step: before, label, error, terms, .. } =
-                read_checkpoint(&path)?;
+        let path = folder.join(CHECKPOINT);
+        let stored = path.exists().then(|| read_checkpoint(&path)).transpose()?;
+        if let Some(Checkpoint { time_step: before, label, .. }) = &stored {
             let other_step = ((before / time_step - 1.0).abs() >= 1e-14)
                 .then(|| format!("a time step of {before:?}, not {time_step:?}"));
-            if let Some(difference) = other_step.or_else(|| differs(&label)) {
+            if let Some(difference) = other_step.or_else(|| differs(label)) {
                 return Err(Error::Input(format!(
                     "{} was run with {difference}; use the same settings, or choose another folder",
                     folder.display()
                 )));
             }
-            snapshots = Self { label, error, terms, last: Some(step), ..snapshots };
         }
         fs::create_dir_all(folder).map_err(Error::on_file(folder))?;
+        let last = stored.as_ref().map(|stored| stored.step);
+        let start = stored.unwrap_or(Checkpoint { label, ..Checkpoint::default() });
+        let start = Checkpoint { format_version: FORMAT_VERSION, time_step, ..start };
+        let snapshots = Self { folder: folder.into(), start, last };
         snapshots.remove_leftovers();
         Ok(snapshots)
     }
@@ -166,12 +164,12 @@ impl Snapshots {
     pub(super) fn load(&self, grid: Grid) -> Result<Option<Saved>> {
         let Some(step) = self.last else { return Ok(None) };
         let read = |kind| read_field(&self.file(kind, step), grid);
-        let mut saved =
-            Saved { error: self.error, ..Saved::new(step, read("step")?, read("previous")?) };
+        let Checkpoint { error, terms, .. } = self.start;
+        let mut saved = Saved { error, ..Saved::new(step, read("step")?, read("previous")?) };
         let path = self.file("differences", step);
-        if (1..=TERMS).contains(&self.terms) && path.exists() {
-            (saved.differences, saved.terms) =
-                (read_columns(path, grid.points())?.into_values(), self.terms);
+        if (1..=TERMS).contains(&terms) && path.exists() {
+            saved.differences = read_columns(path, grid.points())?.into_values();
+            saved.terms = terms;
         }
         let path = self.file("history", step);
         if path.exists() {
@@ -194,17 +192,8 @@ impl Snapshots {
         if !history.is_empty() {
             write_array(self.file("history", step), history, history.len() / state.len())?;
         }
-        let (time_step, label) = (self.time_step, self.label.clone());
-        let time = step as f64 * time_step;
-        let checkpoint = Checkpoint {
-            format_version: FORMAT_VERSION,
-            step,
-            time,
-            time_step,
-            label,
-            error,
-            terms,
-        };
+        let time = step as f64 * self.start.time_step;
+        let checkpoint = Checkpoint { step, time, error, terms, ..self.start.clone() };
         write_atomically(self.folder.join(CHECKPOINT), |file| {
             Ok(serde_json::to_writer_pretty(file, &checkpoint)?)
         })?;

@@ -26,7 +26,7 @@ pub use fields::{read_grid, write_grid};
 pub(crate) use npy::MAGIC as NPY_MAGIC;
 pub(crate) use output::{check_writable, is_same_file, remove_abandoned_drafts, write_atomically};
 pub use plot::{Axis, MapPlot, Plot, SpaceTimePlot};
-pub(crate) use table::{Cell, Notation, Table, TableFormat};
+pub(crate) use table::{Cell, Notation, Table, TableColumn, TableFormat};
 pub(crate) use text::decode::load as decode_text;
 #[cfg(feature = "cli")]
 pub(crate) use {

@@ -5,23 +5,24 @@ use std::path::Path;
 use super::{Comparison, Reproduction, kernel_name};
 use crate::Result;
 use crate::analysis::study::require_no_results_at;
-use crate::io::{Axis, Cell, Notation, Plot, Table, TableFormat};
+use crate::io::Notation::{Fixed, Scientific, Shortest};
+use crate::io::{Axis, Cell, Plot, Table, TableColumn, TableFormat};
 
-/// Each column's heading for people, and its name for programs.
-const COLUMNS: [(&str, &str); 13] = [
-    ("table", "table"),
-    ("α", "alpha"),
-    ("cells", "cells"),
-    ("error", "max_error"),
-    ("printed", "printed_max_error"),
-    ("order", "max_order"),
-    ("printed", "printed_max_order"),
-    ("cycles", "iterations"),
-    ("printed", "printed_iterations"),
-    ("seconds", "seconds"),
-    ("printed", "printed_seconds"),
-    ("coarse weight", "coarse_weight"),
-    ("status", "status"),
+/// Each column's name for programs, and the column as people see it.
+const COLUMNS: [(&str, TableColumn<Comparison>); 13] = [
+    ("table", ("table", |row| row.table.into())),
+    ("alpha", ("α", |row| Cell::number(row.ours.case.alpha, Shortest))),
+    ("cells", ("cells", |row| row.ours.case.cells.into())),
+    ("max_error", ("error", |row| Cell::number(row.ours.max_error, Scientific(4)))),
+    ("printed_max_error", ("printed", |row| Cell::number(row.printed.max_error, Scientific(4)))),
+    ("max_order", ("order", |row| Cell::number(row.ours.max_order, Fixed(4)))),
+    ("printed_max_order", ("printed", |row| Cell::number(row.printed.max_order, Fixed(4)))),
+    ("iterations", ("cycles", |row| row.ours.iterations.into())),
+    ("printed_iterations", ("printed", |row| row.printed.iterations.into())),
+    ("seconds", ("seconds", |row| Cell::number(row.ours.seconds(), Fixed(3)))),
+    ("printed_seconds", ("printed", |row| Cell::number(row.printed.seconds, Fixed(2)))),
+    ("coarse_weight", ("coarse weight", |row| Cell::number(row.coarse_weight, Fixed(0)))),
+    ("status", ("status", status)),
 ];
 
 impl Reproduction {
@@ -45,26 +46,13 @@ impl Reproduction {
 
     pub(crate) fn table(&self, format: TableFormat) -> Table {
         let for_programs = matches!(format, TableFormat::Csv | TableFormat::JsonLines);
-        let mut table =
-            Table::new(COLUMNS.map(|(heading, name)| if for_programs { name } else { heading }));
-        for Comparison { table: number, coarse_weight, ours, printed } in &self.rows {
-            let software = if ours.software_adapter { ", software adapter" } else { "" };
-            table.push([
-                (*number).into(),
-                Cell::number(ours.case.alpha, Notation::Shortest),
-                ours.case.cells.into(),
-                Cell::number(ours.max_error, Notation::Scientific(4)),
-                Cell::number(printed.max_error, Notation::Scientific(4)),
-                Cell::number(ours.max_order, Notation::Fixed(4)),
-                Cell::number(printed.max_order, Notation::Fixed(4)),
-                ours.iterations.into(),
-                printed.iterations.into(),
-                Cell::number(ours.seconds(), Notation::Fixed(3)),
-                Cell::number(printed.seconds, Notation::Fixed(2)),
-                Cell::number(*coarse_weight, Notation::Fixed(0)),
-                format!("{}{software}", ours.status).into(),
-            ]);
-        }
-        table
+        let columns = COLUMNS
+            .map(|(name, (heading, cell))| (if for_programs { name } else { heading }, cell));
+        Table::of(&self.rows, &columns)
     }
+}
+
+fn status(row: &Comparison) -> Cell {
+    let software = if row.ours.software_adapter { ", software adapter" } else { "" };
+    format!("{}{software}", row.ours.status).into()
 }

@@ -4,7 +4,25 @@ use std::path::Path;
 
 use super::{Case, Results, Row, require_no_results_at};
 use crate::Result;
-use crate::io::{Axis, Cell, Notation, Plot, Table, TableFormat};
+use crate::io::{Axis, Cell, Notation, Plot, Table, TableColumn, TableFormat};
+
+/// The columns of a table for people.
+const SUMMARY: &[TableColumn<Row>] = &[
+    ("α", |row| Cell::number(row.case.alpha, Notation::Shortest)),
+    ("method", |row| asked_and_used(row.case.method, &row.method_used).into()),
+    ("back end", |row| {
+        let software = if row.software_adapter { ", software" } else { "" };
+        (asked_and_used(row.case.backend, &row.backend_used) + software).into()
+    }),
+    ("cells", |row| row.case.cells.into()),
+    ("max error", |row| Cell::number(row.max_error, Notation::Scientific(3))),
+    ("order", |row| Cell::number(row.max_order, Notation::Fixed(2))),
+    ("L2 error", |row| Cell::number(row.l2_error, Notation::Scientific(3))),
+    ("order", |row| Cell::number(row.l2_order, Notation::Fixed(2))),
+    ("iterations", |row| row.iterations.into()),
+    ("seconds", |row| Cell::number(row.seconds(), Notation::Fixed(4))),
+    ("status", |row| row.status.as_str().into()),
+];
 
 impl Results {
     /// Writes the table as `.csv`, `.jsonl`, `.md`, `.tex` or `.txt`. The first two hold every field.
@@ -28,11 +46,10 @@ impl Results {
         }
         let mut orders: Vec<f64> = self.rows().iter().filter_map(|row| row.max_order).collect();
         orders.sort_by(f64::total_cmp);
-        let slope = orders.get(orders.len() / 2).map(|order| (4.0 * order).round() / 4.0);
-        let slope = slope.filter(|&slope| slope > 0.0);
-        slope
-            .into_iter()
-            .fold(plot, |plot, slope| plot.reference_slope(format!("slope {slope}"), slope))
+        match orders.get(orders.len() / 2).map(|order| (4.0 * order).round() / 4.0) {
+            Some(slope) if slope > 0.0 => plot.reference_slope(format!("slope {slope}"), slope),
+            _ => plot,
+        }
     }
 
     /// The notes of all rows. Of notes that differ only in their figures, the finest mesh's is kept.
@@ -54,41 +71,8 @@ impl Results {
     pub(crate) fn table(&self, format: TableFormat) -> Table {
         match format {
             TableFormat::Csv | TableFormat::JsonLines => self.every_field(),
-            _ => self.summary(),
+            _ => Table::of(self.rows(), SUMMARY),
         }
-    }
-
-    fn summary(&self) -> Table {
-        let mut table = Table::new([
-            "α",
-            "method",
-            "back end",
-            "cells",
-            "max error",
-            "order",
-            "L2 error",
-            "order",
-            "iterations",
-            "seconds",
-            "status",
-        ]);
-        for row in self.rows() {
-            let software = if row.software_adapter { ", software" } else { "" };
-            table.push([
-                Cell::number(row.case.alpha, Notation::Shortest),
-                asked_and_used(row.case.method, &row.method_used).into(),
-                (asked_and_used(row.case.backend, &row.backend_used) + software).into(),
-                row.case.cells.into(),
-                Cell::number(row.max_error, Notation::Scientific(3)),
-                Cell::number(row.max_order, Notation::Fixed(2)),
-                Cell::number(row.l2_error, Notation::Scientific(3)),
-                Cell::number(row.l2_order, Notation::Fixed(2)),
-                row.iterations.into(),
-                Cell::number(row.seconds(), Notation::Fixed(4)),
-                row.status.as_str().into(),
-            ]);
-        }
-        table
     }
 
     fn every_field(&self) -> Table {

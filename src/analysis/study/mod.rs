@@ -131,10 +131,8 @@ impl<'a> Study<'a> {
 
     /// The same for a field.
     pub fn exact_field(self, exact: Field) -> Self {
-        Self {
-            exact: Some(Box::new(move |model, values, _| exact.errors(model, values, 0.0))),
-            ..self
-        }
+        let errors = move |model: &Model, values: &[f64], _| exact.errors(model, values, 0.0);
+        Self { exact: Some(Box::new(errors)), ..self }
     }
 
     /// Sets the start of every solve, which with a reaction picks the solution.
@@ -228,9 +226,13 @@ impl<'a> Study<'a> {
             )));
         }
         let mut cases = Vec::new();
-        for (&cells, &alpha) in pairs(&self.cells, &alphas) {
-            let case = |(&method, &backend)| Case { alpha, method, backend, cells };
-            cases.extend(pairs(&methods, &backends).map(case));
+        for &alpha in &alphas {
+            for &method in &methods {
+                for &backend in &backends {
+                    let case = |&cells| Case { alpha, method, backend, cells };
+                    cases.extend(self.cells.iter().map(case));
+                }
+            }
         }
         cases.sort_by_key(|case| (Reverse(case.cells), case.series()));
         cases.dedup();
@@ -253,11 +255,4 @@ impl std::fmt::Debug for Study<'_> {
 fn or_else<T>(values: impl Iterator<Item = T>, default: T) -> Vec<T> {
     let values: Vec<T> = values.collect();
     if values.is_empty() { vec![default] } else { values }
-}
-
-fn pairs<A: Copy, B>(
-    firsts: impl IntoIterator<Item = A>,
-    seconds: &[B],
-) -> impl Iterator<Item = (A, &B)> {
-    firsts.into_iter().flat_map(move |first| seconds.iter().map(move |second| (first, second)))
 }

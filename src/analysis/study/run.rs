@@ -44,7 +44,7 @@ impl<'a> CaseRunner<'a> {
             self.seek_reference(case);
         }
         let (model, values) = self.solve(row)?;
-        let errors = match (&self.study.exact, &self.study.load, &self.reference) {
+        let ErrorNorms { max, l2 } = match (&self.study.exact, &self.study.load, &self.reference) {
             (Some(exact), ..) => exact(&model, &values, case.alpha)?,
             (None, None, _) => model.errors(&values, model.test_function())?,
             (.., Some((finest, fine_model, fine))) => {
@@ -57,7 +57,6 @@ impl<'a> CaseRunner<'a> {
                 return Ok(());
             }
         };
-        let ErrorNorms { max, l2 } = errors;
         (row.max_error, row.l2_error) = (Some(max), Some(l2).filter(|l2| l2.is_finite()));
         Ok(())
     }
@@ -88,11 +87,8 @@ impl<'a> CaseRunner<'a> {
         let mesh = model.mesh();
         row.h = Some(mesh.width());
         // The reference solution takes memory too.
-        Placement::choose(
-            &options,
-            mesh.grid(),
-            model.system_bytes() + 8 * mesh.unknowns() as u64,
-        )?;
+        let kept_bytes = model.system_bytes() + 8 * mesh.unknowns() as u64;
+        Placement::choose(&options, mesh.grid(), kept_bytes)?;
 
         let started = Instant::now();
         let load = match &self.study.load {

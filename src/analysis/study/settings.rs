@@ -28,13 +28,9 @@ impl Settings {
             ("max_iterations", json!(options.max_iterations)),
         ];
         let given = solver.into_iter().filter(|(_, value)| !value.is_null());
-        Self(
-            problem
-                .clone()
-                .into_iter()
-                .chain(given.map(|(key, value)| (key.into(), value)))
-                .collect(),
-        )
+        let mut settings = problem.clone();
+        settings.extend(given.map(|(key, value)| (key.to_owned(), value)));
+        Self(settings)
     }
 
     /// The first setting in which `other` differs, in words. `is_same` may still accept a value.

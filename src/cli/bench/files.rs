@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::tables;
-use crate::benchmark::Results;
+use crate::benchmark::BenchmarkResults;
 use crate::cli::console::{to_stdout, versioned};
 use crate::cli::outputs::is_stdout;
 use crate::io::{TableFormat, check_table_path, check_writable, write_atomically};
@@ -21,7 +21,7 @@ pub(super) fn check_path(path: &Path) -> Result<()> {
     check_table_path(path)
 }
 
-pub(super) fn save(results: &Results, path: &Path) -> Result<()> {
+pub(super) fn save(results: &BenchmarkResults, path: &Path) -> Result<()> {
     if is_stdout(path) {
         let text = tables::for_programs(&results.cases).render(TableFormat::Csv);
         return to_stdout(|out| out.write_all(text.as_bytes()));

@@ -1,10 +1,10 @@
 //! The results as a log-log plot.
 
 use super::{summary, tables};
-use crate::benchmark::{Case, Results};
+use crate::benchmark::{BenchmarkResults, Measurement};
 use crate::io::{Axis, Plot};
 
-type Curve = (&'static str, fn(&Case) -> f64);
+type Curve = (&'static str, fn(&Measurement) -> f64);
 
 const CURVES: [Curve; 3] = [
     ("solve", |case| case.solve.seconds),
@@ -12,7 +12,7 @@ const CURVES: [Curve; 3] = [
     ("product", |case| case.parts.product.seconds),
 ];
 
-pub(super) fn times(results: &Results) -> Plot {
+pub(super) fn times(results: &BenchmarkResults) -> Plot {
     let mut plot = Plot::new(Axis::log2("cells N"), Axis::log("seconds"))
         .title(summary::problem(results))
         .subtitle(summary::hardware(results).join("; "));

@@ -1,30 +1,31 @@
 //! The results as a page for the terminal.
 
-use super::tables;
+use super::tables::{ADAPTER, COUNTS, RATES, TIMES, keyed};
 use crate::Backend;
-use crate::benchmark::{Case, Results};
+use crate::benchmark::{BenchmarkResults, Measurement};
 use crate::io::{Table, TableFormat};
 
-pub(super) fn text(results: &Results) -> String {
+pub(super) fn text(results: &BenchmarkResults) -> String {
     let (cases, counts) = (&results.cases, &results.discrete_gpu_counts);
-    let on_gpu: Vec<Case> = cases.iter().filter(|c| c.backend == Backend::Gpu).cloned().collect();
+    let on_gpu: Vec<Measurement> =
+        cases.iter().filter(|c| c.backend == Backend::Gpu).cloned().collect();
     let titled =
         |title: &str, table: Table| format!("{title}\n{}", table.render(TableFormat::Text));
 
     let mut sections = vec![
         format!("{}\n{}\n", problem(results), hardware(results).join("\n")),
-        titled("Times: medians after a warm-up", tables::times(cases)),
-        titled("Rates: of a solve, and of a product beside a copy", tables::rates(cases)),
+        titled("Times: medians after a warm-up", keyed(cases, TIMES)),
+        titled("Rates: of a solve, and of a product beside a copy", keyed(cases, RATES)),
     ];
     if !on_gpu.is_empty() {
-        sections.push(titled("On the adapter", tables::adapter(&on_gpu)));
+        sections.push(titled("On the adapter", keyed(&on_gpu, ADAPTER)));
     }
     let cells = vec![counts.cells.to_string(); cases[0].dim].join(" × ");
     let title = format!("Counted, not timed: a discrete GPU's plan at {cells} cells");
     sections.push(format!(
         "{}Readbacks in an iteration with f64: {}, of {} bytes in all\n\
          Host residuals in a solve in mixed precision: {}\n",
-        titled(&title, tables::counts(counts)),
+        titled(&title, Table::of(&counts.operations, COUNTS)),
         counts.readbacks_per_iteration,
         counts.bus_bytes_per_iteration,
         counts.mixed_host_residuals
@@ -33,27 +34,27 @@ pub(super) fn text(results: &Results) -> String {
     sections.join("\n")
 }
 
-pub(super) fn problem(results: &Results) -> String {
-    let Case { dim, method, .. } = results.cases[0];
+pub(super) fn problem(results: &BenchmarkResults) -> String {
+    let Measurement { dim, method, .. } = results.cases[0];
     let space =
         if dim == 1 { String::new() } else { format!(" in {dim}D, exterior, cells along x") };
     format!("Fractional test problem{space}, α = {}, by {method}", results.alpha)
 }
 
 /// A line for each back end that was measured.
-pub(super) fn hardware(results: &Results) -> Vec<String> {
-    let line = |case: &Case| {
+pub(super) fn hardware(results: &BenchmarkResults) -> Vec<String> {
+    let line = |case: &Measurement| {
         format!("{} in {} precision: {}", case.backend, case.precision, case.hardware)
     };
     smallest_cases(results).map(line).collect()
 }
 
 /// The first case of each back end.
-pub(super) fn smallest_cases(results: &Results) -> impl Iterator<Item = &Case> {
+pub(super) fn smallest_cases(results: &BenchmarkResults) -> impl Iterator<Item = &Measurement> {
     results.cases.iter().take_while(|case| case.cells == results.cases[0].cells)
 }
 
-fn conclusions(results: &Results, on_gpu: &[Case]) -> Vec<String> {
+fn conclusions(results: &BenchmarkResults, on_gpu: &[Measurement]) -> Vec<String> {
     let mut lines = Vec::new();
     let difference = on_gpu.iter().filter_map(|case| case.difference_from_cpu).fold(0.0, f64::max);
     lines.extend(results.answers_agree.map(|agree| {

@@ -2,15 +2,15 @@
 
 use serde_json::json;
 
-use crate::benchmark::{Case, Counts, Timing};
-use crate::io::{Cell, Notation, Table};
+use crate::benchmark::{Measurement, Operation, Timing};
+use crate::io::{Cell, Notation, Table, TableColumn};
 
-type CaseColumn = (&'static str, fn(&Case) -> Cell);
+type CaseColumn = TableColumn<Measurement>;
 
 const KEYS: &[CaseColumn] =
     &[("cells", |case| case.cells.into()), ("back end", |case| label(case).into())];
 
-const TIMES: &[CaseColumn] = &[
+pub(super) const TIMES: &[CaseColumn] = &[
     ("product ms", |case| milliseconds(case.parts.product.seconds)),
     ("IQR %", |case| percent(case.parts.product)),
     ("cycle ms", |case| milliseconds(case.parts.cycle.seconds)),
@@ -21,7 +21,7 @@ const TIMES: &[CaseColumn] = &[
     ("iterations", |case| case.iterations.into()),
 ];
 
-const RATES: &[CaseColumn] = &[
+pub(super) const RATES: &[CaseColumn] = &[
     ("unknowns/s", |case| Cell::number(case.unknowns_per_second, Notation::Scientific(2))),
     ("useful GB/s", |case| gigabytes(case.parts.useful_bytes_per_second)),
     ("moved GB/s", |case| gigabytes(case.parts.moved_bytes_per_second)),
@@ -29,7 +29,7 @@ const RATES: &[CaseColumn] = &[
     ("max error", |case| Cell::number(case.max_error, Notation::Scientific(2))),
 ];
 
-const ADAPTER: &[CaseColumn] = &[
+pub(super) const ADAPTER: &[CaseColumn] = &[
     ("compile ms", |case| milliseconds(case.compile_seconds)),
     ("transfer ms", |case| milliseconds(case.parts.transfer_seconds)),
     ("stamped product ms", |case| milliseconds(case.parts.product_timestamp_seconds)),
@@ -47,59 +47,32 @@ const SETTINGS: &[CaseColumn] = &[
     ("hardware", |case| case.hardware.as_str().into()),
 ];
 
+pub(super) const COUNTS: &[TableColumn<Operation>] = &[
+    ("operation", |row| row.operation.into()),
+    ("arithmetic", |row| row.arithmetic.into()),
+    ("dispatches", |row| row.dispatches.into()),
+    ("submissions", |row| row.submissions.into()),
+    ("bytes/unknown", |row| Cell::number(row.bytes_per_unknown, Notation::Fixed(0))),
+    ("least possible", |row| Cell::number(row.least_bytes_per_unknown, Notation::Fixed(0))),
+];
+
 /// The name of a case's back end, which never passes a software adapter off as a GPU.
-pub(super) fn label(case: &Case) -> String {
+pub(super) fn label(case: &Measurement) -> String {
     format!("{}{}", case.backend, if case.software_adapter { " (software)" } else { "" })
 }
 
-pub(super) fn times(cases: &[Case]) -> Table {
-    table(cases, &[KEYS, TIMES])
+/// These columns, after those that say which case a row is.
+pub(super) fn keyed(cases: &[Measurement], columns: &[CaseColumn]) -> Table {
+    Table::of(cases, &[KEYS, columns].concat())
 }
 
-pub(super) fn rates(cases: &[Case]) -> Table {
-    table(cases, &[KEYS, RATES])
-}
-
-pub(super) fn adapter(cases: &[Case]) -> Table {
-    table(cases, &[KEYS, ADAPTER])
-}
-
-pub(super) fn for_documents(cases: &[Case]) -> Table {
-    table(cases, &[KEYS, TIMES, RATES, ADAPTER, SETTINGS])
+pub(super) fn for_documents(cases: &[Measurement]) -> Table {
+    keyed(cases, &[TIMES, RATES, ADAPTER, SETTINGS].concat())
 }
 
 /// Every field of the JSON cases, with `solve.seconds` as `solve_seconds`.
-pub(super) fn for_programs(cases: &[Case]) -> Table {
+pub(super) fn for_programs(cases: &[Measurement]) -> Table {
     Table::of_objects(cases.iter().map(|case| json!(case)), ["false", "true"])
-}
-
-pub(super) fn counts(counts: &Counts) -> Table {
-    let mut table = Table::new([
-        "operation",
-        "arithmetic",
-        "dispatches",
-        "submissions",
-        "bytes/unknown",
-        "least possible",
-    ]);
-    for row in &counts.operations {
-        table.push([
-            row.operation.into(),
-            row.arithmetic.into(),
-            row.dispatches.into(),
-            row.submissions.into(),
-            Cell::number(row.bytes_per_unknown, Notation::Fixed(0)),
-            Cell::number(row.least_bytes_per_unknown, Notation::Fixed(0)),
-        ]);
-    }
-    table
-}
-
-fn table(cases: &[Case], groups: &[&[CaseColumn]]) -> Table {
-    let columns = groups.concat();
-    let mut table = Table::new(columns.iter().map(|(name, _)| *name));
-    cases.iter().for_each(|case| table.push(columns.iter().map(|(_, cell)| cell(case))));
-    table
 }
 
 fn milliseconds(seconds: impl Into<Option<f64>>) -> Cell {

@@ -51,15 +51,13 @@ pub(super) struct Args {
 pub(super) fn run(args @ Args { problem, merge, output, .. }: &Args) -> Result<Exit> {
     output.check_paths(Outputs::of_problem(&problem.save_to).with("--results", &args.results))?;
     let results = if merge.is_empty() { sweep(args)? } else { Results::merge(merge)? };
-    if results.resumed() > 0 {
-        output
-            .console
-            .remark(format_args!("rows taken from the results file: {}", results.resumed()));
+    let (console, resumed, missing) = (output.console, results.resumed(), results.missing());
+    if resumed > 0 {
+        console.remark(format_args!("rows taken from the results file: {resumed}"));
     }
-    if results.missing() > 0 && !merge.is_empty() {
-        output.console.remark(format_args!(
-            "cases without a row: {}; a shard is unfinished, or its file was left out",
-            results.missing()
+    if missing > 0 && !merge.is_empty() {
+        console.remark(format_args!(
+            "cases without a row: {missing}; a shard is unfinished, or its file was left out"
         ));
     }
     let rows = results.rows();
@@ -70,17 +68,12 @@ pub(super) fn run(args @ Args { problem, merge, output, .. }: &Args) -> Result<E
         )
     });
     let on_rows = results.notes();
-    on_rows.iter().for_each(|note| output.console.note(note));
+    on_rows.iter().for_each(|note| console.note(note));
     let notes = [&on_rows[..], on_reference.as_slice()].concat();
-    let json = json!({
-        "settings": results.settings, "missing": results.missing(), "notes": notes, "rows": rows
-    });
-    output.print(
-        json,
-        |format| results.table(format),
-        &results.caption(),
-        on_reference.as_slice(),
-    )?;
+    let json =
+        json!({ "settings": results.settings, "missing": missing, "notes": notes, "rows": rows });
+    let caption = results.caption();
+    output.print(json, |format| results.table(format), &caption, on_reference.as_slice())?;
     output.file().iter().try_for_each(|path| results.save_table(path))?;
     output.save_plot(|| results.plot())?;
     Ok(output.conclude(rows.iter()))

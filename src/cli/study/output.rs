@@ -96,10 +96,8 @@ impl OutputArgs {
             console::to_stderr(format_args!("failed: {}: {message}", super::describe(case)));
         }
         if failures.len() > MAX_FAILURES_SHOWN {
-            console::to_stderr(format_args!(
-                "failed: {} more",
-                failures.len() - MAX_FAILURES_SHOWN
-            ));
+            let more = failures.len() - MAX_FAILURES_SHOWN;
+            console::to_stderr(format_args!("failed: {more} more"));
         }
         if failures.is_empty() { Exit::Success } else { Exit::NoAnswer }
     }

@@ -139,6 +139,9 @@ impl Cell {
     }
 }
 
+/// A column's heading, and how its cell is made from a row's data.
+pub(crate) type TableColumn<T> = (&'static str, fn(&T) -> Cell);
+
 /// Named columns and rows of cells.
 #[derive(Debug, Clone)]
 pub(crate) struct Table {
@@ -149,6 +152,13 @@ pub(crate) struct Table {
 impl Table {
     pub fn new(columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
         Self { columns: columns.into_iter().map(Into::into).collect(), rows: Vec::new() }
+    }
+
+    /// A row for each of these items.
+    pub fn of<T>(items: &[T], columns: &[TableColumn<T>]) -> Self {
+        let mut table = Self::new(columns.iter().map(|(heading, _)| *heading));
+        items.iter().for_each(|item| table.push(columns.iter().map(|(_, cell)| cell(item))));
+        table
     }
 
     /// A row for each of these JSON objects, which all have the same keys. The column of `seconds`
