@@ -106,13 +106,9 @@ def analyze(
 def _typed(entries: dict[str, Any]) -> object:
     kinds = (Estimate, LevelSpectrum, TwoGrid, Spectra)
     kind = next(kind for kind in kinds if entries.keys() == {field.name for field in fields(kind)})
-    return kind(
-        **(
-            {name: float(value if value is not None else "inf") for name, value in entries.items()}
-            if kind is Estimate
-            else entries
-        )
-    )
+    if kind is Estimate:
+        entries = {name: float("inf" if each is None else each) for name, each in entries.items()}
+    return kind(**entries)
 
 
 def devices() -> list[Adapter]:

@@ -37,11 +37,8 @@ def _returned(name: str, function: Callable[..., object], arguments: list[Any], 
     values = real_array(f"what {name} returns", returned)
     # A NumPy scalar is refused: it is usually a sum or a norm whose axis was forgotten.
     is_constant = isinstance(returned, int | float) and not isinstance(returned, np.generic)
-    if (
-        values.shape != (size,)
-        and not is_constant
-        and not (values.ndim == 0 and not any(map(np.ndim, arguments)))
-    ):
+    is_of_one_point = values.ndim == 0 and not any(map(np.ndim, arguments))
+    if values.shape != (size,) and not is_constant and not is_of_one_point:
         raise InputError(
             f"{name} returned the shape {values.shape} for {size} points, not a value for each"
         )

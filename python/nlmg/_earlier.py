@@ -33,9 +33,8 @@ def _samples(
     if name != "boundary_value":
         shares[:3] %= 1
     sides = list(zip(ends[::2], ends[1::2], shares, strict=False))
-    return np.concatenate(
-        [
-            call([a + (b - a) * along for a, b, along in sides], t, shares[3].copy(), 1.3)
-            for t in ((0.0, 0.0137, 0.41, 3.3, 71.0) if uses_time else (0.0,))
-        ]
-    )
+
+    def at(t: float) -> Array:
+        return call([a + (b - a) * along for a, b, along in sides], t, shares[3].copy(), 1.3)
+
+    return np.concatenate([at(t) for t in ((0.0, 0.0137, 0.41, 3.3, 71.0) if uses_time else [0.0])])

@@ -68,11 +68,8 @@ class _Run:
             raise TypeError("the first argument must be a Model; give all else as keywords")
         given = checked(keywords, Run, _native.Problem.keys("evolve"))
         folder, resume = given.pop("snapshots", None), bool(given.pop("resume", False))
-        every = (
-            whole("snapshot_every", given.pop("snapshot_every"))
-            if "snapshot_every" in given
-            else None
-        )
+        every = given.pop("snapshot_every", None)
+        every = None if every is None else whole("snapshot_every", every)
         if folder is None and (resume or every is not None):
             raise InputError("resume and snapshot_every need a folder; give snapshots")
         self.built = Subject("evolve", given, model)
@@ -101,7 +98,5 @@ class _Run:
         report = None if text is None else Report._from_json(text)
         if self.step == self.steps:
             warn_of_notes(report)
-        u = self.built.grid.layout.on_grid(values)
-        return State(
-            u=u, t=t, step=self.step, report=report, **self.built.measures(values, errors, t)
-        )
+        u, measures = self.built.grid.layout.on_grid(values), self.built.measures(values, errors, t)
+        return State(u=u, t=t, step=self.step, report=report, **measures)

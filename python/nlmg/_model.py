@@ -107,17 +107,15 @@ class Model:
     @cached_property
     def stiffness(self) -> Operator:
         """The matrix of −L − κΔ + V."""
-        return self._operator(self._native.stiffness(), "stiffness", ("boundary_value", "reaction"))
+        return self._operator(self._native.stiffness(), "stiffness")
 
     @cached_property
     def mass(self) -> Operator:
         """The mass matrix."""
-        return self._operator(
-            self._native.mass(), "mass", ("boundary_value", "reaction", "potential")
-        )
+        return self._operator(self._native.mass(), "mass", "potential")
 
-    def _operator(self, native: _native.Operator, name: str, unused: tuple[str, ...]) -> Operator:
-        rebuild = partial(_matrix_of, self._keywords(unused), name)
+    def _operator(self, native: _native.Operator, name: str, *unused: str) -> Operator:
+        rebuild = partial(_matrix_of, self._keywords(("boundary_value", "reaction", *unused)), name)
         return Operator._wrapping(native, self._grid, rebuild)
 
     @within_memory

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,8 @@ _MOST_DENSE = 2**14
 
 R = TypeVar("R")
 T = TypeVar("T")
+# It makes the same operator again, and can be pickled.
+Rebuild: TypeAlias = Callable[[], "Operator"]
 
 
 class PerProcess(Generic[T]):
@@ -118,43 +120,30 @@ class Operator(LinearMap):
         mask: ArrayLike | None = None,
     ) -> None:
         def added(name: str, value: ArrayLike | None, shape: tuple[int, ...]) -> Array | None:
-            return (
-                None
-                if value is None
-                else np.array(np.broadcast_to(of_shape(name, value, shape, ()), shape))
-            )
+            if value is None:
+                return None
+            return np.array(np.broadcast_to(of_shape(name, value, shape, ()), shape))
 
         entries = real_array("the Toeplitz entries", column).copy()
         if not 1 <= entries.ndim <= 3 or entries.size == 0:
             raise InputError(
                 f"the Toeplitz entries have the shape {entries.shape}; give one to three axes"
             )
-        local = [
-            added("diagonal", diagonal, entries.shape),
-            added("off_diagonal", off_diagonal, (entries.size - 1,)),
-        ]
+        on = added("diagonal", diagonal, entries.shape)
+        beside = added("off_diagonal", off_diagonal, (entries.size - 1,))
         kept = None if mask is None else mask_of_shape(mask, entries.shape)
-        on, beside = (None if values is None else flat(values) for values in local)
-        native = _native.Operator(
-            entries.shape, flat(entries), on, beside, None if kept is None else kept.ravel()
-        )
-        self._wrap(
-            native,
-            Grid(Layout(entries.shape, kept), None),
-            partial(Operator, entries, local[0], local[1], kept),
-        )
+        parts: list[Any] = [None if part is None else part.ravel() for part in (on, beside, kept)]
+        native = _native.Operator(entries.shape, flat(entries), *parts)
+        grid = Grid(Layout(entries.shape, kept), None)
+        self._wrap(native, grid, partial(Operator, entries, on, beside, kept))
 
     @classmethod
-    def _wrapping(
-        cls, native: _native.Operator, grid: Grid, rebuild: Callable[[], "Operator"]
-    ) -> Self:
+    def _wrapping(cls, native: _native.Operator, grid: Grid, rebuild: Rebuild) -> Self:
         operator = cls.__new__(cls)
         operator._wrap(native, grid, rebuild)
         return operator
 
-    def _wrap(
-        self, native: _native.Operator, grid: Grid, rebuild: Callable[[], "Operator"]
-    ) -> None:
+    def _wrap(self, native: _native.Operator, grid: Grid, rebuild: Rebuild) -> None:
         product = PerProcess(native.product)
         super().__init__(grid, lambda vectors: product.use(lambda own: own.apply(vectors)))
         self._native, self._rebuild = native, rebuild
@@ -162,16 +151,11 @@ class Operator(LinearMap):
     @within_memory
     def toarray(self) -> Array:
         """The dense matrix, for at most 16384 points."""
-        layout = self._grid.layout
-        points = layout.points
+        points, mask = self._grid.layout.points, self._grid.layout.mask
         if points > _MOST_DENSE:
             raise LimitError(f"a dense matrix is made for at most {_MOST_DENSE} points; use A @ x")
         dense = self._native.dense().reshape(points, points)
-        return (
-            dense
-            if layout.mask is None
-            else dense[np.ix_(layout.mask.ravel(), layout.mask.ravel())]
-        )
+        return dense if mask is None else dense[np.ix_(mask.ravel(), mask.ravel())]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._rebuild, ()

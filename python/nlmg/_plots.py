@@ -23,9 +23,8 @@ def new_panels(count: int) -> list["Axes"]:
     except ImportError as cause:
         raise ImportError("plot() needs matplotlib; pip install matplotlib") from cause
     rows, columns = -(-count // _PANELS_IN_A_ROW), min(count, _PANELS_IN_A_ROW)
-    figure = pyplot.figure(
-        figsize=(3 * columns, 3 * rows) if count > 1 else None, layout="constrained"
-    )
+    size = (3 * columns, 3 * rows) if count > 1 else None
+    figure = pyplot.figure(figsize=size, layout="constrained")
     return [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
@@ -43,25 +42,18 @@ class Picture:
             axes.plot(self.nodes[0], self.values, **style)
             axes.set_ylabel("u")
             return
-        values, captions = (
-            self.values if self.mask is None else np.where(self.mask, self.values, np.nan),
-            [title],
-        )
+        values = self.values if self.mask is None else np.where(self.mask, self.values, np.nan)
+        captions = [title]
         if values.ndim == 3:
             # Through the largest value inside.
-            layer = (
-                1 + int(np.nan_to_num(np.abs(values[..., 1:-1])).max(axis=(0, 1)).argmax())
-                if values.shape[2] > 2
-                else 0
-            )
+            peaks = np.nan_to_num(np.abs(values[..., 1:-1])).max(axis=(0, 1))
+            layer = 1 + int(peaks.argmax()) if peaks.size else 0
             values = values[..., layer]
             captions.append(f"{self.names[2]} = {self.nodes[2][layer]:.4g}")
-        half = [(along[1] - along[0]) / 2 if len(along) > 1 else 0.5 for along in self.nodes]
-        extent = [
-            end
-            for along, h in zip(self.nodes[:2], half, strict=False)
-            for end in (along[0] - h, along[-1] + h)
-        ]
+        extent = []
+        for along in self.nodes[:2]:
+            half = (along[1] - along[0]) / 2 if len(along) > 1 else 0.5
+            extent += [along[0] - half, along[-1] + half]
         defaults: dict[str, Any] = {"origin": "lower", "extent": extent}
         image = axes.imshow(values.T, **defaults | style)
         axes.set(ylabel=self.names[1], title=", ".join(filter(None, captions)))

@@ -29,10 +29,8 @@ class Grid:
 
     @property
     def nodes(self) -> tuple[Array, ...]:
-        return tuple(
-            np.linspace(a, b, n + 2)
-            for (a, b), n in zip(self.sides, self.layout.shape, strict=True)
-        )
+        axes = zip(self.sides, self.layout.shape, strict=True)
+        return tuple(np.linspace(a, b, n + 2) for (a, b), n in axes)
 
     @property
     def coordinates(self) -> tuple[Array, ...]:
@@ -43,9 +41,8 @@ class Grid:
         if self.domain is None:
             return _plots.Picture(self.coordinates, values, self.layout.mask, "ijk")
         mask = None if self.layout.mask is None else np.pad(self.layout.mask, 1)
-        return _plots.Picture(
-            self.nodes, np.pad(values, 1) if framed is None else framed, mask, "xyz"
-        )
+        framed = np.pad(values, 1) if framed is None else framed
+        return _plots.Picture(self.nodes, framed, mask, "xyz")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -78,15 +75,10 @@ class _OnGrid:
         return None if mask is None else mask.copy()
 
     def _axis(self, axis: int) -> Array:
-        if axis >= len(self._grid.layout.shape):
-            raise AttributeError(
-                f"a result in {len(self._grid.layout.shape)}D has no {'xyz'[axis]}"
-            )
+        dim = len(self._grid.layout.shape)
+        if axis >= dim:
+            raise AttributeError(f"a result in {dim}D has no {'xyz'[axis]}")
         return self.coordinates[axis]
-
-    def _stack(self, values: Array) -> Array:
-        """On the grid, with a last axis."""
-        return self._grid.layout.on_grid(self._vectors(values), several=True)
 
     @within_memory
     def _save(self, path: FilePath, values: Array) -> None:
@@ -106,7 +98,8 @@ class _Values(_OnGrid):
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draws a curve, a map, or in 3D a slice across z. `style` goes to matplotlib."""
-        stack, axes = self._stack(self.u), ax or _plots.new_axes()
+        stack = self._grid.layout.on_grid(self._vectors(self.u), several=True)
+        axes = ax or _plots.new_axes()
         for index in range(stack.shape[-1] if stack.ndim == 2 else 1):
             self._grid.picture(stack[..., index], self._framed).draw(axes, **style)
         return axes
@@ -167,21 +160,15 @@ class Eigenpairs(_OnGrid):
     def plot(self, index: int | None = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draws one mode with matplotlib, or by default the first few. It returns the last axes."""
         is_line = self.vectors.ndim == 2
-        shown = (
-            [index]
-            if index is not None
-            else range(len(self.eigenvalues))[: 8 if is_line else 1 if ax else 12]
-        )
-        panels = (
-            [ax or _plots.new_axes()] * len(shown)
-            if is_line or ax
-            else _plots.new_panels(len(shown))
-        )
+        most = 8 if is_line else 1 if ax else 12
+        shown = range(len(self.eigenvalues))[:most] if index is None else [index]
+        if is_line or ax:
+            panels = [ax or _plots.new_axes()] * len(shown)
+        else:
+            panels = _plots.new_panels(len(shown))
         for k, axes in zip(shown, panels, strict=True):
-            picture, label = (
-                self._grid.picture(self.vectors[..., k]),
-                f"λ = {self.eigenvalues[k]:.5g}",
-            )
+            picture = self._grid.picture(self.vectors[..., k])
+            label = f"λ = {self.eigenvalues[k]:.5g}"
             if is_line:
                 picture.draw(axes, **{"label": label} | style)
                 axes.legend()

@@ -86,13 +86,9 @@ def solution_of(operator: Operator, solve: Any, b: object, guess: object) -> Sol
     given = real_array("b", b)
     vectors, shaped = layout.read("b", given)
     start = None if guess is None else layout.read_guess(guess, vectors.size // layout.points)
-    values, report = solve(vectors, start)
-    return Solution(
-        u=shaped(values),
-        report=Report._from_json(report),
-        _grid=operator._grid,
-        _is_block=layout.is_block(given),
-    )
+    values, text = solve(vectors, start)
+    report, is_block = Report._from_json(text), layout.is_block(given)
+    return Solution(u=shaped(values), report=report, _grid=operator._grid, _is_block=is_block)
 
 
 @within_memory
@@ -129,9 +125,8 @@ def solve_toeplitz(
         if not rhs.size:
             return rhs.copy()
         operator = Operator(column)
-        return solution_of(
-            operator, partial(operator._native.solve, keywords=settings), rhs, None
-        ).u
+        solve = partial(operator._native.solve, keywords=settings)
+        return solution_of(operator, solve, rhs, None).u
     try:
         batch = np.broadcast_shapes(column.shape[:-1], rhs.shape[:-2])
     except ValueError:

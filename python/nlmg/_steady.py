@@ -96,10 +96,7 @@ def eigen(
     values, vectors, residuals, text = built.problem.eigenpairs(built.native)
     grid, report = built.grid, Report._from_json(text)
     warn_of_notes(report)
+    modes = grid.layout.on_grid(vectors, several=True)
     return Eigenpairs(
-        eigenvalues=values,
-        vectors=grid.layout.on_grid(vectors, several=True),
-        residuals=residuals,
-        report=report,
-        _grid=grid,
+        eigenvalues=values, vectors=modes, residuals=residuals, report=report, _grid=grid
     )

@@ -60,12 +60,8 @@ pub fn exception(py: Python, error: Error) -> PyErr {
 }
 
 pub fn internal_error(py: Python, cause: &str) -> PyErr {
-    of_kind(
-        py,
-        "internal",
-        &format!("nlmg has a bug ({cause}); please report it with this call"),
-        None,
-    )
+    let message = format!("nlmg has a bug ({cause}); please report it with this call");
+    of_kind(py, "internal", &message, None)
 }
 
 fn of_kind(py: Python, kind: &str, message: &str, report: Option<String>) -> PyErr {

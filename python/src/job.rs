@@ -128,10 +128,8 @@ pub fn run<T: Send + 'static>(
         Ok(result) => result.map_err(|error| exception(py, error)),
         Err(Ok(raised)) => Err(*raised),
         Err(Err(panic)) => {
-            let text = panic
-                .downcast_ref::<String>()
-                .map(String::as_str)
-                .or(panic.downcast_ref::<&str>().copied());
+            let formatted = panic.downcast_ref::<String>().map(String::as_str);
+            let text = formatted.or(panic.downcast_ref::<&str>().copied());
             Err(internal_error(py, text.unwrap_or("a panic")))
         }
     }
@@ -198,12 +196,8 @@ impl<T: Send + 'static> Shared<T> {
         build: impl FnOnce(&nlmg::Options) -> nlmg::Result<T> + Send + 'static,
     ) -> PyResult<Self> {
         let (monitor, threads) = (options.monitor.get_or_insert_default().clone(), options.threads);
-        Ok(Self {
-            value: Arc::new(Mutex::new(run_with(py, options, build)?)),
-            monitor,
-            threads,
-            process: std::process::id(),
-        })
+        let value = Arc::new(Mutex::new(run_with(py, options, build)?));
+        Ok(Self { value, monitor, threads, process: std::process::id() })
     }
 
     pub fn run<R: Send + 'static>(
@@ -212,13 +206,9 @@ impl<T: Send + 'static> Shared<T> {
         work: impl FnOnce(&mut T) -> nlmg::Result<R> + Send + 'static,
     ) -> PyResult<R> {
         if self.process != std::process::id() {
-            return Err(exception(
-                py,
-                Error::Input(
-                    "this run belongs to the process that was forked; start one in this process"
-                        .into(),
-                ),
-            ));
+            let cause =
+                "this run belongs to the process that was forked; start one in this process";
+            return Err(exception(py, Error::Input(cause.into())));
         }
         let (value, monitor) = (self.value.clone(), self.monitor.clone());
         run(py, self.threads, move |job| {

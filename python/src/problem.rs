@@ -106,12 +106,8 @@ impl Problem {
             Subject::Model(model) => {
                 let (mesh, threads) = (model.mesh(), self.0.options().threads);
                 let domain = mesh.sides().map(|side| side.domain()).collect();
-                (
-                    Model { model: *model, threads }.into_py_any(py)?,
-                    mesh.shape(),
-                    mask,
-                    Some(domain),
-                )
+                let model = Model { model: *model, threads }.into_py_any(py)?;
+                (model, mesh.shape(), mask, Some(domain))
             }
             Subject::Matrix(matrix) => {
                 let shape = matrix.shape().to_vec();

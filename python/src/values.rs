@@ -85,11 +85,10 @@ pub fn to_python(py: Python, value: &Value) -> PyResult<Py<PyAny>> {
     match value {
         Value::Number(number) => number.into_py_any(py),
         Value::Text(text) => text.into_py_any(py),
-        Value::List(items) => items
-            .iter()
-            .map(|item| to_python(py, item))
-            .collect::<PyResult<Vec<_>>>()?
-            .into_py_any(py),
+        Value::List(items) => {
+            let items: PyResult<Vec<_>> = items.iter().map(|item| to_python(py, item)).collect();
+            items?.into_py_any(py)
+        }
         Value::File(path) => absolute(path.clone()).into_py_any(py),
         Value::Array(shape, entries) => {
             array_of(py, entries)?.call_method1(py, "reshape", (shape,))

@@ -73,11 +73,9 @@ impl<'a> Canvas<'a> {
         path: &Path,
     ) -> Result<()> {
         if self.is_line() {
-            return vectors
-                .fold(self.frame(y_label), |plot, (label, values)| {
-                    plot.line(label, self.curve(values))
-                })
-                .save(path);
+            let add =
+                |plot: Plot, (label, values): (String, _)| plot.line(label, self.curve(values));
+            return vectors.fold(self.frame(y_label), add).save(path);
         }
         let maps: Vec<_> =
             vectors.map(|(label, values)| self.map(values, y_label).title(label)).collect();

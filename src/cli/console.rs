@@ -74,10 +74,8 @@ impl Console {
     pub fn watching(&self, options: &Options) -> Options {
         let spinner = self.progress(None).with_message("setting up");
         let monitor = Monitor::default().on_progress(move |progress| {
-            spinner.set_message(format!(
-                "residual {:.1e}, estimated error {:.1e}",
-                progress.relative_residual, progress.error_estimate
-            ));
+            let (residual, error) = (progress.relative_residual, progress.error_estimate);
+            spinner.set_message(format!("residual {residual:.1e}, estimated error {error:.1e}"));
             spinner.tick();
         });
         Options { monitor: Some(monitor), ..options.clone() }
@@ -201,26 +199,15 @@ pub(super) fn solve_lines(report: &Report) -> [(&'static str, String); 7] {
     let systems = systems.map(|count| format!(", {count} right-hand sides")).unwrap_or_default();
     let counted =
         |count: usize, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
-    let newton = report
-        .newton_steps
-        .map(|steps| format!(" in {}", counted(steps, "Newton step")))
-        .unwrap_or_default();
+    let newton = report.newton_steps.map(|steps| format!(" in {}", counted(steps, "Newton step")));
+    let steps = counted(report.iterations, "iteration") + &newton.unwrap_or_default();
+    let [setup, solve] = [report.setup_seconds, report.solve_seconds].map(duration);
     [
         ("unknowns", format!("{}{systems}", report.unknowns)),
         ("back end", format!("{}{adapter}, {} precision", report.backend, report.precision)),
-        (
-            "method",
-            format!("{}, {}{newton}", report.method, counted(report.iterations, "iteration")),
-        ),
+        ("method", format!("{}, {steps}", report.method)),
         ("status", report.status.to_string()),
-        (
-            "time",
-            format!(
-                "{} set-up, {} solve",
-                duration(report.setup_seconds),
-                duration(report.solve_seconds)
-            ),
-        ),
+        ("time", format!("{setup} set-up, {solve} solve")),
         ("relative residual", format!("{:.2e}", report.relative_residual)),
         ("solver error estimate", format!("{:.2e}", report.error_estimate)),
     ]

@@ -25,11 +25,6 @@ pub(super) struct Args {
 }
 
 #[derive(Serialize)]
-struct Listing<'a> {
-    adapters: &'a [Entry],
-}
-
-#[derive(Serialize)]
 struct Entry {
     #[serde(flatten)]
     info: Adapter,
@@ -42,7 +37,7 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
     require_room_for_drivers()?;
     let adapters: Vec<Entry> = adapter::list().into_iter().map(Entry::new).collect();
     if args.json {
-        console::print_json(Listing { adapters: &adapters })?;
+        console::print_json(serde_json::json!({ "adapters": adapters }))?;
     } else if !adapters.is_empty() {
         console::print(adapters.iter().map(Entry::text).collect::<Vec<_>>().join("\n"))?;
     }
@@ -71,6 +66,7 @@ impl Entry {
         let in_f64 =
             self.max_cells_f64.map(|cells| format!("{cells} in f64, ")).unwrap_or_default();
         let (paired, mixed) = (self.max_cells_double_single, self.max_cells_mixed);
+        let cells = format!("{in_f64}{paired} in double-single, {mixed} in mixed precision");
         let lines = [
             ("kind", kind.into()),
             ("driver", info.driver.clone()),
@@ -79,10 +75,7 @@ impl Entry {
             ("largest buffer", readable(limits.buffer_bytes)),
             ("largest binding", readable(limits.binding_bytes)),
             ("workgroup memory", readable(limits.workgroup_bytes.into())),
-            (
-                "most cells",
-                format!("{in_f64}{paired} in double-single, {mixed} in mixed precision"),
-            ),
+            ("most cells", cells),
         ];
         let lines = lines.map(|(label, text)| format!("  {label:18}{text}\n"));
         format!("{}\n{}", info.label(), lines.concat())

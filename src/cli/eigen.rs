@@ -74,14 +74,10 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
     })?;
     args.plot.iter().try_for_each(|path| plot(&subject, &description, &pairs, path))?;
 
-    let summary = EigenSummary {
-        eigenvalues: Some(&pairs.values),
-        residuals: Some(&pairs.residuals),
-        report: &pairs.report,
-    };
+    let (eigenvalues, residuals) = (Some(&pairs.values[..]), Some(&pairs.residuals[..]));
     let mut lines = vec![("problem", description)];
     lines.extend(console::solve_lines(&pairs.report));
-    console.summary(&summary, &lines)?;
+    console.summary(EigenSummary { eigenvalues, residuals, report: &pairs.report }, &lines)?;
     if !console.json && !console.quiet {
         console::print(format_args!("\n{}", table(&pairs).render(TableFormat::Text)))?;
     }
@@ -91,16 +87,9 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
 fn plot(subject: &Subject, title: &str, pairs: &Eigenpairs, path: &Path) -> Result<()> {
     let canvas = Canvas::of(subject, title)?;
     let label = |value: &f64| format!("λ = {}", console::rounded(*value, 5));
-    let modes = pairs
-        .values
-        .iter()
-        .map(label)
-        .zip(pairs.vectors.chunks(pairs.vectors.len() / pairs.values.len()));
-    canvas.save_together(
-        modes.take(if canvas.is_line() { MAX_CURVES } else { MAX_MAPS }),
-        "u",
-        path,
-    )
+    let vectors = pairs.vectors.chunks(pairs.vectors.len() / pairs.values.len());
+    let most = if canvas.is_line() { MAX_CURVES } else { MAX_MAPS };
+    canvas.save_together(pairs.values.iter().map(label).zip(vectors).take(most), "u", path)
 }
 
 fn table(pairs: &Eigenpairs) -> Table {

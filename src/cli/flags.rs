@@ -57,24 +57,21 @@ fn flags(task: TaskKind) -> Vec<(&'static str, Arg)> {
     for (heading, keys) in &SECTIONS {
         for key in keys.iter().filter(|key| key.tasks.contains(&task)) {
             flags.push((key.name, of_key(key, task).help_heading(heading)));
-            if key.accepts == Accepts::Samples && task != TaskKind::Study {
-                let spelling = format!("{}_file", key.name).leak();
-                let help = format!(
-                    "Samples in place of {}, at all nodes or at the interior ones",
-                    flag(key.name)
-                );
+            if let Some(spelling) = key.file_spelling().filter(|_| task != TaskKind::Study) {
+                let (spelling, other) = (&*spelling.leak(), flag(key.name));
+                let help =
+                    format!("Samples in place of {other}, at all nodes or at the interior ones");
                 flags.push((spelling, of_file(spelling).help(help).help_heading(heading)));
             }
         }
     }
     if Problem::keys(task).contains(&"kernel") {
-        let files = [
+        for (name, help) in [
             ("problem", "Read these settings from a TOML file; flags override it"),
             ("save_problem", "Write the problem to a TOML file, and go on"),
-        ];
-        flags.extend(
-            files.map(|(name, help)| (name, of_file(name).help(help).help_heading("Problem file"))),
-        );
+        ] {
+            flags.push((name, of_file(name).help(help).help_heading("Problem file")));
+        }
     }
     flags
 }
@@ -92,7 +89,8 @@ fn of_key(key: &Key, task: TaskKind) -> Arg {
     let (arg, is_swept) = (named(key.name), key.swept_by.contains(&task));
     let arg = match key.accepts {
         Accepts::Name(names) => {
-            arg.value_name("NAME").value_parser(PossibleValuesParser::new(names))
+            let arg = arg.value_name("NAME").value_parser(PossibleValuesParser::new(names));
+            if is_swept { arg.value_delimiter(',').action(ArgAction::Append) } else { arg }
         }
         Accepts::Text => arg.value_name("NAME"),
         Accepts::Number => {
@@ -104,18 +102,13 @@ fn of_key(key: &Key, task: TaskKind) -> Arg {
         Accepts::Guess => of_file(key.name).value_name("FILE|EXPR").allow_hyphen_values(true),
         Accepts::Array => of_file(key.name),
     };
-    let (arg, help) = match key.accepts {
-        _ if !is_swept => (arg, with_flags(key.help)),
-        Accepts::Cells => {
-            (arg, "Numbers of cells; a range doubles: 100,300 or 64x32..512x256".into())
-        }
+    let help = match key.accepts {
+        _ if !is_swept => with_flags(key.help),
+        Accepts::Cells => "Numbers of cells; a range doubles: 100,300 or 64x32..512x256".into(),
         Accepts::Number => {
-            (arg, format!("{}; a list, or a range with a step: 1.3,1.7 or 1.1..1.9:0.2", key.help))
+            format!("{}; a list, or a range with a step: 1.3,1.7 or 1.1..1.9:0.2", key.help)
         }
-        _ => (
-            arg.value_delimiter(',').action(ArgAction::Append),
-            format!("{}; a list with commas", key.help),
-        ),
+        _ => format!("{}; a list with commas", key.help),
     };
     let [line, square, cube] = task.default_cells();
     let cells =
@@ -142,7 +135,7 @@ impl<const TASK: usize> clap::Args for ProblemArgs<TASK> {
 }
 
 impl<const TASK: usize> clap::FromArgMatches for ProblemArgs<TASK> {
-    fn from_arg_matches(matches: &ArgMatches) -> std::result::Result<Self, clap::Error> {
+    fn from_arg_matches(matches: &ArgMatches) -> clap::error::Result<Self> {
         let mut args = Self { given: Vec::new(), file: None, save_to: None };
         for (spelling, _) in flags(Self::task()) {
             let Some(values) = matches.get_raw(spelling) else { continue };
@@ -160,10 +153,7 @@ impl<const TASK: usize> clap::FromArgMatches for ProblemArgs<TASK> {
         Ok(args)
     }
 
-    fn update_from_arg_matches(
-        &mut self,
-        matches: &ArgMatches,
-    ) -> std::result::Result<(), clap::Error> {
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> clap::error::Result<()> {
         Self::from_arg_matches(matches).map(|args| *self = args)
     }
 }

@@ -3,10 +3,9 @@
 use super::key::Key;
 use super::value::Value;
 use super::{Problem, keys};
-use crate::error::require;
 use crate::grid::Grid;
 use crate::io::{read_field, read_grid, read_samples, read_with_gaps};
-use crate::{Error, Field, Formula, Kernel, Mesh, Result};
+use crate::{Arguments, Error, Field, Formula, Kernel, Mesh, Result};
 
 const COORDINATES: [&str; 3] = ["x", "y", "z"];
 
@@ -79,10 +78,7 @@ impl Problem {
             Some(Value::Function(function)) => {
                 let fill = function.bind("kernel_expr", &["r"]).fill;
                 Some(Kernel::of_arrays(move |r, values| {
-                    fill(
-                        crate::Arguments { coordinates: &[r], t: 0.0, u: None, alpha: None },
-                        values,
-                    )
+                    fill(Arguments { coordinates: &[r], t: 0.0, u: None, alpha: None }, values)
                 }))
             }
             _ => None,
@@ -129,10 +125,8 @@ impl Problem {
     pub(super) fn mask(&self, grid: Grid) -> Result<Option<Vec<bool>>> {
         let Some(values) = self.vector("mask", grid)? else { return Ok(None) };
         if let Some(value) = values.iter().find(|&&value| value != 0.0 && value != 1.0) {
-            let named = self.named("mask");
-            return Err(Error::Input(format!(
-                "{named} holds {value:?}; give booleans, or zeros and ones"
-            )));
+            let cause = format!("holds {value:?}; give booleans, or zeros and ones");
+            return self.refuse("mask", &cause);
         }
         Ok(Some(values.into_iter().map(|value| value == 1.0).collect()))
     }
@@ -152,14 +146,12 @@ impl Problem {
             _ => None,
         });
         let tuple = |shape: &[usize]| format!("{shape:?}").replace('[', "(").replace(']', ")");
-        require!(
-            systems.is_some(),
-            "{} has the shape {}; it needs {}",
-            self.named(name),
-            tuple(shape),
-            shapes.into_iter().map(tuple).collect::<Vec<_>>().join(" or ")
-        );
-        let (systems, mut vectors) = (systems.unwrap_or(1), Vec::with_capacity(entries.len()));
+        let Some(systems) = systems else {
+            let wanted = shapes.into_iter().map(tuple).collect::<Vec<_>>().join(" or ");
+            return self
+                .refuse(name, &format!("has the shape {}; it needs {wanted}", tuple(shape)));
+        };
+        let mut vectors = Vec::with_capacity(entries.len());
         (0..systems).for_each(|first| vectors.extend(entries[first..].iter().step_by(systems)));
         Ok(vectors)
     }

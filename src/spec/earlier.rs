@@ -40,14 +40,12 @@ impl Problem {
 
     /// Whether `stored` is that version's digest of this key's array or function.
     pub(crate) fn had_the_name(&self, name: &str, stored: &Json) -> bool {
-        match (self.among(keys::find(name)).next(), self.earlier_name) {
-            (Some((key, value @ (Value::Array(..) | Value::Function(_)))), Some(name_of)) => {
-                stored.as_str().is_some_and(|text| {
-                    text == name_of(name, value, &self.ends(), &self.variables(key))
-                })
-            }
-            _ => false,
-        }
+        let Some((key, value)) = self.among(keys::find(name)).next() else { return false };
+        let (Some(name_of), Some(stored)) = (self.earlier_name, stored.as_str()) else {
+            return false;
+        };
+        matches!(value, Value::Array(..) | Value::Function(_))
+            && stored == name_of(name, value, &self.ends(), &self.variables(key))
     }
 }
 

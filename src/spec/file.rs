@@ -43,13 +43,11 @@ impl Problem {
     fn require_savable(&self, path: &Path) -> Result<()> {
         let mut inputs: Vec<&PathBuf> = self.file.iter().collect();
         for (name, value) in self.values() {
-            require!(
-                !matches!(value, Value::Function(_)),
-                "{} is a function, which a problem file cannot hold; give a formula",
-                self.named(name)
-            );
-            if let Value::File(input) = value {
-                inputs.push(input);
+            let cause = "is a function, which a problem file cannot hold; give a formula";
+            match value {
+                Value::Function(_) => return self.refuse(name, cause),
+                Value::File(input) => inputs.push(input),
+                _ => {}
             }
         }
         require!(
@@ -92,11 +90,9 @@ impl Problem {
                 name.escape_debug()
             );
             require!(key_spelt(&name).is_some(), "{place}: {}", unknown(&name));
-            let value = from_toml(&value, false).ok_or_else(|| {
-                Error::Input(format!(
-                    "{name} ({place}) is {value}; give a number, a string or a list"
-                ))
-            })?;
+            let refusal =
+                || format!("{name} ({place}) is {value}; give a number, a string or a list");
+            let value = from_toml(&value, false).ok_or_else(|| Error::Input(refusal()))?;
             problem.add_written(&name, value, folder_of(path), Some(place))?;
         }
         problem.require_no_conflict()?;
@@ -179,10 +175,9 @@ fn unknown(name: &str) -> String {
     if ABOUT_OUTPUT.contains(&plain.as_str()) {
         return format!("{name} says where results go; give it with the command or the call");
     }
-    let of_file = keys::all().filter(|key| key.accepts == Accepts::Samples);
     let spellings = keys::all().map(|key| key.name.to_owned()).chain(["format_version".into()]);
     let nearest = spellings
-        .chain(of_file.map(|key| format!("{}_file", key.name)))
+        .chain(keys::all().filter_map(Key::file_spelling))
         .map(|known| (edit_distance(&plain, &known), known))
         .filter(|(distance, known)| *distance <= 2 || plain.starts_with(known))
         .min();
@@ -212,8 +207,8 @@ fn line(key: &Key, value: &Value, path: &Path) -> Result<String> {
         Value::Array(shape, entries) => save_array(key, shape, entries, path)?,
         _ => return Ok(format!("{} = {}\n", key.name, to_toml(key, value))),
     };
-    let suffix = if key.accepts == Accepts::Samples { "_file" } else { "" };
-    Ok(format!("{}{suffix} = {}\n", key.name, Toml::String(file)))
+    let spelling = key.file_spelling().unwrap_or(key.name.into());
+    Ok(format!("{spelling} = {}\n", Toml::String(file)))
 }
 
 fn to_toml(key: &Key, value: &Value) -> Toml {
@@ -261,11 +256,7 @@ fn relative(file: &Path, folder: &Path) -> Result<String> {
     // On another drive nothing is shared, and the whole path stays.
     let way: PathBuf =
         if shared == 0 { to } else { up.chain(to.components().skip(shared)).collect() };
-    let text = way.to_str().ok_or_else(|| {
-        Error::Input(format!(
-            "{}: a problem file holds only Unicode names; rename it",
-            file.display()
-        ))
-    })?;
+    let refusal = format!("{}: a problem file holds only Unicode names; rename it", file.display());
+    let text = way.to_str().ok_or(Error::Input(refusal))?;
     Ok(if shared == 0 { text.into() } else { text.replace(std::path::MAIN_SEPARATOR, "/") })
 }

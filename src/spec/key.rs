@@ -117,6 +117,11 @@ impl Key {
         matches!(self.accepts, Accepts::Formula | Accepts::Samples | Accepts::Guess)
     }
 
+    /// The second spelling that a key of samples has, for their file.
+    pub fn file_spelling(&self) -> Option<String> {
+        (self.accepts == Accepts::Samples).then(|| format!("{}_file", self.name))
+    }
+
     pub(super) fn default_value(&self) -> Option<Value> {
         self.accept(Value::Text(self.default?.into())).ok()
     }

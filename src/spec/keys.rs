@@ -13,6 +13,7 @@ const WITH_EQUATION: &[TaskKind] = &[TaskKind::Model, Solve, Evolve, Study];
 const WITH_DATA: &[TaskKind] = &[Solve, Evolve, Study];
 const WITH_MATRIX: &[TaskKind] = &[Solve, Eigen, Analyze];
 const WITH_DEVICE: &[TaskKind] = &[Solve, Evolve, Eigen, Analyze, Study, Bench, Reproduce];
+const WITH_METHOD: &[TaskKind] = &[Solve, Evolve, Eigen, Analyze, Study, Bench];
 const WITH_CYCLE: &[TaskKind] = &[Solve, Evolve, Eigen, Analyze, Study];
 const WITH_STOP: &[TaskKind] = &[Solve, Evolve, Eigen, Study];
 
@@ -238,11 +239,7 @@ static METHOD: &[Key] = &[
         default: Some("auto"),
         swept_by: &[Study],
         applied: Applied::AsOption(|options, value| options.method = named(value)),
-        ..Key::new(
-            "method",
-            Accepts::Name(Method::NAMES),
-            &[Solve, Evolve, Eigen, Analyze, Study, Bench],
-        )
+        ..Key::new("method", Accepts::Name(Method::NAMES), WITH_METHOD)
     },
     Key {
         help: "Shape of the multigrid cycle",

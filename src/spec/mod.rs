@@ -186,10 +186,8 @@ impl Problem {
             key.name
         );
         let refusal = format!("{named} is {value:?}");
-        require!(
-            key.name == spelling || matches!(value, Value::File(_)),
-            "{refusal}; give the name of a file"
-        );
+        let is_spelt_right = key.name == spelling || matches!(value, Value::File(_));
+        require!(is_spelt_right, "{refusal}; give the name of a file");
         let value =
             key.accept(value).map_err(|remedy| Error::Input(format!("{refusal}; {remedy}")))?;
         self.entries.insert(key.name, Given { value, place, samples: OnceLock::new() });
@@ -225,12 +223,15 @@ impl Problem {
 
     /// How a message names a key.
     fn named(&self, name: &str) -> String {
-        let Some(Given { value, place, .. }) = self.entries.get(name) else {
-            return mention(name, None);
-        };
-        let has_suffix = matches!(value, Value::File(_))
-            && keys::find(name).is_some_and(|key| key.accepts == Accepts::Samples);
-        mention(&format!("{name}{}", if has_suffix { "_file" } else { "" }), place.as_deref())
+        let entry = self.entries.get(name);
+        let is_file = entry.is_some_and(|entry| matches!(entry.value, Value::File(_)));
+        let of_file = keys::find(name).filter(|_| is_file).and_then(Key::file_spelling);
+        mention(of_file.as_deref().unwrap_or(name), entry.and_then(|entry| entry.place.as_deref()))
+    }
+
+    /// Fails with a sentence that begins with the key's name, and goes on with the `cause`.
+    fn refuse<T>(&self, name: &str, cause: &str) -> Result<T> {
+        Err(Error::Input(format!("{} {cause}", self.named(name))))
     }
 }
 
@@ -241,8 +242,8 @@ fn mention(spelling: &str, place: Option<&str>) -> String {
 
 /// The key of this name, or that whose file of samples has this name.
 fn key_spelt(spelling: &str) -> Option<&'static Key> {
-    let of_file = || keys::find(spelling.strip_suffix("_file")?);
-    keys::find(spelling).or_else(|| of_file().filter(|key| key.accepts == Accepts::Samples))
+    let is_its_file = |key: &&Key| key.file_spelling().as_deref() == Some(spelling);
+    keys::find(spelling).or_else(|| keys::all().find(is_its_file))
 }
 
 /// No formula ends in a point and letters, as `f.npy` does.

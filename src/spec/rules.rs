@@ -55,21 +55,16 @@ impl Problem {
             self.complete_mesh()?;
         }
         for (key, value) in self.among(keys::all()).filter(|(key, _)| !key.swept_by.is_empty()) {
-            require!(
-                key.swept_by.contains(&self.task)
-                    || key.accepts == Accepts::Cells
-                    || !matches!(value, Value::List(_)),
-                "{} is a list, which only a study takes; give one value",
-                self.named(key.name)
-            );
+            let takes_list = key.swept_by.contains(&self.task) || key.accepts == Accepts::Cells;
+            if !takes_list && matches!(value, Value::List(_)) {
+                return self
+                    .refuse(key.name, "is a list, which only a study takes; give one value");
+            }
         }
-        let is_array = |value: &Value| matches!(value, Value::File(_) | Value::Array(..));
-        for (name, _) in self.values().filter(|(_, value)| is_array(value)) {
-            require!(
-                self.task != TaskKind::Study,
-                "{} is an array, which fits only one mesh; give a study a formula",
-                self.named(name)
-            );
+        let array = self.values().find(|(_, value)| value.is_array());
+        if let (TaskKind::Study, Some((name, _))) = (self.task, array) {
+            let cause = "is an array, which fits only one mesh; give a study a formula";
+            return self.refuse(name, cause);
         }
         self.fill_defaults();
         Ok(self)
@@ -86,10 +81,8 @@ impl Problem {
     pub(super) fn require_no_conflict(&self) -> Result<()> {
         for (key, _) in self.among(keys::all()) {
             if let Some(rival) = key.rival.filter(|rival| self.has(rival)) {
-                let (one, other) = (self.named(rival), self.named(key.name));
-                return Err(Error::Input(format!(
-                    "{one} cannot be used with {other}; leave one out"
-                )));
+                let other = self.named(key.name);
+                return self.refuse(rival, &format!("cannot be used with {other}; leave one out"));
             }
         }
         for (name, kernels) in KERNEL_PARAMETERS {
@@ -173,19 +166,16 @@ impl Problem {
     fn complete_matrix(&mut self) -> Result<()> {
         let is_of_model = |(key, _): &(&Key, _)| !["dim", "mask"].contains(&key.name);
         if let Some((Key { name, .. }, _)) = self.among(keys::MODEL).find(is_of_model) {
-            return Err(Error::Input(format!(
-                "{} describes a model, and {} your own matrix; leave one out",
-                self.named(name),
-                self.named("toeplitz")
-            )));
+            let matrix = self.named("toeplitz");
+            let cause = format!("describes a model, and {matrix} your own matrix; leave one out");
+            return self.refuse(name, &cause);
         }
         if let Some(Value::Array(shape, _)) = self.get("toeplitz") {
             let (axes, dim) = (shape.len(), self.whole("dim").unwrap_or(shape.len()));
+            let (matrix, stated) = (self.named("toeplitz"), self.named("dim"));
             require!(
                 axes == dim,
-                "{} has {axes} axes, and {} is {dim}; make them agree",
-                self.named("toeplitz"),
-                self.named("dim")
+                "{matrix} has {axes} axes, and {stated} is {dim}; make them agree"
             );
             self.put("dim", Value::Number(dim as f64));
         }
@@ -196,10 +186,8 @@ impl Problem {
     /// number or a flat list. The dimension is stated if it is not 1.
     fn complete_mesh(&mut self) -> Result<()> {
         if let Some((key, _)) = self.among(keys::MATRIX).next() {
-            return Err(Error::Input(format!(
-                "{} is added to your own matrix; give Problem::toeplitz too",
-                self.named(key.name)
-            )));
+            return self
+                .refuse(key.name, "is added to your own matrix; give Problem::toeplitz too");
         }
         let dim = self.checked_dim()?;
         if !self.has("cells") {
@@ -212,10 +200,7 @@ impl Problem {
             [mesh] if mesh.len() == 1 => Value::Number(mesh[0] as f64),
             [mesh] => as_list(mesh),
             _ => {
-                return Err(Error::Input(format!(
-                    "{} lists several meshes, which only a study takes; give one",
-                    self.named("cells")
-                )));
+                self.refuse("cells", "lists several meshes, which only a study takes; give one")?
             }
         };
         self.put("cells", cells);
@@ -275,11 +260,8 @@ impl Problem {
         let axes = self.whole("dim").unwrap_or(self.axes_of_domain());
         let is_sweep =
             flat.len() > MAX_AXES || (flat.is_sorted_by(|a, b| a < b) && flat.len() != axes);
-        if flat.is_empty() || (self.sweeps_cells() && is_sweep) {
-            each.collect()
-        } else {
-            vec![flat]
-        }
+        let is_one_mesh = !(flat.is_empty() || (self.sweeps_cells() && is_sweep));
+        if is_one_mesh { vec![flat] } else { each.collect() }
     }
 
     /// The cells along each axis of each mesh.
@@ -291,11 +273,9 @@ impl Problem {
     pub(crate) fn ladder(&self) -> Result<Ladder> {
         let meshes = self.full_meshes();
         let proportions = lowest_terms(&meshes[0]);
-        require!(
-            meshes.iter().all(|mesh| !mesh.contains(&0)),
-            "{} has a mesh of no cells; give at least 2",
-            self.named("cells")
-        );
+        if meshes.iter().any(|mesh| mesh.contains(&0)) {
+            return self.refuse("cells", "has a mesh of no cells; give at least 2");
+        }
         require!(
             meshes.iter().all(|mesh| lowest_terms(mesh) == proportions),
             "all meshes in {} must have the same proportions, as 64x32 and 100x50 have",

@@ -47,11 +47,9 @@ impl Problem {
     ) -> Result<TimeRun> {
         let t_end = self.number("t_end").unwrap_or_default();
         let steps = self.whole("steps").unwrap_or_default();
-        require!(
-            t_end > 0.0 && t_end.is_finite(),
-            "{} is {t_end:?}; it must be a positive number",
-            self.named("t_end")
-        );
+        if t_end <= 0.0 || !t_end.is_finite() {
+            return self.refuse("t_end", &format!("is {t_end:?}; it must be a positive number"));
+        }
         require!(steps > 0, "{} must be at least 1", self.named("steps"));
         let save_every =
             saving.as_ref().map(|saving| saving.every.unwrap_or(steps.div_ceil(DEFAULT_SNAPSHOTS)));
@@ -105,13 +103,11 @@ impl Problem {
         let differs = |stored: &Label| {
             let is_same = |name: &str, stored: &Json| self.is_known_as(name, stored, model, folder);
             let found = difference(&merged(&label), &merged(stored), true, &is_same);
-            found.map(|Difference { key, ours, theirs }| {
-                if [&ours, &theirs].iter().all(|side| side.is_object()) {
-                    format!("other {key} data")
-                } else {
-                    format!("{key} = {theirs}, not {ours}")
-                }
-            })
+            let Difference { key, ours, theirs } = found?;
+            if ours.is_object() && theirs.is_object() {
+                return Some(format!("other {key} data"));
+            }
+            Some(format!("{key} = {theirs}, not {ours}"))
         };
         Snapshots::open_unless(folder, time_step, label.clone(), differs)
     }
@@ -120,8 +116,7 @@ impl Problem {
     fn label(&self, model: &Model) -> Result<Label> {
         let mut label = Label { settings: self.identity(), ..Label::default() };
         for (key, value) in self.among(keys::all()) {
-            if key.accepts == Accepts::Samples && matches!(value, Value::File(_) | Value::Array(..))
-            {
+            if key.accepts == Accepts::Samples && value.is_array() {
                 let field = self.field(key.name, Some(model.mesh()))?;
                 let samples = field.as_ref().and_then(Field::nodal_values).unwrap_or_default();
                 // Samples that have no effect on the run do not count.

@@ -4,7 +4,6 @@ use std::time::Instant;
 
 use super::Problem;
 use super::subject::Subject;
-use super::value::Value;
 use crate::error::require;
 use crate::problem::steady::Steady;
 use crate::solver::Setup;
@@ -73,23 +72,18 @@ impl Problem {
     }
 
     fn guess(&self, Steady { model, operator, rhs, .. }: &Steady) -> Result<Option<Vec<f64>>> {
-        match (self.get("guess"), model) {
-            (None, _) => Ok(None),
-            (Some(Value::File(_) | Value::Array(..)), _) => {
-                self.vectors("guess", operator.grid(), operator.is_masked()).map(Some)
-            }
-            (Some(value), _) => {
-                require!(
-                    model.is_some(),
-                    "{} is {value:?}; your own matrix has no coordinates, so give an array",
-                    self.named("guess")
-                );
-                let values = |(guess, model): (Field, &Model)| {
-                    Ok(guess.values(model, 0.0)?.repeat(rhs.len() / operator.points()))
-                };
-                self.field("guess", None)?.zip(model.as_ref()).map(values).transpose()
-            }
+        let Some(value) = self.get("guess") else { return Ok(None) };
+        if value.is_array() {
+            return self.vectors("guess", operator.grid(), operator.is_masked()).map(Some);
         }
+        let Some(model) = model else {
+            let cause =
+                format!("is {value:?}; your own matrix has no coordinates, so give an array");
+            return self.refuse("guess", &cause);
+        };
+        let values =
+            self.field("guess", None)?.map(|guess| guess.values(model, 0.0)).transpose()?;
+        Ok(values.map(|values| values.repeat(rhs.len() / operator.points())))
     }
 }
 

@@ -101,10 +101,7 @@ impl Problem {
             Value::File(path) => read_any_field(path, self.dim())
                 .and_then(|(shape, entries)| Operator::multilevel(&shape, entries))?,
             Value::Array(shape, entries) => Operator::multilevel(shape, entries.to_vec())?,
-            _ => {
-                let named = self.named("toeplitz");
-                return Err(Error::Input(format!("{named} is {entries:?}; give an array")));
-            }
+            _ => return self.refuse("toeplitz", &format!("is {entries:?}; give an array")),
         };
         let grid = operator.grid();
         if let Some(values) = self.vector("diagonal", grid)? {

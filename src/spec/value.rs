@@ -50,6 +50,11 @@ impl Value {
         if let Self::Text(text) = self { Some(text) } else { None }
     }
 
+    /// Whether it is an array, here or in a file.
+    pub(super) fn is_array(&self) -> bool {
+        matches!(self, Self::File(_) | Self::Array(..))
+    }
+
     /// The items of a list. Any other value is its own only item.
     pub(crate) fn items(&self) -> &[Self] {
         if let Self::List(items) = self { items } else { std::slice::from_ref(self) }

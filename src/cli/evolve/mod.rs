@@ -89,11 +89,8 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
     let (description, first, t_end) = (problem.description(), run.step(), run.time_at(run.steps));
     let rows = (run.steps - first) / plot_stride(run.steps - first);
     let times = (run.time_at(first), t_end);
-    let mut plot = args
-        .plot
-        .as_ref()
-        .filter(|_| model.mesh().dim() == 1)
-        .map(|_| SpaceTimePlot::new(model.mesh().domain(), times, rows).title(&description));
+    let mut plot = (args.plot.is_some() && model.mesh().dim() == 1)
+        .then(|| SpaceTimePlot::new(model.mesh().domain(), times, rows).title(&description));
     let stepped = take_steps(args, &model, &mut run, plot.as_mut());
     let mut summary = RunSummary {
         scheme: problem.scheme(),
@@ -118,10 +115,8 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
     }
 
     if summary.interrupted {
-        args.console.remark(format_args!(
-            "interrupted after step {}; add --resume to continue",
-            summary.steps
-        ));
+        let step = summary.steps;
+        args.console.remark(format!("interrupted after step {step}; add --resume to continue"));
     } else {
         let state = run.evolution.state()?;
         args.output.iter().try_for_each(|path| save_array(path, &state, model.mesh().into()))?;
@@ -148,10 +143,9 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
 fn check_paths(Args { problem, output, plot, snapshots, console, .. }: &Args) -> Result<()> {
     output.iter().try_for_each(check_array)?;
     plot.iter().try_for_each(check_plot_path)?;
-    output
-        .iter()
-        .zip(snapshots)
-        .try_for_each(|(path, folder)| require_not_a_snapshot(path, folder))?;
+    if let (Some(path), Some(folder)) = (output, snapshots) {
+        require_not_a_snapshot(path, folder)?;
+    }
     let outputs =
         Outputs::of_problem(&problem.save_to).with("--output", output).with("--plot", plot);
     outputs.with("--snapshots", snapshots).claim(*console)
@@ -192,25 +186,14 @@ fn plot_stride(steps: usize) -> usize {
 
 impl RunSummary {
     fn lines(&self, description: String) -> Vec<(&'static str, String)> {
-        let mut lines = vec![
-            ("problem", description),
-            (
-                "steps",
-                format!(
-                    "{} of {}, to t = {}",
-                    self.steps,
-                    self.scheme,
-                    rounded(self.time, TIME_DIGITS)
-                ),
-            ),
-        ];
+        let time = rounded(self.time, TIME_DIGITS);
+        let steps = format!("{} of {}, to t = {time}", self.steps, self.scheme);
+        let mut lines = vec![("problem", description), ("steps", steps)];
         if let Solves::Some(solves) = &self.solves {
             lines.extend(console::solve_lines(solves));
         }
-        lines.extend(console::error_lines([
-            ("max error", self.max_error),
-            ("L2 error", self.l2_error),
-        ]));
+        let measured = [("max error", self.max_error), ("L2 error", self.l2_error)];
+        lines.extend(console::error_lines(measured));
         lines
     }
 }

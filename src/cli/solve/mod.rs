@@ -47,10 +47,10 @@ pub(super) struct Args {
     console: Console,
 }
 
-#[derive(Serialize)]
+#[derive(Default, Serialize)]
 struct SolveSummary<'a> {
     #[serde(flatten)]
-    report: &'a Report,
+    report: Option<&'a Report>,
     max_error: Option<f64>,
     l2_error: Option<f64>,
     reference_difference: Option<f64>,
@@ -61,13 +61,7 @@ struct SolveSummary<'a> {
 pub(super) fn run(args: &Args) -> Result<Exit> {
     let result = solve(args);
     if let (Err(Error::NoAnswer { report, .. }), true) = (&result, args.console.json) {
-        console::print_json(SolveSummary {
-            report,
-            max_error: None,
-            l2_error: None,
-            reference_difference: None,
-            setup: None,
-        })?;
+        console::print_json(SolveSummary { report: Some(report), ..SolveSummary::default() })?;
     }
     result
 }
@@ -108,13 +102,20 @@ fn solve(args: &Args) -> Result<Exit> {
     }
 
     let summary = SolveSummary {
-        report,
+        report: Some(report),
         max_error: errors.map(|errors| errors.max),
         l2_error: errors.map(|errors| errors.l2),
         reference_difference: comparison.map(|(difference, _)| difference),
         setup: args.levels.then_some(&setup),
     };
-    args.console.summary(&summary, &summary.lines(title))?;
+    let mut lines = vec![("problem", title)];
+    lines.extend(console::solve_lines(report));
+    lines.extend(console::error_lines([
+        ("max error", summary.max_error),
+        ("L2 error", summary.l2_error),
+        ("differs from reference", summary.reference_difference),
+    ]));
+    args.console.summary(&summary, &lines)?;
     if args.levels && !args.console.json {
         let table = level_table(&setup.levels).render(TableFormat::Text);
         console::print(format_args!("\n{}\n\n{table}", setup.strategy))?;
@@ -127,40 +128,18 @@ fn solve(args: &Args) -> Result<Exit> {
     Ok(if agrees { Exit::Success } else { Exit::NoAnswer })
 }
 
-impl SolveSummary<'_> {
-    fn lines(&self, description: String) -> Vec<(&'static str, String)> {
-        let mut lines = vec![("problem", description)];
-        lines.extend(console::solve_lines(self.report));
-        let measured = [
-            ("max error", self.max_error),
-            ("L2 error", self.l2_error),
-            ("differs from reference", self.reference_difference),
-        ];
-        lines.extend(console::error_lines(measured));
-        lines
-    }
-}
-
 fn level_table(levels: &[Level]) -> Table {
-    let mut table = Table::new([
-        "level",
-        "unknowns",
-        "product",
-        "bandwidth",
-        "omega pre",
-        "omega post",
-        "coarse weight",
-    ]);
+    let sizes = ["level", "unknowns", "product", "bandwidth"];
+    let mut table =
+        Table::new(sizes.into_iter().chain(["omega pre", "omega post", "coarse weight"]));
     for (index, level) in levels.iter().enumerate() {
         let weights = [level.omega_pre, level.omega_post, level.coarse_weight];
         let weights = weights.map(|weight| {
             Cell::number((index + 1 < levels.len()).then_some(weight), Notation::Fixed(3))
         });
-        table.push(
-            [index.into(), level.unknowns.into(), level.product.into(), level.bandwidth.into()]
-                .into_iter()
-                .chain(weights),
-        );
+        let sizes =
+            [index.into(), level.unknowns.into(), level.product.into(), level.bandwidth.into()];
+        table.push(sizes.into_iter().chain(weights));
     }
     table
 }

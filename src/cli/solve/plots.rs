@@ -59,22 +59,17 @@ impl PlotArgs {
             return Ok(());
         }
         let (canvas, model) = (Canvas::of(subject, title)?, problem.system.model.as_ref());
-        let shown = values.chunks(problem.system.operator.points()).take(if canvas.is_line() {
-            MAX_CURVES
-        } else {
-            1
-        });
+        let most = if canvas.is_line() { MAX_CURVES } else { 1 };
+        let shown = values.chunks(problem.system.operator.points()).take(most);
         let solutions =
             shown.map(|values| canvas.with_boundary(values, 0.0)).collect::<Result<Vec<_>>>()?;
         let exact = problem.exact.as_ref().zip(model);
         if !canvas.is_line() {
             self.plot.iter().try_for_each(|path| canvas.map(&solutions[0], "u").save(path))?;
             if let (Some(path), Some((exact, model))) = (&self.plot_error, exact) {
-                let errors: Vec<f64> = values
-                    .iter()
-                    .zip(exact.values(model, 0.0)?)
-                    .map(|(u, exact)| u - exact)
-                    .collect();
+                let exact = exact.values(model, 0.0)?;
+                let errors: Vec<f64> =
+                    values.iter().zip(exact).map(|(u, exact)| u - exact).collect();
                 canvas.map(&errors, "computed − exact").save(path)?;
             }
             return Ok(());
@@ -93,12 +88,10 @@ impl PlotArgs {
                 };
                 plot = plot.line(label, canvas.curve(solution));
             }
-            exact
-                .iter()
-                .fold(plot, |plot, exact| {
-                    plot.line("exact", canvas.curve(exact).filter(is_defined))
-                })
-                .save(path)?;
+            if let Some(exact) = &exact {
+                plot = plot.line("exact", canvas.curve(exact).filter(is_defined));
+            }
+            plot.save(path)?;
         }
         if let (Some(path), Some(exact)) = (&self.plot_error, &exact) {
             let errors =
@@ -111,14 +104,12 @@ impl PlotArgs {
     pub fn save_history(&self, title: &str, report: &Report) -> Result<()> {
         let Some(path) = &self.plot_history else { return Ok(()) };
         let points = |history: &[f64]| (0..).map(f64::from).zip(history.to_vec());
-        Plot::new(
-            Axis::integer(if report.newton_steps.is_some() { "Newton step" } else { "iteration" }),
-            Axis::log("relative size"),
-        )
-        .title(title)
-        .subtitle(format!("{}, {} unknowns", report.method, report.unknowns))
-        .marked_line("residual", points(&report.history))
-        .marked_line("estimated error", points(&report.error_history))
-        .save(path)
+        let step = if report.newton_steps.is_some() { "Newton step" } else { "iteration" };
+        Plot::new(Axis::integer(step), Axis::log("relative size"))
+            .title(title)
+            .subtitle(format!("{}, {} unknowns", report.method, report.unknowns))
+            .marked_line("residual", points(&report.history))
+            .marked_line("estimated error", points(&report.error_history))
+            .save(path)
     }
 }
