@@ -8,7 +8,7 @@
 
 use serde::Serialize;
 
-use crate::backend::conformance::{Deviation, compare, compare_transforms};
+use crate::backend::conformance::{Coverage, Deviation, compare};
 pub use crate::backend::gpu::Adapter;
 use crate::backend::gpu::{Device, Form, adapters};
 use crate::grid::Grid;
@@ -96,18 +96,15 @@ pub fn check(name: Option<&str>) -> Result<Checkup> {
 /// A check for each operation in each dimension, with its largest error over the sizes.
 fn operations(placement: &Placement) -> Result<Vec<Check>> {
     let (load, number) = (|plan: &Plan| placement.load(plan), placement.number);
-    let lines = SIZES.map(|(order, columns)| (Grid::line(order), columns));
-    let mut deviations = Vec::new();
-    let mut note = |grid: Grid, found: Vec<Deviation>| {
-        deviations.extend(found.into_iter().map(|deviation| (grid.dim(), deviation)));
-    };
-    for (grid, columns) in lines.into_iter().chain(BOXES.map(|extents| (Grid::new(extents), 2))) {
-        note(grid, compare(&load, number, grid, columns)?);
-    }
+    let mut trials = Vec::from(SIZES.map(|(n, columns)| (Coverage::All, Grid::line(n), columns)));
+    trials.extend(BOXES.map(|extents| (Coverage::All, Grid::new(extents), 2)));
     if placement.device().is_some_and(|device| !device.info().software) {
-        for grid in LARGE.map(Grid::new) {
-            note(grid, compare_transforms(&load, number, grid, 1)?);
-        }
+        trials.extend(LARGE.map(|extents| (Coverage::Transforms, Grid::new(extents), 1)));
+    }
+    let mut deviations = Vec::new();
+    for (coverage, grid, columns) in trials {
+        let found = compare(&load, coverage, number, grid, columns)?;
+        deviations.extend(found.into_iter().map(|deviation| (grid.dim(), deviation)));
     }
     deviations.sort_by(|(dim, a), (other, b)| {
         (dim, a.name).cmp(&(other, b.name)).then(b.error.total_cmp(&a.error))

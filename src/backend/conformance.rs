@@ -1,8 +1,6 @@
 //! Checks any executor against the reference: every operation and kind of matrix, on seeded random
 //! data of size about one.
 
-use serde::Serialize;
-
 use super::Executor;
 use super::reference::Reference;
 use crate::grid::Grid;
@@ -10,8 +8,9 @@ use crate::operator::{Band, MAX_BANDWIDTH, OUTSIDE, Smoother, Stencil, Toeplitz}
 use crate::plan::{
     Factor, Finish, Matrix, Number, Op, Plan, Pointwise, Reduction, Routine, Scalar, Space, Vector,
 };
+use crate::runtime::comparison::largest_difference;
 use crate::runtime::random::Random;
-use crate::runtime::sums::largest;
+use crate::runtime::sums::{largest, largest_magnitude};
 use crate::{Operator, Result};
 
 /// The error allowed, in units of ε, in a sum of a few terms.
@@ -25,7 +24,7 @@ const TRANSFORM_LIMIT: f64 = 16.0;
 const LARGEST_DENSE: usize = 255;
 
 /// How far one operation is from the reference.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Deviation {
     pub name: &'static str,
     /// The largest difference, relative to the size of the result and in units of its type's ε. It is
@@ -43,69 +42,38 @@ impl Deviation {
 /// Loads a plan on the executor under test.
 pub(crate) type Loader<'a> = &'a dyn Fn(&Plan) -> Result<Box<dyn Executor>>;
 
-/// Compares every operation on a grid, in as many of `columns` as the executor grants.
+/// Which operations to compare.
+#[derive(Clone, Copy)]
+pub(crate) enum Coverage {
+    All,
+    /// The reductions and combinations, which add, multiply and divide.
+    Arithmetic,
+    /// The scalars that the host sets, and the arithmetic on them.
+    #[cfg(test)]
+    Scalars,
+    /// One product of each kind by transform, which is quicker at large sizes.
+    Transforms,
+}
+
+/// Compares operations on a grid, in as many of `columns` as the executor grants.
 pub(crate) fn compare(
     load: Loader,
+    coverage: Coverage,
     number: Number,
     grid: Grid,
     columns: usize,
 ) -> Result<Vec<Deviation>> {
     let mut suite = Suite::new(grid, number);
-    let operator = suite.transforms()?;
-    suite.bands(&operator);
-    suite.transfers(&operator);
-    // The rest works point by point, whatever the grid.
-    if !grid.is_line() {
-        return suite.run(load, columns);
+    match coverage {
+        Coverage::All => suite.all()?,
+        Coverage::Arithmetic => suite.scalars(),
+        #[cfg(test)]
+        Coverage::Scalars => suite.host_scalars(),
+        Coverage::Transforms => {
+            suite.transforms()?;
+            suite.cases.retain(|case| matches!(case.name, "full sweep" | "sine product"));
+        }
     }
-    suite.dense();
-    suite.scalars();
-    suite.host_scalars();
-    suite.conversions();
-    suite.maps();
-    if number > Number::F32 {
-        suite.extremes();
-        suite.maps_in_full_range();
-        suite.narrow_work(&operator);
-    }
-    suite.run(load, columns)
-}
-
-/// As [`compare`], for just the reductions and combinations, which add, multiply and divide.
-pub(crate) fn compare_arithmetic(
-    load: Loader,
-    number: Number,
-    grid: Grid,
-    columns: usize,
-) -> Result<Vec<Deviation>> {
-    let mut suite = Suite::new(grid, number);
-    suite.scalars();
-    suite.run(load, columns)
-}
-
-/// As [`compare`], for just the scalars that the host sets and the arithmetic on them.
-#[cfg(test)]
-pub(crate) fn compare_scalars(
-    load: Loader,
-    number: Number,
-    grid: Grid,
-    columns: usize,
-) -> Result<Vec<Deviation>> {
-    let mut suite = Suite::new(grid, number);
-    suite.host_scalars();
-    suite.run(load, columns)
-}
-
-/// As [`compare`], for just one product of each kind by transform: quicker at large sizes.
-pub(crate) fn compare_transforms(
-    load: Loader,
-    number: Number,
-    grid: Grid,
-    columns: usize,
-) -> Result<Vec<Deviation>> {
-    let mut suite = Suite::new(grid, number);
-    suite.transforms()?;
-    suite.cases.retain(|case| matches!(case.name, "full sweep" | "sine product"));
     suite.run(load, columns)
 }
 
@@ -177,6 +145,27 @@ impl Suite {
         }
     }
 
+    fn all(&mut self) -> Result<()> {
+        let operator = self.transforms()?;
+        self.bands(&operator);
+        self.transfers(&operator);
+        // The rest works point by point, whatever the grid.
+        if !self.grid.is_line() {
+            return Ok(());
+        }
+        self.dense();
+        self.scalars();
+        self.host_scalars();
+        self.conversions();
+        self.maps();
+        if self.number > Number::F32 {
+            self.extremes();
+            self.maps_in_full_range();
+            self.narrow_work(&operator);
+        }
+        Ok(())
+    }
+
     fn vector(&mut self, len: usize) -> Vector {
         self.plan.vector(Space { grid: Grid::line(len), number: self.number })
     }
@@ -218,11 +207,8 @@ impl Suite {
         if n % 3 == 1 {
             stencil.diagonal[n / 5..n / 2].fill(0.0);
             stencil.diagonal[n / 2..3 * n / 5].fill(OUTSIDE);
-            stencil
-                .diagonal
-                .iter_mut()
-                .filter(|entry| **entry < -0.4)
-                .for_each(|entry| *entry = OUTSIDE);
+            let low = stencil.diagonal.iter_mut().filter(|entry| **entry < -0.4);
+            low.for_each(|entry| *entry = OUTSIDE);
         }
         for axes in (1..1 << grid.dim()).filter(|_| n % 3 == 2) {
             let is_inside =
@@ -244,12 +230,8 @@ impl Suite {
             self.case(name, limit, Effect::Overwrites(out), &[product]);
         }
         let sweep = Op::FirstSweep { matrix, omega, rhs, out };
-        self.case(
-            names[3],
-            if self.grid.is_line() { STENCIL_LIMIT } else { SUM_LIMIT },
-            Effect::Overwrites(out),
-            &[sweep],
-        );
+        let limit = if self.grid.is_line() { STENCIL_LIMIT } else { SUM_LIMIT };
+        self.case(names[3], limit, Effect::Overwrites(out), &[sweep]);
     }
 
     /// Returns the operator, whose diagonal the banded matrices share.
@@ -261,7 +243,7 @@ impl Suite {
         let eigenvalues = self.random.values(self.order, 1.0);
         let matrix =
             self.plan.matrix(Matrix::Sine { grid: operator.grid(), eigenvalues }, self.number);
-        let product = Op::Product { matrix, x: self.x, finish: Finish::Plain, out };
+        let product = out.set(matrix * self.x);
         self.case("sine product", TRANSFORM_LIMIT, Effect::Overwrites(out), &[product]);
         Ok(operator)
     }
@@ -307,8 +289,7 @@ impl Suite {
             self.plan.matrix(Matrix::Dense { grid: Grid::line(order), entries }, self.number);
         let [x, out] = [order; 2].map(|len| self.vector(len));
         self.inputs.push(x);
-        let product = Op::Product { matrix, x, finish: Finish::Plain, out };
-        self.case("dense product", SUM_LIMIT, Effect::Overwrites(out), &[product]);
+        self.case("dense product", SUM_LIMIT, Effect::Overwrites(out), &[out.set(matrix * x)]);
     }
 
     fn transfers(&mut self, operator: &Operator) {
@@ -399,12 +380,8 @@ impl Suite {
             &[s.set(zero * huge), s.set(tiny - s), s.set(s + zero), s.set(s.sqrt())],
         );
         let narrow = self.narrow_vector();
-        self.case(
-            "scale in f32",
-            STENCIL_LIMIT,
-            Effect::Updates(narrow),
-            &[narrow.set(narrow / a)],
-        );
+        let scale = narrow.set(narrow / a);
+        self.case("scale in f32", STENCIL_LIMIT, Effect::Updates(narrow), &[scale]);
     }
 
     /// The arguments are scaled by powers of two, which is exact, so that they cover several branches
@@ -609,10 +586,7 @@ impl Effect {
 /// `floor` is the size of the terms. A result that is smaller has cancelled, and is judged by
 /// `floor`.
 fn relative_error(found: &[f64], expected: &[f64], floor: f64) -> f64 {
-    let distance =
-        |(a, b): (&f64, &f64)| if (a - b).is_nan() { f64::INFINITY } else { (a - b).abs() };
-    let size = expected.iter().fold(floor, |size, value| value.abs().max(size));
-    found.iter().zip(expected).map(distance).fold(0.0, f64::max) / size
+    largest_difference(found, expected) / largest_magnitude(expected).max(floor)
 }
 
 #[cfg(test)]
@@ -626,7 +600,7 @@ mod tests {
             plan.routines.iter_mut().flatten().for_each(&spoil);
             Ok(Box::new(Reference::load(&plan)) as Box<dyn Executor>)
         };
-        let deviations = compare(&load, Number::F64, Grid::line(100), 2).unwrap();
+        let deviations = compare(&load, Coverage::All, Number::F64, Grid::line(100), 2).unwrap();
         deviations.iter().filter(|case| !case.passed()).map(|case| case.name).collect()
     }
 
@@ -652,6 +626,9 @@ mod tests {
     fn an_executor_that_does_nothing_fails_every_case() {
         let idle = failures(|op| *op = Scalar(0).set(Scalar(0)));
         let load = |plan: &Plan| Ok(Box::new(Reference::load(plan)) as Box<dyn Executor>);
-        assert_eq!(idle.len(), compare(&load, Number::F64, Grid::line(100), 2).unwrap().len());
+        assert_eq!(
+            idle.len(),
+            compare(&load, Coverage::All, Number::F64, Grid::line(100), 2).unwrap().len()
+        );
     }
 }

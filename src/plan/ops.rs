@@ -31,6 +31,15 @@ pub(crate) enum Finish {
     Sweep { rhs: Vector, omega: f64 },
 }
 
+impl Finish {
+    pub fn rhs(self) -> Option<Vector> {
+        match self {
+            Self::Plain => None,
+            Self::Residual { rhs } | Self::Sweep { rhs, .. } => Some(rhs),
+        }
+    }
+}
+
 /// `constant` · `numerator` / `denominator`, or zero if the denominator is zero. A missing scalar
 /// counts as one.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -169,18 +178,22 @@ pub(crate) enum Op {
 }
 
 impl Op {
-    /// The vector whose number type the operation works in, if it works on vectors.
-    pub fn leading_vector(self) -> Option<Vector> {
+    /// The vectors that the operation itself uses. The one that it writes, if any, comes first.
+    pub fn vectors(self) -> Vec<Vector> {
         match self {
-            Self::Product { out, .. }
-            | Self::FirstSweep { out, .. }
-            | Self::Ascend { out, .. }
-            | Self::Map { out, .. } => Some(out),
-            Self::Restrict { coarse, .. } | Self::Descend { coarse, .. } => Some(coarse),
-            Self::Prolong { fine, .. } => Some(fine),
-            Self::Combine { target, .. } | Self::Scale { target, .. } => Some(target),
-            Self::Reduce { x, .. } => Some(x),
-            Self::Calculate { .. } | Self::Call(_) => None,
+            Self::Product { x, finish, out, .. } => {
+                [out, x].into_iter().chain(finish.rhs()).collect()
+            }
+            Self::FirstSweep { rhs, out, .. } => vec![out, rhs],
+            Self::Restrict { fine, coarse } => vec![coarse, fine],
+            Self::Prolong { coarse, fine, .. } => vec![fine, coarse],
+            Self::Descend { rhs, coarse, .. } => vec![coarse, rhs],
+            Self::Ascend { rhs, coarse, out, .. } => vec![out, rhs, coarse],
+            Self::Combine { target, source, .. } => vec![target, source],
+            Self::Scale { target, .. } => vec![target],
+            Self::Map { x, y, out, .. } => vec![out, x, y],
+            Self::Reduce { x, y, .. } => vec![x, y],
+            Self::Calculate { .. } | Self::Call(_) => Vec::new(),
         }
     }
 }

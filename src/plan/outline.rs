@@ -104,10 +104,8 @@ impl Outline {
     }
 
     pub fn of(plan: &Plan) -> Self {
-        Self::with_rows(
-            plan,
-            &Vec::from_iter(plan.matrices.iter().map(|(matrix, _)| matrix.rows())),
-        )
+        let rows: Vec<_> = plan.matrices.iter().map(|(matrix, _)| matrix.rows()).collect();
+        Self::with_rows(plan, &rows)
     }
 
     /// As [`Self::of`], given the rows of each matrix. Finding their gaps takes a pass over the

@@ -48,12 +48,21 @@ impl Iterate {
 
     /// Records the steps as a routine that leaves x in `out`.
     pub fn record(self, plan: &mut Plan, out: Vector) -> Routine {
-        let ops = self.fused(plan, out).unwrap_or_else(|| self.one_by_one(plan, out));
+        let is_banded = matches!(plan.matrices[self.matrix.0].0, Matrix::Banded(_));
+        self.record_in_outline(plan, is_banded, out)
+    }
+
+    /// As [`Self::record`], in a plan that need not hold the matrix.
+    pub fn record_in_outline(self, plan: &mut Plan, is_banded: bool, out: Vector) -> Routine {
+        let ops = match self.fused(out) {
+            Some(fused) if is_banded => fused.to_vec(),
+            _ => self.one_by_one(plan, out),
+        };
         plan.routine(ops)
     }
 
-    /// A V(1,1) cycle on a band, in two passes over memory.
-    fn fused(&self, plan: &Plan, out: Vector) -> Option<Vec<Op>> {
+    /// A V(1,1) cycle in two passes over memory, which only a band can run.
+    fn fused(&self, out: Vector) -> Option<[Op; 3]> {
         let Self { matrix, rhs, .. } = *self;
         let [
             CycleStep::Sweep { omega },
@@ -65,14 +74,11 @@ impl Iterate {
         else {
             return None;
         };
-        let is_banded = matches!(plan.matrices[matrix.0].0, Matrix::Banded(_));
-        (is_banded && omega == omega_after).then(|| {
-            vec![
-                Op::Descend { matrix, omega, rhs, coarse: coarse_rhs },
-                Op::Call(coarse_solve),
-                Op::Ascend { matrix, omega, rhs, coarse, weight, out },
-            ]
-        })
+        (omega == omega_after).then_some([
+            Op::Descend { matrix, omega, rhs, coarse: coarse_rhs },
+            Op::Call(coarse_solve),
+            Op::Ascend { matrix, omega, rhs, coarse, weight, out },
+        ])
     }
 
     fn one_by_one(&self, plan: &mut Plan, out: Vector) -> Vec<Op> {

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::boxes::transfer::Transfer;
 use super::matrix::LoadedMatrix;
-use super::pass::MemoryPass;
+use super::pass::{MemoryPass, PassWork};
 use super::rows::LoadedFinish;
 use super::sizes::{MatrixSizes, is_narrow, tile_len};
 use super::storage::{ArrayId, ColumnStorage, StorageLayout};
@@ -101,22 +101,25 @@ impl<T: Real> Bank<T> {
         self.storage.lend(&tables.layout, vectors.map(ArrayId::from))
     }
 
-    pub fn run_fused(
+    pub fn run(
         &mut self,
-        ops: &[Op],
-        vectors: &[Vector],
+        pass: &MemoryPass,
         tables: &BankTables<T>,
+        grids: &[Grid],
         scalars: &mut [f64],
     ) {
-        let mut requests: Vec<_> =
-            vectors.iter().map(|&vector| ArrayId::from(vector)).zip(0..).collect();
-        let mut lent: Vec<_> = vectors.iter().map(|_| Default::default()).collect();
+        let ops = match &pass.work {
+            PassWork::Alone(op) => return self.execute(*op, tables, grids),
+            PassWork::Fused(ops) => ops,
+        };
+        let mut requests: Vec<_> = pass.vectors.iter().map(|&v| v.into()).zip(0..).collect();
+        let mut lent: Vec<_> = pass.vectors.iter().map(|_| Default::default()).collect();
         self.storage.lend_into(&tables.layout, &mut requests, &mut lent);
         fused::run(ops, lent, scalars);
     }
 
     /// Runs a product, a sweep, a transfer or a map.
-    pub fn execute(&mut self, op: Op, tables: &BankTables<T>, grids: &[Grid]) {
+    fn execute(&mut self, op: Op, tables: &BankTables<T>, grids: &[Grid]) {
         let (real, grid) = (T::rounded, |vector: Vector| grids[vector.0]);
         let on_boxes =
             |fine, coarse| (!grid(fine).is_line()).then(|| Transfer::new(grid(fine), grid(coarse)));
@@ -124,14 +127,12 @@ impl<T: Real> Bank<T> {
             Op::Product { matrix, x, finish, out } => {
                 let Self { storage, tiles } = self;
                 let (scratch, layout) = (ArrayId::Scratch(matrix.0), &tables.layout);
-                let [x, out, spectrum, rhs] = match finish {
-                    Finish::Plain => {
+                let [x, out, spectrum, rhs] = match finish.rhs() {
+                    Some(rhs) => storage.lend(layout, [x.into(), out.into(), scratch, rhs.into()]),
+                    None => {
                         let [x, out, spectrum] =
                             storage.lend(layout, [x.into(), out.into(), scratch]);
                         [x, out, spectrum, &mut []]
-                    }
-                    Finish::Residual { rhs } | Finish::Sweep { rhs, .. } => {
-                        storage.lend(layout, [x.into(), out.into(), scratch, rhs.into()])
                     }
                 };
                 let finish = match finish {
@@ -177,13 +178,7 @@ impl<T: Real> Bank<T> {
                 let [x, y, out] = self.vectors(tables, [x, y, out]);
                 vectors::map(function, x, y, out);
             }
-            Op::Combine { .. }
-            | Op::Reduce { .. }
-            | Op::Scale { .. }
-            | Op::Calculate { .. }
-            | Op::Call(_) => {
-                unreachable!("these are passes of their own kinds")
-            }
+            _ => unreachable!("the other operations are fused, or run by the column"),
         }
     }
 }

@@ -53,10 +53,8 @@ fn run_part<T: Real>(ops: &[Op], vectors: &mut [&mut [T]], scalars: &[f64]) -> V
                     scale(&mut vectors[target.0][piece.clone()], T::rounded(factor.value(scalars)));
                 }
                 Op::Reduce { x, y, .. } => {
-                    *sums = merged(
-                        *sums,
-                        reduce(&vectors[x.0][piece.clone()], &vectors[y.0][piece.clone()]),
-                    );
+                    let (x, y) = (&vectors[x.0][piece.clone()], &vectors[y.0][piece.clone()]);
+                    *sums = merged(*sums, reduce(x, y));
                 }
                 _ => unreachable!("no other operation is fusable"),
             }

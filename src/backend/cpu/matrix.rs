@@ -27,38 +27,29 @@ pub(super) enum LoadedMatrix<T> {
 impl<T: Real> LoadedMatrix<T> {
     /// `rows` is [`Matrix::rows`].
     pub fn new(matrix: &Matrix, rows: Option<Rows>) -> Self {
-        let rows = || rows.expect("operators and bands have rows");
-        let on_box = !matrix.grid().is_line();
-        match matrix {
-            Matrix::Full(operator) if on_box => {
-                Self::BoxConvolution(BoxConvolution::of_operator(operator, rows()))
+        match (matrix, rows) {
+            (Matrix::Dense { entries, .. }, _) => Self::Dense(rounded(entries)),
+            (Matrix::Banded(band), Some(rows)) if band.grid().is_line() => {
+                Self::Banded(Banded { taps: rounded(band.taps()), rows: LoadedRows::new(rows) })
             }
-            Matrix::Sine { grid, eigenvalues } if on_box => {
-                Self::BoxConvolution(BoxConvolution::of_sines(*grid, eigenvalues))
-            }
-            Matrix::Banded(band) if on_box => Self::BoxBand(BoxBand::new(band, rows())),
-            Matrix::Full(operator) => {
-                let exact = Transform::new(operator.points());
-                let table = spectrum::scrambled_toeplitz(&operator.symbol(), &exact);
-                Self::convolution(exact, Multiplier::Real(table), Some(LoadedRows::new(rows())))
-            }
-            Matrix::Sine { eigenvalues, .. } => {
-                let exact = Transform::new(eigenvalues.len());
-                let tables = spectrum::scrambled_sine(eigenvalues, &exact);
-                Self::convolution(exact, Multiplier::Symmetric(tables), None)
-            }
-            Matrix::Banded(band) => {
-                Self::Banded(Banded { taps: rounded(band.taps()), rows: LoadedRows::new(rows()) })
-            }
-            Matrix::Dense { entries, .. } => Self::Dense(rounded(entries)),
+            (Matrix::Banded(band), Some(rows)) => Self::BoxBand(BoxBand::new(band, rows)),
+            (_, rows) if matrix.grid().is_line() => Self::convolution(matrix, rows),
+            (_, rows) => Self::BoxConvolution(BoxConvolution::new(matrix, rows)),
         }
     }
 
-    fn convolution(
-        exact: Transform<f64>,
-        tables: Multiplier<Aligned<f64>>,
-        rows: Option<LoadedRows<T>>,
-    ) -> Self {
+    fn convolution(matrix: &Matrix, rows: Option<Rows>) -> Self {
+        let exact = Transform::<f64>::new(matrix.grid().points());
+        let tables = match matrix {
+            Matrix::Full(operator) => {
+                Multiplier::Real(spectrum::scrambled_toeplitz(&operator.symbol(), &exact))
+            }
+            Matrix::Sine { eigenvalues, .. } => {
+                Multiplier::Symmetric(spectrum::scrambled_sine(eigenvalues, &exact))
+            }
+            _ => unreachable!("no other matrix is multiplied by FFT"),
+        };
+        let rows = rows.map(LoadedRows::new);
         let (transform, multiplier) =
             same_type((exact, tables)).unwrap_or_else(|(exact, tables)| {
                 let transform = Transform::<T>::new(exact.size());
@@ -95,19 +86,14 @@ impl<T: Real> LoadedMatrix<T> {
     pub fn product(&self, x: &[T], finish: LoadedFinish<T>, scratch: Scratch<T>, out: &mut [T]) {
         match self {
             Self::Convolution { transform, multiplier, rows } => {
-                transform.convolve(
-                    x,
-                    multiplier.borrowed(),
-                    scratch,
-                    out,
-                    |start, product, out| match rows {
-                        Some(rows) => vectorized!({
-                            rows.add_tridiagonal_of(x, start, product);
-                            rows.finish(finish, start, &x[start..], product, out);
-                        }),
-                        None => out.copy_from_slice(product),
-                    },
-                );
+                let multiplier = multiplier.borrowed();
+                transform.convolve(x, multiplier, scratch, out, |start, product, out| match rows {
+                    Some(rows) => vectorized!({
+                        rows.add_tridiagonal_of(x, start, product);
+                        rows.finish(finish, start, &x[start..], product, out);
+                    }),
+                    None => out.copy_from_slice(product),
+                });
             }
             Self::Banded(banded) => banded.product(x, finish, out),
             Self::BoxConvolution(convolution) => {

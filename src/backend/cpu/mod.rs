@@ -14,14 +14,14 @@ mod transfer;
 mod vectors;
 
 use bank::{Bank, BankTables};
-use pass::MemoryPass;
+use pass::{MemoryPass, PassWork};
 use rayon::prelude::*;
 
 use super::{Executor, Footprint};
 use crate::Result;
 use crate::fft::Aligned;
 use crate::operator::Rows;
-use crate::plan::{Number, Outline, Plan, Routine, Scalar, Vector};
+use crate::plan::{Number, Op, Outline, Plan, Routine, Scalar, Vector};
 use crate::runtime::memory::{fits_under_caps, require_large};
 use crate::runtime::tasks::THREADED_FROM;
 
@@ -155,10 +155,8 @@ impl CpuProgram {
     fn new(outline: Outline, threads: usize) -> Self {
         let routines: Vec<_> =
             outline.routines.iter().map(|ops| MemoryPass::all_of(ops, &outline)).collect();
-        let (singles, doubles) = (
-            BankTables::new(&outline, &routines, threads),
-            BankTables::new(&outline, &routines, threads),
-        );
+        let singles = BankTables::new(&outline, &routines, threads);
+        let doubles = BankTables::new(&outline, &routines, threads);
         Self { singles, doubles, routines, outline }
     }
 
@@ -185,37 +183,30 @@ impl CpuColumn {
 
     fn run(&mut self, routine: Routine, program: &CpuProgram) {
         let is_single = |vector: Vector| program.outline.number(vector) == Number::F32;
+        let grids = &program.outline.grids;
         for pass in &program.routines[routine.0] {
             let Self { singles, doubles, scalars } = self;
-            match *pass {
-                MemoryPass::Call(routine) => self.run(routine, program),
-                MemoryPass::Calculate { value, out } => scalars[out.0] = value.value(scalars),
-                MemoryPass::Fused { ref ops, ref vectors } if is_single(vectors[0]) => {
-                    singles.run_fused(ops, vectors, &program.singles, scalars)
+            match pass.work {
+                PassWork::Alone(Op::Call(routine)) => self.run(routine, program),
+                PassWork::Alone(Op::Calculate { value, out }) => {
+                    scalars[out.0] = value.value(scalars)
                 }
-                MemoryPass::Fused { ref ops, ref vectors } => {
-                    doubles.run_fused(ops, vectors, &program.doubles, scalars)
-                }
-                MemoryPass::Convert { target, keep, add, source } => {
+                PassWork::Alone(Op::Combine { target, keep, add, source }) => {
                     let (keep, add) = (keep.value(scalars), add.value(scalars));
                     let (narrow, wide) =
                         if is_single(target) { (target, source) } else { (source, target) };
-                    let ([narrow], [wide]) = (
-                        singles.vectors(&program.singles, [narrow]),
-                        doubles.vectors(&program.doubles, [wide]),
-                    );
+                    let [narrow] = singles.vectors(&program.singles, [narrow]);
+                    let [wide] = doubles.vectors(&program.doubles, [wide]);
                     if is_single(target) {
                         vectors::combine_converted(narrow, keep, add, wide);
                     } else {
                         vectors::combine_converted(wide, keep, add, narrow);
                     }
                 }
-                MemoryPass::Other(op) if op.leading_vector().is_some_and(is_single) => {
-                    singles.execute(op, &program.singles, &program.outline.grids)
+                _ if is_single(pass.vectors[0]) => {
+                    singles.run(pass, &program.singles, grids, scalars)
                 }
-                MemoryPass::Other(op) => {
-                    doubles.execute(op, &program.doubles, &program.outline.grids)
-                }
+                _ => doubles.run(pass, &program.doubles, grids, scalars),
             }
         }
     }
@@ -224,7 +215,7 @@ impl CpuColumn {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::backend::conformance;
+    use crate::backend::conformance::{Coverage, compare};
     use crate::grid::Grid;
     use crate::plan::Space;
 
@@ -237,7 +228,7 @@ mod tests {
             let columns = if order < 600 { 3 } else { 1 };
             for number in [Number::F64, Number::F32] {
                 for deviation in
-                    conformance::compare(&load, number, Grid::line(order), columns).unwrap()
+                    compare(&load, Coverage::All, number, Grid::line(order), columns).unwrap()
                 {
                     assert!(deviation.passed(), "{order} unknowns: {deviation:?}");
                 }
@@ -281,7 +272,7 @@ mod tests {
             let grid = Grid::new(&extents);
             let columns = if grid.points() < 600 { 3 } else { 1 };
             for number in [Number::F64, Number::F32] {
-                for deviation in conformance::compare(&load, number, grid, columns).unwrap() {
+                for deviation in compare(&load, Coverage::All, number, grid, columns).unwrap() {
                     assert!(deviation.passed(), "{grid}, {number:?}: {deviation:?}");
                 }
             }

@@ -1,27 +1,19 @@
 //! A routine as passes over memory. Consecutive combinations and reductions share one.
 
-use crate::plan::{Calculation, Factor, Finish, MatrixId, Op, Outline, Routine, Scalar, Vector};
+use crate::plan::{Factor, Op, Outline, Scalar, Vector};
 
-pub(super) enum MemoryPass {
-    Call(Routine),
-    Calculate {
-        value: Calculation,
-        out: Scalar,
-    },
+pub(super) struct MemoryPass {
+    pub work: PassWork,
+    /// The vectors that the pass uses, apart from those of a routine that it calls.
+    pub vectors: Vec<Vector>,
+}
+
+pub(super) enum PassWork {
     /// Operations that work entry by entry on vectors of one space. They name each vector by its
-    /// position in `vectors`.
-    Fused {
-        ops: Vec<Op>,
-        vectors: Vec<Vector>,
-    },
-    /// A combination whose source has another number type.
-    Convert {
-        target: Vector,
-        keep: Factor,
-        add: Factor,
-        source: Vector,
-    },
-    Other(Op),
+    /// position in the pass's `vectors`.
+    Fused(Vec<Op>),
+    /// Any other operation. A combination is alone only if its source has another number type.
+    Alone(Op),
 }
 
 impl MemoryPass {
@@ -29,51 +21,13 @@ impl MemoryPass {
         let mut passes = Vec::new();
         while let [op, ..] = *ops {
             let count = fusable(ops, outline);
-            passes.push(match op {
-                _ if count > 0 => Self::fused(&ops[..count]),
-                Op::Call(routine) => Self::Call(routine),
-                Op::Calculate { value, out } => Self::Calculate { value, out },
-                Op::Combine { target, keep, add, source } => {
-                    Self::Convert { target, keep, add, source }
-                }
-                _ => Self::Other(op),
+            passes.push(match count {
+                0 => Self { work: PassWork::Alone(op), vectors: op.vectors() },
+                _ => Self::fused(&ops[..count]),
             });
             ops = &ops[count.max(1)..];
         }
         passes
-    }
-
-    /// The vectors that this pass uses, apart from those of a routine that it calls, and the matrix
-    /// that it multiplies by.
-    pub fn operands(&self) -> (Vec<Vector>, Option<MatrixId>) {
-        let vectors = match *self {
-            Self::Other(Op::Product { matrix, x, finish, out }) => {
-                let rhs = match finish {
-                    Finish::Plain => None,
-                    Finish::Residual { rhs } | Finish::Sweep { rhs, .. } => Some(rhs),
-                };
-                return (rhs.into_iter().chain([x, out]).collect(), Some(matrix));
-            }
-            Self::Other(Op::FirstSweep { rhs, out, .. }) => vec![rhs, out],
-            Self::Other(Op::Restrict { fine, coarse } | Op::Prolong { fine, coarse, .. }) => {
-                vec![fine, coarse]
-            }
-            Self::Other(Op::Descend { rhs, coarse, .. }) => vec![rhs, coarse],
-            Self::Other(Op::Ascend { rhs, coarse, out, .. }) => vec![rhs, coarse, out],
-            Self::Other(Op::Map { x, y, out, .. }) => vec![x, y, out],
-            Self::Fused { ref vectors, .. } => vectors.clone(),
-            Self::Convert { target, source, .. } => vec![target, source],
-            Self::Other(
-                Op::Combine { .. }
-                | Op::Reduce { .. }
-                | Op::Scale { .. }
-                | Op::Calculate { .. }
-                | Op::Call(_),
-            )
-            | Self::Call(_)
-            | Self::Calculate { .. } => Vec::new(),
-        };
-        (vectors, None)
     }
 
     fn fused(ops: &[Op]) -> Self {
@@ -92,7 +46,7 @@ impl MemoryPass {
                 *vector = Vector(known.unwrap_or(vectors.len() - 1));
             }
         }
-        Self::Fused { ops, vectors }
+        Self { work: PassWork::Fused(ops), vectors }
     }
 }
 
@@ -100,7 +54,7 @@ impl MemoryPass {
 /// and none uses a scalar that an earlier one computes.
 fn fusable(ops: &[Op], outline: &Outline) -> usize {
     let kind = |vector: Vector| (outline.grids[vector.0], outline.number(vector));
-    let space = ops[0].leading_vector().map(kind);
+    let space = ops[0].vectors().first().copied().map(kind);
     let mut computed: Vec<Scalar> = Vec::new();
     let joins = |op: &&Op| {
         let fits = |vector| Some(kind(vector)) == space;

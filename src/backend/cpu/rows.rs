@@ -58,13 +58,8 @@ impl<T: Real> LoadedRows<T> {
         let stored = |end: usize, first: usize, rows: Range<usize>| {
             let Stencil { diagonal, coupling } = &*self.ends[end];
             let first = first.min(diagonal.len());
-            RowStretch {
-                stencil: Some((
-                    &diagonal[first..][..rows.len()],
-                    &coupling[first..][..=rows.len()],
-                )),
-                rows,
-            }
+            let stencil = (&diagonal[first..][..rows.len()], &coupling[first..][..=rows.len()]);
+            RowStretch { rows, stencil: Some(stencil) }
         };
         [
             stored(0, start, 0..in_gap),

@@ -66,12 +66,8 @@ impl MatrixSizes {
         let loading_bytes = spectrum::working_bytes(convolution, grid, padded)
             + (size_of::<f64>() * unrounded) as u64;
         if grid.is_line() {
-            return Self {
-                transform: size,
-                scratch: 2 * size,
-                kept: tables + roots,
-                loading_bytes,
-            };
+            let kept = tables + roots;
+            return Self { transform: size, scratch: 2 * size, kept, loading_bytes };
         }
         let ([_, lines, _], line_len) =
             (grid.slabs_lines_points(), grid.line_len().next_multiple_of(lanes));

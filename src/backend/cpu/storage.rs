@@ -6,9 +6,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use super::pass::MemoryPass;
+use super::pass::{MemoryPass, PassWork};
 use crate::fft::{Aligned, Real};
-use crate::plan::{MatrixId, Vector};
+use crate::plan::{Op, Vector};
 
 /// Shorter arrays are not worth the search for a place.
 const SHARED_FROM: usize = 1 << 12;
@@ -22,16 +22,10 @@ pub(super) enum ArrayId {
     Scratch(usize),
 }
 
-#[derive(Clone)]
-enum ArrayPlace {
-    /// A buffer of its own, of this length.
-    Own(usize),
-    Shared(Range<usize>),
-}
-
 pub(super) struct StorageLayout {
-    vectors: Vec<ArrayPlace>,
-    scratches: Vec<Range<usize>>,
+    /// The length of each vector's own buffer, which is zero if it is in the shared one.
+    own_lens: Vec<usize>,
+    shared: BTreeMap<ArrayId, Range<usize>>,
     shared_len: usize,
 }
 
@@ -43,12 +37,6 @@ pub(super) struct ColumnStorage<T> {
 impl From<Vector> for ArrayId {
     fn from(vector: Vector) -> Self {
         Self::Vector(vector.0)
-    }
-}
-
-impl ArrayPlace {
-    fn own_len(&self) -> usize {
-        if let Self::Own(len) = self { *len } else { 0 }
     }
 }
 
@@ -70,35 +58,29 @@ impl StorageLayout {
 
         let mut longest_first: Vec<_> = lens.into_iter().collect();
         longest_first.sort_by_key(|&(_, len)| std::cmp::Reverse(len));
-        let mut placed: Vec<(ArrayId, Range<usize>)> = Vec::new();
+        let mut shared = BTreeMap::<ArrayId, Range<usize>>::new();
+        let mut own_lens = vector_lens.to_vec();
         for (array, len) in longest_first {
-            let rivals = || placed.iter().filter(|(other, _)| conflicts.contains(&(array, *other)));
+            let rivals =
+                || shared.iter().filter(|(other, _)| conflicts.contains(&(array, **other)));
             let is_free = |&start: &usize| {
                 rivals().all(|(_, taken)| taken.end <= start || start + len <= taken.start)
             };
             let starts =
                 rivals().map(|(_, taken)| taken.end.next_multiple_of(ALIGNMENT)).chain([0]);
             let start = starts.filter(is_free).min().expect("there is room after the last rival");
-            placed.push((array, start..start + len));
-        }
-
-        let mut layout = Self {
-            vectors: vector_lens.iter().map(|&len| ArrayPlace::Own(len)).collect(),
-            scratches: vec![0..0; scratch_lens.len()],
-            shared_len: placed.iter().map(|(_, range)| range.end).max().unwrap_or(0),
-        };
-        for (array, range) in placed {
-            match array {
-                ArrayId::Vector(index) => layout.vectors[index] = ArrayPlace::Shared(range),
-                ArrayId::Scratch(index) => layout.scratches[index] = range,
+            shared.insert(array, start..start + len);
+            if let ArrayId::Vector(index) = array {
+                own_lens[index] = 0;
             }
         }
-        layout
+        let shared_len = shared.values().map(|range| range.end).max().unwrap_or(0);
+        Self { own_lens, shared, shared_len }
     }
 
     /// The entries that one column's [`ColumnStorage`] holds.
     pub fn len(&self) -> usize {
-        self.shared_len + self.vectors.iter().map(ArrayPlace::own_len).sum::<usize>()
+        self.shared_len + self.own_lens.iter().sum::<usize>()
     }
 }
 
@@ -112,13 +94,15 @@ fn conflicts(
     for passes in routines {
         let mut spans = BTreeMap::<ArrayId, (usize, usize)>::new();
         for (time, pass) in passes.iter().enumerate() {
-            let (vectors, matrix) = pass.operands();
-            let scratch = matrix.map(|MatrixId(index)| ArrayId::Scratch(index));
-            let inner =
-                if let MemoryPass::Call(routine) = pass { &touched[routine.0][..] } else { &[] };
-            let all =
-                vectors.into_iter().map(ArrayId::from).chain(scratch).chain(inner.iter().copied());
-            for array in all.filter(|array| arrays.contains_key(array)) {
+            let mut used: Vec<_> = pass.vectors.iter().copied().map(ArrayId::from).collect();
+            match pass.work {
+                PassWork::Alone(Op::Product { matrix, .. }) => {
+                    used.push(ArrayId::Scratch(matrix.0))
+                }
+                PassWork::Alone(Op::Call(routine)) => used.extend(&touched[routine.0]),
+                _ => {}
+            }
+            for array in used.into_iter().filter(|array| arrays.contains_key(array)) {
                 spans.entry(array).or_insert((time, time)).1 = time;
             }
         }
@@ -128,7 +112,7 @@ fn conflicts(
                 // conflict.
                 let is_inner = (first, last) == other
                     && first == last
-                    && matches!(passes[first], MemoryPass::Call(_));
+                    && matches!(passes[first].work, PassWork::Alone(Op::Call(_)));
                 let are_scratches = matches!((a, b), (ArrayId::Scratch(_), ArrayId::Scratch(_)));
                 if first <= other.1 && other.0 <= last && !is_inner && !are_scratches {
                     conflicts.insert((a, b));
@@ -143,7 +127,7 @@ fn conflicts(
 impl<T: Real> ColumnStorage<T> {
     pub fn new(layout: &StorageLayout) -> Self {
         Self {
-            own: layout.vectors.iter().map(|place| Aligned::zeros(place.own_len())).collect(),
+            own: layout.own_lens.iter().map(|&len| Aligned::zeros(len)).collect(),
             shared: Aligned::zeros(layout.shared_len),
         }
     }
@@ -155,11 +139,8 @@ impl<T: Real> ColumnStorage<T> {
         arrays: [ArrayId; N],
     ) -> [&mut [T]; N] {
         let mut lent = [(); N].map(|()| Default::default());
-        self.lend_into(
-            layout,
-            &mut std::array::from_fn::<_, N, _>(|index| (arrays[index], index)),
-            &mut lent,
-        );
+        let mut requests: [_; N] = std::array::from_fn(|index| (arrays[index], index));
+        self.lend_into(layout, &mut requests, &mut lent);
         lent
     }
 
@@ -170,12 +151,10 @@ impl<T: Real> ColumnStorage<T> {
         requests: &mut [(ArrayId, usize)],
         lent: &mut [&'a mut [T]],
     ) {
-        let place = |array: ArrayId| match array {
-            ArrayId::Scratch(index) => Ok(layout.scratches[index].clone()),
-            ArrayId::Vector(index) => match &layout.vectors[index] {
-                ArrayPlace::Shared(range) => Ok(range.clone()),
-                ArrayPlace::Own(_) => Err(index),
-            },
+        let place = |array: ArrayId| match (layout.shared.get(&array), array) {
+            (Some(range), _) => Ok(range.clone()),
+            (None, ArrayId::Scratch(_)) => Ok(0..0),
+            (None, ArrayId::Vector(index)) => Err(index),
         };
         requests
             .sort_unstable_by_key(|&(array, _)| place(array).map(|range| (range.start, range.end)));

@@ -3,7 +3,7 @@
 use super::shader::Form;
 use super::{Device, GpuExecutor};
 use crate::backend::Executor;
-use crate::backend::conformance::{Deviation, compare_arithmetic};
+use crate::backend::conformance::{Coverage, Deviation, compare};
 use crate::grid::Grid;
 use crate::plan::{Number, Plan};
 use crate::{Error, Result};
@@ -54,8 +54,13 @@ impl Device {
         let device = self.with_form(form);
         let load =
             |plan: &Plan| Ok(Box::new(GpuExecutor::load(&device, plan)?) as Box<dyn Executor>);
-        let deviations =
-            compare_arithmetic(&load, Number::DoubleSingle, Grid::line(TRIAL.0), TRIAL.1)?;
+        let deviations = compare(
+            &load,
+            Coverage::Arithmetic,
+            Number::DoubleSingle,
+            Grid::line(TRIAL.0),
+            TRIAL.1,
+        )?;
         Ok(deviations.iter().all(Deviation::passed))
     }
 }

@@ -1,5 +1,7 @@
 //! The multipliers and stencils of matrices on a box, in the order of shaders/box.
 
+use std::ops::Range;
+
 use super::schedule::{Blocks, BoxBlocks};
 use crate::grid::Grid;
 use crate::operator::OUTSIDE;
@@ -72,11 +74,7 @@ pub(super) fn finite(diagonal: &[f64]) -> Vec<f64> {
 }
 
 /// The couplings of these points, with those of each point side by side.
-pub(super) fn interleaved(
-    grid: Grid,
-    coupling: &[f64],
-    points: std::ops::Range<usize>,
-) -> Vec<f64> {
+pub(super) fn interleaved(grid: Grid, coupling: &[f64], points: Range<usize>) -> Vec<f64> {
     let planes = coupling.len() / grid.points();
     let mut values = vec![0.0; planes * points.len()];
     for_chunks(&mut values, planes * CHUNK, |start, values| {

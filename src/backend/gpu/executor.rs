@@ -36,10 +36,8 @@ impl GpuExecutor {
         let device = device.clone();
         device.require(outline.wide)?;
         let schedule = Schedule::new(&outline, &limits, 1)?;
-        memory::require_available(
-            footprint(&device, &outline, &schedule).peak,
-            "the GPU back end",
-        )?;
+        let bytes = footprint(&device, &outline, &schedule).peak;
+        memory::require_available(bytes, "the GPU back end")?;
         let affordable = (BATCH_BYTES / schedule.state_bytes().max(1)) as usize;
         let most_columns = schedule.room(&limits).min(affordable).max(1);
 

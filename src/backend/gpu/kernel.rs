@@ -100,8 +100,20 @@ impl ComputeKernel {
     }
 
     pub fn files(self) -> Vec<&'static str> {
-        let common: Files = files!("shared/common");
-        let rows: Files = files!("shared/operator", "shared/transfer");
+        let rows: Files = match self {
+            // These may convert their vectors, which the code for rows does not.
+            Self::Map | Self::Combine | Self::Scale | Self::Reduce | Self::Symbol => &[],
+            _ => files!("shared/operator", "shared/transfer"),
+        };
+        let tile: Files = match self.tile() {
+            Some(_) => files!("transform/complex", "transform/butterflies", "transform/tile"),
+            None => &[],
+        };
+        let role: Files = match self {
+            Self::Transform { role, .. } => role.files(),
+            Self::Lines { role, .. } => role.files(),
+            _ => &[],
+        };
         let own: Files = match self {
             Self::FirstSweep => files!("first_sweep"),
             Self::Restrict => files!("restrict"),
@@ -119,41 +131,18 @@ impl ComputeKernel {
             Self::BoxSweep => files!("box/points", "box/taps", "box/levels", "box/sweep"),
             Self::BoxRestrict => files!("box/points", "box/levels", "box/restrict"),
             Self::BoxProlong => files!("box/points", "box/levels", "box/prolong"),
-            Self::Lines { role, outer, .. } => {
-                let steps = files!(
-                    "transform/complex",
-                    "transform/butterflies",
-                    "transform/tile",
-                    "box/lines"
-                );
-                let ends: Files =
-                    if outer { files!("box/points", "box/outer") } else { files!("box/inner") };
-                return [common, rows, steps, ends, role.files()].concat();
-            }
-            // These may convert their vectors, which the code for rows does not.
-            Self::Map => {
-                let own = files!("pointwise/parts", "pointwise/elementary", "pointwise/map");
-                return [common, own].concat();
-            }
-            Self::Combine => return [common, files!("shared/factor", "combine")].concat(),
-            Self::Scale => return [common, files!("shared/factor", "scale")].concat(),
-            Self::Reduce => return [common, files!("shared/tree", "reduce")].concat(),
-            Self::Symbol => {
-                return [common, files!("transform/complex", "transform/symbol")].concat();
-            }
-            Self::Transform { role, outer, .. } => {
-                let steps = files!(
-                    "transform/complex",
-                    "transform/butterflies",
-                    "transform/tile",
-                    "transform/scratch"
-                );
-                let ends =
-                    if outer { files!("transform/outer") } else { files!("transform/inner") };
-                return [common, rows, steps, ends, role.files()].concat();
-            }
+            Self::Map => files!("pointwise/parts", "pointwise/elementary", "pointwise/map"),
+            Self::Combine => files!("shared/factor", "combine"),
+            Self::Scale => files!("shared/factor", "scale"),
+            Self::Reduce => files!("shared/tree", "reduce"),
+            Self::Symbol => files!("transform/complex", "transform/symbol"),
+            Self::Transform { outer: true, .. } => files!("transform/scratch", "transform/outer"),
+            Self::Transform { outer: false, .. } => files!("transform/scratch", "transform/inner"),
+            Self::Lines { outer: true, .. } => files!("box/lines", "box/points", "box/outer"),
+            Self::Lines { outer: false, .. } => files!("box/lines", "box/inner"),
         };
-        [common, rows, own].concat()
+        let common: Files = files!("shared/common");
+        [common, rows, tile, own, role].concat()
     }
 }
 

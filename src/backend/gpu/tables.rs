@@ -83,14 +83,12 @@ impl TableWriter<'_> {
             {
                 self.write(diagonal, start, &box_tables::finite(piece))?;
             }
-            return (0..n).step_by(STAGED_POINTS).filter(|_| planes > 0).try_for_each(|start| {
-                let piece = box_tables::interleaved(
-                    *grid,
-                    &stencil.coupling,
-                    start..n.min(start + STAGED_POINTS),
-                );
-                self.write(coupling, planes * start, &piece)
-            });
+            for start in (0..n).step_by(STAGED_POINTS).filter(|_| planes > 0) {
+                let points = start..n.min(start + STAGED_POINTS);
+                let piece = box_tables::interleaved(*grid, &stencil.coupling, points);
+                self.write(coupling, planes * start, &piece)?;
+            }
+            return Ok(());
         }
         for (id, values) in [(diagonal, &stencil.diagonal), (coupling, &stencil.coupling)] {
             let gap = if gap.is_empty() { &(0..0) } else { gap };
@@ -139,10 +137,8 @@ impl TableWriter<'_> {
         let id = |block| Fixed::Table { matrix: index, block };
         let number = self.outline.fixed_number(id(0));
         let write_all = |tables: &mut Self, multipliers: Multipliers, axes: &BoxBlocks| {
-            multipliers
-                .tables(axes)
-                .enumerate()
-                .try_for_each(|(block, table)| tables.write(id(block), 0, &table))
+            let mut blocks = multipliers.tables(axes).enumerate();
+            blocks.try_for_each(|(block, table)| tables.write(id(block), 0, &table))
         };
         match matrix {
             Matrix::Banded(band) => {
@@ -172,10 +168,8 @@ impl TableWriter<'_> {
                 let rows = Multipliers { values, parts: 1, offset }.rows(&axes);
                 let of_slab: Vec<f64> = rows.iter().flatten().map(|&row| values[row]).collect();
                 let series = spectrum::boxes::halved_on_faces(symbol);
-                self.symbol(
-                    schedule,
-                    &[(Storage::Series, &series), (Storage::SlabSymbol, &of_slab)],
-                )
+                let inputs = [(Storage::Series, &series[..]), (Storage::SlabSymbol, &of_slab[..])];
+                self.symbol(schedule, &inputs)
             }
             Matrix::Dense { .. } => unreachable!("it is the same on any grid"),
         }

@@ -33,11 +33,8 @@ impl LoadedMatrix {
                     let inner = grid.moved(at, [0; 3], 1);
                     inner.map_or(0.0, |at| eigenvalues[grid.index(at)])
                 });
-                Self::Sine(Circulant::new(
-                    grid,
-                    half_period(grid, Convolution::Sine),
-                    framed.collect(),
-                ))
+                let halves = half_period(grid, Convolution::Sine);
+                Self::Sine(Circulant::new(grid, halves, framed.collect()))
             }
         }
     }
@@ -45,9 +42,11 @@ impl LoadedMatrix {
     pub fn times(&self, x: &[f64]) -> Vec<f64> {
         let n = x.len();
         match self {
-            Self::Full { circulant, rows } => plus_stencil(circulant.times_padded(x), rows, x),
+            Self::Full { circulant, rows } => {
+                self.inside(plus_stencil(circulant.times_padded(x), rows, x))
+            }
             Self::Banded { band, rows } => {
-                plus_stencil(banded(rows.grid, band.reach(), band.taps(), x), rows, x)
+                self.inside(plus_stencil(banded(rows.grid, band.reach(), band.taps(), x), rows, x))
             }
             Self::Dense(entries) => {
                 (0..n).map(|i| (0..n).map(|j| entries[j * n + i] * x[j]).sum()).collect()
@@ -86,8 +85,10 @@ impl LoadedMatrix {
     }
 
     /// `values`, with zeros at the points that the matrix leaves out.
-    pub fn inside(&self, values: Vec<f64>) -> Vec<f64> {
-        inside(self.rows(), values)
+    pub fn inside(&self, mut values: Vec<f64>) -> Vec<f64> {
+        let entries = values.iter_mut().zip(&self.rows().stencil.diagonal);
+        entries.filter(|(_, entry)| **entry == OUTSIDE).for_each(|(value, _)| *value = 0.0);
+        values
     }
 
     fn rows(&self) -> &Rows {
@@ -122,13 +123,6 @@ fn half_period(grid: Grid, convolution: Convolution) -> Grid {
     })
 }
 
-fn inside(rows: &Rows, mut values: Vec<f64>) -> Vec<f64> {
-    let outside =
-        values.iter_mut().zip(&rows.stencil.diagonal).filter(|(_, entry)| **entry == OUTSIDE);
-    outside.for_each(|(value, _)| *value = 0.0);
-    values
-}
-
 fn banded(grid: Grid, reach: usize, taps: &[f64], x: &[f64]) -> Vec<f64> {
     let tap = |step: Position| {
         step[..grid.dim()].iter().fold(0, |index, k| index * (reach + 1) + k.abs_diff(reach))
@@ -155,7 +149,7 @@ fn plus_stencil(y: Vec<f64>, rows: &Rows, x: &[f64]) -> Vec<f64> {
             local[row] += link.entries(&stencil.coupling, n, row)[0] * x[link.neighbour(row)];
         }
     }
-    inside(rows, zip_with(&y, &local, |y, local| y + local))
+    zip_with(&y, &local, |y, local| y + local)
 }
 
 /// A matrix that is a symmetric circulant along each axis. The vectors that it multiplies lie on

@@ -35,10 +35,8 @@ impl Placement {
         };
         Ok(match &self.processor {
             Processor::Reference => {
-                memory::require_large(
-                    Reference::footprint(&Outline::of(plan)).peak,
-                    "the reference back end",
-                )?;
+                let bytes = Reference::footprint(&Outline::of(plan)).peak;
+                memory::require_large(bytes, "the reference back end")?;
                 Box::new(Reference::load(plan))
             }
             Processor::Cpu => Box::new(Cpu::load(plan)?),
@@ -50,10 +48,10 @@ impl Placement {
     /// caller has yet to allocate. A plan that turns out larger than its sketch is refused by `load`.
     pub fn require_room(&self, method: Method, grid: Grid, extra_bytes: u64) -> Result<()> {
         require_within_limit(method, grid)?;
-        let unknowns = grid.points();
+        let points = grid.points();
         if let Some(device) = self.device() {
             let largest = device.largest_order(self.number);
-            if unknowns > largest {
+            if points > largest {
                 return Err(Error::Limit(format!(
                     "{} takes at most {largest} unknowns in {} precision; use fewer, or \
                      Options::backend = cpu",
@@ -63,7 +61,7 @@ impl Placement {
             }
         }
         let bytes = self.bytes_to_solve(method, grid).saturating_add(extra_bytes);
-        memory::require_available(bytes, &format!("solving for {unknowns} unknowns"))
+        memory::require_available(bytes, &format!("solving for {points} unknowns"))
     }
 
     /// The host memory that setting up a solver and solving once takes, beside the matrix and b.

@@ -3,7 +3,7 @@
 use crate::Method;
 use crate::grid::{Grid, LastPoint};
 use crate::plan::{
-    Convolution, Finish, MatrixId, MatrixKind, MatrixOutline, Op, Outline, Plan, Routine, Space,
+    Convolution, Iterate, MatrixId, MatrixKind, MatrixOutline, Outline, Plan, Routine, Space,
     Vector,
 };
 
@@ -64,34 +64,21 @@ impl Sketch {
     /// A V(1,1) cycle that sets `out` from `rhs`. The small dense level is left out.
     fn cycle(&mut self, matrix: MatrixId, rhs: Vector, out: Vector, dense_order: usize) -> Routine {
         let (fine, kind) = (self.plan.space(out), self.matrices[matrix.0].kind);
-        let coarse = fine
-            .grid
-            .coarsened(LastPoint::Kept, |_| true)
-            .filter(|grid| grid.points() > dense_order);
-        let Some(grid) = coarse else { return self.plan.routine([]) };
+        let coarse = fine.grid.coarsened(LastPoint::Kept, |_| true);
+        let Some(grid) = coarse.filter(|grid| grid.points() > dense_order) else {
+            return self.plan.routine([]);
+        };
         let space = Space { grid, ..fine };
         self.set_up_len += operator_len(grid);
         let [coarse_rhs, coarse] = [space; 2].map(|space| self.plan.temporary(space));
         let below = self.operator(space, kind);
-        let solve = Op::Call(self.cycle(below, coarse_rhs, coarse, dense_order));
-        let (omega, weight) = (1.0, 1.0);
-        if matches!(kind, MatrixKind::Banded { .. }) {
-            let down = Op::Descend { matrix, omega, rhs, coarse: coarse_rhs };
-            return self.plan.routine([
-                down,
-                solve,
-                Op::Ascend { matrix, omega, rhs, coarse, weight, out },
-            ]);
-        }
-        let x = self.plan.temporary(fine);
-        self.plan.routine([
-            Op::FirstSweep { matrix, omega, rhs, out: x },
-            out.set(rhs - matrix * x),
-            Op::Restrict { fine: out, coarse: coarse_rhs },
-            solve,
-            Op::Prolong { coarse, weight, add: true, within: None, fine: x },
-            Op::Product { matrix, x, finish: Finish::Sweep { rhs, omega }, out },
-        ])
+        let mut x = Iterate::zero(matrix, rhs);
+        x.jacobi_sweeps(1, 1.0);
+        x.restrict_residual_to(coarse_rhs);
+        x.call(self.cycle(below, coarse_rhs, coarse, dense_order));
+        x.add_prolonged(1.0, coarse);
+        x.jacobi_sweeps(1, 1.0);
+        x.record_in_outline(&mut self.plan, matches!(kind, MatrixKind::Banded { .. }), out)
     }
 
     /// A matrix with the stencil that every operator on its grid has: tridiagonal on a line, and none
@@ -99,12 +86,8 @@ impl Sketch {
     fn operator(&mut self, Space { grid, number }: Space, kind: MatrixKind) -> MatrixId {
         let [diagonal_len, coupling_len] = stencil_lens(grid);
         let stencil = Some(self.matrices.len());
-        self.matrix(MatrixOutline {
-            stencil,
-            diagonal_len,
-            coupling_len,
-            ..MatrixOutline::new(grid, number, kind)
-        })
+        let bare = MatrixOutline::new(grid, number, kind);
+        self.matrix(MatrixOutline { stencil, diagonal_len, coupling_len, ..bare })
     }
 
     fn matrix(&mut self, matrix: MatrixOutline) -> MatrixId {

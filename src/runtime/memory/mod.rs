@@ -112,7 +112,7 @@ pub(crate) fn zeros<T: Pod>(len: usize) -> Vec<T> {
         shortage::end_job();
         bytemuck::zeroed_vec(len)
     });
-    os::prefer_huge_pages(bytemuck::cast_slice_mut(&mut values));
+    prefer_huge_pages(bytemuck::cast_slice_mut(&mut values));
     values
 }
 
@@ -121,20 +121,14 @@ pub(crate) const HUGE_PAGE: usize = 2 << 20;
 
 #[cfg(target_os = "linux")]
 #[allow(unsafe_code)]
-mod os {
-    use super::HUGE_PAGE;
-
-    pub fn prefer_huge_pages(bytes: &mut [u8]) {
-        let skip = bytes.as_ptr().align_offset(HUGE_PAGE);
-        if let Some(aligned) = bytes.get_mut(skip..).filter(|rest| rest.len() >= HUGE_PAGE) {
-            let len = aligned.len() / HUGE_PAGE * HUGE_PAGE;
-            // SAFETY: the range is borrowed exclusively, and this advice leaves its content alone.
-            unsafe { libc::madvise(aligned.as_mut_ptr().cast(), len, libc::MADV_HUGEPAGE) };
-        }
+fn prefer_huge_pages(bytes: &mut [u8]) {
+    let skip = bytes.as_ptr().align_offset(HUGE_PAGE);
+    if let Some(aligned) = bytes.get_mut(skip..).filter(|rest| rest.len() >= HUGE_PAGE) {
+        let len = aligned.len() / HUGE_PAGE * HUGE_PAGE;
+        // SAFETY: the range is borrowed exclusively, and this advice leaves its content alone.
+        unsafe { libc::madvise(aligned.as_mut_ptr().cast(), len, libc::MADV_HUGEPAGE) };
     }
 }
 
 #[cfg(not(target_os = "linux"))]
-mod os {
-    pub fn prefer_huge_pages(_: &mut [u8]) {}
-}
+fn prefer_huge_pages(_: &mut [u8]) {}

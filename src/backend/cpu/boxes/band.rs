@@ -71,11 +71,8 @@ impl<T: Real> BoxBand<T> {
         out: &mut [T],
     ) {
         let correction = Some((Transfer::new(self.rows.grid, grid), coarse, weight));
-        self.finished(
-            Operand::Swept { rhs, omega, correction },
-            LoadedFinish::Sweep { rhs, omega },
-            out,
-        );
+        let operand = Operand::Swept { rhs, omega, correction };
+        self.finished(operand, LoadedFinish::Sweep { rhs, omega }, out);
     }
 
     pub fn first_sweep(&self, omega: T, rhs: &[T], out: &mut [T]) {
@@ -101,12 +98,8 @@ impl<T: Real> BoxBand<T> {
             for (slab, out) in slabs.zip(out.chunks_exact_mut(grid.stride(0))) {
                 while Some(next) <= children(slab).next_back() {
                     for line in 0..lines {
-                        pipeline.finish_line(
-                            LoadedFinish::Residual { rhs },
-                            next,
-                            line,
-                            residuals.line_mut(next, line),
-                        );
+                        let residual = residuals.line_mut(next, line);
+                        pipeline.finish_line(LoadedFinish::Residual { rhs }, next, line, residual);
                     }
                     next += 1;
                 }
@@ -132,24 +125,14 @@ impl<T: Real> BoxBand<T> {
             for (slab, line, out) in self.lines_of(slabs, out) {
                 while next <= slab + 1 {
                     self.fill(&mut residuals, next, |start, line, residual| {
-                        pipeline.finish_line(
-                            LoadedFinish::Residual { rhs },
-                            next,
-                            line,
-                            unweighted,
-                        );
+                        let finish = LoadedFinish::Residual { rhs };
+                        pipeline.finish_line(finish, next, line, unweighted);
                         self.weigh(start, unweighted, residual);
                     });
                     next += 1;
                 }
-                self.sweep(
-                    &mut residuals,
-                    omega,
-                    (slab, line),
-                    &mut pipeline.product,
-                    Some(pipeline.x.line(slab, line)),
-                    out,
-                );
+                let x = Some(pipeline.x.line(slab, line));
+                self.sweep(&mut residuals, omega, (slab, line), &mut pipeline.product, x, out);
             }
         });
     }
@@ -283,14 +266,9 @@ impl<'a, T: Real> Pipeline<'a, T> {
             band.fill(x, slab, |start, line, x| {
                 band.sweep(weighted_rhs, omega, (slab, line), product, None, x);
                 if let Some((transfer, coarse, weight)) = correction {
+                    let at = (slab as usize, line);
                     vectorized!({
-                        transfer.add_prolonged_line(
-                            coarse,
-                            weight,
-                            (slab as usize, line),
-                            product,
-                            x,
-                        );
+                        transfer.add_prolonged_line(coarse, weight, at, product, x);
                         band.rows.clear_outside(start, x);
                     });
                 }

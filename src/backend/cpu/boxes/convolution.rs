@@ -2,13 +2,12 @@
 
 use super::BoxRows;
 use super::spares::Spares;
-use crate::Operator;
 use crate::backend::cpu::rows::LoadedFinish;
 use crate::backend::cpu::tables::{reordered, same_type};
 use crate::backend::spectrum::boxes;
 use crate::fft::{Aligned, BoxTransform, Buffers, Multiplier, Real};
-use crate::grid::Grid;
 use crate::operator::Rows;
+use crate::plan::Matrix;
 use crate::runtime::tasks::vectorized;
 
 pub(in crate::backend::cpu) struct BoxConvolution<T> {
@@ -20,24 +19,17 @@ pub(in crate::backend::cpu) struct BoxConvolution<T> {
 }
 
 impl<T: Real> BoxConvolution<T> {
-    pub fn of_operator(operator: &Operator, rows: Rows) -> Self {
-        let exact = exact_transform(operator.grid());
-        let table = boxes::toeplitz(operator.symbol(), &exact);
-        Self::new(operator.grid(), exact, Multiplier::Real(table), Some(BoxRows::new(rows)))
-    }
-
-    pub fn of_sines(grid: Grid, eigenvalues: &[f64]) -> Self {
-        let exact = exact_transform(grid);
-        let tables = boxes::scrambled_sine(grid, eigenvalues, &exact);
-        Self::new(grid, exact, Multiplier::Symmetric(tables), None)
-    }
-
-    fn new(
-        grid: Grid,
-        exact: BoxTransform<f64>,
-        tables: Multiplier<Aligned<f64>>,
-        rows: Option<BoxRows<T>>,
-    ) -> Self {
+    pub fn new(matrix: &Matrix, rows: Option<Rows>) -> Self {
+        let grid = matrix.grid();
+        let exact = BoxTransform::<f64>::new(grid, BoxTransform::<f64>::sizes_for(grid));
+        let tables = match matrix {
+            Matrix::Full(operator) => Multiplier::Real(boxes::toeplitz(operator.symbol(), &exact)),
+            Matrix::Sine { eigenvalues, .. } => {
+                Multiplier::Symmetric(boxes::scrambled_sine(grid, eigenvalues, &exact))
+            }
+            _ => unreachable!("no other matrix is multiplied by FFT"),
+        };
+        let rows = rows.map(BoxRows::new);
         let (transform, multiplier) =
             same_type((exact, tables)).unwrap_or_else(|(exact, tables)| {
                 let transform = BoxTransform::<T>::new(grid, exact.sizes());
@@ -62,8 +54,4 @@ impl<T: Real> BoxConvolution<T> {
             }
         });
     }
-}
-
-fn exact_transform(grid: Grid) -> BoxTransform<f64> {
-    BoxTransform::new(grid, BoxTransform::<f64>::sizes_for(grid))
 }

@@ -115,11 +115,8 @@ impl Transfer {
         sum.fill(T::zero());
         for (i, across_slabs) in self.parents(0, slab) {
             for (j, across_lines) in self.parents(1, line) {
-                add_scaled(
-                    sum,
-                    T::rounded(across_slabs * across_lines),
-                    &coarse[(i * lines + j) * len..],
-                );
+                let parent = &coarse[(i * lines + j) * len..];
+                add_scaled(sum, T::rounded(across_slabs * across_lines), parent);
             }
         }
         if out.len() == len {

@@ -112,32 +112,6 @@ pub(super) struct Params {
     pub twiddle: [f64; 2],
 }
 
-/// The integers of [`Params`] as the shaders see them. The reals follow, in the kernel's type.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-struct Words {
-    grid_width: u32,
-    columns: u32,
-    len: u32,
-    start: u32,
-    end: u32,
-    mode: u32,
-    taps: u32,
-    scalars: u32,
-    slots: [u32; 4],
-    first_partial: u32,
-    partials: u32,
-    size_bits: u32,
-    node: u32,
-    pass: PassBits,
-    coarse_len: u32,
-    /// Always zero, which a shader compiler cannot know. Double-single arithmetic relies on that.
-    zero: u32,
-    /// The binary exponents of `keep` and `weight`, which may be outside the range of the reals.
-    exponents: [i32; 2],
-    boxed: BoxParams,
-}
-
 /// The further parameters of kernels on a box. For those kernels `len` is the length of a whole
 /// column, and in a pass of a transform `start` and `end` count lines.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
@@ -166,8 +140,7 @@ pub(super) struct BoxParams {
 }
 
 /// The index bits `low..high` that a pass of a transform holds together.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
-#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct PassBits {
     pub low: u32,
     pub high: u32,
@@ -213,16 +186,12 @@ impl Draft {
         Self::new(kernel, params.columns * (params.end - params.start).div_ceil(rows), params)
     }
 
-    pub fn bind(self, slot: Slot, window: (Storage, Range<usize>)) -> Self {
+    pub fn bind(self, slot: Slot, window: BufferRange) -> Self {
         self.bind_crossing(slot, window, 1)
     }
 
-    pub fn bind_crossing(
-        mut self,
-        slot: Slot,
-        (storage, window): (Storage, Range<usize>),
-        crossings: usize,
-    ) -> Self {
+    pub fn bind_crossing(mut self, slot: Slot, range: BufferRange, crossings: usize) -> Self {
+        let (storage, window) = range;
         // No binding may be empty, though the level below two unknowns is.
         let window = window.start..window.end.max(window.start + 1);
         self.bindings.push(Binding { slot, storage, window, crossings });
@@ -242,7 +211,7 @@ impl Draft {
     }
 
     /// Binds what the kernel adds to, or overwrites unread if `keep` is zero.
-    pub fn update(self, slot: Slot, window: (Storage, Range<usize>)) -> Self {
+    pub fn update(self, slot: Slot, window: BufferRange) -> Self {
         let crossings = 1 + usize::from(self.params.keep != 0.0);
         self.bind_crossing(slot, window, crossings)
     }
@@ -288,29 +257,20 @@ impl Dispatch {
             }
             _ => (factor, 0),
         });
-        let words = Words {
-            grid_width,
-            columns: word(p.columns),
-            len: word(p.len),
-            start: word(p.start),
-            end: word(p.end),
-            mode: p.mode as u32,
-            taps: word(p.taps),
-            scalars: word(p.scalars),
-            slots: p.slots.map(word),
-            first_partial: word(p.first_partial),
-            partials: word(p.partials),
-            size_bits: p.size_bits,
-            node: word(p.node),
-            pass: p.pass,
-            coarse_len: word(p.coarse_len),
-            zero: 0,
-            exponents: factors.map(|(_, exponent)| exponent),
-            boxed: p.boxed,
-        };
+        let mut words = vec![grid_width];
+        words.extend([p.columns, p.len, p.start, p.end].map(word));
+        words.extend([p.mode as u32, word(p.taps), word(p.scalars)]);
+        words.extend(p.slots.map(word));
+        words.extend([word(p.first_partial), word(p.partials), p.size_bits, word(p.node)]);
+        words.extend([p.pass.low, p.pass.high, p.pass.pending, p.pass.run_bits]);
+        // A shader compiler cannot know that this word is zero. Double-single arithmetic relies on that.
+        let zero = 0;
+        words.extend([word(p.coarse_len), zero]);
+        // `keep` and `weight` may be outside the range of the reals, so their exponents go apart.
+        words.extend(factors.map(|(_, exponent)| exponent.cast_unsigned()));
         let reals = [p.origin, p.omega, factors[0].0, factors[1].0, p.twiddle[0], p.twiddle[1]];
         let mut encoded = vec![0; reals.len() * self.number.bytes()];
         encode(self.number, &reals, &mut encoded);
-        [bytemuck::bytes_of(&words), &encoded].concat()
+        [bytemuck::cast_slice(&words), bytemuck::bytes_of(&p.boxed), &encoded].concat()
     }
 }

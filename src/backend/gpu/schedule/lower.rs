@@ -1,8 +1,6 @@
 //! From an operation to its dispatches. Products by transform are in `transform`, and boxes in `boxes`.
 
-use std::ops::Range;
-
-use super::dispatch::{Dispatch, Draft, Fixed, Params, Slot, Storage};
+use super::dispatch::{BufferRange, Dispatch, Draft, Fixed, Params, Slot, Storage};
 use super::window::{LineWindow, windows};
 use crate::backend::gpu::Limits;
 use crate::backend::gpu::encoding::scalar_bytes;
@@ -33,18 +31,10 @@ pub(super) struct ProductOp {
 
 /// The dispatches of an operation other than a call.
 pub(super) fn lower(outline: &Outline, limits: &Limits, columns: usize, op: Op) -> Vec<Dispatch> {
-    let own = op.leading_vector().map_or(outline.wide, |vector| outline.number(vector));
-    let number = match op {
-        Op::Combine { source, .. } => own.max(outline.number(source)),
-        _ => own,
-    };
-    let lowering = Lowering { outline, number, limits, columns };
-    lowering
-        .on_box(op)
-        .unwrap_or_else(|| lowering.drafts(op))
-        .into_iter()
-        .map(|draft| lowering.typed(draft))
-        .collect()
+    let widest = op.vectors().into_iter().map(|vector| outline.number(vector)).max();
+    let lowering = Lowering { outline, number: widest.unwrap_or(outline.wide), limits, columns };
+    let drafts = lowering.on_box(op).unwrap_or_else(|| lowering.drafts(op));
+    drafts.into_iter().map(|draft| lowering.typed(draft)).collect()
 }
 
 impl Lowering<'_> {
@@ -77,21 +67,14 @@ impl Lowering<'_> {
             Op::Restrict { fine, coarse } => self.each_window(fine, |w| {
                 let rows = w.params();
                 let end = rows.end.div_ceil(2).min(w.coarse_len(self.outline.len(coarse)));
-                let dispatch = Draft::by_row(
-                    ComputeKernel::Restrict,
-                    Params { start: rows.start / 2, end, ..rows },
-                );
+                let params = Params { start: rows.start / 2, end, ..rows };
+                let dispatch = Draft::by_row(ComputeKernel::Restrict, params);
                 self.with_coarse(dispatch, Slot::Result, coarse, w).bind(Slot::X, w.of(fine))
             }),
             Op::Prolong { coarse, weight, add, fine, .. } => self.each_window(fine, |w| {
                 let params = Params { weight, keep: add.into(), ..w.params() };
-                self.with_coarse(
-                    Draft::by_row(ComputeKernel::Prolong, params),
-                    Slot::Coarse,
-                    coarse,
-                    w,
-                )
-                .update(Slot::Result, w.of(fine))
+                let dispatch = Draft::by_row(ComputeKernel::Prolong, params);
+                self.with_coarse(dispatch, Slot::Coarse, coarse, w).update(Slot::Result, w.of(fine))
             }),
             Op::Descend { matrix, omega, rhs, coarse } => self.each_window(rhs, |w| {
                 let mut dispatch =
@@ -146,10 +129,8 @@ impl Lowering<'_> {
                 };
                 let params =
                     Params { columns: self.columns, len: 1, end: 1, weight, ..Params::default() };
-                vec![self.with_scalars(
-                    Draft::by_row(ComputeKernel::Calculate, params),
-                    [kind, a, b, out.0],
-                )]
+                let dispatch = Draft::by_row(ComputeKernel::Calculate, params);
+                vec![self.with_scalars(dispatch, [kind, a, b, out.0])]
             }
             Op::Call(_) => unreachable!("a schedule keeps calls as calls"),
         }
@@ -172,7 +153,7 @@ impl Lowering<'_> {
         mut dispatch: Draft,
         (matrix, finish): (MatrixId, Finish),
         window: &LineWindow,
-        filler: (Storage, Range<usize>),
+        filler: BufferRange,
     ) -> Draft {
         let outline = self.outline.matrices[matrix.0];
         let (mode, rhs, omega) = outline.mode(finish);
@@ -185,16 +166,10 @@ impl Lowering<'_> {
         dispatch.bind_or_fill(operands, filler)
     }
 
-    fn with_coarse(
-        &self,
-        mut dispatch: Draft,
-        slot: Slot,
-        coarse: Vector,
-        window: &LineWindow,
-    ) -> Draft {
-        let rows = window.coarse_len(self.outline.len(coarse));
-        dispatch.params.coarse_len = rows;
-        dispatch.bind(slot, window.of_coarse(coarse, rows))
+    fn with_coarse(&self, mut draft: Draft, slot: Slot, coarse: Vector, w: &LineWindow) -> Draft {
+        let rows = w.coarse_len(self.outline.len(coarse));
+        draft.params.coarse_len = rows;
+        draft.bind(slot, w.of_coarse(coarse, rows))
     }
 
     fn product(&self, product: ProductOp) -> Vec<Draft> {
@@ -256,7 +231,7 @@ impl Lowering<'_> {
     }
 }
 
-pub(super) fn table(matrix: MatrixId, block: usize, len: usize) -> (Storage, Range<usize>) {
+pub(super) fn table(matrix: MatrixId, block: usize, len: usize) -> BufferRange {
     (Storage::Fixed(Fixed::Table { matrix: matrix.0, block }), 0..len)
 }
 

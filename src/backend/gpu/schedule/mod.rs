@@ -98,10 +98,10 @@ impl Schedule {
     ) -> Result<Self> {
         let lowering = Lowering { outline, number: outline.wide, limits, columns: 1 };
         let drafts = match symbol.grid.is_line() {
-            true => lowering.symbol(matrix, symbol).into_iter(),
-            false => lowering.box_symbol(matrix, symbol).into_iter(),
+            true => lowering.symbol(matrix, symbol),
+            false => lowering.box_symbol(matrix, symbol),
         };
-        let dispatches: Vec<_> = drafts.map(|draft| lowering.typed(draft)).collect();
+        let dispatches: Vec<_> = drafts.into_iter().map(|draft| lowering.typed(draft)).collect();
         let routines = vec![vec![RoutineStep::Run(0..dispatches.len())]];
         Self::of_dispatches(dispatches, routines, BTreeMap::new(), limits, 1)
     }
@@ -153,10 +153,8 @@ impl Schedule {
     }
 
     fn state_sizes(&self) -> impl Iterator<Item = u64> {
-        self.buffers
-            .iter()
-            .filter(|(id, _)| !matches!(id, Storage::Fixed(_)))
-            .map(|(_, &size)| size)
+        let state = self.buffers.iter().filter(|(id, _)| !matches!(id, Storage::Fixed(_)));
+        state.map(|(_, &size)| size)
     }
 
     /// The dispatches of each operation that a routine runs, in order.

@@ -1,8 +1,6 @@
 //! A product by transform: forward passes, one that also multiplies, and inverse passes.
 
-use std::ops::Range;
-
-use super::dispatch::{Draft, FinishMode, Fixed, Params, PassBits, Slot, Storage};
+use super::dispatch::{BufferRange, Draft, FinishMode, Fixed, Params, PassBits, Slot, Storage};
 use super::lower::{Lowering, ProductOp, table};
 use super::roots::{root, roots_len};
 use super::window::windows;
@@ -165,7 +163,7 @@ impl Lowering<'_> {
             .bind(Slot::Roots, self.roots(blocks))
     }
 
-    fn roots(&self, blocks: Blocks) -> (Storage, Range<usize>) {
+    fn roots(&self, blocks: Blocks) -> BufferRange {
         (Storage::Fixed(Fixed::Roots(self.number)), 0..roots_len(blocks.size()))
     }
 
@@ -199,10 +197,8 @@ impl Lowering<'_> {
 }
 
 fn tile(number: Number, limits: &Limits) -> Tile {
-    if !limits.tiled {
-        return Tile { bits: 6 + STAGE_BITS, shared: false };
-    }
-    shared_tile(number, limits)
+    let in_registers = Tile { bits: 6 + STAGE_BITS, shared: false };
+    if limits.tiled { shared_tile(number, limits) } else { in_registers }
 }
 
 pub(super) fn shared_tile(number: Number, limits: &Limits) -> Tile {

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::dispatch::{Fixed, Params, Storage};
+use super::dispatch::{BufferRange, Fixed, Params, Storage};
 use crate::plan::Vector;
 
 /// The rows by which windows overlap. That is wider than any stencil, and the 64 rows on the coarser
@@ -44,7 +44,7 @@ impl LineWindow {
         }
     }
 
-    pub fn of(&self, vector: Vector) -> (Storage, Range<usize>) {
+    pub fn of(&self, vector: Vector) -> BufferRange {
         self.rows(vector, self.bound.start, self.bound.len())
     }
 
@@ -55,19 +55,19 @@ impl LineWindow {
 
     /// The matching window of a vector on the next coarser level. `rows` comes from
     /// [`Self::coarse_len`].
-    pub fn of_coarse(&self, vector: Vector, rows: usize) -> (Storage, Range<usize>) {
+    pub fn of_coarse(&self, vector: Vector, rows: usize) -> BufferRange {
         self.rows(vector, self.bound.start / 2, rows)
     }
 
-    pub fn diagonal(&self, matrix: usize) -> (Storage, Range<usize>) {
+    pub fn diagonal(&self, matrix: usize) -> BufferRange {
         (Storage::Fixed(Fixed::Diagonal(matrix)), self.bound.clone())
     }
 
-    pub fn coupling(&self, matrix: usize) -> (Storage, Range<usize>) {
+    pub fn coupling(&self, matrix: usize) -> BufferRange {
         (Storage::Fixed(Fixed::Coupling(matrix)), self.bound.start..self.bound.end + 1)
     }
 
-    fn rows(&self, vector: Vector, start: usize, len: usize) -> (Storage, Range<usize>) {
+    fn rows(&self, vector: Vector, start: usize, len: usize) -> BufferRange {
         (Storage::Vector(vector.0), start..start + self.columns * len)
     }
 }

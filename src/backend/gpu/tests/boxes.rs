@@ -1,7 +1,7 @@
 //! The kernels on a box.
 
 use super::*;
-use crate::backend::conformance::{compare, compare_transforms};
+use crate::backend::conformance::Coverage;
 use crate::backend::gpu::{cost, sweep_plan};
 use crate::{Boundary, Mesh, Precision};
 
@@ -9,27 +9,27 @@ use crate::{Boundary, Mesh, Precision};
 fn every_operation_conforms() {
     let Some(device) = device() else { return };
     for extents in [[1, 1], [2, 7], [31, 32], [37, 70], [300, 9]] {
-        assert_conforms(&device, compare, extents, 3);
+        assert_conforms(&device, Coverage::All, extents, 3);
     }
     for extents in [[2, 3, 4], [7, 7, 4], [17, 20, 35]] {
-        assert_conforms(&device, compare, extents, 2);
+        assert_conforms(&device, Coverage::All, extents, 2);
     }
 }
 
 #[test]
 fn every_operation_conforms_in_double_single() {
     let Some(device) = device() else { return };
-    assert_conforms_in(Number::DoubleSingle, &device, compare, ([37, 70], 2));
-    assert_conforms_in(Number::DoubleSingle, &device, compare, ([17, 5, 20], 1));
+    assert_conforms_in(Number::DoubleSingle, &device, Coverage::All, ([37, 70], 2));
+    assert_conforms_in(Number::DoubleSingle, &device, Coverage::All, ([17, 5, 20], 1));
 }
 
 #[test]
 fn an_axis_may_outgrow_a_tile() {
     let Some(device) = device() else { return };
     for extents in [[3, 4096], [4096, 2], [5, 4097], [9000, 4]] {
-        assert_conforms(&device, compare_transforms, extents, 2);
+        assert_conforms(&device, Coverage::Transforms, extents, 2);
     }
-    assert_conforms(&device, compare_transforms, [2, 4100, 2], 1);
+    assert_conforms(&device, Coverage::Transforms, [2, 4100, 2], 1);
 }
 
 #[test]
@@ -38,10 +38,10 @@ fn a_box_may_outgrow_a_binding() {
     let tiny = with_limits(&device, |l| l.binding_bytes = 2 * SMALL_BINDING);
     // With a mask, and with a whole stencil.
     for extents in [[250, 142], [251, 142]] {
-        assert_conforms_in(Number::F32, &tiny, compare, (extents, 1));
+        assert_conforms_in(Number::F32, &tiny, Coverage::All, (extents, 1));
     }
     let small = with_limits(&device, |l| l.binding_bytes = 4 * SMALL_BINDING);
-    assert_conforms_in(Number::F32, &small, compare, ([30, 30, 76], 1));
+    assert_conforms_in(Number::F32, &small, Coverage::All, ([30, 30, 76], 1));
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::Error;
-use crate::backend::conformance::{compare, compare_arithmetic, compare_transforms};
+use crate::backend::conformance::Coverage;
 use crate::plan::Vector;
 
 /// Three passes in a transform, and several workgroups in every other kernel.
@@ -11,7 +11,7 @@ const SIZE: (usize, usize) = (4500, 2);
 fn assert_form_conforms(form: Form) -> Option<Device> {
     let device = both_schedules().next()?.with_form(form);
     println!("on {}", device.info.label());
-    assert_conforms_in(Number::DoubleSingle, &device, compare, SIZE);
+    assert_conforms_in(Number::DoubleSingle, &device, Coverage::All, SIZE);
     Some(device)
 }
 
@@ -29,8 +29,8 @@ fn the_integer_form_conforms() {
 fn vectors_longer_than_a_binding_conform() {
     let Some(device) = device() else { return };
     let small = with_limits(&device, |l| l.binding_bytes = 512 << 10);
-    assert_conforms_in(Number::DoubleSingle, &small, compare, (70_000, 1));
-    assert_conforms_in(Number::DoubleSingle, &device, compare_transforms, (70_000, 2));
+    assert_conforms_in(Number::DoubleSingle, &small, Coverage::All, (70_000, 1));
+    assert_conforms_in(Number::DoubleSingle, &device, Coverage::Transforms, (70_000, 2));
 }
 
 #[test]
@@ -42,7 +42,7 @@ fn a_broken_form_gives_way_to_the_next() {
     let folded_product = miscompiling(|source| source.replace("u.y * v.y + error", "0.0"));
     for device in [folded_sum, folded_product] {
         assert_eq!(device.double_single().unwrap(), Some(Form::Integer));
-        assert_conforms_in(Number::DoubleSingle, &device, compare_arithmetic, (300, 1));
+        assert_conforms_in(Number::DoubleSingle, &device, Coverage::Arithmetic, (300, 1));
     }
 
     let broken = without_double_single();
@@ -58,7 +58,7 @@ fn the_integer_form_needs_no_guard() {
     let Some(_) = device() else { return };
     let unguarded = miscompiling(|source| source.replace(" ^ p.zero", ""));
     let device = unguarded.with_form(Form::Integer);
-    assert_conforms_in(Number::DoubleSingle, &device, compare_arithmetic, (300, 1));
+    assert_conforms_in(Number::DoubleSingle, &device, Coverage::Arithmetic, (300, 1));
 }
 
 /// Sums of small integers times powers of two are exact, whatever their order.

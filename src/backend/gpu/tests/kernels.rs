@@ -1,7 +1,7 @@
 //! The kernels against the reference, on both sides of every change of schedule.
 
 use super::*;
-use crate::backend::conformance::{compare, compare_scalars, compare_transforms};
+use crate::backend::conformance::Coverage;
 use crate::backend::reference::Reference;
 use crate::plan::{Matrix, Vector};
 use crate::runtime::sums::compensated_sum;
@@ -12,21 +12,21 @@ fn every_kernel_conforms_at_awkward_sizes() {
     let orders = [1, 2, 3, 4, 16, 17, 255, 256, 959, 960, 961, 962, 1921, 2048, 2049, 4096, 4097];
     for device in both_schedules() {
         for order in orders {
-            assert_conforms(&device, compare, order, 1 + order % 3);
+            assert_conforms(&device, Coverage::All, order, 1 + order % 3);
         }
-        assert_conforms(&device, compare, 300_000, 1);
+        assert_conforms(&device, Coverage::All, 300_000, 1);
     }
 }
 
 #[test]
 fn scalars_conform_in_every_number_type() {
     let Some(device) = device() else { return };
-    assert_conforms(&device, compare_scalars, 300, 5);
+    assert_conforms(&device, Coverage::Scalars, 300, 5);
     for form in FORMS {
         assert_conforms_in(
             Number::DoubleSingle,
             &device.with_form(form),
-            compare_scalars,
+            Coverage::Scalars,
             (300, 5),
         );
     }
@@ -38,7 +38,7 @@ fn transforms_conform_at_every_power_of_two() {
         // Three passes begin at 2^21 in f32 and at 2^22 in f64, and at 2^9 without tiles.
         let last = if device.info.limits.tiled { 22 } else { 17 };
         for bits in 1..=last {
-            assert_conforms(&device, compare_transforms, (1 << bits) - 1, 1);
+            assert_conforms(&device, Coverage::Transforms, (1 << bits) - 1, 1);
         }
     }
 }
@@ -46,7 +46,7 @@ fn transforms_conform_at_every_power_of_two() {
 #[test]
 fn thousands_of_columns_conform() {
     for device in both_schedules() {
-        assert_conforms(&device, compare, 37, 2001);
+        assert_conforms(&device, Coverage::All, 37, 2001);
     }
 }
 
@@ -56,12 +56,12 @@ fn vectors_longer_than_a_binding_conform() {
     // The dense matrix of the full comparison needs 508 KiB.
     let small = with_limits(&device, |l| l.binding_bytes = 512 << 10);
     for order in [65_535, 65_536, 130_305, 131_072, 261_377] {
-        assert_conforms(&small, compare, order, 2);
+        assert_conforms(&small, Coverage::All, order, 2);
     }
     for device in both_schedules() {
         let tiny = with_limits(&device, |l| l.binding_bytes = SMALL_BINDING);
         for order in [2048, 2049, 4096, 4097, 8191, 8192, 8193, 16_383, 16_384, 40_001] {
-            assert_conforms(&tiny, compare_transforms, order, 3);
+            assert_conforms(&tiny, Coverage::Transforms, order, 3);
         }
     }
 }
@@ -70,7 +70,7 @@ fn vectors_longer_than_a_binding_conform() {
 fn grids_wider_than_the_limit_conform() {
     for device in both_schedules() {
         let narrow = with_limits(&device, |l| l.workgroups_per_dimension = 4);
-        assert_conforms(&narrow, compare, 5000, 7);
+        assert_conforms(&narrow, Coverage::All, 5000, 7);
     }
 }
 
@@ -79,7 +79,7 @@ fn kernels_conform_under_webgpu_default_limits() {
     let Some(mut device) = private_device(wgpu::Limits::default()) else { return };
     device.info.limits.tiled = true;
     for order in [2048, 2049, 4097] {
-        assert_conforms(&device, compare, order, 2);
+        assert_conforms(&device, Coverage::All, order, 2);
     }
 }
 
@@ -91,7 +91,7 @@ fn a_batch_is_cut_to_what_fits_a_binding() {
     assert_eq!(executor.set_columns(3).unwrap(), 3);
     let granted = executor.set_columns(1000).unwrap();
     assert!((8..=16).contains(&granted), "{granted}");
-    assert_conforms(&tiny, compare_transforms, 1000, 1000);
+    assert_conforms(&tiny, Coverage::Transforms, 1000, 1000);
 }
 
 #[test]
@@ -100,7 +100,7 @@ fn threads_share_a_device() {
     std::thread::scope(|scope| {
         for order in 100..104 {
             let device = &device;
-            scope.spawn(move || assert_conforms(device, compare, order, 2));
+            scope.spawn(move || assert_conforms(device, Coverage::All, order, 2));
         }
     });
 }

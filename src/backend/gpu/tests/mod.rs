@@ -12,13 +12,11 @@ mod solves;
 use super::shader::Form;
 use super::{Device, GpuExecutor, Limits, adapter};
 use crate::backend::Executor;
-use crate::backend::conformance::{Deviation, Loader};
+use crate::backend::conformance::{Coverage, compare};
 use crate::grid::Grid;
 use crate::placement::{Placement, Processor};
 use crate::plan::{Number, Op, Plan, Routine, Space};
-use crate::{Kernel, Method, Model, Operator, Options, Result, Solver};
-
-type CompareFn = fn(Loader, Number, Grid, usize) -> Result<Vec<Deviation>>;
+use crate::{Kernel, Method, Model, Operator, Options, Solver};
 
 /// The points of a line, or the extents of a box.
 trait Size: Copy + std::fmt::Debug {
@@ -78,20 +76,20 @@ fn both_schedules() -> impl Iterator<Item = Device> {
 }
 
 /// In the types that the adapter has.
-fn assert_conforms(device: &Device, comparison: CompareFn, grid: impl Size, columns: usize) {
+fn assert_conforms(device: &Device, coverage: Coverage, grid: impl Size, columns: usize) {
     for &number in &[Number::F32, Number::F64][..1 + usize::from(device.info.f64)] {
-        assert_conforms_in(number, device, comparison, (grid, columns));
+        assert_conforms_in(number, device, coverage, (grid, columns));
     }
 }
 
 fn assert_conforms_in(
     number: Number,
     device: &Device,
-    comparison: CompareFn,
+    coverage: Coverage,
     size: (impl Size, usize),
 ) {
     let load = |plan: &Plan| Ok(Box::new(GpuExecutor::load(device, plan)?) as Box<dyn Executor>);
-    for deviation in comparison(&load, number, size.0.grid(), size.1).unwrap() {
+    for deviation in compare(&load, coverage, number, size.0.grid(), size.1).unwrap() {
         let (form, limits) = (device.form.get(), device.info.limits);
         assert!(deviation.passed(), "{deviation:?}, {size:?}, {number:?}, {form:?}, {limits:?}");
     }

@@ -1,7 +1,7 @@
 //! Other drivers and shading languages than the default adapter's.
 
 use super::*;
-use crate::backend::conformance::{compare, compare_arithmetic, compare_transforms};
+use crate::backend::conformance::{Coverage, compare};
 use crate::backend::gpu::queue::COUNT_SHADER;
 use crate::backend::gpu::schedule::Schedule;
 use crate::backend::gpu::shader::Shader;
@@ -13,17 +13,17 @@ fn small_suite() {
     let Some(device) = device() else { return };
     println!("on {}", device.info.label());
     let tiled = with_limits(&device, |l| l.tiled = true);
-    assert_conforms(&tiled, compare, 300, 3);
-    assert_conforms(&tiled, compare, 4500, 2);
-    assert_conforms(&tiled, compare, [37, 70], 2);
-    assert_conforms(&tiled, compare, [7, 20, 4], 1);
+    assert_conforms(&tiled, Coverage::All, 300, 3);
+    assert_conforms(&tiled, Coverage::All, 4500, 2);
+    assert_conforms(&tiled, Coverage::All, [37, 70], 2);
+    assert_conforms(&tiled, Coverage::All, [7, 20, 4], 1);
     let tiny = with_limits(&tiled, |l| l.binding_bytes = SMALL_BINDING);
-    assert_conforms(&tiny, compare_transforms, 17_000, 1);
+    assert_conforms(&tiny, Coverage::Transforms, 17_000, 1);
     for form in FORMS {
         assert_conforms_in(
             Number::DoubleSingle,
             &tiled.with_form(form),
-            compare_arithmetic,
+            Coverage::Arithmetic,
             (4500, 2),
         );
     }
@@ -126,7 +126,7 @@ fn all_shaders(number: Number, form: Form) -> std::collections::HashSet<Shader> 
         Err(crate::Error::Limit(String::new()))
     };
     for extents in [&[3][..], &[70_000], &[9, 8, 7]] {
-        compare(&collect, number, Grid::new(extents), 1).unwrap_err();
+        compare(&collect, Coverage::All, number, Grid::new(extents), 1).unwrap_err();
     }
     shaders.into_inner()
 }

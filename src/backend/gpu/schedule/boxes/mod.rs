@@ -3,12 +3,10 @@
 mod transform;
 mod window;
 
-use std::ops::Range;
-
 pub(in crate::backend::gpu) use transform::BoxBlocks;
 use window::{BoxWindow, windows};
 
-use super::dispatch::{Draft, FinishMode, Fixed, Params, Slot, Storage};
+use super::dispatch::{BufferRange, Draft, FinishMode, Fixed, Params, Slot, Storage};
 use super::lower::{Lowering, ProductOp, table};
 use crate::backend::gpu::kernel::ComputeKernel;
 use crate::grid::Grid;
@@ -35,18 +33,15 @@ struct Sweep {
 impl Lowering<'_> {
     /// `None` if the operation is not on a box, or works point by point.
     pub fn on_box(&self, op: Op) -> Option<Vec<Draft>> {
-        op.leading_vector().filter(|vector| !self.outline.grids[vector.0].is_line())?;
+        op.vectors().first().filter(|vector| !self.outline.grids[vector.0].is_line())?;
         let stored = |vector: Vector| Storage::Vector(vector.0);
         let from_zero =
             |omega, rhs, out| Sweep { omega, rhs: stored(rhs), x: None, correction: None, out };
         let sweep_from = |matrix, x, (rhs, omega), out| {
             let last =
                 Sweep { omega, rhs: RESIDUAL, x: Some(x), correction: None, out: stored(out) };
-            [
-                self.box_band(matrix, x, Finish::Residual { rhs }, RESIDUAL),
-                self.box_sweep(matrix, last),
-            ]
-            .concat()
+            let residual = self.box_band(matrix, x, Finish::Residual { rhs }, RESIDUAL);
+            [residual, self.box_sweep(matrix, last)].concat()
         };
         Some(match op {
             Op::Product { matrix, x, finish, out } => {
@@ -84,14 +79,7 @@ impl Lowering<'_> {
                 [self.box_sweep(matrix, first), sweep_from(matrix, ITERATE, (rhs, omega), out)]
                     .concat()
             }
-            Op::Combine { .. }
-            | Op::Map { .. }
-            | Op::Reduce { .. }
-            | Op::Scale { .. }
-            | Op::Calculate { .. }
-            | Op::Call(_) => {
-                return None;
-            }
+            _ => return None,
         })
     }
 
@@ -111,11 +99,8 @@ impl Lowering<'_> {
         self.box_windows(outline.grid, taps - 1).map(draft).collect()
     }
 
-    fn box_sweep(
-        &self,
-        matrix: MatrixId,
-        Sweep { omega, rhs, x, correction, out }: Sweep,
-    ) -> Vec<Draft> {
+    fn box_sweep(&self, matrix: MatrixId, sweep: Sweep) -> Vec<Draft> {
+        let Sweep { omega, rhs, x, correction, out } = sweep;
         let outline = self.outline.matrices[matrix.0];
         let draft = |w: BoxWindow| {
             let mut params =
@@ -132,15 +117,11 @@ impl Lowering<'_> {
             });
             let optional =
                 [(Slot::X, x.map(|x| w.of(x))), (Slot::Coarse, coarse), (Slot::Table, taps)];
-            with_diagonal(
-                Draft::by_row(ComputeKernel::BoxSweep, params),
-                Some(outline),
-                &w,
-                w.of(rhs),
-            )
-            .bind_or_fill(optional, w.of(rhs))
-            .bind(Slot::Rhs, w.of(rhs))
-            .bind(Slot::Result, w.of(out))
+            Draft::by_row(ComputeKernel::BoxSweep, params)
+                .with_diagonal(Some(outline), &w, w.of(rhs))
+                .bind_or_fill(optional, w.of(rhs))
+                .bind(Slot::Rhs, w.of(rhs))
+                .bind(Slot::Result, w.of(out))
         };
         self.box_windows(outline.grid, 1).map(draft).collect()
     }
@@ -149,12 +130,10 @@ impl Lowering<'_> {
         let draft = |w: BoxWindow| {
             let below = w.below(self.outline.grids[coarse.0]);
             let Params { start, end, .. } = below.params();
-            Draft::by_row(
-                ComputeKernel::BoxRestrict,
-                below.as_coarse(Params { start, end, ..w.params() }),
-            )
-            .bind(Slot::X, w.of(fine))
-            .bind(Slot::Result, below.of(Storage::Vector(coarse.0)))
+            let params = below.as_coarse(Params { start, end, ..w.params() });
+            Draft::by_row(ComputeKernel::BoxRestrict, params)
+                .bind(Slot::X, w.of(fine))
+                .bind(Slot::Result, below.of(Storage::Vector(coarse.0)))
         };
         self.box_windows(grid, 1).map(draft).filter(|draft| draft.groups > 0).collect()
     }
@@ -171,14 +150,10 @@ impl Lowering<'_> {
             let params = below.as_coarse(Params { weight, keep: add.into(), ..w.params() });
             let (source, outline) =
                 (below.of(Storage::Vector(coarse.0)), within.map(|id| self.outline.matrices[id.0]));
-            with_diagonal(
-                Draft::by_row(ComputeKernel::BoxProlong, params),
-                outline,
-                &w,
-                source.clone(),
-            )
-            .bind(Slot::Coarse, source)
-            .update(Slot::Result, w.of(Storage::Vector(fine.0)))
+            Draft::by_row(ComputeKernel::BoxProlong, params)
+                .with_diagonal(outline, &w, source.clone())
+                .bind(Slot::Coarse, source)
+                .update(Slot::Result, w.of(Storage::Vector(fine.0)))
         };
         self.box_windows(self.outline.grids[fine.0], 1).map(draft).collect()
     }
@@ -198,29 +173,29 @@ impl Lowering<'_> {
         let outline = Some(outline).filter(|_| mode != FinishMode::Bare);
         let coupling = outline.filter(|outline| outline.coupling_len > 0).and_then(|outline| {
             draft.params.boxed.stencil |= HAS_COUPLING;
-            Some(w.of_fixed(
-                Storage::Fixed(Fixed::Coupling(outline.stencil?)),
-                coupling_width(outline),
-            ))
+            let coupling = Storage::Fixed(Fixed::Coupling(outline.stencil?));
+            Some(w.of_fixed(coupling, coupling_width(outline)))
         });
         let rhs = rhs.map(|rhs| w.of(Storage::Vector(rhs.0)));
-        with_diagonal(draft, outline, w, w.of(x))
+        draft
+            .with_diagonal(outline, w, w.of(x))
             .bind_or_fill([(Slot::Rhs, rhs), (Slot::Coupling, coupling)], w.of(x))
             .bind_crossing(Slot::X, w.of(x), outline.is_some().into())
     }
 }
 
-fn with_diagonal(
-    mut draft: Draft,
-    outline: Option<MatrixOutline>,
-    w: &BoxWindow,
-    filler: (Storage, Range<usize>),
-) -> Draft {
-    let owner =
-        outline.filter(|outline| outline.diagonal_len > 0).and_then(|outline| outline.stencil);
-    draft.params.boxed.stencil |= owner.map_or(0, |_| HAS_DIAGONAL);
-    let diagonal = owner.map(|owner| w.of_fixed(Storage::Fixed(Fixed::Diagonal(owner)), 1));
-    draft.bind_or_fill([(Slot::Diagonal, diagonal)], filler)
+impl Draft {
+    fn with_diagonal(
+        mut self,
+        of: Option<MatrixOutline>,
+        w: &BoxWindow,
+        filler: BufferRange,
+    ) -> Self {
+        let owner = of.filter(|matrix| matrix.diagonal_len > 0).and_then(|matrix| matrix.stencil);
+        self.params.boxed.stencil |= owner.map_or(0, |_| HAS_DIAGONAL);
+        let diagonal = owner.map(|owner| w.of_fixed(Storage::Fixed(Fixed::Diagonal(owner)), 1));
+        self.bind_or_fill([(Slot::Diagonal, diagonal)], filler)
+    }
 }
 
 /// The entries for each point in the widest array that a product reads.
@@ -236,7 +211,7 @@ fn taps_along_axis(outline: MatrixOutline) -> usize {
 }
 
 /// The band's taps, and then its smoother's.
-fn box_taps(matrix: MatrixId, outline: MatrixOutline) -> (Storage, Range<usize>) {
+fn box_taps(matrix: MatrixId, outline: MatrixOutline) -> BufferRange {
     let dim = outline.grid.dim();
     table(matrix, 0, taps_along_axis(outline).pow(dim as u32) + (1 << dim))
 }

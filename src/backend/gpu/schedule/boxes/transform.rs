@@ -8,7 +8,9 @@
 //!
 //! An axis is cut into blocks, like a long line, if it outgrows a tile or an array outgrows a binding.
 
-use super::super::dispatch::{Draft, FinishMode, Fixed, Params, PassBits, Slot, Storage};
+use super::super::dispatch::{
+    BufferRange, Draft, FinishMode, Fixed, Params, PassBits, Slot, Storage,
+};
 use super::super::lower::{Lowering, ProductOp, table};
 use super::super::roots::roots_len;
 use super::super::transform::{Blocks, STAGE_BITS, shared_tile};
@@ -115,12 +117,16 @@ impl BoxBlocks {
         (0..count).map(move |block| AxisBlock { axis, block, combination: earlier * count + block })
     }
 
-    /// The array that the pass along an axis reads, and the one in which the inverse pass leaves its
-    /// result. They differ if the axis has several blocks, whose results add up.
-    fn arrays(&self, axis: usize, columns: usize) -> [(Storage, std::ops::Range<usize>); 2] {
+    /// The array that the pass along an axis reads.
+    fn source(&self, axis: usize, columns: usize) -> BufferRange {
+        (Storage::Scratch(axis), 0..self.array_len(axis, columns))
+    }
+
+    /// The array in which the inverse pass leaves its result. It differs from the source if the axis
+    /// has several blocks, whose results add up.
+    fn result(&self, axis: usize, columns: usize) -> BufferRange {
         let apart = if self.blocks[axis].count > 1 { 2 } else { 0 };
-        [axis, axis + apart]
-            .map(|index| (Storage::Scratch(index), 0..self.array_len(axis, columns)))
+        (Storage::Scratch(axis + apart), 0..self.array_len(axis, columns))
     }
 }
 
@@ -131,30 +137,26 @@ impl Lowering<'_> {
         let axes = &BoxBlocks::new(outline.grid, convolution, self.number, self.limits);
         let (x, out) = (Storage::Vector(x.0), Storage::Vector(out.0));
         let convolve = |place: AxisBlock| {
-            let [source, result] = axes.arrays(0, self.columns);
+            let (source, result) = (axes.source(0, self.columns), axes.result(0, self.columns));
             let multipliers = table(matrix, place.combination, axes.table_len());
             let draft = self
                 .along(axes, LineRole::Convolve, place, None)
                 .bind(Slot::Table, multipliers.clone());
-            match source == result {
-                true => draft.bind_crossing(Slot::X, multipliers, 0).bind_crossing(
-                    Slot::Result,
-                    result,
-                    2,
-                ),
-                false => draft.bind(Slot::X, source).update(Slot::Result, result),
+            if source == result {
+                draft.bind_crossing(Slot::X, multipliers, 0).bind_crossing(Slot::Result, result, 2)
+            } else {
+                draft.bind(Slot::X, source).update(Slot::Result, result)
             }
         };
         let inverse = |place: AxisBlock| -> Vec<Draft> {
-            let spectrum = axes.arrays(place.axis - 1, self.columns)[1].clone();
+            let spectrum = axes.result(place.axis - 1, self.columns);
             let pass = |window| {
                 self.along(axes, LineRole::Inverse, place, window)
                     .bind(Slot::Scratch, spectrum.clone())
             };
             if place.axis + 1 < outline.grid.dim() {
                 return vec![
-                    pass(None)
-                        .update(Slot::Result, axes.arrays(place.axis, self.columns)[1].clone()),
+                    pass(None).update(Slot::Result, axes.result(place.axis, self.columns)),
                 ];
             }
             let finish = (place.block + 1 == axes.blocks[place.axis].count).then_some(finish);
@@ -182,7 +184,7 @@ impl Lowering<'_> {
                 if symbol.factored_at.is_some() { FinishMode::Plain } else { FinishMode::Bare };
             draft.params.weight = series_factor(axes.sizes());
             draft
-                .bind(Slot::X, axes.arrays(0, 1)[0].clone())
+                .bind(Slot::X, axes.source(0, 1))
                 .bind(Slot::Coarse, (Storage::SlabSymbol, 0..axes.sizes().stride(0)))
                 .bind(Slot::Result, table(matrix, place.combination, axes.table_len()))
         };
@@ -202,7 +204,7 @@ impl Lowering<'_> {
             if place.axis == 0 {
                 return vec![innermost(place)];
             }
-            let spectrum = axes.arrays(place.axis - 1, self.columns)[0].clone();
+            let spectrum = axes.source(place.axis - 1, self.columns);
             let pass = |window: Option<&BoxWindow>| {
                 self.along(axes, LineRole::Forward, place, window)
                     .bind(Slot::Scratch, spectrum.clone())
@@ -213,7 +215,7 @@ impl Lowering<'_> {
                     .map(|w| pass(Some(&w)).bind(Slot::X, w.of(x)))
                     .collect(),
                 Some(_) => {
-                    vec![pass(None).bind(Slot::X, axes.arrays(place.axis, self.columns)[0].clone())]
+                    vec![pass(None).bind(Slot::X, axes.source(place.axis, self.columns))]
                 }
             };
             [forward, self.passes_within(axes, Some(place), x, innermost, inverse), inverse(place)]

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::super::dispatch::{BoxParams, Params, Storage};
+use super::super::dispatch::{BoxParams, BufferRange, Params, Storage};
 use crate::grid::Grid;
 
 /// 64 f32 are 256 bytes, and no device needs a stricter alignment of a binding.
@@ -67,12 +67,12 @@ impl BoxWindow {
         Params { coarse_len: self.grid.points(), ..params }
     }
 
-    pub fn of(&self, vector: Storage) -> (Storage, Range<usize>) {
+    pub fn of(&self, vector: Storage) -> BufferRange {
         (vector, self.bound.start..self.bound.start + self.columns * self.bound.len())
     }
 
     /// The window of an array that all columns share, with `width` entries for each point.
-    pub fn of_fixed(&self, array: Storage, width: usize) -> (Storage, Range<usize>) {
+    pub fn of_fixed(&self, array: Storage, width: usize) -> BufferRange {
         (array, width * self.bound.start..width * self.bound.end)
     }
 }
