@@ -22,10 +22,8 @@ impl Product {
     /// Computes the symbol, once for any number of products.
     pub fn new(operator: &Operator) -> Result<Self> {
         let (plan, routines) = record([operator.clone()]);
-        Ok(Self {
-            operator: operator.clone(),
-            products: Products { cpu: Cpu::load(&plan)?, routines },
-        })
+        let products = Products { cpu: Cpu::load(&plan)?, routines };
+        Ok(Self { operator: operator.clone(), products })
     }
 
     /// A x, for one vector or for several one after another.

@@ -148,10 +148,7 @@ impl<T: Real> Banded<T> {
             }
             *product = sums;
         }
-        self.rows.add_tridiagonal(
-            tile.start,
-            &window.x[HALO - 1..],
-            &mut window.product[..tile.len()],
-        );
+        let product = &mut window.product[..tile.len()];
+        self.rows.add_tridiagonal(tile.start, &window.x[HALO - 1..], product);
     }
 }

@@ -87,10 +87,8 @@ impl<T: Real> BankTables<T> {
 
 impl<T: Real> Bank<T> {
     pub fn new(tables: &BankTables<T>) -> Self {
-        Self {
-            storage: ColumnStorage::new(&tables.layout),
-            tiles: Tiles::new(tables.transform_size),
-        }
+        let storage = ColumnStorage::new(&tables.layout);
+        Self { storage, tiles: Tiles::new(tables.transform_size) }
     }
 
     pub fn vectors<const N: usize>(

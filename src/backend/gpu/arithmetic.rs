@@ -9,7 +9,7 @@ use crate::plan::{Number, Plan};
 use crate::{Error, Result};
 
 /// The rows and columns of the test. Each column tests division on other numbers.
-const TRIAL: (usize, usize) = (250, 4);
+const TRIAL: (Grid, usize) = (Grid::line(250), 4);
 
 impl Device {
     /// The fastest form of double-single arithmetic that is right on this device, if any is.
@@ -54,13 +54,8 @@ impl Device {
         let device = self.with_form(form);
         let load =
             |plan: &Plan| Ok(Box::new(GpuExecutor::load(&device, plan)?) as Box<dyn Executor>);
-        let deviations = compare(
-            &load,
-            Coverage::Arithmetic,
-            Number::DoubleSingle,
-            Grid::line(TRIAL.0),
-            TRIAL.1,
-        )?;
+        let (grid, columns) = TRIAL;
+        let deviations = compare(&load, Coverage::Arithmetic, Number::DoubleSingle, grid, columns)?;
         Ok(deviations.iter().all(Deviation::passed))
     }
 }

@@ -78,12 +78,11 @@ pub(super) fn interleaved(grid: Grid, coupling: &[f64], points: Range<usize>) ->
     let planes = coupling.len() / grid.points();
     let mut values = vec![0.0; planes * points.len()];
     for_chunks(&mut values, planes * CHUNK, |start, values| {
-        for (point, entries) in
-            (points.start + start / planes..).zip(values.chunks_exact_mut(planes))
-        {
-            (0..)
-                .zip(entries)
-                .for_each(|(plane, entry)| *entry = coupling[plane * grid.points() + point]);
+        for (index, entries) in values.chunks_exact_mut(planes).enumerate() {
+            let point = points.start + start / planes + index;
+            for (plane, entry) in entries.iter_mut().enumerate() {
+                *entry = coupling[plane * grid.points() + point];
+            }
         }
     });
     values

@@ -93,11 +93,8 @@ impl GpuExecutor {
 
     #[cfg(test)]
     pub fn allocated_bytes(&self) -> u64 {
-        self.program
-            .iter()
-            .flat_map(|program| program.buffers.values())
-            .map(wgpu::Buffer::size)
-            .sum()
+        let buffers = self.program.iter().flat_map(|program| program.buffers.values());
+        buffers.map(wgpu::Buffer::size).sum()
     }
 
     fn program(&self) -> Result<&DeviceProgram> {

@@ -131,10 +131,9 @@ impl Shader {
 
 /// Defines the type of a vector's entries, and its conversions from and to `Real`.
 fn stored(alias: &str, is_narrow: bool) -> String {
-    let (name, [entry, widened, narrowed]) = (
-        alias.to_lowercase(),
-        if is_narrow { ["f32", "from_f32(a)", "to_f32(a)"] } else { ["Real", "a", "a"] },
-    );
+    let name = alias.to_lowercase();
+    let [entry, widened, narrowed] =
+        if is_narrow { ["f32", "from_f32(a)", "to_f32(a)"] } else { ["Real", "a", "a"] };
     format!(
         "alias {alias} = {entry};\n\
          fn from_{name}(a: {alias}) -> Real {{ return {widened}; }}\n\

@@ -127,11 +127,8 @@ fn banded(grid: Grid, reach: usize, taps: &[f64], x: &[f64]) -> Vec<f64> {
     let tap = |step: Position| {
         step[..grid.dim()].iter().fold(0, |index, k| index * (reach + 1) + k.abs_diff(reach))
     };
-    let steps: Vec<_> = grid
-        .resized(|_, _| 2 * reach + 1)
-        .positions()
-        .map(|step| (step, taps[tap(step)]))
-        .collect();
+    let stencil = grid.resized(|_, _| 2 * reach + 1);
+    let steps: Vec<_> = stencil.positions().map(|step| (step, taps[tap(step)])).collect();
     let row = |at: Position| {
         let term = |&(step, tap): &(Position, f64)| {
             Some(tap * x[grid.index(grid.moved(at, step, reach)?)])

@@ -36,10 +36,8 @@ impl Reference {
             matrices: plan.matrices.iter().map(|(matrix, _)| LoadedMatrix::new(matrix)).collect(),
             routines: plan.routines.clone(),
         };
-        Self {
-            program,
-            columns: vec![ReferenceColumn { vectors, scalars: vec![0.0; plan.scalars] }],
-        }
+        let column = ReferenceColumn { vectors, scalars: vec![0.0; plan.scalars] };
+        Self { program, columns: vec![column] }
     }
 
     pub fn footprint(outline: &Outline) -> Footprint {

@@ -19,10 +19,8 @@ pub(crate) fn mappable() -> Option<u64> {
         let taken = super::cgroup::number(Path::new("/proc/self/status"), taken)?;
         Some(cap.saturating_sub(1024 * taken))
     };
-    [(libc::RLIMIT_AS, "VmSize:"), (libc::RLIMIT_DATA, "VmData:")]
-        .into_iter()
-        .filter_map(left)
-        .min()
+    let caps = [(libc::RLIMIT_AS, "VmSize:"), (libc::RLIMIT_DATA, "VmData:")];
+    caps.into_iter().filter_map(left).min()
 }
 
 #[cfg(not(target_os = "linux"))]

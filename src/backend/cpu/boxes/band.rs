@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::ring::{Ring, Taps};
 use super::rows::BoxRows;
-use super::spares::{Lent, Spares};
+use super::spares::Spares;
 use super::transfer::Transfer;
 use crate::backend::cpu::rows::LoadedFinish;
 use crate::fft::{Aligned, Real};
@@ -20,9 +20,12 @@ pub(in crate::backend::cpu) struct BoxBand<T> {
     smoother: Taps<T>,
     level: T,
     pub rows: BoxRows<T>,
-    /// Spare rings: short ones of three slabs, and those for x, which are as deep as the band.
-    rings: [Spares<Ring<T>>; 2],
+    rings: Spares<Rings<T>>,
 }
+
+/// One thread's rings. Those for the residuals and the weighted right-hand side have three slabs, and
+/// the last, for x, is as deep as the band.
+type Rings<T> = [Ring<T>; 3];
 
 /// The x of a product.
 #[derive(Clone, Copy)]
@@ -40,8 +43,8 @@ enum Operand<'a, T> {
 struct Pipeline<'a, T> {
     band: &'a BoxBand<T>,
     operand: Operand<'a, T>,
-    weighted_rhs: Lent<'a, Ring<T>>,
-    x: Lent<'a, Ring<T>>,
+    weighted_rhs: &'a mut Ring<T>,
+    x: &'a mut Ring<T>,
     /// The next slab to compute in `weighted_rhs` and in `x`.
     next: [isize; 2],
     product: Aligned<T>,
@@ -54,7 +57,7 @@ impl<T: Real> BoxBand<T> {
             smoother: Taps::new(1, &band.smoother().taps),
             level: T::rounded(band.smoother().level),
             rows: BoxRows::new(rows),
-            rings: Default::default(),
+            rings: Spares::new(),
         }
     }
 
@@ -76,9 +79,9 @@ impl<T: Real> BoxBand<T> {
     }
 
     pub fn first_sweep(&self, omega: T, rhs: &[T], out: &mut [T]) {
-        self.for_parts(self.rows.grid, out, |slabs, out| {
+        self.for_parts(self.rows.grid, out, |slabs, out, [_, rings @ ..]| {
             let operand = Operand::Swept { rhs, omega, correction: None };
-            let mut pipeline = Pipeline::new(self, operand, slabs.start as isize);
+            let mut pipeline = Pipeline::new(self, rings, operand, slabs.start as isize);
             for (slab, line, out) in self.lines_of(slabs, out) {
                 pipeline.make_x(slab);
                 out.copy_from_slice(pipeline.x.line(slab, line));
@@ -89,12 +92,12 @@ impl<T: Real> BoxBand<T> {
     pub fn descend(&self, omega: T, rhs: &[T], (grid, coarse): (Grid, &mut [T])) {
         let transfer = Transfer::new(self.rows.grid, grid);
         let [_, lines, len] = transfer.fine;
-        self.for_parts(grid, coarse, |slabs, out| {
+        self.for_parts(grid, coarse, |slabs, out, [residuals, rings @ ..]| {
             let children = |slab| transfer.children(0, slab).map(|(child, _)| child as isize);
             let mut next = children(slabs.start).next().unwrap_or(0);
             let operand = Operand::Swept { rhs, omega, correction: None };
-            let mut pipeline = Pipeline::new(self, operand, next - self.taps.reach as isize);
-            let (mut residuals, spare) = (self.short_ring(), &mut vec![T::zero(); len]);
+            let mut pipeline = Pipeline::new(self, rings, operand, next - self.taps.reach as isize);
+            let spare = &mut vec![T::zero(); len];
             for (slab, out) in slabs.zip(out.chunks_exact_mut(grid.stride(0))) {
                 while Some(next) <= children(slab).next_back() {
                     for line in 0..lines {
@@ -111,20 +114,20 @@ impl<T: Real> BoxBand<T> {
 
     fn finished(&self, operand: Operand<T>, finish: LoadedFinish<T>, out: &mut [T]) {
         let reach = self.taps.reach as isize;
-        self.for_parts(self.rows.grid, out, |slabs, out| {
+        self.for_parts(self.rows.grid, out, |slabs, out, [residuals, rings @ ..]| {
             let first = slabs.start as isize;
             let LoadedFinish::Sweep { rhs, omega } = finish else {
-                let mut pipeline = Pipeline::new(self, operand, first - reach);
+                let mut pipeline = Pipeline::new(self, rings, operand, first - reach);
                 return self
                     .lines_of(slabs, out)
                     .for_each(|(slab, line, out)| pipeline.finish_line(finish, slab, line, out));
             };
-            let mut pipeline = Pipeline::new(self, operand, first - 1 - reach);
-            let (mut residuals, mut next) = (self.short_ring(), first - 1);
+            let mut pipeline = Pipeline::new(self, rings, operand, first - 1 - reach);
+            let mut next = first - 1;
             let unweighted = &mut vec![T::zero(); self.rows.grid.line_len()];
             for (slab, line, out) in self.lines_of(slabs, out) {
                 while next <= slab + 1 {
-                    self.fill(&mut residuals, next, |start, line, residual| {
+                    self.fill(residuals, next, |start, line, residual| {
                         let finish = LoadedFinish::Residual { rhs };
                         pipeline.finish_line(finish, next, line, unweighted);
                         self.weigh(start, unweighted, residual);
@@ -132,24 +135,27 @@ impl<T: Real> BoxBand<T> {
                     next += 1;
                 }
                 let x = Some(pipeline.x.line(slab, line));
-                self.sweep(&mut residuals, omega, (slab, line), &mut pipeline.product, x, out);
+                self.sweep(residuals, omega, (slab, line), &mut pipeline.product, x, out);
             }
         });
     }
 
     /// Gives each thread one contiguous run of the slabs of `out`. More runs would be slower, since
     /// each repeats some work at its ends.
-    fn for_parts(&self, grid: Grid, out: &mut [T], task: impl Fn(Range<usize>, &mut [T]) + Sync) {
+    fn for_parts(
+        &self,
+        grid: Grid,
+        out: &mut [T],
+        task: impl Fn(Range<usize>, &mut [T], &mut Rings<T>) + Sync,
+    ) {
         let threads = if out.len() < THREADED_FROM { 1 } else { rayon::current_num_threads() };
         let (slab_len, slabs) =
             (grid.stride(0), grid.extent(0).div_ceil(threads).max(2 * self.taps.reach + 2));
+        let make = || [1, 1, self.taps.reach.max(1)].map(|reach| Ring::new(self.rows.grid, reach));
         for_chunks(out, slabs * slab_len, |start, out| {
-            task(start / slab_len..(start + out.len()) / slab_len, out)
+            let slabs = start / slab_len..(start + out.len()) / slab_len;
+            self.rings.lend(make, |rings| task(slabs, out, rings))
         });
-    }
-
-    fn short_ring(&self) -> Lent<'_, Ring<T>> {
-        self.rings[0].lend(|| Ring::new(self.rows.grid, 1))
     }
 
     fn lines_of<'a>(
@@ -232,16 +238,14 @@ impl<T: Real> BoxBand<T> {
 
 impl<'a, T: Real> Pipeline<'a, T> {
     /// A pipeline that makes x from slab `first` on.
-    fn new(band: &'a BoxBand<T>, operand: Operand<'a, T>, first: isize) -> Self {
-        let grid = band.rows.grid;
-        Self {
-            band,
-            operand,
-            weighted_rhs: band.short_ring(),
-            x: band.rings[1].lend(|| Ring::new(grid, band.taps.reach.max(1))),
-            next: [first - 1, first],
-            product: Aligned::zeros(grid.line_len() + Ring::<T>::SPARE),
-        }
+    fn new(
+        band: &'a BoxBand<T>,
+        [weighted_rhs, x]: &'a mut [Ring<T>; 2],
+        operand: Operand<'a, T>,
+        first: isize,
+    ) -> Self {
+        let product = Aligned::zeros(band.rows.grid.line_len() + Ring::<T>::SPARE);
+        Self { band, operand, weighted_rhs, x, next: [first - 1, first], product }
     }
 
     /// Computes x up to and including slab `last`.

@@ -37,21 +37,21 @@ impl<T: Real> BoxConvolution<T> {
                     tables.map(|table| reordered(&table, exact.line(), transform.line()));
                 (transform, multiplier)
             });
-        Self { transform, multiplier, rows, buffers: Spares::default() }
+        Self { transform, multiplier, rows, buffers: Spares::new() }
     }
 
     pub fn product(&self, x: &[T], finish: LoadedFinish<T>, spectrum: &mut [T], out: &mut [T]) {
         debug_assert_eq!(spectrum.len(), self.transform.spectrum_len());
-        let mut buffers = self.buffers.lend(|| self.transform.buffers());
-        let (multiplier, scratch) = (self.multiplier.borrowed(), (spectrum, &mut buffers[..]));
-        self.transform.convolve(x, multiplier, scratch, out, |start, product, out| {
-            match &self.rows {
-                Some(rows) => vectorized!({
-                    rows.add_couplings(x, start, product);
-                    rows.finish(finish, start, &x[start..], product, out);
-                }),
-                None => out.copy_from_slice(product),
-            }
+        let finish = |start: usize, product: &mut [T], out: &mut [T]| match &self.rows {
+            Some(rows) => vectorized!({
+                rows.add_couplings(x, start, product);
+                rows.finish(finish, start, &x[start..], product, out);
+            }),
+            None => out.copy_from_slice(product),
+        };
+        let (multiplier, make) = (self.multiplier.borrowed(), || self.transform.buffers());
+        self.buffers.lend(make, |buffers| {
+            self.transform.convolve(x, multiplier, (spectrum, &mut buffers[..]), out, finish)
         });
     }
 }

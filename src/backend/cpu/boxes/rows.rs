@@ -69,10 +69,8 @@ impl<T: Real> BoxRows<T> {
             Arc::new(Stencil { diagonal, coupling: Vec::new() })
         } else {
             (&stencil as &dyn Any).downcast_ref().cloned().unwrap_or_else(|| {
-                Arc::new(Stencil {
-                    diagonal: rounded(&stencil.diagonal),
-                    coupling: rounded(&stencil.coupling),
-                })
+                let diagonal = rounded(&stencil.diagonal);
+                Arc::new(Stencil { diagonal, coupling: rounded(&stencil.coupling) })
             })
         };
         Self { grid, origin: T::rounded(toeplitz_diagonal), stencil, links, spans }

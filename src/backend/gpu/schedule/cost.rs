@@ -45,18 +45,16 @@ impl Schedule {
     pub fn cost(&self, routine: Routine) -> Cost {
         let submissions = self.submissions(routine).count();
         let mut cost = Cost { submissions, memory_bytes: self.bytes(), ..Cost::default() };
+        let is_internal = |id: &Storage| {
+            matches!(id, Storage::Scratch(_) | Storage::Partials | Storage::Fixed(Fixed::Roots(_)))
+        };
         for dispatches in self.operations(routine).map(|range| &self.dispatches[range]) {
             cost.dispatches += dispatches.len();
             cost.bytes_moved += dispatches.iter().map(Dispatch::bytes_moved).sum::<u64>();
             let bindings = dispatches.iter().flat_map(|dispatch| &dispatch.bindings);
             let touched: BTreeSet<Storage> =
                 bindings.filter(|b| b.crossings > 0).map(|b| b.storage).collect();
-            let operands = touched.iter().filter(|id| {
-                !matches!(
-                    id,
-                    Storage::Scratch(_) | Storage::Partials | Storage::Fixed(Fixed::Roots(_))
-                )
-            });
+            let operands = touched.iter().filter(|id| !is_internal(id));
             cost.least_bytes += operands.map(|id| self.buffers[id]).sum::<u64>();
         }
         cost

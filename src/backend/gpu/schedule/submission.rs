@@ -1,6 +1,7 @@
 //! Cutting a routine into submissions that are short enough for a desktop's watchdog.
 
 use super::Schedule;
+use super::dispatch::Params;
 use crate::backend::gpu::kernel::ComputeKernel;
 use crate::plan::{Number, Routine};
 
@@ -32,14 +33,13 @@ impl Schedule {
 
     fn work(&self, index: usize) -> u64 {
         let dispatch = &self.dispatches[index];
-        // Each column reads the whole dense matrix again, though from the cache.
+        let Params { len, start, end, taps, boxed, .. } = dispatch.params;
         let repeated = match dispatch.kernel {
-            ComputeKernel::Dense => self.columns * dispatch.params.len.pow(2),
+            // Each column reads the whole dense matrix again, though from the cache.
+            ComputeKernel::Dense => self.columns * len.pow(2),
             // A band on a box reads all neighbours of each point, also from the cache.
             ComputeKernel::BoxBanded => {
-                self.columns
-                    * (dispatch.params.end - dispatch.params.start)
-                    * (2 * dispatch.params.taps - 1).pow(dispatch.params.boxed.dim)
+                self.columns * (end - start) * (2 * taps - 1).pow(boxed.dim)
             }
             _ => 0,
         };

@@ -16,7 +16,7 @@ use crate::backend::conformance::{Coverage, compare};
 use crate::grid::Grid;
 use crate::placement::{Placement, Processor};
 use crate::plan::{Number, Op, Plan, Routine, Space};
-use crate::{Kernel, Method, Model, Operator, Options, Solver};
+use crate::{Kernel, Method, Model, Operator, Options, Result, Solver};
 
 /// The points of a line, or the extents of a box.
 trait Size: Copy + std::fmt::Debug {

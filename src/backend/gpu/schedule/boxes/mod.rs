@@ -35,6 +35,7 @@ impl Lowering<'_> {
     pub fn on_box(&self, op: Op) -> Option<Vec<Draft>> {
         op.vectors().first().filter(|vector| !self.outline.grids[vector.0].is_line())?;
         let stored = |vector: Vector| Storage::Vector(vector.0);
+        let kind = |matrix: MatrixId| self.outline.matrices[matrix.0].kind;
         let from_zero =
             |omega, rhs, out| Sweep { omega, rhs: stored(rhs), x: None, correction: None, out };
         let sweep_from = |matrix, x, (rhs, omega), out| {
@@ -44,20 +45,16 @@ impl Lowering<'_> {
             [residual, self.box_sweep(matrix, last)].concat()
         };
         Some(match op {
-            Op::Product { matrix, x, finish, out } => {
-                match (self.outline.matrices[matrix.0].kind, finish) {
-                    (MatrixKind::Transform(convolution), _) => {
-                        self.box_transform(ProductOp { matrix, x, finish, out }, convolution)
-                    }
-                    (MatrixKind::Banded { .. }, Finish::Sweep { rhs, omega }) => {
-                        sweep_from(matrix, stored(x), (rhs, omega), out)
-                    }
-                    (MatrixKind::Banded { .. }, _) => {
-                        self.box_band(matrix, stored(x), finish, stored(out))
-                    }
-                    (MatrixKind::Dense, _) => return None,
+            Op::Product { matrix, x, finish, out } => match (kind(matrix), finish) {
+                (MatrixKind::Transform(convolution), _) => {
+                    self.box_transform(ProductOp { matrix, x, finish, out }, convolution)
                 }
-            }
+                (MatrixKind::Dense, _) => return None,
+                (_, Finish::Sweep { rhs, omega }) => {
+                    sweep_from(matrix, stored(x), (rhs, omega), out)
+                }
+                _ => self.box_band(matrix, stored(x), finish, stored(out)),
+            },
             Op::FirstSweep { matrix, omega, rhs, out } => {
                 self.box_sweep(matrix, from_zero(omega, rhs, stored(out)))
             }

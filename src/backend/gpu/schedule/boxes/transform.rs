@@ -73,10 +73,8 @@ impl BoxBlocks {
 
     /// If an axis of the grid is too long, the most points that it may have.
     pub fn exceeded_extent(&self) -> Option<usize> {
-        self.blocks
-            .iter()
-            .any(|blocks| blocks.count > MOST_BLOCKS)
-            .then_some(MOST_BLOCKS << self.tile.bits)
+        let is_exceeded = self.blocks.iter().any(|blocks| blocks.count > MOST_BLOCKS);
+        is_exceeded.then_some(MOST_BLOCKS << self.tile.bits)
     }
 
     pub fn sizes(&self) -> Grid {
@@ -246,22 +244,13 @@ impl Lowering<'_> {
             (tile.bits, blocks.node(block), (block > 0).into());
         let next = axis.saturating_sub(1);
         let boxed = &mut params.boxed;
-        [boxed.dim, boxed.extent, boxed.pieces, boxed.inner_lines, boxed.next_extent] = [
-            grid.dim(),
-            grid.extent(axis),
-            blocks.count,
-            axes.inner_lines(axis),
-            grid.extent(next),
-        ]
-        .map(|count| count as u32);
+        (boxed.dim, boxed.pieces) = (grid.dim() as u32, blocks.count as u32);
+        (boxed.extent, boxed.next_extent) = (grid.extent(axis) as u32, grid.extent(next) as u32);
+        boxed.inner_lines = axes.inner_lines(axis) as u32;
         boxed.next_bits = (axes.lines_in_workgroup(next) / 2).ilog2();
 
-        let kernel = ComputeKernel::Lines {
-            role,
-            convolution: axes.convolution,
-            outer: window.is_some(),
-            tile,
-        };
+        let (convolution, outer) = (axes.convolution, window.is_some());
+        let kernel = ComputeKernel::Lines { role, convolution, outer, tile };
         let groups = (params.end - params.start).div_ceil(axes.lines_in_workgroup(axis));
         // Centring takes half angles.
         let roots = (Storage::Fixed(Fixed::Roots(self.number)), 0..roots_len(2 * blocks.size()));
