@@ -1,6 +1,5 @@
 //! How the rest of `model` sees a user's function: as a [`Function`], which fills in its values at many
-//! points at once. Whether a call is cheap or costly matters only in this folder, which decides how
-//! points are grouped into calls.
+//! points at once. Whether a call is cheap or costly decides here how points are grouped into calls.
 
 mod sampling;
 mod table;
@@ -21,8 +20,8 @@ pub(crate) trait Function: Sync {
         None
     }
 
-    /// Whether each call has a high fixed cost and runs on one thread, as a call into Python does. Only
-    /// this folder acts on it, so it never changes which points an integral samples.
+    /// Whether each call has a high fixed cost and runs on one thread, as a call into Python does. An
+    /// integral samples the same points either way, unless the function is rough nearly everywhere.
     fn is_costly(&self) -> bool {
         false
     }

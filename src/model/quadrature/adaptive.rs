@@ -108,6 +108,8 @@ pub(crate) struct Integrator<'a, F> {
     /// Whether an interval was left unresolved because the forks ran out.
     pub gave_up: bool,
     pub doubt: Doubt,
+    /// All bisections so far, forks included.
+    pub bisections: usize,
 }
 
 struct Subinterval<const K: usize> {
@@ -123,7 +125,8 @@ struct Subinterval<const K: usize> {
 impl<'a, F: Function> Integrator<'a, F> {
     pub fn new(function: &'a F, scale: f64, forks: usize) -> Self {
         let (noise, doubt) = ((0.0, f64::NEG_INFINITY), Doubt::default());
-        Self { function, scale, typical: scale, slight: 0.0, noise, forks, gave_up: false, doubt }
+        let (slight, gave_up, bisections) = (0.0, false, 0);
+        Self { function, scale, typical: scale, slight, noise, forks, gave_up, doubt, bisections }
     }
 
     /// The relative roughness that counts as noise at x. Segments must come from left to right.
@@ -192,6 +195,7 @@ impl<'a, F: Function> Integrator<'a, F> {
                 self.doubt = self.doubt.merged(Doubt { total: error, worst: error, worst_at });
                 continue;
             }
+            self.bisections += 1;
             let half = |range| self.panel(&HIGH, span, range, integrand);
             let mut halves = [half([from, middle])?, half([middle, to])?];
             for half in &mut halves {

@@ -18,6 +18,10 @@ pub(crate) const CELLS_PER_TASK: usize = 1 << 11;
 /// Extra forks for each task, for the odd cell that needs more than its share.
 pub(crate) const SPARE_FORKS: usize = 1 << 10;
 
+/// The bisections that a costly function may take: on the whole mesh, but at least so many in each task.
+/// One that is rough everywhere, such as one computed in f32, would otherwise take minutes.
+const COSTLY_BISECTIONS: (usize, usize) = (1 << 14, 1 << 9);
+
 /// From this many cells on, three samples in each are enough.
 pub(crate) const FINE_FROM: usize = LEAST_POINTS / 2;
 
@@ -32,8 +36,9 @@ impl Mesh {
     pub(super) fn adaptive_load(&self, name: &str, source: &impl Function) -> Result<Vec<f64>> {
         let (scale, mut load) = (self.typical_size(source), zeros(self.unknowns()));
         let chunks = (0..).step_by(CELLS_PER_TASK).zip(load.chunks_mut(CELLS_PER_TASK));
+        let budget = self.bisections_per_task(source);
         let tasks = try_tasks(source, chunks, 3 * CELLS_PER_TASK, |(first, entries), source| {
-            self.integrate_hats((name, source), scale, *first, entries)
+            self.integrate_hats((name, source), (scale, budget), *first, entries)
         })?;
         let (size, doubt) = total(tasks);
         require!(size.is_finite(), "the integral of {name} overflows; change the units");
@@ -51,6 +56,7 @@ impl Mesh {
     ) -> Result<Vec<Moments>> {
         let (scale, mut cells) = (self.typical_size(function), zeros::<Moments>(self.cells()));
         let chunks = (0..).step_by(CELLS_PER_TASK).zip(cells.chunks_mut(CELLS_PER_TASK));
+        let budget = self.bisections_per_task(function);
         let tasks = try_tasks(function, chunks, 5 * CELLS_PER_TASK, |(first, cells), function| {
             let (mut integrator, mut size) = (Integrator::new(function, scale, SPARE_FORKS), 0.0);
             for (cell, moments) in (*first..).zip(cells.iter_mut()) {
@@ -60,7 +66,9 @@ impl Mesh {
                 *moments = (integrator.integrate(self.segment(cell), weighted))
                     .map_err(|NotFinite(x)| not_finite(name, x, function.at(x)))?;
                 size += moments.iter().map(|moment| moment.abs()).sum::<f64>();
-                if integrator.is_hopeless(size + scale * self.length()) {
+                if integrator.is_hopeless(size + scale * self.length())
+                    || integrator.bisections > budget
+                {
                     return Err(unresolved(name, integrator.doubt));
                 }
             }
@@ -108,12 +116,17 @@ impl Mesh {
         (*sizes.select_nth_unstable_by(LEAST_POINTS - 3, f64::total_cmp).1 / 16.0).max(quartile)
     }
 
+    fn bisections_per_task(&self, function: &impl Function) -> usize {
+        let share = COSTLY_BISECTIONS.0 / self.cells().div_ceil(CELLS_PER_TASK);
+        if function.is_costly() { share.max(COSTLY_BISECTIONS.1) } else { usize::MAX }
+    }
+
     /// Fills the entries from unknown `first` on. Returns the sum of their parts' magnitudes, and the
     /// error.
     fn integrate_hats(
         &self,
         (name, source): (&str, &impl Function),
-        scale: f64,
+        (scale, budget): (f64, usize),
         first: usize,
         entries: &mut [f64],
     ) -> Result<(f64, Doubt)> {
@@ -149,7 +162,9 @@ impl Mesh {
             let [falling, next] = half_hats(&mut integrator, cell + 1)?;
             (*entry, last) = (rising + falling, Some((cell + 1, next)));
             size += rising.abs() + falling.abs();
-            if integrator.is_hopeless(size + scale * self.length()) {
+            if integrator.bisections > budget {
+                return Err(unresolved(name, integrator.doubt));
+            } else if integrator.is_hopeless(size + scale * self.length()) {
                 break;
             }
             is_trusted =

@@ -37,7 +37,8 @@ impl Integrand<'_> {
     }
 
     /// Adds to an `adaptive` load on an interval what a formula hides between its samples. If that rule
-    /// has failed at a strong pole, which f64 cannot approach closely enough, a rougher one takes over.
+    /// has failed, the rule of boxes takes over in two cases: at a strong pole, which f64 cannot approach
+    /// closely enough, and for a costly function, on which the adaptive rule may give up early.
     pub(crate) fn completed(
         &self,
         adaptive: Result<Vec<f64>>,
@@ -46,7 +47,8 @@ impl Integrand<'_> {
         match adaptive {
             Ok(mut load) => self.repair(&mut load, true).map(|verdict| (load, verdict)),
             Err(error) => {
-                self.gauss_load(function).ok().filter(|(_, verdict)| verdict.has_pole).ok_or(error)
+                let serves = |(_, verdict): &(_, Verdict)| verdict.has_pole || function.is_costly();
+                self.gauss_load(function).ok().filter(serves).ok_or(error)
             }
         }
     }

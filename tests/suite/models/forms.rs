@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use nlmg::{Boundary, Field, Formula, Kernel, Model, Options};
 
 use super::data::{cube, forms, nodes, notes_of_run, notes_of_solve};
-use super::{assert_close, assert_refused, mesh, model};
+use super::{assert_close, mesh, model};
 
 /// Data on (−1, 1), with their second and third antiderivatives, and the accuracy of their integrals.
 const AWKWARD: [(&str, &str, &str, f64); 8] = [
@@ -280,7 +280,22 @@ fn bad_data_are_refused_in_the_same_words() {
             assert_eq!([&closure, &of_arrays], [&formula; 2]);
         }
     }
-    let (noise, counts) = counted(|x| (1e12 * x).sin());
-    assert_refused(noise.load(&cube(&[256]), 0.0), "oscillates too fast");
-    assert!(counts[1].load(Relaxed) < 8_000_000);
+}
+
+/// Noise of size 1 averages out over a cell, and rounding to f32 leaves seven digits.
+#[test]
+fn a_costly_function_that_is_rough_everywhere_takes_bounded_work() {
+    type Case = (fn(f64) -> f64, usize, f64);
+    let cases: [Case; 2] =
+        [(|x| x.cos() + (1e12 * x).sin(), 256, 0.2), (|x| (x as f32).cos().into(), 1 << 16, 3e-7)];
+    for (function, cells, tolerance) in cases {
+        let ((source, counts), model) = (counted(function), cube(&[cells]));
+        let h = model.mesh().width();
+        let of_cosine =
+            |i: usize| model.mesh().node(i + 1).cos() * 4.0 * (h / 2.0).sin().powi(2) / h;
+        for (i, entry) in source.load(&model, 0.0).unwrap().into_iter().enumerate() {
+            assert!((entry - of_cosine(i)).abs() < tolerance * h, "{cells} cells, entry {i}");
+        }
+        assert!(counts[1].load(Relaxed) < 6_000_000, "{counts:?}");
+    }
 }
