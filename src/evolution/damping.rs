@@ -23,6 +23,7 @@ const TOO_LONG: &str = "the steps are too long for the growth that the reaction 
 const LARGEST_GROWTH: f64 = 1e3;
 
 pub(super) struct Damping {
+    model: Model,
     rule: StepRule,
     /// A bound on the factor of the slowest mode, as if the potential were at its least everywhere. With
     /// a reaction there is none, and this is infinite.
@@ -39,7 +40,8 @@ impl Damping {
         let norm = assembly.unchecked_operator().norm_bound();
         let fastest =
             rule.damping(norm / (volume * (MASS[0] - 2.0 * MASS[1]).powi(mesh.dim() as i32)));
-        let unbounded = Self { rule, slowest: f64::INFINITY, fastest, shadow: None };
+        let unbounded =
+            Self { model: model.clone(), rule, slowest: f64::INFINITY, fastest, shadow: None };
         if model.terms().reaction.is_some() {
             return Ok(unbounded);
         }
@@ -60,13 +62,7 @@ impl Damping {
 
     /// The factor of the step that has just `added` to the run's `error`. With a reaction, its survey must
     /// have run first.
-    pub fn of_step(
-        &self,
-        model: &Model,
-        states: &mut States,
-        error: RunError,
-        added: f64,
-    ) -> Result<f64> {
+    pub fn of_step(&self, states: &mut States, error: RunError, added: f64) -> Result<f64> {
         let (rule, mut slowest) = (self.rule, self.slowest);
         let fast_growth = rule.damping(-FAST_GROWTH / rule.weight());
         let is_loose = slowest >= fast_growth || error.has_outlived_state(LOOSE_BOUND);
@@ -75,7 +71,7 @@ impl Damping {
             slowest = slowest.min(rule.damping(rate));
         }
         if slowest > fast_growth {
-            model.note(TOO_LONG);
+            self.model.note(TOO_LONG);
         }
         Ok(slowest.max(self.fastest).min(LARGEST_GROWTH))
     }

@@ -55,13 +55,8 @@ impl HeldLoad {
     }
 
     /// Puts the load of step `index` into `vector`, and returns what that must be multiplied by.
-    pub fn prepare(
-        &mut self,
-        states: &mut States,
-        vector: Vector,
-        rule: StepRule,
-        index: usize,
-    ) -> Result<f64> {
+    pub fn prepare(&mut self, states: &mut States, vector: Vector, index: usize) -> Result<f64> {
+        let rule = states.stepping.rule;
         let (t, is_missing) = (rule.data_time(index), self.unit.is_none());
         let (new_load, amplitude) = match &mut self.load {
             Load::Separable(load, amplitude) => (is_missing.then(|| load.clone()), amplitude(t)),

@@ -109,6 +109,7 @@ pub(super) struct Step {
 }
 
 pub(super) struct Stepping {
+    pub rule: StepRule,
     pub state: Vector,
     /// The state one step earlier.
     pub previous: Vector,
@@ -214,6 +215,7 @@ impl Stepping {
         let memory = [&[u, previous], &extrapolation.differences[..], &history].concat();
         let rescale_factor = plan.scalar();
         Self {
+            rule,
             rescale: plan.routine(memory.iter().map(|&v| v.set(rescale_factor * v))),
             rescale_factor,
             state: u,

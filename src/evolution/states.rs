@@ -70,17 +70,17 @@ impl States {
         goal: Goal,
     ) -> Result<Outcome> {
         let prepare = |executor: &mut dyn Executor| run(executor, routines, settings);
-        if self.on_host.is_some() {
-            prepare(self.executor())?;
-            let (rhs, guess) = (self.download(&[self.base.b])?, self.download(&[self.base.x])?);
-            let mut values = memory::zeros(rhs.len());
-            let destination = &mut Destination::Owned(&mut values);
-            let outcome =
-                self.solver.solve_unchecked(&rhs, Some(&guess), destination, goal.tolerance)?;
-            self.upload(self.base.x, &values)?;
-            return Ok(outcome);
+        if self.on_host.is_none() {
+            return self.solver.solve_resident(goal, prepare);
         }
-        self.solver.solve_resident(goal, prepare)
+        prepare(self.executor())?;
+        let (rhs, guess) = (self.download(&[self.base.b])?, self.download(&[self.base.x])?);
+        let mut values = memory::zeros(rhs.len());
+        let destination = &mut Destination::Owned(&mut values);
+        let outcome =
+            self.solver.solve_unchecked(&rhs, Some(&guess), destination, goal.tolerance)?;
+        self.upload(self.base.x, &values)?;
+        Ok(outcome)
     }
 
     /// Multiplies the states by 2 to the power `bits`, on the back end.

@@ -28,6 +28,8 @@ const TOO_ROUGH: &str = "the data are too rough for Crank–Nicolson at this tim
     oscillate in time; use the scheme bdf2, or more steps";
 const CANCELS: &str = "the state has decayed into the rounding of the reaction; write that so that it does not \
     cancel, as -expm1(u) for 1-exp(u)";
+const AMPLIFIED: &str = "the reaction amplifies the errors of earlier steps more than the state";
+const OUTLIVED: &str = "the state has decayed faster than the errors of earlier steps do";
 
 /// The unit changes once the state and the load are this many powers of two away from 1.
 const DRIFT_BITS: i32 = 20;
@@ -94,8 +96,7 @@ impl Stepper {
         let mut reaction = None;
         let record = |base: &mut BasePlan, stepping: &Stepping| {
             if has_reaction {
-                (reaction, damping.shadow) =
-                    Some(Reaction::record(base, stepping, model, rule)).unzip();
+                (reaction, damping.shadow) = Some(Reaction::record(base, stepping, model)).unzip();
             } else if potential_varies {
                 damping.shadow = Some(Shadow::record(base, stepping, None));
             }
@@ -241,12 +242,7 @@ impl Stepper {
         if self.error.has_outlived_state(NOTABLE_GROWTH)
             && report.error_estimate > run_tolerance.unwrap_or(NOTABLE_ERROR)
         {
-            report.notes.push(match self.reaction {
-                Some(_) => {
-                    "the reaction amplifies the errors of earlier steps more than the state".into()
-                }
-                None => "the state has decayed faster than the errors of earlier steps do".into(),
-            });
+            report.notes.push(if self.reaction.is_some() { AMPLIFIED } else { OUTLIVED }.into());
         }
         Ok(report)
     }
@@ -256,7 +252,7 @@ impl Stepper {
         if let Some(reaction) = &mut self.reaction {
             reaction.survey(&mut self.states, moment, self.state_size)?;
         }
-        self.damping.of_step(&self.model, &mut self.states, self.error, added)
+        self.damping.of_step(&mut self.states, self.error, added)
     }
 
     /// Runs the solves of a step. They do not move the states yet.
@@ -300,8 +296,8 @@ impl Stepper {
     fn prepare_loads(&mut self) -> Result<Vec<Setting>> {
         let (mut settings, places) = (Vec::new(), self.states.stepping.loads.clone());
         for (load, (vector, scalar)) in self.loads.iter_mut().zip(places) {
-            let amplitude = load.prepare(&mut self.states, vector, self.rule, self.steps_taken)?
-                * self.load_factor;
+            let amplitude =
+                load.prepare(&mut self.states, vector, self.steps_taken)? * self.load_factor;
             require!(
                 amplitude.is_finite(),
                 "the load times the time step overflows; change the units"

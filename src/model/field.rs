@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Model;
+use super::formula::FormulaTree;
 use super::function::{Bounds, Function};
 use crate::error::require;
 use crate::{Error, Formula, Result};
@@ -197,13 +198,24 @@ impl Field {
 
     /// A reaction at a fixed u and t. `None` unless it is a formula that depends on the position.
     pub(super) fn at_state(&self, u: f64, t: f64) -> Option<Frozen> {
-        let formula =
-            self.as_formula().filter(|formula| (0..STATE).any(|axis| formula.depends_on(axis)))?;
+        let formula = self.as_formula().filter(|formula| formula.varies_in_space())?;
         Some(Self(Definition::Formula(formula.fixing(STATE, u))).at(t))
     }
 
     pub(crate) fn with_state_at(&self, t: f64) -> Frozen {
         Frozen { has_state: true, ..self.at(t) }
+    }
+}
+
+/// These take the formula of a field, whose variables are `VARIABLES`.
+impl Formula {
+    pub(crate) fn varies_in_space(&self) -> bool {
+        (0..STATE).any(|axis| self.depends_on(axis))
+    }
+
+    /// Its tree, with u as the argument. x, y and z stay in the coefficients.
+    pub(crate) fn tree_in_state(&self) -> FormulaTree {
+        self.with_terms(&[None, None, None, Some(FormulaTree::Argument)])
     }
 }
 

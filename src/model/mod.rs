@@ -100,7 +100,7 @@ pub(crate) enum PaperProblem {
 impl Model {
     /// Refuses parameters out of range and problems that are not well posed, with the reason.
     pub fn new(kernel: Kernel, boundary: Boundary, mesh: Mesh) -> Result<Self> {
-        let kernel = kernel.prepared(mesh.dim(), (mesh.shortest_width(), mesh.length()));
+        let kernel = kernel.prepared(mesh);
         let order = well_posed::checked_order(&kernel, boundary, mesh.length())?;
         let pins_boundary_values = boundary == Boundary::Exterior || order > 1.0;
         let model = Self {

@@ -6,7 +6,6 @@
 use crate::Formula;
 use crate::grid::Grid;
 use crate::model::FormulaTree;
-use crate::model::field::STATE;
 use crate::plan::{Op, Plan, Pointwise, Routine, Space, Vector};
 
 /// A longer formula, or one that needs more vectors, is evaluated on the host.
@@ -85,8 +84,6 @@ pub(super) fn record(
     formula: &Formula,
     [argument, ones, out]: [Vector; 3],
 ) -> Option<RecordedFormula> {
-    let mut terms = vec![None; STATE + 1];
-    terms[STATE] = Some(FormulaTree::Argument);
     let (mut extended, space) = (plan.clone(), plan.space(ones));
     let single_entry = Space { grid: Grid::line(1), ..space };
     let scales @ [unit, first, second] = [single_entry; 3].map(|space| extended.vector(space));
@@ -95,7 +92,7 @@ pub(super) fn record(
     let ops = vec![extended.with_full_range(state).set(Pointwise::Product.at(argument, unit))];
     let (coefficients, pool) = (Vec::new(), Vec::new());
     let mut recorder = FormulaRecorder { plan: extended, ops, coefficients, space, state, pool };
-    let mut value = recorder.value(&formula.with_terms(&terms))?;
+    let mut value = recorder.value(&formula.tree_in_state())?;
     for factor in [first, second] {
         value = recorder.applied(Pointwise::Product, &[value, factor]);
     }
@@ -107,7 +104,7 @@ pub(super) fn record(
 
 impl FormulaRecorder {
     fn value(&mut self, term: &FormulaTree) -> Option<Vector> {
-        let fields = self.coefficients.iter().filter(|entry| is_field(&entry.0)).count();
+        let fields = self.coefficients.iter().filter(|entry| entry.0.varies_in_space()).count();
         if self.ops.len() > MOST_OPERATIONS || self.pool.len() + fields > MOST_VECTORS {
             return None;
         }
@@ -136,7 +133,7 @@ impl FormulaRecorder {
     }
 
     fn coefficient(&mut self, formula: &Formula) -> Vector {
-        let grid = if is_field(formula) { self.space.grid } else { Grid::line(1) };
+        let grid = if formula.varies_in_space() { self.space.grid } else { Grid::line(1) };
         let vector = self.plan.vector(Space { grid, ..self.space });
         self.coefficients.push((formula.clone(), vector));
         self.plan.with_full_range(vector)
@@ -151,11 +148,6 @@ impl FormulaRecorder {
         self.pool[index].1 = true;
         self.pool[index].0
     }
-}
-
-/// Whether the formula depends on the position.
-pub(super) fn is_field(formula: &Formula) -> bool {
-    (0..STATE).any(|axis| formula.depends_on(axis))
 }
 
 fn defined(name: &str, arguments: &[FormulaTree]) -> Option<FormulaTree> {

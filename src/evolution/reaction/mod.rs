@@ -121,13 +121,8 @@ impl Moment {
 
 impl Reaction {
     /// Also returns its shadow.
-    pub fn record(
-        base: &mut BasePlan,
-        stepping: &Stepping,
-        model: &Model,
-        rule: StepRule,
-    ) -> (Self, Shadow) {
-        let (b, x, mass) = (base.b, base.x, stepping.mass);
+    pub fn record(base: &mut BasePlan, stepping: &Stepping, model: &Model) -> (Self, Shadow) {
+        let (b, x, mass, rule) = (base.b, base.x, stepping.mass, stepping.rule);
         let [fixed, iterate, defect, argument, rate, folded] =
             [x; 6].map(|x| base.plan.vector_like(x));
         let shadow = Shadow::record(base, stepping, Some(rate));
@@ -224,7 +219,7 @@ impl Reaction {
     /// Whether there is a pole between the state and the iterate.
     fn crosses_pole(&mut self, states: &mut States, moment: Moment) -> Result<bool> {
         let Some(watch) = &mut self.pole_watch else { return Ok(false) };
-        watch.is_crossed(&self.model, states, moment)
+        watch.is_crossed(states, moment)
     }
 
     /// The fixed-point iteration. It ends as stalled if the reaction is too hard for it.

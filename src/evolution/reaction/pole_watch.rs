@@ -3,7 +3,6 @@
 //! The states stay on the back end while they lie within a range that is known to hold no pole.
 
 use super::Moment;
-use super::formula::is_field;
 use crate::evolution::states::States;
 use crate::model::Path;
 use crate::model::field::TIME;
@@ -11,6 +10,7 @@ use crate::plan::{Plan, Reduction, Routine, Vector};
 use crate::{Field, Model, Result};
 
 pub(super) struct PoleWatch {
+    model: Model,
     /// The state and the iterate.
     ends: [Vector; 2],
     measure: Routine,
@@ -45,27 +45,23 @@ impl PoleWatch {
             ]
         };
         let measure = plan.routine(ends.into_iter().zip(sums).flat_map(of_end));
-        Some(Self { ends, measure, sums, clear: None })
+        Some(Self { model: model.clone(), ends, measure, sums, clear: None })
     }
 
     /// Whether some node meets a pole on the way between the two ends.
-    pub fn is_crossed(
-        &mut self,
-        model: &Model,
-        states: &mut States,
-        moment: Moment,
-    ) -> Result<bool> {
-        if self.is_clear(model, states, moment)? {
+    pub fn is_crossed(&mut self, states: &mut States, moment: Moment) -> Result<bool> {
+        if self.is_clear(states, moment)? {
             return Ok(false);
         }
         let [from, to] = self.ends;
         let (from, to) = (moment.fetch(states, from)?, moment.fetch(states, to)?);
-        Ok(model.reaction_at(moment.t).share_before_poles(&from, &to) <= 1.0)
+        Ok(self.model.reaction_at(moment.t).share_before_poles(&from, &to) <= 1.0)
     }
 
     /// Whether both ends lie in a range without poles. Only a formula is scanned for such a range: a
     /// closure may fail at values of u that its node never takes.
-    fn is_clear(&mut self, model: &Model, states: &mut States, moment: Moment) -> Result<bool> {
+    fn is_clear(&mut self, states: &mut States, moment: Moment) -> Result<bool> {
+        let model = &self.model;
         let Some(formula) = model.terms().reaction.as_ref().and_then(Field::as_formula) else {
             return Ok(false);
         };
@@ -80,7 +76,7 @@ impl PoleWatch {
         };
         if !self.clear.is_some_and(covers) {
             let mut nodes = model.unknown_nodes();
-            if !is_field(formula) {
+            if !formula.varies_in_space() {
                 nodes.truncate(1);
             }
             let (reaction, middle, room) =

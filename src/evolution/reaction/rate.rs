@@ -1,7 +1,7 @@
 //! θτR of a vector, in the back end's units. A formula is evaluated there, and anything else on the host.
 
 use super::Moment;
-use super::formula::{self, RecordedFormula, is_field};
+use super::formula::{self, RecordedFormula};
 use crate::evolution::states::States;
 use crate::model::field::TIME;
 use crate::plan::{Plan, Vector};
@@ -64,8 +64,8 @@ impl Rate {
         for (formula, vector) in &program.coefficients {
             if earlier_t.is_none_or(|earlier| earlier != t && formula.depends_on(TIME)) {
                 let now = formula.fixing(TIME, t);
-                let values =
-                    if is_field(formula) { self.model.at_nodes(&now) } else { vec![now.eval(&[])] };
+                let is_field = now.varies_in_space();
+                let values = if is_field { self.model.at_nodes(&now) } else { vec![now.eval(&[])] };
                 states.upload(*vector, &values)?;
             }
         }

@@ -2,7 +2,7 @@
 
 use super::{Moment, Reaction, ReactionVectors};
 use crate::evolution::states::States;
-use crate::problem::newton::{Newton, NonlinearSystem, Range};
+use crate::problem::newton::{Equation, Newton, NonlinearSystem, Range};
 use crate::runtime::sums::{largest, largest_magnitude, ratio};
 use crate::solver::outcome::Outcome;
 use crate::solver::scaling::rescale;
@@ -42,8 +42,11 @@ impl Reaction {
                 moment.t
             ))
         };
-        let mut newton = Newton::new(system, start, true, &options)?
-            .ok_or_else(|| undefined("the state of".into()))?;
+        let mut equation = Equation::new(system, &options);
+        // The state may ripple slightly past the values at which R is defined.
+        equation.reaction.continue_past_edges(start);
+        let mut newton =
+            Newton::new(equation, start)?.ok_or_else(|| undefined("the state of".into()))?;
         let (report, _) = newton.run(goal.tolerance)?;
         let [decay, growth] = newton.steepest_slopes().map(|slope| weight * slope);
         if !(report.status.is_answer() && newton.is_stable(weight.recip())?) {

@@ -5,7 +5,7 @@
 //! sampled with another step, and those samples are transferred to the lattice.
 
 use super::lattices::{centre, centred, resampled, step_of};
-use super::shell::Shell;
+use super::shell::{Shell, shares_on};
 use crate::grid::{AxisMap, Tensor};
 use crate::model::field::Frozen;
 use crate::model::function::{Lattice, sample};
@@ -62,7 +62,7 @@ pub(super) fn misfit(
     probed: &[f64],
 ) -> [f64; 2] {
     let expected = probes.iter().flat_map(|probe| {
-        resampled(values, &shell.axes, probe).into_iter().zip(shell.shares_on(probe))
+        resampled(values, &shell.axes, probe).into_iter().zip(shares_on(shell.windows, probe))
     });
     let misfits = expected.zip(probed).map(|((fit, share), value)| share * (fit - value).abs());
     misfits.filter(|misfit| misfit.is_finite()).fold([0.0; 2], |[most, mean], misfit| {
@@ -135,7 +135,7 @@ fn lines(shell: &Shell, axis: usize, points: Vec<f64>) -> Lattice {
 fn local_means(shell: &Shell, data: &Frozen, axis: usize, points: &[f64]) -> Vec<f64> {
     let (axes, side) = (lines(shell, axis, points.to_vec()), shell.mesh().side(axis));
     let mut values = sample(std::slice::from_ref(&axes), None, data);
-    for (value, share) in values.iter_mut().zip(shell.shares_on(&axes)) {
+    for (value, share) in values.iter_mut().zip(shares_on(shell.windows, &axes)) {
         *value = if value.is_finite() { share * *value } else { 0.0 };
     }
     let width = shell.windows[1].widths[axis];

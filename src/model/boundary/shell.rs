@@ -244,11 +244,6 @@ impl Shell {
         self.windows[0].mesh
     }
 
-    /// The shell's share of the data at each of these points.
-    pub fn shares_on(&self, axes: &Lattice) -> Vec<f64> {
-        shares_on(self.windows, axes)
-    }
-
     /// The largest magnitude among `values` where the shell counts.
     pub fn peak(&self, values: &[f64]) -> f64 {
         let counted = values.iter().zip(&self.shares).zip(&self.influence);
@@ -257,7 +252,8 @@ impl Shell {
     }
 }
 
-fn shares_on([inner, outer]: [ShellWindow; 2], axes: &Lattice) -> Vec<f64> {
+/// A shell's share of the data at each of these points.
+pub(super) fn shares_on([inner, outer]: [ShellWindow; 2], axes: &Lattice) -> Vec<f64> {
     let mut shares = outer.on(axes);
     add_multiple(&mut shares, -1.0, &inner.on(axes));
     shares

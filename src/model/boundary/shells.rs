@@ -13,7 +13,7 @@ use super::lattices::{
 };
 use super::limits::astride;
 use super::not_finite;
-use super::shell::{Shell, ShellLayout};
+use super::shell::{Shell, ShellLayout, shares_on};
 use crate::backend::products::Products;
 use crate::error::require;
 use crate::grid::{AxisMap, Tensor};
@@ -366,7 +366,7 @@ fn retaken(shell: &Shell, axes: &Lattice, data: &Frozen, trend: Trend) -> Result
     require_available(32 * axes.grid().points() as u64, "the boundary data")?;
     let copies = copies(shell.mesh(), axes);
     let mut values = mean_of(&sample(&copies, None, data), copies.len());
-    trend.remove(shell.mesh(), axes, &shell.shares_on(axes), &mut values);
+    trend.remove(shell.mesh(), axes, &shares_on(shell.windows, axes), &mut values);
     Ok(gathered(values, axes, &shell.axes))
 }
 

@@ -67,7 +67,7 @@ impl Model {
         keeps_mass: bool,
     ) -> Result<()> {
         let mesh = self.mesh;
-        let means = match self.means_if_steep("the initial state", function, values) {
+        let means = match self.means_if_steep(function, values) {
             Ok(Some(means)) => means,
             Ok(None) => return Ok(()),
             Err(Error::Input(cause)) => {
@@ -111,8 +111,7 @@ impl Model {
         let narrow_node = |u: f64| {
             let rate = self.terms.reaction.as_ref()?.at_state(TYPICAL_STATE * u, t)?;
             let values = self.at_nodes(&rate);
-            let means =
-                self.with_blank_notes().means_if_steep("the reaction", &rate, &values).ok()??;
+            let means = self.with_blank_notes().means_if_steep(&rate, &values).ok()??;
             self.narrow_nodes(&values, &means).first().copied()
         };
         if let Some(node) = [size, -size].into_iter().find_map(narrow_node) {
@@ -125,19 +124,15 @@ impl Model {
     }
 
     /// The means under the hat functions, unless the function is known to be smooth between its nodal `values`.
-    fn means_if_steep(
-        &self,
-        name: &'static str,
-        function: &Frozen,
-        values: &[f64],
-    ) -> Result<Option<Vec<f64>>> {
+    /// Its notes and errors speak of the initial state; those on a reaction are dropped.
+    fn means_if_steep(&self, function: &Frozen, values: &[f64]) -> Result<Option<Vec<f64>>> {
         let steep = steep_cells(self.mesh, function, mean_magnitude(values));
         if steep.is_some_and(|cells| cells.is_empty()) {
             return Ok(None);
         }
         // The means only have to show narrow features, not to place every jump, so less effort will do.
         let effort = Effort { panels: Effort::FULL.panels / 4, ..Effort::FULL };
-        let data = Integrand { effort, ..self.integrand(name, function) };
+        let data = Integrand { effort, ..self.integrand("the initial state", function) };
         let load = self.integrals(&data, function)?;
         Ok(Some(load.into_iter().map(|entry| entry / self.mesh.cell_volume()).collect()))
     }

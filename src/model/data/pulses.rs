@@ -94,7 +94,6 @@ impl PulseWatch {
         let step = Bounds::of([index, index + 1].map(|end| end as f64 * time_step));
         let start = step.high - WINDOW_STEPS as f64 * time_step;
         self.window.retain(|&(t, _)| start < t && t < step.low);
-        let first = self.window.len();
         for i in 0..SAMPLES_PER_STEP {
             self.add(step.point((i as f64 + 0.5) / SAMPLES_PER_STEP as f64));
         }
@@ -102,7 +101,7 @@ impl PulseWatch {
         let sizes = last.flat_map(|bounds| [bounds.low.abs(), bounds.high.abs()]);
         self.background = sizes.filter(|size| size.is_finite()).fold(self.background, f64::max);
         if let Some(formula) = self.field.as_formula() {
-            let search = |region| self.search(formula, region, step, first);
+            let search = |region| self.search(formula, region, step);
             let times: Vec<f64> = (0..self.regions.len()).filter_map(search).flatten().collect();
             times.into_iter().filter(|&t| step.low < t && t < step.high).for_each(|t| self.add(t));
             self.window.make_contiguous().sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -132,16 +131,10 @@ impl PulseWatch {
         self.window.push_back((t, values));
     }
 
-    /// Bisects the step for a time when a formula is far outside its samples, which start at index
-    /// `first`. Returns times around that one.
-    fn search(
-        &self,
-        formula: &Formula,
-        region: usize,
-        step: Bounds,
-        first: usize,
-    ) -> Option<[f64; 7]> {
-        let samples = self.window.range(first..).map(|(_, all)| all[region]);
+    /// Bisects the step for a time when a formula is far outside its samples, which are the last in
+    /// the window. Returns times around that one.
+    fn search(&self, formula: &Formula, region: usize, step: Bounds) -> Option<[f64; 7]> {
+        let samples = self.window.iter().rev().take(SAMPLES_PER_STEP).map(|(_, all)| all[region]);
         let [low, high] =
             [Bounds::of(samples.clone().map(|b| b.low)), Bounds::of(samples.map(|b| b.high))];
         let seen = Bounds { low: low.low, high: high.high };

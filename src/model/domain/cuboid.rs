@@ -171,11 +171,8 @@ impl Mesh {
             let rounded = format!("{:.12e}", (x / unit).round() * unit + 0.0);
             format!("{:?}", rounded.parse().unwrap_or(x))
         };
-        let coordinates: Vec<String> = self.sides().zip(point).map(along).collect();
-        match &coordinates[..] {
-            [x] => format!("x = {x}"),
-            all => format!("({})", all.join(", ")),
-        }
+        let coordinates = self.sides().zip(point).map(along).collect::<Vec<_>>().join(", ");
+        if self.dim() == 1 { format!("x = {coordinates}") } else { format!("({coordinates})") }
     }
 
     /// The refusal of a function that has no usable value at this point.

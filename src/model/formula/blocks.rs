@@ -22,15 +22,11 @@ impl Function for Formula {
     }
 
     fn fill(&self, coordinates: &[&[f64]], values: &mut [f64]) {
-        match coordinates {
-            [points] if values.len() < SHORTEST_BLOCK => {
-                (|x| self.eval(&[x])).fill(&[points], values)
-            }
-            _ => {
-                for (index, block) in values.chunks_mut(BLOCK).enumerate() {
-                    self.root.fill(coordinates, index * BLOCK, block);
-                }
-            }
+        if coordinates.len() == 1 && values.len() < SHORTEST_BLOCK {
+            return (|x| self.eval(&[x])).fill(coordinates, values);
+        }
+        for (index, block) in values.chunks_mut(BLOCK).enumerate() {
+            self.root.fill(coordinates, index * BLOCK, block);
         }
     }
 }

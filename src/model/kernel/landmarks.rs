@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use crate::Mesh;
 use crate::model::function::{Function, sample_at};
 use crate::model::polynomials::Interpolant;
 
@@ -29,13 +30,9 @@ const FINEST: usize = 4;
 /// An octave with this many unfitted parts is noise or oscillation, which any rule finds by itself.
 const ROUGH_THROUGHOUT: usize = 256;
 
-/// The sorted landmarks, for a domain of this `length` whose cells have this `width`.
-pub(super) fn landmarks(
-    kernel: &dyn Function,
-    dim: usize,
-    (width, length): (f64, f64),
-    horizon: f64,
-) -> Vec<f64> {
+/// The sorted landmarks, on the scales of this mesh.
+pub(super) fn landmarks(kernel: &dyn Function, mesh: Mesh, horizon: f64) -> Vec<f64> {
+    let (dim, width, length) = (mesh.dim(), mesh.shortest_width(), mesh.length());
     let end = horizon.min(FURTHEST[1] * length);
     let starts = std::iter::successors(Some(NEAREST * width.min(horizon)), |r| Some(2.0 * r));
     let (mut distances, mut octaves) = (Vec::new(), Vec::new());

@@ -12,7 +12,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::function::{Batched, Function, made_cheap};
-use crate::Formula;
+use crate::{Formula, Mesh};
 use asymptote::Asymptote;
 use landmarks::landmarks;
 
@@ -91,9 +91,10 @@ impl Kernel {
         Self { family, horizon: f64::INFINITY, typical: (0.0, 0.0), dim: 1, landmarks: [].into() }
     }
 
-    /// Sets the dimension. A user's kernel is also scanned for features and for rounding noise, on a
-    /// domain with this cell width and length.
-    pub(super) fn prepared(mut self, dim: usize, (width, length): (f64, f64)) -> Self {
+    /// Sets the dimension. A user's kernel is also scanned for features and for rounding noise, on the
+    /// scales of this mesh.
+    pub(super) fn prepared(mut self, mesh: Mesh) -> Self {
+        let (dim, length) = (mesh.dim(), mesh.length());
         self.dim = dim;
         if let (Family::Power { alpha, factor, .. }, 2..) = (&mut self.family, dim) {
             // The ratio of the two C, times half the area of the unit sphere.
@@ -103,8 +104,7 @@ impl Kernel {
         }
         let top = length.min(self.horizon);
         if let (Family::Custom(custom), true) = (&mut self.family, self.horizon > 0.0) {
-            self.landmarks =
-                landmarks(&*custom.function, dim, (width, length), self.horizon).into();
+            self.landmarks = landmarks(&*custom.function, mesh, self.horizon).into();
             custom.function = made_cheap(custom.function.clone(), &self.landmarks);
             custom.asymptote = Asymptote::of(custom, top).map(Arc::new);
             // The smaller of two values in an octave, since at most one is beside a pole.

@@ -9,7 +9,6 @@
 
 use super::NodalReaction;
 use crate::Model;
-use crate::model::field::STATE;
 use crate::model::formula::FormulaTree;
 use crate::model::function::{Bounds, Function};
 
@@ -55,11 +54,9 @@ struct Subpath {
 impl Model {
     /// False for a formula that nowhere divides by u or by a function of it.
     pub(crate) fn reaction_may_have_poles(&self) -> bool {
-        let mut terms = vec![None; STATE + 1];
-        terms[STATE] = Some(FormulaTree::Argument);
         let reaction = self.terms.reaction.as_ref();
         reaction.is_some_and(|field| {
-            field.as_formula().is_none_or(|formula| divides(&formula.with_terms(&terms)))
+            field.as_formula().is_none_or(|formula| divides(&formula.tree_in_state()))
         })
     }
 }

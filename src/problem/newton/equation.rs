@@ -21,7 +21,7 @@ pub(crate) struct NonlinearSystem<'a> {
     pub t: f64,
 }
 
-pub(super) struct Equation<'a> {
+pub(crate) struct Equation<'a> {
     pub system: NonlinearSystem<'a>,
     pub reaction: NodalReaction<'a>,
     pub options: &'a Options,
@@ -37,7 +37,7 @@ enum Diffusion {
 }
 
 /// An iterate with its residual b + M `rates` − A `u`.
-pub(super) struct Candidate {
+pub(crate) struct Candidate {
     pub u: Vec<f64>,
     /// The values at which R was evaluated. They differ from `u` while the reaction is softened.
     pub states: Vec<f64>,
@@ -96,9 +96,7 @@ impl<'a> Equation<'a> {
     /// The load of a source that is 1 everywhere.
     pub fn unit_load(&self) -> Vec<f64> {
         let model = self.system.model;
-        let mut load = vec![model.mesh().cell_volume(); model.mesh().unknowns()];
-        model.clear_outside(&mut load);
-        load
+        model.zero_outside(&vec![model.mesh().cell_volume(); model.mesh().unknowns()])
     }
 }
 

@@ -28,7 +28,7 @@ pub(super) struct LinearSolution {
 
 impl Equation<'_> {
     /// The Jacobian for these values of R′, loaded on the back end.
-    pub fn jacobian(&self, slopes: &[f64]) -> Result<Jacobian> {
+    pub(super) fn jacobian(&self, slopes: &[f64]) -> Result<Jacobian> {
         let NonlinearSystem { model, assembly, folds, .. } = self.system;
         let (grid, volume) = (model.mesh().grid(), model.mesh().cell_volume());
         let mass = (assembly.diffusion.mass(1.0, MASS))

@@ -15,17 +15,12 @@ const OVERSHOOT: f64 = 0.5;
 
 impl Newton<'_> {
     /// Halves the step until it crosses no pole of R and is an improvement, and then takes it. A step whose
-    /// relative `length` is small need not be one.
+    /// relative length is small need not be one.
     ///
     /// In the plain stage, an improvement is a smaller preconditioned residual, so unstable solutions are
     /// found too. The later stages are for equations that minimise an energy. They accept any step that
     /// goes down in energy, because the residual must often grow before it can fall.
-    pub(super) fn search(
-        &mut self,
-        jacobian: &mut Jacobian,
-        step: &[f64],
-        length: f64,
-    ) -> Result<LineSearch> {
+    pub(super) fn search(&mut self, jacobian: &mut Jacobian, step: &[f64]) -> Result<LineSearch> {
         let (is_plain, mut pole) = (matches!(self.stage, Stage::Plain), f64::INFINITY);
         if is_plain {
             let end: Vec<f64> = self.point.u.iter().zip(step).map(|(u, step)| u + step).collect();
@@ -33,7 +28,9 @@ impl Newton<'_> {
         }
         let unit = largest_magnitude(&self.point.residual).max(f64::MIN_POSITIVE);
         let before = jacobian.energy(&self.point, unit)?;
-        let (step_size, is_long) = (largest_magnitude(step), length > SMALL_STEP);
+        let step_size = largest_magnitude(step);
+        let length = ratio(step_size, largest_magnitude(&self.point.u));
+        let is_long = length > SMALL_STEP;
         let direction: Vec<f64> = step.iter().map(|entry| ratio(*entry, step_size)).collect();
         let descent = |point: &Candidate| inner_product(&direction, &point.residual);
         let mut met_decay = pole <= 1.0 || self.slopes.iter().any(|&slope| slope < 0.0);
@@ -51,9 +48,9 @@ impl Newton<'_> {
             if after.is_finite() && (length <= SMALL_STEP || is_better) {
                 let left = if share == 1.0 { ratio(after, before).sqrt() } else { 1.0 };
                 self.point = next;
-                return Ok(LineSearch { share, left, may_soften: met_decay && is_long });
+                return Ok(LineSearch { length, share, left, may_soften: met_decay && is_long });
             }
         }
-        Ok(LineSearch { share: 0.0, left: 1.0, may_soften: met_decay && is_long })
+        Ok(LineSearch { length, share: 0.0, left: 1.0, may_soften: met_decay && is_long })
     }
 }

@@ -10,13 +10,13 @@ mod validity;
 use std::time::Instant;
 
 use accuracy::Convergence;
-pub(crate) use equation::NonlinearSystem;
-use equation::{Candidate, Equation};
+use equation::Candidate;
+pub(crate) use equation::{Equation, NonlinearSystem};
 use jacobian::Jacobian;
 use softening::{Detour, Stage};
 pub(crate) use validity::Range;
 
-use crate::runtime::sums::{euclidean_norm, largest, largest_magnitude, ratio};
+use crate::runtime::sums::{euclidean_norm, largest, largest_magnitude};
 use crate::solver::Setup;
 use crate::solver::outcome::Outcome;
 use crate::solver::stopping::Goal;
@@ -46,6 +46,8 @@ pub(crate) struct Newton<'a> {
 
 /// How a line search ended.
 struct LineSearch {
+    /// max |step| / max |u|, for the whole step.
+    length: f64,
     /// The share of the step that was taken. It is 0 if no part of it was an improvement.
     share: f64,
     /// The factor by which a whole step reduced the preconditioned residual. It is 1 for a shorter step.
@@ -63,7 +65,7 @@ pub(super) fn solve(
     let started = Instant::now();
     let tolerance = Options { stop: Stop::Error, ..options.clone() }
         .tolerance(system.model.mesh().grid().longest(), f64::EPSILON);
-    let mut newton = Newton::new(system, guess, false, options)?.ok_or_else(|| {
+    let mut newton = Newton::new(Equation::new(system, options), guess)?.ok_or_else(|| {
         Error::Input(
             "the reaction is not finite at the first iterate, which is zero without a guess; give a guess at \
              which it is defined, and check that it is finite at every node"
@@ -103,18 +105,8 @@ pub(super) fn solve(
 }
 
 impl<'a> Newton<'a> {
-    /// Returns `None` if R is not finite at the guess. If `may_ripple`, the guess may reach slightly past
-    /// the values at which R is defined, as the state of a run in time can.
-    pub fn new(
-        system: NonlinearSystem<'a>,
-        guess: &[f64],
-        may_ripple: bool,
-        options: &'a Options,
-    ) -> Result<Option<Self>> {
-        let mut equation = Equation::new(system, options);
-        if may_ripple {
-            equation.reaction.continue_past_edges(guess);
-        }
+    /// Returns `None` if R is not finite at the guess.
+    pub fn new(mut equation: Equation<'a>, guess: &[f64]) -> Result<Option<Self>> {
         let point = equation.at(guess.to_vec())?;
         let (slopes, stage, detour) = (Vec::new(), Stage::Plain, Detour::Ahead { short_steps: 0 });
         Ok(point.is_finite().then_some(Self { equation, point, slopes, stage, detour }))
@@ -148,8 +140,7 @@ impl<'a> Newton<'a> {
             let step = jacobian.solve(&self.point.residual, reduction)?;
             iterations += step.iterations;
             let old_size = largest_magnitude(&self.point.u);
-            let length = ratio(largest_magnitude(&step.x), old_size);
-            let search = self.search(&mut jacobian, &step.x, length)?;
+            let search = self.search(&mut jacobian, &step.x)?;
             largest_size = largest_size.max(largest_magnitude(&self.point.u));
             if is_exact {
                 self.try_zero((VANISHED * largest_size).max(COLLAPSED * old_size))?;
@@ -157,7 +148,7 @@ impl<'a> Newton<'a> {
 
             // The length of a step measures the error of the iterate before it.
             let counts = is_exact && step.is_converged && search.share > 0.0;
-            let length = if counts { length } else { f64::INFINITY };
+            let length = if counts { search.length } else { f64::INFINITY };
             let checked = || self.checked_error(length);
             let (error_estimate, end) = convergence.next(length, search.left, checked)?;
             let now =

@@ -62,9 +62,9 @@ impl Stage {
     /// The slopes of this stage's reaction, from those of R.
     pub fn slopes(self, mut slopes: Vec<f64>) -> Vec<f64> {
         if let Self::Softened { compliance, .. } = self {
-            slopes
-                .iter_mut()
-                .for_each(|slope| *slope /= (1.0 - compliance * *slope).max(LARGEST_GROWTH));
+            for slope in &mut slopes {
+                *slope /= (1.0 - compliance * *slope).max(LARGEST_GROWTH);
+            }
         }
         slopes
     }
@@ -192,9 +192,7 @@ fn resolve(
     let measured = |reaction: &mut NodalReaction, brackets: &[Bracket], states: Vec<f64>| {
         let nodes: Vec<usize> = brackets.iter().map(|bracket| bracket.node).collect();
         let rates = reaction.rates_at(&nodes, &states);
-        (0..nodes.len())
-            .map(|i| (states[i], misfit(nodes[i], states[i], rates[i])))
-            .collect::<Vec<_>>()
+        Vec::from_iter((0..nodes.len()).map(|i| (states[i], misfit(nodes[i], states[i], rates[i]))))
     };
 
     let (mut states, first_rates) = (from.states.clone(), reaction.rates(&from.states));

@@ -43,8 +43,7 @@ impl Newton<'_> {
             );
         }
         let (grid, rates) = (model.mesh().grid(), &self.point.rates);
-        let mut ones = vec![1.0; u.len()];
-        model.clear_outside(&mut ones);
+        let ones = model.zero_outside(&vec![1.0; u.len()]);
         let [weights, spread] = [&ones, rates].map(|x| mass_product(grid, 1.0, x));
         let stiffness = self.equation.system.assembly.stiffness(model.mesh());
         let ripple = |i: usize| {

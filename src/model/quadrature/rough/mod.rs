@@ -110,7 +110,7 @@ impl Integrand<'_> {
             ));
         }
         let mut refinement = CellRefinement::new(self, &nodes, &strays, scale, false)?;
-        if refinement.confirms(&nodes, load) {
+        if refinement.confirms(load) {
             return Ok(Verdict { note, has_pole: false });
         }
         if !self.has_bounds() {
@@ -154,7 +154,7 @@ impl Integrand<'_> {
                 ),
             });
         }
-        refinement.correct(&nodes, load, is_accurate);
+        refinement.correct(load, is_accurate);
         Ok(Verdict { note, has_pole: pole.is_some() })
     }
 

@@ -126,9 +126,7 @@ impl Integrand<'_> {
     /// Samples all these parts together. `scale` is the typical size of the function.
     pub(super) fn panels(&self, parts: &[Part], scale: f64) -> Result<Vec<Panel>> {
         let lattice = self.mesh.grid().resized(|_, _| POINTS);
-        let coordinates = self.lattices_in(parts, &RULE.nodes);
-        let mut values = self.at(&coordinates);
-        self.step_over_poles(parts, &coordinates, &mut values)?;
+        let values = self.values_in(parts)?;
         let each = parts.par_iter().zip(values.par_chunks(lattice.points())).with_min_len(256);
         Ok(each.map(|(part, values)| self.panel(*part, lattice, values, scale)).collect())
     }
@@ -139,13 +137,11 @@ impl Integrand<'_> {
         self.mesh.lattices(parts, shares, |part, axis| span(part.block.sides[axis]))
     }
 
-    /// A single point does not change an integral, so a sample on a pole is taken again beside it.
-    fn step_over_poles(
-        &self,
-        parts: &[Part],
-        coordinates: &[Vec<f64>],
-        values: &mut [Option<f64>],
-    ) -> Result<()> {
+    /// The values at the rule's points in each part. A single point does not change an integral, so a
+    /// sample on a pole is taken again beside it.
+    fn values_in(&self, parts: &[Part]) -> Result<Vec<Option<f64>>> {
+        let coordinates = &self.lattices_in(parts, &RULE.nodes);
+        let mut values = self.at(coordinates);
         let (len, is_usable) =
             (values.len() / parts.len(), |value: f64| value.abs() < LARGEST_VALUE);
         let mut outliers = Vec::new();
@@ -158,7 +154,7 @@ impl Integrand<'_> {
                 .extend((0..len).filter(|&i| values[i].is_some_and(stands_out)).map(|i| first + i));
         }
         if outliers.is_empty() {
-            return Ok(());
+            return Ok(values);
         }
         let nudged = |i: usize, share: f64| -> Point {
             let (point, block) = (point_among(coordinates, i), parts[i / len].block);
@@ -178,7 +174,7 @@ impl Integrand<'_> {
                 return Err(self.mesh.not_finite(self.name, point_among(coordinates, i)));
             }
         }
-        Ok(())
+        Ok(values)
     }
 
     fn panel(&self, part: Part, lattice: Grid, values: &[Option<f64>], scale: f64) -> Panel {

@@ -32,7 +32,9 @@ pub(super) struct CellRefinement<'a> {
     data: &'a Integrand<'a>,
     scale: f64,
     tolerance: f64,
-    /// The indices of the cells, ascending.
+    /// The nodes whose entries are checked.
+    nodes: &'a [usize],
+    /// The indices of the cells around them, ascending.
     cells: Vec<usize>,
     sums: Vec<Sums>,
     /// The panels that are not done.
@@ -70,7 +72,7 @@ impl<'a> CellRefinement<'a> {
     /// `recalls`, each cell also gets a witness from the samples of the first rule.
     pub fn new(
         data: &'a Integrand,
-        nodes: &[usize],
+        nodes: &'a [usize],
         strays: &[PointValue],
         scale: f64,
         recalls: bool,
@@ -96,6 +98,7 @@ impl<'a> CellRefinement<'a> {
         }
         let mut this = Self {
             data,
+            nodes,
             scale,
             tolerance: TOLERANCES[usize::from(mesh.dim() > 1)],
             sums: vec![Sums::default(); cells.len()],
@@ -207,30 +210,24 @@ impl<'a> CellRefinement<'a> {
         Some((ALIGNED_SHARE * hiding.iter().map(|panel| panel.hidden).sum::<f64>(), point))
     }
 
-    /// Whether the panels agree with the `load` at these nodes, and show no peak or hidden feature.
-    pub fn confirms(&self, nodes: &[usize], load: &[f64]) -> bool {
+    /// Whether the panels agree with the `load` at the nodes, and show no peak or hidden feature.
+    pub fn confirms(&self, load: &[f64]) -> bool {
         self.peak.is_none()
             && self.open.iter().all(|panel| panel.hidden == 0.0)
-            && self.corrections(nodes, load, AGREEMENT, 0.0).is_empty()
+            && self.corrections(load, AGREEMENT, 0.0).is_empty()
     }
 
     /// Replaces the entries that differ from the refined ones by more than the error of those. If the
     /// load `is_accurate` apart from missed features, an entry must differ by far more.
-    pub fn correct(&self, nodes: &[usize], load: &mut [f64], is_accurate: bool) {
+    pub fn correct(&self, load: &mut [f64], is_accurate: bool) {
         let margin = if is_accurate { 100.0 } else { 0.0 };
-        let corrections = self.corrections(nodes, load, self.tolerance * (1.0 + margin), margin);
+        let corrections = self.corrections(load, self.tolerance * (1.0 + margin), margin);
         corrections.into_iter().for_each(|(node, entry)| load[node] = entry);
     }
 
     /// Each node whose entry is wrong, with its new entry. An entry may be off by a relative
     /// `tolerance`, plus the errors of the finished panels, plus `margin` times those of the open ones.
-    fn corrections(
-        &self,
-        nodes: &[usize],
-        load: &[f64],
-        tolerance: f64,
-        margin: f64,
-    ) -> Vec<(usize, f64)> {
+    fn corrections(&self, load: &[f64], tolerance: f64, margin: f64) -> Vec<(usize, f64)> {
         let (mut all, mesh) = (self.sums.clone(), self.data.mesh);
         let (volume, cells) = (mesh.cell_volume(), mesh.cell_grid());
         for panel in &self.open {
@@ -254,7 +251,7 @@ impl<'a> CellRefinement<'a> {
             let is_confirmed = (mean - load[node] / volume).abs() <= error;
             (weight > 0.0 && !is_confirmed).then_some((node, mean * volume))
         };
-        nodes.iter().filter_map(correction).collect()
+        self.nodes.iter().filter_map(correction).collect()
     }
 }
 
