@@ -22,8 +22,9 @@ pub(crate) struct AccurateProduct {
     /// The operator's stencil, with zeros at the points that a mask leaves out.
     stencil: Arc<Stencil>,
     /// D⁻¹
-    weights: Vec<f64>,
-    largest_weight: f64,
+    pub weights: Vec<f64>,
+    /// max D⁻¹, so that ‖D⁻¹r‖₂ is at most this times ‖r‖₂.
+    pub largest_weight: f64,
     /// The amount to add to c₀ so that the column sums exactly to a model's known row sum.
     diagonal_remainder: f64,
     /// A bound on the sum of any row of D⁻¹ (|T| + |E|).
@@ -112,16 +113,6 @@ impl AccurateProduct {
     pub fn bytes(operator: &Operator) -> u64 {
         let sliced = direct_bandwidth(operator).map_or(SlicedProduct::bytes(operator.grid), |_| 0);
         32 * operator.points() as u64 + sliced
-    }
-
-    /// D⁻¹
-    pub fn weights(&self) -> &[f64] {
-        &self.weights
-    }
-
-    /// max D⁻¹, so that ‖D⁻¹r‖₂ is at most this times ‖r‖₂.
-    pub fn largest_weight(&self) -> f64 {
-        self.largest_weight
     }
 
     pub fn scaled_norm(&self, residual: &[f64]) -> f64 {

@@ -76,12 +76,7 @@ impl Band {
     }
 
     pub fn rows(&self) -> Rows {
-        Rows {
-            grid: self.grid,
-            toeplitz_diagonal: self.taps[0],
-            stencil: self.stencil.clone(),
-            gap: if self.grid.is_line() { self.stencil.gap(self.negligible) } else { 0..0 },
-        }
+        Rows::new(self.grid, self.taps[0], self.stencil.clone(), self.negligible)
     }
 }
 

@@ -160,9 +160,7 @@ impl Operator {
             entries.len()
         );
         require_finite("the Toeplitz column", &entries)?;
-        let grid = Grid::new(shape);
-        let toeplitz = Toeplitz::on_grid(grid, entries);
-        Ok(Self::from_parts(toeplitz, Stencil::zero(grid), Properties::default()))
+        Ok(Self::convolution(Toeplitz::on_grid(Grid::new(shape), entries)))
     }
 
     /// Adds n values to the diagonal.
@@ -289,12 +287,7 @@ impl Operator {
 
     /// What a back end needs to finish a product once it has T x.
     pub(crate) fn rows(&self) -> Rows {
-        Rows {
-            grid: self.grid,
-            toeplitz_diagonal: self.toeplitz.column[0],
-            stencil: self.stencil.clone(),
-            gap: if self.grid.is_line() { self.stencil.gap(0.0) } else { 0..0 },
-        }
+        Rows::new(self.grid, self.toeplitz.column[0], self.stencil.clone(), 0.0)
     }
 
     /// A diagonal entry that shows the scale of the matrix.
@@ -308,6 +301,7 @@ impl Operator {
         }
         // Not inside `get_or_init`: rayon may give this thread another task that asks the same.
         let (origin, diagonal) = (self.toeplitz.column[0], &self.stencil.diagonal);
+        let count_outside = |part: &[f64]| part.iter().filter(|&&entry| entry == OUTSIDE).count();
         let outside = match self.grid.is_line() {
             true => 0,
             false => diagonal.par_chunks(CHUNK).map(count_outside).sum(),
@@ -377,10 +371,6 @@ fn add_checked(what: &str, target: &mut [f64], values: &[f64]) -> Result<()> {
     require_finite(what, &target.iter().zip(values).map(sum).collect::<Vec<_>>())?;
     target.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
     Ok(())
-}
-
-fn count_outside(diagonal: &[f64]) -> usize {
-    diagonal.iter().filter(|&&entry| entry == OUTSIDE).count()
 }
 
 impl std::fmt::Debug for Operator {

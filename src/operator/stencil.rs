@@ -45,6 +45,14 @@ pub(crate) struct Rows {
     pub gap: Range<usize>,
 }
 
+impl Rows {
+    /// The gap may hold entries up to `negligible`.
+    pub(super) fn new(grid: Grid, origin: f64, stencil: Arc<Stencil>, negligible: f64) -> Self {
+        let gap = if grid.is_line() { stencil.gap(negligible) } else { 0..0 };
+        Self { grid, toeplitz_diagonal: origin, stencil, gap }
+    }
+}
+
 /// Where [`Stencil::coupling`] holds the entry that couples two neighbours.
 pub(super) fn coupling_index(grid: Grid, p: Position, q: Position) -> usize {
     let axes: usize = (0..grid.dim()).map(|axis| p[axis].abs_diff(q[axis]) << axis).sum();
@@ -56,15 +64,13 @@ impl Link {
         let step = |set: usize| -> usize {
             (0..grid.dim()).filter(|axis| set >> axis & 1 == 1).map(|axis| grid.stride(axis)).sum()
         };
-        let links_of = |set: usize| {
-            let forward = (0..=set).filter(move |part| part & set == *part);
-            forward.map(move |part| Self {
-                plane: set - 1,
-                ahead: step(part),
-                behind: step(set ^ part),
-            })
-        };
-        (1..1 << grid.dim()).flat_map(links_of).collect()
+        let mut links = Vec::new();
+        for set in 1..1 << grid.dim() {
+            for part in (0..=set).filter(|&part| part & set == part) {
+                links.push(Self { plane: set - 1, ahead: step(part), behind: step(set ^ part) });
+            }
+        }
+        links
     }
 
     /// The rows, among the `order` there are, whose entry and neighbour both lie in memory.

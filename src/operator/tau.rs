@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use super::symbol::Symbol;
 use super::{Band, Operator, Toeplitz};
 use crate::fft::cosine;
-use crate::grid::{AxisMap, Position, Tensor};
+use crate::grid::{Position, Tensor};
 use crate::runtime::sums::{largest_magnitude, rough_median};
 use crate::runtime::tasks::{CHUNK, for_chunks};
 
@@ -35,8 +35,7 @@ impl Operator {
     pub(crate) fn equilibration(&self) -> Band {
         let typical = self.toeplitz.column[0] + self.typical_diagonal();
         let weight = |i: usize| (typical / self.diagonal_entry(i)).sqrt();
-        let weights = (0..self.points()).map(weight).collect();
-        Band::diagonal(self.grid, weights)
+        Band::diagonal(self.grid, (0..self.points()).map(weight).collect())
     }
 
     fn typical_diagonal(&self) -> f64 {
@@ -52,9 +51,8 @@ impl Operator {
         let n = self.points();
         if !self.grid.is_line() {
             let all = Symbol::of(toeplitz).sampled(self.grid.resized(|_, extent| extent + 1));
-            let inner = |axis| Some(AxisMap::new(self.grid.extent(axis), |k| [(k + 1, 1.0)]));
-            let inner =
-                Tensor::new(self.grid.resized(|_, extent| extent + 2), all).mapped_by(inner);
+            let all = Tensor::new(self.grid.resized(|_, extent| extent + 2), all);
+            let inner = all.mapped_to(self.grid, |k| [(k + 1, 1.0)]);
             let diagonal = self.typical_diagonal();
             return inner.values.iter().map(|value| value + diagonal).collect();
         }

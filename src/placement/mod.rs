@@ -77,12 +77,10 @@ impl Placement {
 
     /// In the precision that the options ask for, if the processor has it.
     pub fn on(processor: Processor, options: &Options) -> Result<Self> {
-        let number = match &processor {
-            Processor::Gpu(device) => number_on(device, options.precision)?,
-            _ => number_asked_for(options.precision),
-        };
+        let device = if let Processor::Gpu(device) = &processor { Some(device) } else { None };
+        let number = number_on(device, options.precision)?;
+        device.map_or(Ok(()), |device| device.require(number))?;
         let placement = Self::new(processor, number);
-        placement.device().map_or(Ok(()), |device| device.require(number))?;
         require!(
             number != Number::DoubleSingle || placement.device().is_some(),
             "double-single is a GPU's stand-in for f64; use Options::backend = gpu, or \
@@ -171,31 +169,27 @@ impl Placement {
     }
 }
 
-fn number_asked_for(precision: Precision) -> Number {
-    match precision {
-        Precision::Auto | Precision::F64 => Number::F64,
-        Precision::DoubleSingle => Number::DoubleSingle,
-        Precision::Mixed => Number::F32,
-    }
-}
-
-fn number_on(device: &Device, precision: Precision) -> Result<Number> {
-    if precision != Precision::Auto || device.info().f64 {
-        return Ok(number_asked_for(precision));
-    }
-    Ok(if device.double_single()?.is_some() { Number::DoubleSingle } else { Number::F32 })
+/// The number type that `precision` stands for on a device, or else on the host.
+fn number_on(device: Option<&Device>, precision: Precision) -> Result<Number> {
+    Ok(match (precision, device) {
+        (Precision::Auto, Some(device)) if !device.info().f64 => {
+            if device.double_single()?.is_some() { Number::DoubleSingle } else { Number::F32 }
+        }
+        (Precision::Auto | Precision::F64, _) => Number::F64,
+        (Precision::DoubleSingle, _) => Number::DoubleSingle,
+        (Precision::Mixed, _) => Number::F32,
+    })
 }
 
 fn faster_device(options: &Options, grid: Grid) -> Option<Device> {
-    let (points, is_slender) =
-        (grid.points(), !grid.is_line() && grid.longest() > GPU_LONGEST_AXIS);
-    if is_slender || !is_worth_a_gpu(points, options.expected_solves) || options.method.is_direct()
-    {
+    let is_slender = !grid.is_line() && grid.longest() > GPU_LONGEST_AXIS;
+    let is_small = !is_worth_a_gpu(grid.points(), options.expected_solves);
+    if is_slender || is_small || options.method.is_direct() {
         return None;
     }
     Device::open_hardware(None)
         .filter(|device| !device.info().compiles_slowly())
-        .filter(|device| is_capable(device, options.precision, points))
+        .filter(|device| is_capable(device, options.precision, grid.points()))
 }
 
 fn is_worth_a_gpu(points: usize, solves: usize) -> bool {
@@ -207,7 +201,7 @@ fn is_worth_a_gpu(points: usize, solves: usize) -> bool {
 /// Whether the device can do the whole solve. If the host had to correct it in f64, that alone would
 /// take as long as a solve on the CPU.
 fn is_capable(device: &Device, precision: Precision, points: usize) -> bool {
-    number_on(device, precision).is_ok_and(|number| {
+    number_on(Some(device), precision).is_ok_and(|number| {
         (number != Number::F32 || precision == Precision::Mixed)
             && device.require(number).is_ok()
             && points <= device.largest_order(number)

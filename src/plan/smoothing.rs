@@ -4,8 +4,7 @@
 //! in place, a sweep from zero needs no product, and back ends have fused operations for a V(1,1)
 //! cycle.
 
-use super::ops::{Finish, MatrixId, Op, Routine, Vector};
-use super::{Matrix, Plan};
+use super::{Finish, MatrixId, Op, Plan, Routine, Vector};
 
 /// An approximate solution x of A x = b. It starts from zero.
 pub(crate) struct Iterate {
@@ -46,14 +45,8 @@ impl Iterate {
         self.steps.push(CycleStep::Correct { weight, coarse });
     }
 
-    /// Records the steps as a routine that leaves x in `out`.
-    pub fn record(self, plan: &mut Plan, out: Vector) -> Routine {
-        let is_banded = matches!(plan.matrices[self.matrix.0].0, Matrix::Banded(_));
-        self.record_in_outline(plan, is_banded, out)
-    }
-
-    /// As [`Self::record`], in a plan that need not hold the matrix.
-    pub fn record_in_outline(self, plan: &mut Plan, is_banded: bool, out: Vector) -> Routine {
+    /// Records the steps as a routine that leaves x in `out`. The plan need not hold the matrix.
+    pub fn record(self, plan: &mut Plan, is_banded: bool, out: Vector) -> Routine {
         let ops = match self.fused(out) {
             Some(fused) if is_banded => fused.to_vec(),
             _ => self.one_by_one(plan, out),

@@ -50,7 +50,7 @@ impl Solver {
             }
             let claimed = outcome.status;
             let own_estimate = outcome.last().error_estimate;
-            self.audit(rhs, values, goal, &mut outcome)?;
+            self.audit(rhs, values.slice(), goal, &mut outcome)?;
             let error = outcome.last().error_estimate;
             let stopped_early =
                 goal.stop == Stop::Error && claimed == Status::Converged && error > tolerance;
@@ -70,7 +70,7 @@ impl Solver {
             let max_iterations =
                 self.job.strategy.max_iterations.saturating_sub(outcome.iterations());
             let goal = Goal { tolerance: own_tolerance, max_iterations, ..goal };
-            let reached = values.to_vec();
+            let reached = values.slice().to_vec();
             let resumption = Assignment { rhs, guess: Some(&reached), goal };
             outcome = outcome.followed_by(self.current.solve(resumption, values)?);
         }

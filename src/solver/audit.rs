@@ -148,9 +148,6 @@ pub(super) fn diagnosed(error: Error, job: &Job) -> Error {
     let is_about_matrix =
         matches!(finding.status, Status::NotPositiveDefinite | Status::IllConditioned);
     let status = if is_about_matrix { finding.status } else { report.status };
-    Error::no_answer(Report {
-        status,
-        condition_number: finding.condition_number,
-        ..*report.clone()
-    })
+    let condition_number = finding.condition_number;
+    Error::no_answer(Report { status, condition_number, ..*report.clone() })
 }

@@ -70,9 +70,9 @@ impl Solver {
             outcome.extend_by_round(round, Progress { relative_residual, error_estimate });
             monitor.report(outcome.last());
         };
-        let loaded = &mut self.current;
+        let (loaded, system) = (&mut self.current, (rhs, values.slice()));
         let (columns, end) =
-            refine(loaded, product, (rhs, values), &target, goal.max_iterations, record_round)?;
+            refine(loaded, product, system, &target, goal.max_iterations, record_round)?;
 
         // Refinement tracks the residual of the unrounded sum. The report needs that of x as stored.
         let final_residual = |column: &Refinement| {
@@ -105,9 +105,9 @@ impl Solver {
             let relative_residual = worst(columns, Refinement::relative_residual);
             outcome.extend_by_round(round, Progress { relative_residual, error_estimate: 1.0 });
         };
-        let loaded = &mut self.current;
+        let (loaded, system) = (&mut self.current, (rhs, values.slice()));
         let (columns, _) =
-            refine(loaded, product, (rhs, values), &target, goal.max_iterations, record_round)?;
+            refine(loaded, product, system, &target, goal.max_iterations, record_round)?;
         if !columns.iter().all(Refinement::is_settled) {
             outcome.status = Status::Stalled;
         }
@@ -123,7 +123,7 @@ impl Solver {
         let largest_eigenvalue = operator.jacobi_lower_bound();
         let mut rhs = Random(0).values(operator.points(), 1.0);
         operator.clear_outside(&mut rhs);
-        rhs.iter_mut().zip(product.weights()).for_each(|(g, weight)| *g /= weight);
+        rhs.iter_mut().zip(&product.weights).for_each(|(g, weight)| *g /= weight);
         let mut y = memory::zeros(rhs.len());
         let (loaded, system) = (&mut self.current, (&rhs[..], &mut y[..]));
         let (columns, end) =

@@ -1,14 +1,12 @@
 //! A Krylov method and its preconditioner, run on batches of right-hand sides.
 
-use std::ops::{Deref, DerefMut};
-
 use super::job::Job;
 use super::krylov::{self, Krylov, KrylovRun};
 use super::outcome::Outcome;
 use super::preconditioner::Preconditioner;
 use super::stopping::Goal;
 use super::strategy::{Approach, KrylovMethod};
-use super::workspace::{Routines, Workspace};
+use super::workspace::{Routines, Vectors, Workspace};
 use crate::operator::AccurateProduct;
 use crate::placement::Placement;
 use crate::plan::{Number, Plan};
@@ -36,19 +34,8 @@ pub(crate) enum Destination<'a> {
     Borrowed(&'a mut [f64]),
 }
 
-impl Deref for Destination<'_> {
-    type Target = [f64];
-
-    fn deref(&self) -> &[f64] {
-        match self {
-            Self::Owned(values) => values,
-            Self::Borrowed(values) => values,
-        }
-    }
-}
-
-impl DerefMut for Destination<'_> {
-    fn deref_mut(&mut self) -> &mut [f64] {
+impl Destination<'_> {
+    pub fn slice(&mut self) -> &mut [f64] {
         match self {
             Self::Owned(values) => values,
             Self::Borrowed(values) => values,
@@ -91,22 +78,21 @@ impl Iteration {
 
     /// Solves for as many columns at a time as fit.
     pub fn solve(&mut self, assignment: Assignment, values: &mut Destination) -> Result<Outcome> {
-        let (Assignment { rhs, guess, goal }, vectors) = (assignment, self.workspace.vectors());
+        let Assignment { rhs, guess, goal } = assignment;
+        let Vectors { b, x, .. } = self.workspace.vectors();
         let (mut worst, mut done) = (None::<Outcome>, 0);
         while done < rhs.len() && worst.as_ref().is_none_or(Outcome::is_usable) {
             let batch = done..done + self.next_batch(rhs.len() - done)?;
-            self.workspace.executor.upload(vectors.b, &rhs[batch.clone()])?;
+            self.workspace.executor.upload(b, &rhs[batch.clone()])?;
             if let Some(guess) = guess {
-                self.workspace.executor.upload(vectors.x, &guess[batch.clone()])?;
+                self.workspace.executor.upload(x, &guess[batch.clone()])?;
             }
             let initial = if guess.is_some() { Initial::Guess } else { Initial::Nothing };
             let outcome = self.solve_in_place(initial, goal)?;
-            if let Destination::Owned(values) = values
-                && batch.len() == values.len()
-            {
-                self.workspace.executor.take(vectors.x, values)?;
-            } else {
-                self.workspace.executor.download(vectors.x, &mut values[batch.clone()])?;
+            let executor = &mut self.workspace.executor;
+            match values {
+                Destination::Owned(all) if all.len() == batch.len() => executor.take(x, all)?,
+                _ => executor.download(x, &mut values.slice()[batch.clone()])?,
             }
             worst = worst.into_iter().chain([outcome]).reduce(Outcome::worst);
             done = batch.end;

@@ -79,8 +79,8 @@ impl Loaded {
         if let Some(iteration) = self.iteration() {
             return iteration.solve(assignment, values);
         }
-        values.copy_from_slice(assignment.rhs);
-        self.precondition(values)?;
+        values.slice().copy_from_slice(assignment.rhs);
+        self.precondition(values.slice())?;
         Ok(Outcome::new(Status::Converged, vec![Progress::START; 2]))
     }
 

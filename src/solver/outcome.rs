@@ -33,10 +33,8 @@ impl Outcome {
         if bound <= 0.0 {
             return Self::at_start(Status::NotPositiveDefinite);
         }
-        Self {
-            condition: Some(bound.recip()).filter(|&c| c >= 1.0).map(|c| c.min(f64::MAX)),
-            ..Self::at_start(Status::Stalled)
-        }
+        let condition = Some(bound.recip()).filter(|&c| c >= 1.0).map(|c| c.min(f64::MAX));
+        Self { condition, ..Self::at_start(Status::Stalled) }
     }
 
     /// Whether x is as far as the iteration could get, so that it is worth checking or refining.
@@ -46,10 +44,8 @@ impl Outcome {
 
     /// Keeps the larger of the two bounds on the condition number.
     pub fn with_condition_of(self, other: &Self) -> Self {
-        Self {
-            condition: self.condition.into_iter().chain(other.condition).reduce(f64::max),
-            ..self
-        }
+        let condition = self.condition.into_iter().chain(other.condition).reduce(f64::max);
+        Self { condition, ..self }
     }
 
     /// Keeps this history, but takes the status of a later solve that failed. The error is then unknown.

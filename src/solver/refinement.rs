@@ -62,7 +62,7 @@ pub(super) fn refine<'a>(
     max_iterations: usize,
     mut after_round: impl FnMut(&[Refinement], &Outcome),
 ) -> Result<(Vec<Refinement<'a>>, Outcome)> {
-    let n = product.weights().len();
+    let n = product.weights.len();
     memory::require_available(4 * size_of_val(rhs) as u64, "refining the solution")?;
     let systems = rhs.par_chunks(n).zip(values.par_chunks_mut(n));
     let start = |(rhs, x): (&'a [f64], &'a mut [f64])| {
@@ -88,7 +88,7 @@ pub(super) fn refine<'a>(
         }
         let reduction = open
             .iter()
-            .map(|column| column.target / product.largest_weight() / column.plain_size / MARGIN)
+            .map(|column| column.target / product.largest_weight / column.plain_size / MARGIN)
             .fold(1.0, f64::min);
         let tolerance = reduction.clamp(REDUCTIONS[0], REDUCTIONS[1]);
         let goal = Goal::new(Stop::Residual, tolerance, max_iterations);

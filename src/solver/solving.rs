@@ -39,7 +39,7 @@ impl Solver {
     /// # Ok::<(), nlmg::Error>(())
     /// ```
     pub fn solve_into(&mut self, rhs: &[f64], solution: &mut [f64]) -> Result<Report> {
-        self.require_columns(rhs, Some(("the solution", solution)))?;
+        self.require_columns(rhs, "the solution", solution)?;
         let mut report = self.solve_to(rhs, None, &mut Destination::Borrowed(solution))?;
         report.note_status();
         Ok(report)
@@ -77,7 +77,7 @@ impl Solver {
     }
 
     pub(crate) fn solve_columns(&mut self, rhs: &[f64], guess: Option<&[f64]>) -> Result<Solution> {
-        self.require_columns(rhs, guess.map(|guess| ("the guess", guess)))?;
+        self.require_columns(rhs, "the guess", guess.unwrap_or(rhs))?;
         memory::require_available(size_of_val(rhs) as u64, "the solution")?;
         let mut values = memory::zeros(rhs.len());
         let report = self.solve_to(rhs, guess, &mut Destination::Owned(&mut values))?;
@@ -107,20 +107,18 @@ impl Solver {
         })
     }
 
-    /// Refuses an `rhs` that is not whole columns, and a named `companion` of another length.
-    fn require_columns(&self, rhs: &[f64], companion: Option<(&str, &[f64])>) -> Result<()> {
+    /// Refuses an `rhs` that is not whole columns, and a `companion` of another length, named `what`.
+    fn require_columns(&self, rhs: &[f64], what: &str, companion: &[f64]) -> Result<()> {
         let (len, n) = (rhs.len(), self.operator().points());
         require!(
             len > 0 && len.is_multiple_of(n),
             "the right-hand sides have {len} values; the matrix needs {n} for each"
         );
-        if let Some((what, values)) = companion {
-            require!(
-                values.len() == len,
-                "{what} has {} values; it needs {len}, as the right-hand side has",
-                values.len()
-            );
-        }
+        require!(
+            companion.len() == len,
+            "{what} has {} values; it needs {len}, as the right-hand side has",
+            companion.len()
+        );
         Ok(())
     }
 
@@ -154,9 +152,9 @@ impl Solver {
         };
         let outcome = with_fallback(self.options().backend, self, solve, Self::move_to_cpu)?;
         factors.iter_mut().for_each(|factor| *factor = factor.recip());
-        scaling.transform(values, &factors);
+        scaling.transform(values.slice(), &factors);
         if outcome.status.is_answer() && factors.iter().any(|&factor| factor != 1.0) {
-            for (b, x) in rhs.chunks(n).zip(values.chunks(n)) {
+            for (b, x) in rhs.chunks(n).zip(values.slice().chunks(n)) {
                 let size = largest_magnitude(x);
                 let excess = if size.is_finite() { "small" } else { "large" };
                 require!(

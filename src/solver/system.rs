@@ -1,7 +1,7 @@
 //! The matrix of a linear system, as a sum of terms.
 
 use crate::Operator;
-use crate::plan::{Matrix, MatrixId, Op, Plan, Space, Vector};
+use crate::plan::{Finish, Matrix, MatrixId, Op, Plan, Space, Vector};
 
 /// A product of matrices. The last one meets the vector first, as in the formula. The first must be
 /// `Full` or `Banded`.
@@ -87,32 +87,23 @@ impl RecordedSystem {
 
     /// out = A x
     pub fn product(&self, x: Vector, out: Vector) -> Vec<Op> {
-        self.add_up(x, |matrix, inner| out.set(matrix * inner), |term| out.set(out + term))
+        self.add_up(x, Finish::Plain, 1.0, out)
     }
 
     /// out = b − A x
     pub fn residual(&self, b: Vector, x: Vector, out: Vector) -> Vec<Op> {
-        self.add_up(
-            x,
-            |matrix, inner| out.set(b - matrix * inner),
-            |term| out.set(out - 1.0 * term),
-        )
+        self.add_up(x, Finish::Residual { rhs: b }, -1.0, out)
     }
 
-    /// `begin` does the last product of the first term, which saves a pass over the vectors.
-    /// `add` takes in each later term.
-    fn add_up(
-        &self,
-        x: Vector,
-        begin: impl Fn(MatrixId, Vector) -> Op,
-        add: impl Fn(Vector) -> Op,
-    ) -> Vec<Op> {
+    /// The first term's last product sets `out` with this `finish`, which saves a pass over the vectors.
+    /// Each later term is added with this `sign`.
+    fn add_up(&self, x: Vector, finish: Finish, sign: f64, out: Vector) -> Vec<Op> {
         let mut ops = Vec::new();
         let inner = self.multiply(&self.terms[0][1..], x, &mut ops);
-        ops.push(begin(self.terms[0][0], inner));
+        ops.push(Op::Product { matrix: self.terms[0][0], x: inner, finish, out });
         for term in &self.terms[1..] {
             let product = self.multiply(term, x, &mut ops);
-            ops.push(add(product));
+            ops.push(out.set(out + sign * product));
         }
         ops
     }

@@ -56,7 +56,7 @@ pub(crate) struct Workspace {
     /// The scalars as they were last read, column after column.
     scalars: Vec<f64>,
     /// The last measurement of each column.
-    readings: Vec<Reading>,
+    pub readings: Vec<Reading>,
 }
 
 impl BasePlan {
@@ -172,10 +172,6 @@ impl Workspace {
             };
         }
         Ok(&self.readings)
-    }
-
-    pub fn readings(&self) -> &[Reading] {
-        &self.readings
     }
 
     /// The value that a scalar had at the last `measure`.

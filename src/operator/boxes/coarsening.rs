@@ -214,10 +214,8 @@ fn coarse_stencil(stencil: &Stencil, fine: Grid, coarse: Grid) -> Stencil {
     let mut planes = planes
         .into_iter()
         .map(|plane| plane.map_or_else(|| zeros(coarse.points()), Tensor::into_values));
-    Stencil {
-        diagonal: planes.next().unwrap_or_default(),
-        coupling: planes.collect::<Vec<_>>().concat(),
-    }
+    let diagonal = planes.next().unwrap_or_default();
+    Stencil { diagonal, coupling: planes.collect::<Vec<_>>().concat() }
 }
 
 #[cfg(test)]

@@ -78,7 +78,7 @@ impl Sketch {
         x.call(self.cycle(below, coarse_rhs, coarse, dense_order));
         x.add_prolonged(1.0, coarse);
         x.jacobi_sweeps(1, 1.0);
-        x.record_in_outline(&mut self.plan, matches!(kind, MatrixKind::Banded { .. }), out)
+        x.record(&mut self.plan, matches!(kind, MatrixKind::Banded { .. }), out)
     }
 
     /// A matrix with the stencil that every operator on its grid has: tridiagonal on a line, and none

@@ -1,5 +1,7 @@
 //! Cholesky factorisation of a banded matrix, as L D Lᵀ, in O(n w²) for the bandwidth w.
 
+use rayon::prelude::*;
+
 use super::{Breakdown, Factored, Factorisation};
 use crate::runtime::memory::zeros;
 use crate::runtime::sums::{add_multiple, dot};
@@ -42,12 +44,6 @@ impl BandedCholesky {
         }
         Ok(Self { height, columns })
     }
-}
-
-impl Factorisation for BandedCholesky {
-    fn order(&self) -> usize {
-        self.columns.len() / self.height
-    }
 
     fn solve_column(&self, values: &mut [f64]) {
         let columns = || self.columns.chunks_exact(self.height).enumerate();
@@ -60,5 +56,12 @@ impl Factorisation for BandedCholesky {
                 values[j] = values[j] * column[0] - dot(&column[1..], &values[j + 1..]);
             }
         });
+    }
+}
+
+impl Factorisation for BandedCholesky {
+    fn solve(&self, values: &mut [f64]) {
+        let order = self.columns.len() / self.height;
+        values.par_chunks_mut(order).for_each(|column| self.solve_column(column));
     }
 }

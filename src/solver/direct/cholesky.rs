@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use super::{Breakdown, Factored, Factorisation};
 use crate::Operator;
+use crate::runtime::memory::before_dense_algebra;
 use crate::runtime::sums::{add_multiple, dot};
 
 /// Right-hand sides that one thread solves together.
@@ -59,20 +60,16 @@ impl Cholesky {
             }
         }
     }
-}
 
-impl Factorisation for Cholesky {
     fn order(&self) -> usize {
         match self {
             Self::Whole(triangle) => triangle.0.nrows(),
             Self::Mirrored { even, odd } => even.0.nrows() + odd.0.nrows(),
         }
     }
+}
 
-    fn solve_column(&self, values: &mut [f64]) {
-        self.solve_panel(values);
-    }
-
+impl Factorisation for Cholesky {
     fn solve(&self, values: &mut [f64]) {
         values.par_chunks_mut(PANEL * self.order()).for_each(|panel| self.solve_panel(panel));
     }
@@ -101,10 +98,8 @@ impl Triangle {
         let threads = if order <= 1024 { Par::Seq } else { Par::rayon(0) };
         match threads {
             Par::Seq if order <= UNBLOCKED_ORDER => {}
-            Par::Seq => crate::runtime::memory::before_dense_algebra(),
-            Par::Rayon(_) => {
-                drop(rayon::broadcast(|_| crate::runtime::memory::before_dense_algebra()))
-            }
+            Par::Seq => before_dense_algebra(),
+            Par::Rayon(_) => drop(rayon::broadcast(|_| before_dense_algebra())),
         }
         let (params, no_regularisation) = (Default::default(), Default::default());
         let needed = factor::cholesky_in_place_scratch::<f64>(order, threads, params);

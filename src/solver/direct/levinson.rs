@@ -4,6 +4,8 @@
 //! With the predictor a, its error σ, and L(a) the lower triangular Toeplitz matrix of a,
 //! σ T⁻¹ = L(a) L(a)ᵀ − L(g) L(g)ᵀ for g = (0, aₙ₋₁, …, a₁).
 
+use rayon::prelude::*;
+
 use super::{Breakdown, Factored, Factorisation};
 use crate::Monitor;
 use crate::fft::sorted::{Complex64, Fourier};
@@ -31,12 +33,6 @@ impl ToeplitzInverse {
         let generators = [a, fourier.spectrum(&predictor)];
         Ok(Self { fourier, order: column.len(), generators, prediction_error })
     }
-}
-
-impl Factorisation for ToeplitzInverse {
-    fn order(&self) -> usize {
-        self.order
-    }
 
     fn solve_column(&self, values: &mut [f64]) {
         let Self { fourier, order, generators, prediction_error } = self;
@@ -50,6 +46,12 @@ impl Factorisation for ToeplitzInverse {
             }
         }
         values.copy_from_slice(&fourier.values(sum, *order));
+    }
+}
+
+impl Factorisation for ToeplitzInverse {
+    fn solve(&self, values: &mut [f64]) {
+        values.par_chunks_mut(self.order).for_each(|column| self.solve_column(column));
     }
 }
 

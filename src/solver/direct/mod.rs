@@ -4,8 +4,6 @@ mod banded;
 pub(super) mod cholesky;
 mod levinson;
 
-use rayon::prelude::*;
-
 use crate::operator::AccurateProduct;
 use crate::placement::require_within_limit;
 use crate::runtime::memory;
@@ -13,18 +11,8 @@ use crate::{Error, Method, Monitor, Operator, Result};
 
 /// A factorised matrix.
 pub(crate) trait Factorisation: Send + Sync {
-    fn order(&self) -> usize;
-
-    /// Replaces one right-hand side by its solution.
-    fn solve_column(&self, values: &mut [f64]);
-
-    /// Replaces several right-hand sides, stored one after another, by their solutions.
-    fn solve(&self, values: &mut [f64]) {
-        if values.len() == self.order() {
-            return self.solve_column(values);
-        }
-        values.par_chunks_mut(self.order()).for_each(|column| self.solve_column(column));
-    }
+    /// Replaces right-hand sides, stored one after another, by their solutions.
+    fn solve(&self, values: &mut [f64]);
 }
 
 /// Why there is no factor.
@@ -87,10 +75,11 @@ pub(super) fn bound_from_pivot(
     if row == 0 {
         return Ok(1.0);
     }
-    match factorise(method, &operator.leading(row), monitor) {
+    let before = operator.leading(row);
+    match factorise(method, &before, monitor) {
         Ok(factor) => {
             let mut witness: Vec<f64> = (0..row).map(|i| -operator.entry(i, row)).collect();
-            witness.resize(factor.order(), 0.0);
+            witness.resize(before.points(), 0.0);
             factor.solve(&mut witness);
             witness.resize(witness.len().max(row + 1), 0.0);
             witness[row] = 1.0;

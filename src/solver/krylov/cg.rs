@@ -69,7 +69,7 @@ impl ConjugateGradients {
             run.precondition()?;
             rule.sufficient = sufficient(run.workspace.measure()?);
             let curvatures = self.curvatures(run.workspace);
-            let (progress, action) = rule.next(run.workspace.readings(), &curvatures);
+            let (progress, action) = rule.next(&run.workspace.readings, &curvatures);
             if action != Action::Check {
                 run.report(progress);
             }

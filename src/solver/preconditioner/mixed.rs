@@ -1,7 +1,7 @@
 //! Mixed precision. The host iterates in f64, and a second workspace computes its corrections in f32.
 
 use super::{Preconditioner, Recorded};
-use crate::plan::{Number, Plan, Space};
+use crate::plan::{Number, Plan, Space, Vector};
 use crate::runtime::memory::zeros;
 use crate::runtime::sums::{normalizer, ratio};
 use crate::solver::job::Job;
@@ -72,15 +72,13 @@ impl Mixed {
         monitor: &Monitor,
     ) -> Result<Outcome> {
         host.measure()?;
-        self.fetch_residual(host)?;
-        let vectors = self.inner.vectors();
-        self.inner.executor.upload(vectors.b, &self.staging)?;
+        self.fetch_residual(host, self.inner.vectors().b)?;
 
         let max_iterations = outer.max_iterations.min(INNER_ITERATIONS);
         let goal =
             Goal { checked: false, ..Goal::new(Stop::Error, INNER_TOLERANCE, max_iterations) };
         let size = |(now, factor): (&Reading, &f64)| now.solution_max * factor / self.scale;
-        let outer_sizes: Vec<f64> = host.readings().iter().zip(&self.factors).map(size).collect();
+        let outer_sizes: Vec<f64> = host.readings.iter().zip(&self.factors).map(size).collect();
         // When the correction is small beside the outer x, few of its digits count.
         let sufficient = |readings: &[Reading]| match outer.stop {
             Stop::Error => (SHARE_OF_TOLERANCE * outer.tolerance / share(readings, &outer_sizes))
@@ -93,20 +91,20 @@ impl Mixed {
         let run = KrylovRun::new(&mut self.inner, precondition, monitor);
         let mut outcome = cg.iterate_until(run, goal, sufficient)?;
 
-        let residual = Reading::progress(host.readings(), 1.0).relative_residual;
-        let share = share(self.inner.readings(), &outer_sizes);
+        let residual = Reading::progress(&host.readings, 1.0).relative_residual;
+        let share = share(&self.inner.readings, &outer_sizes);
         for progress in &mut outcome.history {
             progress.relative_residual *= residual;
             progress.error_estimate *= share;
         }
         if outcome.status == Status::Converged {
-            self.inner.executor.download(vectors.x, &mut self.staging)?;
-            self.deliver_correction(host)?;
+            self.deliver_correction(self.inner.vectors().x, host)?;
         }
         Ok(outcome)
     }
 
-    fn fetch_residual(&mut self, host: &mut Workspace) -> Result<()> {
+    /// Copies the host's r into an inner vector, with each column scaled to a size near 1.
+    fn fetch_residual(&mut self, host: &mut Workspace, into: Vector) -> Result<()> {
         if self.staging.len() != self.order * host.columns() {
             self.staging = zeros(self.order * host.columns());
         }
@@ -117,10 +115,12 @@ impl Mixed {
             rescale(column, factor);
             self.factors.push(factor);
         }
-        Ok(())
+        self.inner.executor.upload(into, &self.staging)
     }
 
-    fn deliver_correction(&mut self, host: &mut Workspace) -> Result<()> {
+    /// Copies an inner vector into the host's z, and undoes the scaling.
+    fn deliver_correction(&mut self, from: Vector, host: &mut Workspace) -> Result<()> {
+        self.inner.executor.download(from, &mut self.staging)?;
         for (column, factor) in self.staging.chunks_mut(self.order).zip(&self.factors) {
             rescale(column, self.scale / factor);
         }
@@ -130,12 +130,9 @@ impl Mixed {
 
 impl Preconditioner for Mixed {
     fn apply(&mut self, host: &mut Workspace) -> Result<()> {
-        self.fetch_residual(host)?;
-        let vectors = self.inner.vectors();
-        self.inner.executor.upload(vectors.r, &self.staging)?;
+        self.fetch_residual(host, self.inner.vectors().r)?;
         self.preconditioner.apply(&mut self.inner)?;
-        self.inner.executor.download(vectors.z, &mut self.staging)?;
-        self.deliver_correction(host)
+        self.deliver_correction(self.inner.vectors().z, host)
     }
 
     /// The outcome counts the steps of all the f32 solves as its iterations.

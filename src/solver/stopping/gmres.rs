@@ -19,6 +19,7 @@ pub(in crate::solver) struct GmresRule {
 }
 
 /// Minimises ‖β e₁ − H y‖ for the Hessenberg matrix H, which Givens rotations keep triangular.
+#[derive(Default)]
 struct LeastSquares {
     rhs_norm: f64,
     /// The columns of the triangular matrix.
@@ -91,13 +92,7 @@ impl GmresRule {
 
 impl LeastSquares {
     fn new(reading: &Reading) -> Self {
-        Self {
-            rhs_norm: reading.rhs_norm,
-            triangle: Vec::new(),
-            rotations: Vec::new(),
-            rotated: vec![reading.residual_norm],
-            has_broken_down: false,
-        }
+        Self { rhs_norm: reading.rhs_norm, rotated: vec![reading.residual_norm], ..Self::default() }
     }
 
     /// It is infinite in place of NaN.

@@ -28,13 +28,10 @@ impl Reading {
     /// Where the worst column stands, if the error is `amplification` times the correction.
     pub fn progress(readings: &[Self], amplification: f64) -> Progress {
         let error = amplification * worst(readings, Self::relative_correction);
+        let has_overflowed = readings.iter().any(Self::overflowed);
         Progress {
             relative_residual: worst(readings, |now| ratio(now.residual_norm, now.rhs_norm)),
-            error_estimate: if readings.iter().any(Self::overflowed) {
-                1.0
-            } else {
-                error.min(1.0)
-            },
+            error_estimate: if has_overflowed { 1.0 } else { error.min(1.0) },
         }
     }
 

@@ -72,7 +72,7 @@ impl<'a> CycleRecorder<'a> {
                 x.add_prolonged(level.coarse_weight, coarse.x);
                 x.jacobi_sweeps(design.post * level.repeats, level.omega_post);
             }
-            x.record(self.plan, out)
+            x.record(self.plan, level.band.is_some(), out)
         };
         let solve = LevelSolve { b, x: out, routine };
         self.recorded.push(solve);
@@ -108,10 +108,8 @@ impl<'a> CycleRecorder<'a> {
         let levels = &self.levels[self.bottom..];
         let (operator, grid) = (&levels[0].operator, levels[0].operator.grid());
         if levels.len() == 1 || !design.cycles_below_bottom {
-            return Ok(Matrix::Dense {
-                grid,
-                entries: cholesky::inverse(operator).map_err(|_| Indefinite)?,
-            });
+            let entries = cholesky::inverse(operator).map_err(|_| Indefinite)?;
+            return Ok(Matrix::Dense { grid, entries });
         }
         let mut plan = Plan::default();
         let [b, x] = [Space { grid, number: Number::F64 }; 2].map(|space| plan.vector(space));
@@ -140,10 +138,8 @@ impl<'a> CycleRecorder<'a> {
 
     pub fn exact_matrix(&mut self, k: usize, number: Number) -> MatrixId {
         let operator = &self.levels[k].operator;
-        *self
-            .exact
-            .entry((k, number))
-            .or_insert_with(|| self.plan.matrix(Matrix::Full(operator.clone()), number))
+        let add = || self.plan.matrix(Matrix::Full(operator.clone()), number);
+        *self.exact.entry((k, number)).or_insert_with(add)
     }
 
     fn vectors(&mut self, k: usize, number: Number) -> [Vector; 2] {

@@ -52,10 +52,9 @@ pub(super) fn build(
         if !operator.properties().definite && operator.diagonal_range().least <= 0.0 {
             return Err(Indefinite);
         }
-        let band = if index == 0 {
-            finest_band.clone()
-        } else {
-            uses_bands.then(|| operator.band()).flatten()
+        let band = match index {
+            0 => finest_band.clone(),
+            _ => uses_bands.then(|| operator.band()).flatten(),
         };
         // 2 / (1 + λ) damps the eigenvalues 1 and λ = λmax(D⁻¹A) alike. A fitted smoother needs no weight.
         let omega =
