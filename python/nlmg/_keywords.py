@@ -125,6 +125,8 @@ def posed(
     """The problem that checked keywords describe, on top of `base` or of their problem file."""
     given = dict(keywords)
     path, save_to = given.pop("problem", None), given.pop("save_problem", None)
+    if not isinstance(path, str | PathLike | None):
+        raise TypeError("problem must be the name of a problem file")
     values = {name: value(name, each) for name, each in given.items()}
     problem = _native.Problem(task, values, base or path, save_to)
     warn_of(problem.notes())

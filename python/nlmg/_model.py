@@ -90,6 +90,8 @@ class Model:
 
     def _keywords(self, unused: Iterable[str] = ()) -> dict[str, Any]:
         keywords = {name: each for name, each in self._problem.keywords() if name not in unused}
+        if "mask" in keywords:
+            keywords["mask"] = self.mask
         cells = tuple(n + 1 for n in self._grid.layout.shape)
         return keywords | {"cells": cells, "dim": len(cells), "domain": self._grid.domain}
 

@@ -51,6 +51,8 @@ def study(
     given = checked({**keywords, **data, **swept}, Sweep, _native.Problem.keys("study"))
     for name in swept.keys() & given.keys():
         given[name] = _listed(name, given[name])
+    if np.size(given.get("alpha")) == 0:
+        del given["alpha"]
     parts = tuple(whole("shard", part) for part in shard)
     text, notes = posed("study", given).study(results, parts)
     warn_of(notes)

@@ -81,7 +81,12 @@ impl Problem {
 
     /// The keywords that make the same problem.
     fn keywords(&self, py: Python) -> PyResult<Vec<(&'static str, Py<PyAny>)>> {
-        self.0.values().map(|(name, value)| Ok((name, to_python(py, value)?))).collect()
+        // A file may change, or be missing where a pickle is loaded.
+        let given = |name, value| match self.0.samples_read(name) {
+            Some(samples) => array_of(py, samples)?.into_py_any(py),
+            None => to_python(py, value),
+        };
+        self.0.values().map(|(name, value)| Ok((name, given(name, value)?))).collect()
     }
 
     fn has(&self, name: &str) -> bool {

@@ -89,7 +89,7 @@ FUNCTIONS = dict(
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
-def test_a_function_stands_for_the_formula_of_its_values(name):
+def test_a_function_stands_for_a_formula_only_if_it_can_be_compared_everywhere(name):
     formula, function = FUNCTIONS[name]
     run = dict(
         cells=(4, 4), boundary="exterior", horizon=1, initial=1, snapshots="run", resume=True
@@ -97,9 +97,28 @@ def test_a_function_stands_for_the_formula_of_its_values(name):
     command("evolve", **run, **{name: formula}, steps=1, t_end=0.1)
     with pytest.raises(nlmg.InputError, match=f"was run with {name}"):
         nlmg.evolve(**run, **{name: lambda *x: 1 + x[0] ** 2}, steps=2, t_end=0.2)
+    if name in ("kernel_expr", "reaction", "boundary_value"):
+        with pytest.raises(nlmg.InputError, match=f"was run with {name}"):
+            nlmg.evolve(**run, **{name: function}, steps=2, t_end=0.2)
+        return
     assert next(nlmg.states(**run, **{name: function}, steps=2, t_end=0.2)).step == 1
     nlmg.evolve(**run | dict(snapshots="other"), **{name: function}, steps=1, t_end=0.1)
     command("evolve", **run | dict(snapshots="other"), **{name: formula}, steps=1, t_end=0.1)
+
+
+def test_a_pickled_model_keeps_the_values_of_its_files():
+    np.save("v.npy", X)
+    np.save("m.npy", X < Y + 1)
+    Path("p.toml").write_text('potential_file = "v.npy"\nmask = "m.npy"')
+    stored = pickle.dumps(nlmg.Model(**BOX, problem="p.toml"))
+    os.remove("v.npy")
+    os.remove("m.npy")
+    expected = nlmg.solve(**BOX, potential=X, mask=X < Y + 1, source=1).u
+    assert np.array_equal(nlmg.solve(pickle.loads(stored), source=1).u, expected)
+
+
+def test_a_study_of_no_orders_takes_the_default():
+    assert len(nlmg.study(cells=[8, 16], alpha=[])) == 2
 
 
 def test_a_study_goes_on_in_the_other_front_end():

@@ -55,6 +55,7 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
     let console = args.console;
     let (problem, options) = args.problem.read(console)?;
     args.output.iter().try_for_each(check_array)?;
+    args.output.iter().try_for_each(|path| problem.require_not_an_input(path))?;
     args.plot.iter().try_for_each(check_plot_path)?;
     Outputs::of_problem(&args.problem.save_to)
         .with("--output", &args.output)

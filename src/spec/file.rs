@@ -40,21 +40,33 @@ impl Problem {
         write_atomically(path, |out| out.write_all(text.as_bytes()))
     }
 
-    fn require_savable(&self, path: &Path) -> Result<()> {
-        let mut inputs: Vec<&PathBuf> = self.file.iter().collect();
-        for (name, value) in self.values() {
-            let cause = "is a function, which a problem file cannot hold; give a formula";
-            match value {
-                Value::Function(_) => return self.refuse(name, cause),
-                Value::File(input) => inputs.push(input),
-                _ => {}
-            }
-        }
+    /// Refuses to write over the problem file, or over a data file that it names.
+    pub(crate) fn require_not_an_input(&self, path: &Path) -> Result<()> {
         require!(
-            !inputs.iter().any(|input| is_same_file(path, input)),
+            !self.file.iter().chain(&self.named_files).any(|input| is_same_file(path, input)),
             "{} is an input of this problem, which saving would replace; choose another name",
             path.display()
         );
+        Ok(())
+    }
+
+    fn require_savable(&self, path: &Path) -> Result<()> {
+        self.require_not_an_input(path)?;
+        for (name, value) in self.values() {
+            let cause = match value {
+                Value::Function(_) => {
+                    "is a function, which a problem file cannot hold; give a formula"
+                }
+                Value::File(input) if is_same_file(path, input) => {
+                    "is an input of this problem, which saving would replace; choose another name"
+                }
+                Value::File(input) if input.exists() && !input.is_file() => {
+                    "is no regular file, so it could not be read again; save its data first"
+                }
+                _ => continue,
+            };
+            return self.refuse(name, cause);
+        }
         let is_toml = path.extension().is_some_and(|end| end.eq_ignore_ascii_case("toml"));
         require!(
             is_toml || !(path.is_file() || path.as_os_str() == "-"),
@@ -96,6 +108,13 @@ impl Problem {
             problem.add_written(&name, value, folder_of(path), Some(place))?;
         }
         problem.require_no_conflict()?;
+        // A solution may replace the guess that it started from.
+        let data = problem.values().filter(|(name, _)| *name != "guess");
+        let files =
+            data.filter_map(
+                |(_, value)| if let Value::File(path) = value { Some(path.clone()) } else { None },
+            );
+        problem.named_files = files.collect();
         Ok(problem)
     }
 

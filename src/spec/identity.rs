@@ -133,7 +133,12 @@ fn is_equal(a: &Json, b: &Json) -> bool {
     }
 }
 
-/// Two formulas may differ in their spaces. A formula equals a function that has its values.
+/// Samples cover the domain, but not every u, every distance r, or all of the outside.
+fn has_unbounded_argument(key: &Key) -> bool {
+    key.reaches_outside || key.variables.iter().any(|name| ["u", "r"].contains(name))
+}
+
+/// Two formulas may differ in their spaces. A formula equals a function that has its values on the domain.
 fn is_same_datum(key: &Key, a: &Json, b: &Json, ends: &[f64], has_time: bool) -> bool {
     match (a, b) {
         (Json::String(a), Json::String(b)) => {
@@ -141,13 +146,13 @@ fn is_same_datum(key: &Key, a: &Json, b: &Json, ends: &[f64], has_time: bool) ->
             a == b || a.parse::<f64>().is_ok_and(|number| b.parse() == Ok(number))
         }
         (Json::String(text), function) | (function, Json::String(text))
-            if function.get("function").is_some() =>
+            if function.get("function").is_some() && !has_unbounded_argument(key) =>
         {
             let names = [variables(key, ends.len() / 2, has_time), vec!["alpha"]].concat();
             let Ok(formula) = Formula::parse(text, &names) else { return false };
-            let fill = |Arguments { coordinates, t, u, .. }: Arguments, values: &mut [f64]| {
+            let fill = |Arguments { coordinates, t, .. }: Arguments, values: &mut [f64]| {
                 for (i, value) in values.iter_mut().enumerate() {
-                    let mut point: Vec<f64> = u.iter().chain(coordinates).map(|x| x[i]).collect();
+                    let mut point: Vec<f64> = coordinates.iter().map(|x| x[i]).collect();
                     point.extend(names.contains(&"t").then_some(t).into_iter().chain([ALPHA]));
                     *value = formula.eval(&point);
                 }

@@ -52,6 +52,8 @@ pub struct Problem {
     entries: BTreeMap<&'static str, Given>,
     /// The problem file that was read.
     file: Option<PathBuf>,
+    /// The data files that it names, even under keys that were then overridden or passed over.
+    named_files: Vec<PathBuf>,
     /// The problem file that [`Self::save_if_asked`] writes.
     save_to: Option<PathBuf>,
     notes: Vec<String>,
@@ -103,8 +105,8 @@ impl Problem {
 #[doc(hidden)]
 impl Problem {
     pub fn new(task: TaskKind) -> Self {
-        let (entries, notes) = Default::default();
-        Self { task, entries, file: None, save_to: None, notes, earlier_name: None }
+        let (entries, notes, named_files) = Default::default();
+        Self { task, entries, file: None, named_files, save_to: None, notes, earlier_name: None }
     }
 
     /// The names of the keys that a task takes.
@@ -126,6 +128,12 @@ impl Problem {
     /// The keys that have a value, in the order of the tables.
     pub fn values(&self) -> impl Iterator<Item = (&'static str, &Value)> {
         self.among(keys::all()).map(|(key, value)| (key.name, value))
+    }
+
+    /// The values that were read from a key's file of samples.
+    pub fn samples_read(&self, name: &str) -> Option<&[f64]> {
+        let entry = self.entries.get(name).filter(|entry| matches!(entry.value, Value::File(_)))?;
+        entry.samples.get()?.nodal_values()
     }
 
     /// What the user should know about how the problem was understood.

@@ -25,6 +25,8 @@ impl Problem {
     /// Adds the values of `base`, but for those that this problem gives too, in any form.
     pub fn over(mut self, mut base: Self) -> Self {
         let axes = base.meshes().iter().map(Vec::len).max().unwrap_or(1);
+        let could_be_a_sweep =
+            !base.has("dim") && base.meshes().iter().any(|mesh| mesh.is_sorted_by(|a, b| a < b));
         let given: Vec<&Key> = self.among(keys::all()).map(|(key, _)| key).collect();
         for key in keys::all() {
             if given.iter().any(|own| own.rival == Some(key.name) || key.rival == Some(own.name)) {
@@ -35,10 +37,15 @@ impl Problem {
             base.entries.retain(|name, _| self.suits_kernel(name));
         }
         base.entries.append(&mut self.entries);
-        let mut both = Self { entries: base.entries, file: base.file, ..self };
+        let Self { entries, file, named_files, .. } = base;
+        let mut both = Self { entries, file, named_files, ..self };
         // One number of cells in place of a pair leaves the problem in 2D.
         if axes > 1 && !both.has("dim") && both.meshes().iter().all(|mesh| mesh.len() == 1) {
             both.put("dim", Value::Number(axes as f64));
+            let note = format!(
+                "the cells that were replaced have {axes} axes, so the problem stays in {axes}D"
+            );
+            both.notes.extend(could_be_a_sweep.then_some(note));
         }
         both
     }

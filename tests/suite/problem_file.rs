@@ -199,12 +199,21 @@ fn a_faulty_file_is_refused_with_its_key_and_line() {
 
 #[test]
 fn saving_replaces_no_input_and_a_faulty_problem_replaces_nothing() {
-    let files =
-        [("p.toml", "cells = 4 # mine"), ("f.toml", "1 2 3"), ("old.toml", "#"), ("u.csv", "1")];
+    let files = [
+        ("p.toml", "cells = 4 # mine"),
+        ("f.toml", "1 2 3"),
+        ("q.txt", "cells = 4\nsource_file = 'f.toml'\ninitial_file = 'u.csv'"),
+        ("old.toml", "#"),
+        ("u.csv", "1"),
+    ];
     let folder = folder_with(&files);
     for (command, cause) in [
         ("solve --problem p.toml --save-problem ./p.toml", "is an input"),
         ("solve --cells 4 --source-file f.toml --save-problem f.toml", "is an input"),
+        ("solve --problem q.txt --source 1 --save-problem f.toml", "is an input"),
+        ("solve --problem q.txt --output u.csv", "is an input"),
+        ("evolve --problem q.txt --output q.txt", "is an input"),
+        ("solve --cells 4 --rhs . --save-problem old.toml", "no regular file"),
         ("solve --cells 4 --save-problem u.csv", ".toml"),
         ("solve --cells 4 --save-problem v.csv --output v.csv", "replace each other"),
         ("solve --cells 4 --save-problem missing/p.toml", "missing"),

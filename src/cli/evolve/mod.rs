@@ -79,6 +79,7 @@ enum Solves {
 pub(super) fn run(args: &Args) -> Result<Exit> {
     let (problem, options) = args.problem.read(args.console)?;
     check_paths(args)?;
+    args.output.iter().try_for_each(|path| problem.require_not_an_input(path))?;
     let (model, started) = (problem.build_model()?, Instant::now());
     let (every, resume) = (args.snapshot_every, args.resume);
     let saving = args.snapshots.clone().map(|folder| Saving { folder, every, resume });

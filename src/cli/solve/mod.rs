@@ -69,6 +69,7 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
 fn solve(args: &Args) -> Result<Exit> {
     let (problem, options) = args.problem.read(args.console)?;
     args.output.iter().try_for_each(check_array)?;
+    args.output.iter().try_for_each(|path| problem.require_not_an_input(path))?;
     args.plots
         .check_paths(Outputs::of_problem(&args.problem.save_to).with("--output", &args.output))?
         .claim(args.console)?;

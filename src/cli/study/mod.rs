@@ -81,6 +81,7 @@ pub(super) fn run(args @ Args { problem, merge, output, .. }: &Args) -> Result<E
 
 fn sweep(Args { problem, results, shard, output, .. }: &Args) -> Result<Results> {
     let ((problem, _), (index, count)) = (problem.read(output.console)?, shard.unwrap_or((1, 1)));
+    output.file().into_iter().try_for_each(|path| problem.require_not_an_input(path))?;
     let study = Study::of(&problem, results.clone(), with_flags)?.shard(index, count);
     problem.save_if_asked()?;
     let bar = output.console.progress(Some(0));

@@ -6,6 +6,7 @@ use crate::grid::Tensor;
 use crate::model::function::{Function, try_tasks};
 use crate::model::quadrature::adaptive::{ACCEPTED_DOUBT, Integrator, LEAST_POINTS, NotFinite};
 use crate::model::quadrature::line::SPARE_FORKS;
+use crate::model::quadrature::rough::Effort;
 use crate::runtime::sums::{compensated_sum, largest_magnitude};
 use crate::{Mesh, Model};
 
@@ -21,9 +22,9 @@ impl Model {
 impl Mesh {
     /// Whether ∫ f over an interval is certainly not zero, given f and its `load`.
     fn source_has_mean(&self, source: &impl Function, load: &[f64]) -> bool {
-        let scale = self.typical_size(source);
+        let (scale, budget) = (self.typical_size(source), self.bisections(source, Effort::FULL));
         let ends = try_tasks(source, [()], LEAST_POINTS, |(), source| {
-            let mut integrator = Integrator::new(source, scale, SPARE_FORKS);
+            let mut integrator = Integrator::new(source, scale, SPARE_FORKS).limited_to(budget);
             let [left] = integrator.integrate(self.segment(0), |s, f| [(1.0 - s) * f])?;
             let [right] = integrator.integrate(self.segment(self.unknowns()), |s, f| [s * f])?;
             Ok::<_, NotFinite>([left, right])

@@ -108,7 +108,7 @@ pub(crate) struct Integrator<'a, F> {
     /// Whether an interval was left unresolved because the forks ran out.
     pub gave_up: bool,
     pub doubt: Doubt,
-    /// All bisections so far, forks included.
+    /// How many more bisections of any kind are allowed.
     pub bisections: usize,
 }
 
@@ -125,8 +125,12 @@ struct Subinterval<const K: usize> {
 impl<'a, F: Function> Integrator<'a, F> {
     pub fn new(function: &'a F, scale: f64, forks: usize) -> Self {
         let (noise, doubt) = ((0.0, f64::NEG_INFINITY), Doubt::default());
-        let (slight, gave_up, bisections) = (0.0, false, 0);
+        let (slight, gave_up, bisections) = (0.0, false, usize::MAX);
         Self { function, scale, typical: scale, slight, noise, forks, gave_up, doubt, bisections }
+    }
+
+    pub fn limited_to(self, bisections: usize) -> Self {
+        Self { bisections, ..self }
     }
 
     /// The relative roughness that counts as noise at x. Segments must come from left to right.
@@ -189,13 +193,13 @@ impl<'a, F: Function> Integrator<'a, F> {
             pending.pop_front()
         {
             let middle = (from + to) / 2.0;
-            if resolved {
+            if resolved || self.bisections == 0 {
                 sums.iter_mut().zip(integrals).for_each(|(sum, part)| sum.add(part));
                 let worst_at = span.start + middle * span.length;
                 self.doubt = self.doubt.merged(Doubt { total: error, worst: error, worst_at });
                 continue;
             }
-            self.bisections += 1;
+            self.bisections -= 1;
             let half = |range| self.panel(&HIGH, span, range, integrand);
             let mut halves = [half([from, middle])?, half([middle, to])?];
             for half in &mut halves {

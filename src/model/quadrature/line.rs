@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use super::adaptive::{ACCEPTED_DOUBT, Doubt, Integrator, LEAST_POINTS, NotFinite, Segment};
 use super::hat_means::HatMeans;
+use super::rough::Effort;
 use crate::error::require;
 use crate::model::function::{Function, sample_at, try_tasks};
 use crate::runtime::memory::{require_available, zeros};
@@ -18,9 +19,11 @@ pub(crate) const CELLS_PER_TASK: usize = 1 << 11;
 /// Extra forks for each task, for the odd cell that needs more than its share.
 pub(crate) const SPARE_FORKS: usize = 1 << 10;
 
-/// The bisections that a costly function may take: on the whole mesh, but at least so many in each task.
-/// One that is rough everywhere, such as one computed in f32, would otherwise take minutes.
-const COSTLY_BISECTIONS: (usize, usize) = (1 << 14, 1 << 9);
+/// A costly function gets one bisection on the whole mesh for every so many of [`Effort::panels`], which
+/// is enough for dozens of jumps. One that is rough everywhere, such as a long table, would take minutes.
+const PANELS_PER_BISECTION: usize = 16;
+/// However fine the mesh, each task can resolve a few jumps.
+const LEAST_BISECTIONS: usize = 1 << 8;
 
 /// From this many cells on, three samples in each are enough.
 pub(crate) const FINE_FROM: usize = LEAST_POINTS / 2;
@@ -33,10 +36,15 @@ pub(crate) type Moments = [f64; 3];
 
 impl Mesh {
     /// The load of `source`, to rounding.
-    pub(super) fn adaptive_load(&self, name: &str, source: &impl Function) -> Result<Vec<f64>> {
+    pub(super) fn adaptive_load(
+        &self,
+        name: &str,
+        source: &impl Function,
+        effort: Effort,
+    ) -> Result<Vec<f64>> {
         let (scale, mut load) = (self.typical_size(source), zeros(self.unknowns()));
         let chunks = (0..).step_by(CELLS_PER_TASK).zip(load.chunks_mut(CELLS_PER_TASK));
-        let budget = self.bisections_per_task(source);
+        let budget = self.bisections(source, effort);
         let tasks = try_tasks(source, chunks, 3 * CELLS_PER_TASK, |(first, entries), source| {
             self.integrate_hats((name, source), (scale, budget), *first, entries)
         })?;
@@ -56,9 +64,10 @@ impl Mesh {
     ) -> Result<Vec<Moments>> {
         let (scale, mut cells) = (self.typical_size(function), zeros::<Moments>(self.cells()));
         let chunks = (0..).step_by(CELLS_PER_TASK).zip(cells.chunks_mut(CELLS_PER_TASK));
-        let budget = self.bisections_per_task(function);
+        let budget = self.bisections(function, Effort::FULL);
         let tasks = try_tasks(function, chunks, 5 * CELLS_PER_TASK, |(first, cells), function| {
-            let (mut integrator, mut size) = (Integrator::new(function, scale, SPARE_FORKS), 0.0);
+            let mut integrator = Integrator::new(function, scale, SPARE_FORKS).limited_to(budget);
+            let mut size = 0.0;
             for (cell, moments) in (*first..).zip(cells.iter_mut()) {
                 // The end nodes have no hat, and a singularity must not be weighed by one.
                 let kept = [cell > 0, true, cell < self.unknowns()].map(f64::from);
@@ -67,7 +76,7 @@ impl Mesh {
                     .map_err(|NotFinite(x)| not_finite(name, x, function.at(x)))?;
                 size += moments.iter().map(|moment| moment.abs()).sum::<f64>();
                 if integrator.is_hopeless(size + scale * self.length())
-                    || integrator.bisections > budget
+                    || integrator.bisections == 0
                 {
                     return Err(unresolved(name, integrator.doubt));
                 }
@@ -116,9 +125,10 @@ impl Mesh {
         (*sizes.select_nth_unstable_by(LEAST_POINTS - 3, f64::total_cmp).1 / 16.0).max(quartile)
     }
 
-    fn bisections_per_task(&self, function: &impl Function) -> usize {
-        let share = COSTLY_BISECTIONS.0 / self.cells().div_ceil(CELLS_PER_TASK);
-        if function.is_costly() { share.max(COSTLY_BISECTIONS.1) } else { usize::MAX }
+    /// The bisections that each task may spend on `function`.
+    pub(crate) fn bisections(&self, function: &impl Function, effort: Effort) -> usize {
+        let share = effort.panels / PANELS_PER_BISECTION / self.cells().div_ceil(CELLS_PER_TASK);
+        if function.is_costly() { share.max(LEAST_BISECTIONS) } else { usize::MAX }
     }
 
     /// Fills the entries from unknown `first` on. Returns the sum of their parts' magnitudes, and the
@@ -130,7 +140,7 @@ impl Mesh {
         first: usize,
         entries: &mut [f64],
     ) -> Result<(f64, Doubt)> {
-        let mut integrator = Integrator::new(source, scale, SPARE_FORKS);
+        let mut integrator = Integrator::new(source, scale, SPARE_FORKS).limited_to(budget);
         let is_fine = self.cells() >= FINE_FROM;
         let lattice = is_fine.then(|| HatMeans::new(*self, source, scale, first, entries.len()));
         let (h, forks) = (self.width(), Segment::forks_of_cell(self.cells()));
@@ -162,7 +172,7 @@ impl Mesh {
             let [falling, next] = half_hats(&mut integrator, cell + 1)?;
             (*entry, last) = (rising + falling, Some((cell + 1, next)));
             size += rising.abs() + falling.abs();
-            if integrator.bisections > budget {
+            if integrator.bisections == 0 {
                 return Err(unresolved(name, integrator.doubt));
             } else if integrator.is_hopeless(size + scale * self.length()) {
                 break;

@@ -31,7 +31,9 @@ impl Integrand<'_> {
     fn load(&self, function: &impl Function) -> Result<(Vec<f64>, Verdict)> {
         require_available(8 * self.mesh.unknowns() as u64, "the load")?;
         match self.mesh.dim() {
-            1 => self.completed(self.mesh.adaptive_load(self.name, function), function),
+            1 => {
+                self.completed(self.mesh.adaptive_load(self.name, function, self.effort), function)
+            }
             _ => self.gauss_load(function),
         }
     }

@@ -3,6 +3,7 @@
 use super::adaptive::{Integrator, LEAST_POINTS, NotFinite};
 use super::boxes;
 use super::line::{CELLS_PER_TASK, SPARE_FORKS, not_finite};
+use super::rough::Effort;
 use crate::error::require;
 use crate::model::domain::region::Region;
 use crate::model::function::{Function, try_tasks};
@@ -35,9 +36,10 @@ impl Mesh {
         if self.dim() > 1 {
             return boxes::errors(*self, region, values, exact);
         }
+        let budget = self.bisections(exact, Effort::FULL);
         let (scale, firsts) = (self.typical_size(exact), (0..self.cells()).step_by(CELLS_PER_TASK));
         let tasks = try_tasks(exact, firsts, 2 * CELLS_PER_TASK, |first, exact| {
-            self.errors_from(*first, values, exact, scale)
+            self.errors_from(*first, values, exact, (scale, budget))
         })
         .map_err(|NotFinite(x)| not_finite("the exact solution", x, exact.at(x)))?;
         let max = tasks.iter().map(|task| task.0).fold(0.0, f64::max);
@@ -68,7 +70,7 @@ impl Mesh {
         first: usize,
         values: &[f64],
         exact: &impl Function,
-        scale: f64,
+        (scale, budget): (f64, usize),
     ) -> std::result::Result<(f64, f64), NotFinite> {
         let (h, last) = (self.width(), self.unknowns());
         let cells = first..self.cells().min(first + CELLS_PER_TASK);
@@ -85,7 +87,7 @@ impl Mesh {
             None => (0.0, f64::NAN),
         };
         let is_fine = self.cells() >= LEAST_POINTS;
-        let mut integrator = Integrator::new(exact, scale, SPARE_FORKS);
+        let mut integrator = Integrator::new(exact, scale, SPARE_FORKS).limited_to(budget);
         let (mut max, mut squares) = (0.0, 0.0);
         let ((mut left, mut exact_left), mut exact_before) = (at_node(first), f64::NAN);
         for (cell, &exact_middle) in cells.zip(at_middles) {

@@ -69,7 +69,7 @@ impl Display for ErrorBound {
             Self::Certificate => "a certificate, from refinement in extended precision",
             Self::CertificateThenSoftMode => "a certificate, then a correction along the soft mode",
             Self::Audit | Self::ExtendedAudit => "an audit by a second solver",
-            Self::LeftToCaller => "left to the outer iteration",
+            Self::LeftToCaller => "that of Newton's method",
         })
     }
 }
