@@ -96,10 +96,6 @@ def within_memory(function: Callable[P, T]) -> Callable[P, T]:
     return guarded
 
 
-def warn_of_notes(report: Report | None) -> None:
-    warn_of(report.notes if report else ())
-
-
 def warn_of(notes: Iterable[str]) -> None:
     for note in notes:
         warnings.warn(note, NoteWarning, stacklevel=_first_level_outside())

@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 from . import _native
 from ._arrays import whole
-from ._errors import BlowUpError, InputError, warn_of_notes, within_memory
+from ._errors import BlowUpError, InputError, warn_of, within_memory
 from ._keywords import Run, checked
 from ._model import Model, Subject
 from ._report import Report
@@ -96,7 +96,7 @@ class _Run:
     def state(self) -> State:
         values, t, errors, text = self.native.state()
         report = None if text is None else Report._from_json(text)
-        if self.step == self.steps:
-            warn_of_notes(report)
+        if report and self.step == self.steps:
+            warn_of(report.notes)
         u, measures = self.built.grid.layout.on_grid(values), self.built.measures(values, errors, t)
         return State(u=u, t=t, step=self.step, report=report, **measures)

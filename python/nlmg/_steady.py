@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import real_array
-from ._errors import InputError, warn_of_notes, within_memory
+from ._errors import InputError, warn_of, within_memory
 from ._keywords import Data, Problem, checked, value
 from ._model import Model, Subject
 from ._operator import Operator
@@ -69,7 +69,7 @@ def solve(
         _is_block="rhs" in vectors and layout.is_block(vectors["rhs"]),
         **built.measures(values, errors, 0.0),
     )
-    warn_of_notes(solution.report)
+    warn_of(solution.report.notes)
     return solution
 
 
@@ -95,7 +95,7 @@ def eigen(
     built = Subject("eigen", given, subject)
     values, vectors, residuals, text = built.problem.eigenpairs(built.native)
     grid, report = built.grid, Report._from_json(text)
-    warn_of_notes(report)
+    warn_of(report.notes)
     modes = grid.layout.on_grid(vectors, several=True)
     return Eigenpairs(
         eigenvalues=values, vectors=modes, residuals=residuals, report=report, _grid=grid

@@ -113,11 +113,4 @@ impl Measurement {
         };
         Ok((case, solution))
     }
-
-    /// Fills in `host_share` and `speedup_ceiling`, given the CPU's measurement at the same size.
-    pub(super) fn weigh_host_against(&mut self, cpu: &Self) {
-        let whole = cpu.setup.seconds + cpu.solve.seconds;
-        self.host_share = self.host_seconds.map(|seconds| seconds / whole);
-        self.speedup_ceiling = self.host_share.map(f64::recip);
-    }
 }

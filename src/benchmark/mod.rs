@@ -2,7 +2,6 @@
 
 mod case;
 mod counts;
-mod crossover;
 mod hardware;
 mod parts;
 mod problem;
@@ -16,7 +15,6 @@ pub(crate) use counts::{Counts, Operation};
 use hardware::Hardware;
 pub(crate) use problem::TestProblem;
 pub(crate) use results::BenchmarkResults;
-use results::Omission;
 pub(crate) use timing::Timing;
 
 use crate::backend::gpu::{Adapter, Device};
@@ -57,17 +55,12 @@ pub(crate) fn run(
     let &Request { ref options, ref problem, ref cells, seconds: budget, .. } = request;
     request.validate()?;
     let started = Instant::now();
-    let mut omissions = Vec::new();
-    let (backends, adapter) = request.backends(&mut omissions)?;
-    let counts = Threads::new(options.threads)?.run(|| Counts::of_test_problem(problem))?;
-    let mut results = BenchmarkResults {
-        version: env!("CARGO_PKG_VERSION"),
-        alpha: problem.alpha,
-        hardware: Hardware::new(adapter),
-        omissions,
-        discrete_gpu_counts: counts,
-        ..BenchmarkResults::default()
-    };
+    let (version, alpha) = (env!("CARGO_PKG_VERSION"), problem.alpha);
+    let mut results = BenchmarkResults { version, alpha, ..BenchmarkResults::default() };
+    let (backends, adapter) = request.backends(&mut results)?;
+    results.discrete_gpu_counts =
+        Threads::new(options.threads)?.run(|| Counts::of_test_problem(problem))?;
+    results.hardware = Hardware::new(adapter);
 
     let budget = budget.unwrap_or(f64::INFINITY);
     let seconds_left = (budget - started.elapsed().as_secs_f64()) / backends.len() as f64;
@@ -126,8 +119,9 @@ impl Request {
         self.options.backend == Backend::Gpu || self.options.adapter.is_some()
     }
 
-    /// The options of each back end to measure, and the adapter among them.
-    fn backends(&self, omissions: &mut Vec<Omission>) -> Result<(Vec<Options>, Option<Adapter>)> {
+    /// The options of each back end to measure, and the adapter among them. A missing GPU is noted in
+    /// the `results`.
+    fn backends(&self, results: &mut BenchmarkResults) -> Result<(Vec<Options>, Option<Adapter>)> {
         let on = |backend| Options { backend, ..self.options.clone() };
         let on_cpu = match self.options.precision {
             Precision::DoubleSingle => Precision::F64,
@@ -148,8 +142,7 @@ impl Request {
             Ok(device) => Ok((backends, device.map(|device| device.info().clone()))),
             Err(error) if self.insists_on_gpu() => Err(error),
             Err(error) => {
-                let (from_cells, reason) = (self.cells[0], error.to_string());
-                omissions.push(Omission { backend: Backend::Gpu, from_cells, reason });
+                results.omit(Backend::Gpu, self.cells[0], &error.to_string());
                 backends.truncate(1);
                 Ok((backends, None))
             }

@@ -7,6 +7,9 @@ use crate::io::{Axis, MapPlot, Plot};
 use crate::spec::Subject;
 use crate::{Mesh, Model, Result};
 
+/// More curves than this would not be told apart.
+pub(super) const MAX_CURVES: usize = 8;
+
 pub(super) struct Canvas<'a> {
     /// `None` for a user's own matrix, whose axes count the unknowns.
     model: Option<&'a Model>,

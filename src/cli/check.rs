@@ -4,8 +4,17 @@ use super::Exit;
 use super::console::{self, Console};
 use crate::Result;
 use crate::adapter::{self, Check};
-use crate::io::{Cell, Notation, Table, TableFormat};
+use crate::io::{Cell, Notation, Table, TableColumn, TableFormat};
 use crate::runtime::threads::Threads;
+
+const COLUMNS: &[TableColumn<Check>] = &[
+    ("check", |check| check.name.as_str().into()),
+    ("precision", |check| check.precision.as_str().into()),
+    ("error", |check| figure(check, check.error)),
+    ("limit", |check| figure(check, check.limit)),
+    ("unit", |check| check.unit.into()),
+    ("result", |check| if check.passed { "ok" } else { "FAILED" }.into()),
+];
 
 /// Check every GPU kernel and whole solves against the reference back end
 #[derive(clap::Args)]
@@ -28,7 +37,7 @@ pub(super) fn run(&Args { ref adapter, console }: &Args) -> Result<Exit> {
     let checkup = console.while_spinning("checking", || adapter::check(adapter.as_deref()))?;
     let (info, checks) = (&checkup.adapter, &checkup.checks);
     if !console.json && !console.quiet {
-        console::print(table(checks).render(TableFormat::Text))?;
+        console::print(Table::of(checks, COLUMNS).render(TableFormat::Text))?;
         console::print("")?;
     }
     let kind = if info.software { ", a software adapter" } else { "" };
@@ -46,19 +55,7 @@ pub(super) fn run(&Args { ref adapter, console }: &Args) -> Result<Exit> {
     Ok(if checkup.passed { Exit::Success } else { Exit::NoAnswer })
 }
 
-fn table(checks: &[Check]) -> Table {
-    let mut table = Table::new(["check", "precision", "error", "limit", "unit", "result"]);
-    for Check { name, precision, error, limit, unit, passed } in checks {
-        let notation =
-            if *unit == "epsilon" { Notation::Fixed(1) } else { Notation::Scientific(1) };
-        table.push([
-            name.as_str().into(),
-            precision.as_str().into(),
-            Cell::number(*error, notation),
-            Cell::number(*limit, notation),
-            (*unit).into(),
-            if *passed { "ok" } else { "FAILED" }.into(),
-        ]);
-    }
-    table
+fn figure(check: &Check, value: impl Into<Option<f64>>) -> Cell {
+    let notation = if check.unit == "epsilon" { Notation::Fixed } else { Notation::Scientific };
+    Cell::number(value, notation(1))
 }

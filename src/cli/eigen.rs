@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 
 use super::Exit;
-use super::canvas::Canvas;
+use super::canvas::{Canvas, MAX_CURVES};
 use super::console::{self, Console};
 use super::flags::ProblemArgs;
 use super::outputs::{Outputs, check_array, layout, save_array};
-use crate::io::{Cell, FieldLayout, Notation, Table, TableFormat, check_plot_path};
+use crate::io::{Cell, FieldLayout, Notation, Table, TableFormat};
 use crate::spec::{Subject, TaskKind};
 use crate::{Eigenpairs, Error, Report, Result};
 
@@ -17,7 +17,6 @@ const TOLERANCE_HELP: &str =
     "Tolerance for the eigenvalues and the vectors [default: 1e-11 to 1e-8, by size]";
 
 /// More modes than this would not be told apart.
-const MAX_CURVES: usize = 8;
 const MAX_MAPS: usize = 12;
 
 /// Find the lowest eigenpairs of a model, A u = λ M u, or of your own matrix
@@ -56,10 +55,9 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
     let (problem, options) = args.problem.read(console)?;
     args.output.iter().try_for_each(check_array)?;
     args.output.iter().try_for_each(|path| problem.require_not_an_input(path))?;
-    args.plot.iter().try_for_each(check_plot_path)?;
     Outputs::of_problem(&args.problem.save_to)
         .with("--output", &args.output)
-        .with("--plot", &args.plot)
+        .with_plot("--plot", &args.plot)?
         .claim(console)?;
 
     let (subject, description) = (problem.subject()?, problem.description());

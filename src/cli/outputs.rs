@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 use super::console::{self, Console};
 use crate::Result;
 use crate::error::require;
-use crate::io::{FieldLayout, check_array_path, is_same_file, write_as_text, write_fields};
+use crate::io::{
+    FieldLayout, check_array_path, check_plot_path, is_same_file, write_as_text, write_fields,
+};
 use crate::spec::Subject;
 
 pub(super) fn is_stdout(path: &Path) -> bool {
@@ -29,6 +31,12 @@ impl<'a> Outputs<'a> {
     ) -> Self {
         self.0.extend(paths.into_iter().map(|path| (flag, path.as_path())));
         self
+    }
+
+    /// Adds a picture, and checks that it can be written.
+    pub fn with_plot(self, flag: &'static str, path: &'a Option<PathBuf>) -> Result<Self> {
+        path.iter().try_for_each(check_plot_path)?;
+        Ok(self.with(flag, path))
     }
 
     /// Refuses two results in one place. With `--output -`, it keeps all else off standard output.

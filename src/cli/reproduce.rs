@@ -34,6 +34,6 @@ pub(super) fn run(Args { device, output }: &Args) -> Result<Exit> {
     let notes = [&tables.notes[..], &[tables.credit.into()]].concat();
     output.print(&tables, |format| tables.table(format), &caption, &notes)?;
     output.file().iter().try_for_each(|path| tables.save_table(path))?;
-    output.save_plot(|| tables.plot())?;
+    output.plot.iter().try_for_each(|path| tables.plot().save(path))?;
     Ok(output.conclude(tables.rows.iter().map(|row| &row.ours)))
 }

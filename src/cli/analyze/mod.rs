@@ -9,7 +9,7 @@ use super::console::{self, Console};
 use super::flags::ProblemArgs;
 use super::outputs::Outputs;
 use crate::analysis::Analyzer;
-use crate::io::{TableFormat, check_plot_path};
+use crate::io::TableFormat;
 use crate::spec::{Subject, TaskKind};
 use crate::{Error, Method, Options, Result};
 
@@ -37,8 +37,7 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
     let (problem, options) = args.problem.read(console)?;
     let method = if options.method == Method::Auto { Method::Multigrid } else { options.method };
     let options = Options { method, ..options };
-    args.plot.iter().try_for_each(check_plot_path)?;
-    Outputs::of_problem(&args.problem.save_to).with("--plot", &args.plot).claim(console)?;
+    Outputs::of_problem(&args.problem.save_to).with_plot("--plot", &args.plot)?.claim(console)?;
     let analyzer =
         problem.whole("max_steps").into_iter().fold(Analyzer::new(&options), Analyzer::max_steps);
     let analysed = console.while_spinning("analysing", || {

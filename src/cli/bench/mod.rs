@@ -1,7 +1,6 @@
 //! `nlmg bench`.
 
 mod files;
-mod plot;
 mod summary;
 mod tables;
 
@@ -13,7 +12,6 @@ use super::flags::ProblemArgs;
 use super::outputs::Outputs;
 use crate::Result;
 use crate::benchmark::{self, Request, TestProblem};
-use crate::io::check_plot_path;
 use crate::spec::TaskKind;
 
 const DEFAULT_SECONDS: f64 = 60.0;
@@ -54,10 +52,9 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
         seconds: args.seconds.or((!cells_are_required).then_some(DEFAULT_SECONDS)),
     };
     args.output.iter().try_for_each(|path| files::check_path(path))?;
-    args.plot.iter().try_for_each(check_plot_path)?;
     Outputs::default()
         .with("--output", &args.output)
-        .with("--plot", &args.plot)
+        .with_plot("--plot", &args.plot)?
         .claim(args.console)?;
 
     let spinner = args.console.progress(None);
@@ -84,7 +81,7 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
         ));
     }
     args.output.iter().try_for_each(|path| files::save(&results, path))?;
-    args.plot.iter().try_for_each(|path| plot::times(&results).save(path))?;
+    args.plot.iter().try_for_each(|path| summary::plot(&results).save(path))?;
     if results.answers_agree == Some(false) {
         console::to_stderr(
             "error: the GPU and the CPU gave different solutions; run `nlmg check`, and solve with --backend cpu",

@@ -1,9 +1,17 @@
-//! The results as a page for the terminal.
+//! The results as a page for the terminal, and as a log-log plot.
 
-use super::tables::{ADAPTER, COUNTS, RATES, TIMES, keyed};
+use super::tables::{ADAPTER, COUNTS, RATES, TIMES, keyed, label};
 use crate::Backend;
 use crate::benchmark::{BenchmarkResults, Measurement};
-use crate::io::{Table, TableFormat};
+use crate::io::{Axis, Plot, Table, TableFormat};
+
+type Curve = (&'static str, fn(&Measurement) -> f64);
+
+const CURVES: [Curve; 3] = [
+    ("solve", |case| case.solve.seconds),
+    ("cycle", |case| case.parts.cycle.seconds),
+    ("product", |case| case.parts.product.seconds),
+];
 
 pub(super) fn text(results: &BenchmarkResults) -> String {
     let (cases, counts) = (&results.cases, &results.discrete_gpu_counts);
@@ -34,7 +42,21 @@ pub(super) fn text(results: &BenchmarkResults) -> String {
     sections.join("\n")
 }
 
-pub(super) fn problem(results: &BenchmarkResults) -> String {
+pub(super) fn plot(results: &BenchmarkResults) -> Plot {
+    let mut plot = Plot::new(Axis::log2("cells N"), Axis::log("seconds"))
+        .title(problem(results))
+        .subtitle(hardware(results).join("; "));
+    for (name, seconds) in CURVES {
+        for first in smallest_cases(results) {
+            let cases = results.cases.iter().filter(|case| case.backend == first.backend);
+            let points = cases.map(|case| (case.cells as f64, seconds(case)));
+            plot = plot.marked_line(format!("{} {name}", label(first)), points);
+        }
+    }
+    plot.reference_slope("proportional to N", 1.0)
+}
+
+fn problem(results: &BenchmarkResults) -> String {
     let Measurement { dim, method, .. } = results.cases[0];
     let space =
         if dim == 1 { String::new() } else { format!(" in {dim}D, exterior, cells along x") };
@@ -42,7 +64,7 @@ pub(super) fn problem(results: &BenchmarkResults) -> String {
 }
 
 /// A line for each back end that was measured.
-pub(super) fn hardware(results: &BenchmarkResults) -> Vec<String> {
+fn hardware(results: &BenchmarkResults) -> Vec<String> {
     let line = |case: &Measurement| {
         format!("{} in {} precision: {}", case.backend, case.precision, case.hardware)
     };
@@ -50,7 +72,7 @@ pub(super) fn hardware(results: &BenchmarkResults) -> Vec<String> {
 }
 
 /// The first case of each back end.
-pub(super) fn smallest_cases(results: &BenchmarkResults) -> impl Iterator<Item = &Measurement> {
+fn smallest_cases(results: &BenchmarkResults) -> impl Iterator<Item = &Measurement> {
     results.cases.iter().take_while(|case| case.cells == results.cases[0].cells)
 }
 

@@ -2,15 +2,12 @@
 
 use std::path::PathBuf;
 
-use crate::cli::canvas::Canvas;
+use crate::cli::canvas::{Canvas, MAX_CURVES};
 use crate::cli::outputs::Outputs;
 use crate::error::require;
-use crate::io::{Axis, Plot, check_plot_path};
+use crate::io::{Axis, Plot};
 use crate::spec::{Assembled, Subject};
 use crate::{Report, Result};
-
-/// More solutions than this would not be told apart.
-const MAX_CURVES: usize = 8;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Results")]
@@ -29,15 +26,10 @@ pub(super) struct PlotArgs {
 impl PlotArgs {
     /// Checks the plots' paths, and adds them to `outputs`.
     pub fn check_paths<'a>(&'a self, outputs: Outputs<'a>) -> Result<Outputs<'a>> {
-        let plots = [
-            ("--plot", &self.plot),
-            ("--plot-error", &self.plot_error),
-            ("--plot-history", &self.plot_history),
-        ];
-        plots.into_iter().try_fold(outputs, |outputs, (flag, path)| {
-            path.iter().try_for_each(check_plot_path)?;
-            Ok(outputs.with(flag, path))
-        })
+        outputs
+            .with_plot("--plot", &self.plot)?
+            .with_plot("--plot-error", &self.plot_error)?
+            .with_plot("--plot-history", &self.plot_history)
     }
 
     pub fn check_problem(&self, problem: &Assembled) -> Result<()> {

@@ -75,7 +75,7 @@ pub(super) fn run(args @ Args { problem, merge, output, .. }: &Args) -> Result<E
     let caption = results.caption();
     output.print(json, |format| results.table(format), &caption, on_reference.as_slice())?;
     output.file().iter().try_for_each(|path| results.save_table(path))?;
-    output.save_plot(|| results.plot())?;
+    output.plot.iter().try_for_each(|path| results.plot().save(path))?;
     Ok(output.conclude(rows.iter()))
 }
 

@@ -8,7 +8,7 @@ use crate::analysis::study::require_no_results_at;
 use crate::cli::Exit;
 use crate::cli::console::{self, Console};
 use crate::cli::outputs::{Outputs, is_stdout};
-use crate::io::{Plot, Table, TableFormat, check_plot_path, check_table_path};
+use crate::io::{Table, TableFormat, check_plot_path, check_table_path};
 
 /// More failures than this are left to the table.
 const MAX_FAILURES_SHOWN: usize = 10;
@@ -24,7 +24,7 @@ pub(in crate::cli) struct OutputArgs {
     output: Option<PathBuf>,
     /// Plot the error against h (.svg or .png)
     #[arg(long, value_name = "FILE")]
-    plot: Option<PathBuf>,
+    pub plot: Option<PathBuf>,
     #[command(flatten)]
     pub console: Console,
 }
@@ -77,10 +77,6 @@ impl OutputArgs {
                 console::print(table(format).render(format))
             }
         }
-    }
-
-    pub fn save_plot(&self, plot: impl Fn() -> Plot) -> Result<()> {
-        self.plot.iter().try_for_each(|path| plot().save(path))
     }
 
     /// Says which cases failed, and whether any ran on a software adapter.
