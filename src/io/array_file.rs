@@ -32,11 +32,6 @@ pub fn read_columns(path: impl AsRef<Path>, rows: usize) -> Result<Array> {
     read(path.as_ref(), Expected::Columns(rows))
 }
 
-/// Reads one row or one column of `length` entries.
-pub(super) fn read_vector_of_length(path: impl AsRef<Path>, length: usize) -> Result<Vec<f64>> {
-    read(path.as_ref(), Expected::Length(length)).map(Array::into_values)
-}
-
 /// Returns a file's first bytes, which tell its format, the rest of it, and its size unless it is a
 /// pipe. A pipe cannot be rewound, so the caller puts the first bytes back in front.
 pub(super) fn open(path: &Path) -> Result<(Vec<u8>, File, Option<u64>)> {
@@ -47,7 +42,7 @@ pub(super) fn open(path: &Path) -> Result<(Vec<u8>, File, Option<u64>)> {
     Ok((start, file, metadata.is_file().then_some(metadata.len())))
 }
 
-fn read(path: &Path, expected: Expected) -> Result<Array> {
+pub(super) fn read(path: &Path, expected: Expected) -> Result<Array> {
     let (start, file, size) = open(path)?;
     let source = start.as_slice().chain(file);
     if start.starts_with(npy::MAGIC) {

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use super::array_file::{Format, format_of, open, read_vector_of_length, write_text};
+use super::array_file::{Format, format_of, open, read, write_text};
 use super::output::write_atomically;
 use super::shape::Expected;
 use super::{npy, read_columns, text, vti};
@@ -58,7 +58,7 @@ pub fn write_grid(path: impl AsRef<Path>, mesh: Mesh, values: &[f64]) -> Result<
 /// Reads the values of one system.
 pub(crate) fn read_field(path: &Path, grid: Grid) -> Result<Vec<f64>> {
     if grid.is_line() {
-        read_vector_of_length(path, grid.points())
+        Ok(read(path, Expected::Length(grid.points()))?.into_values())
     } else {
         read_among(path, &[grid], false, Expected::Matrix)
     }

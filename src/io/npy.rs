@@ -67,29 +67,21 @@ pub(super) fn read_shaped(
     let element = Element::of(&header.dtype()).or_else(|| Element::of_booleans(&header.dtype()));
     let element =
         element.ok_or_else(|| invalid(path, unsupported(&header.dtype(), Expected::Vector)))?;
-    element.require_readable(
-        path,
-        header.shape().iter().fold(1, |count, &len| len.saturating_mul(count)),
-        size,
-    )?;
+    let count = header.shape().iter().fold(1, |count, &len| len.saturating_mul(count));
+    element.require_readable(path, count, size)?;
     let shape: Vec<usize> = header.shape().iter().map(|&len| len as usize).collect();
     let mut values = memory::zeros(shape.iter().product());
     require_whole(path, element.read(&mut source, &mut values), source, &values, expected)?;
     if header.order() == Order::Fortran {
         require_room(path, values.len() as u64)?;
         // Where each entry lies in the file, built up one axis at a time from the slowest.
-        let widen = |(places, stride): (Vec<u32>, u32), &len: &usize| {
-            let wider =
-                places.iter().flat_map(|place| (0..len as u32).map(move |i| place + i * stride));
-            (wider.collect(), stride * len as u32)
-        };
-        values = shape
-            .iter()
-            .fold((vec![0], 1), widen)
-            .0
-            .iter()
-            .map(|&place| values[place as usize])
-            .collect();
+        let mut places = vec![0u32];
+        for &len in &shape {
+            let stride = places.len() as u32;
+            let along_axis = |place: u32| (0..len as u32).map(move |i| place + i * stride);
+            places = places.iter().copied().flat_map(along_axis).collect();
+        }
+        values = places.iter().map(|&place| values[place as usize]).collect();
     }
     Ok((shape, values))
 }
@@ -157,10 +149,8 @@ fn read_header(path: &Path, source: &mut impl Read) -> Result<NpyHeader> {
     }
     let text = next(length)?;
     if text.iter().filter(|byte| b"([{".contains(byte)).count() > 2 {
-        return Err(invalid(
-            path,
-            "the array has named fields; save one of them, as array['name']",
-        ));
+        let cause = "the array has named fields; save one of them, as array['name']";
+        return Err(invalid(path, cause));
     }
     if text.iter().filter(|byte| byte.is_ascii_digit()).count() > u64::MAX.ilog10() as usize {
         return Err(damaged());
@@ -221,10 +211,8 @@ impl Element {
     fn require_readable(&self, path: &Path, count: u64, size: Option<u64>) -> Result<()> {
         require!(count > 0, "{}: the array is empty; save at least one value", path.display());
         if size.is_some_and(|size| size / (self.bytes as u64) < count) {
-            return Err(invalid(
-                path,
-                format!("the header announces {count} values but {TRUNCATED}"),
-            ));
+            let cause = format!("the header announces {count} values but {TRUNCATED}");
+            return Err(invalid(path, cause));
         }
         require_room(path, count)
     }
@@ -283,12 +271,8 @@ pub(super) fn write_shaped(
     is_stack: bool,
 ) -> io::Result<()> {
     let (n, systems) = (grid.points(), values.len() / grid.points());
-    let shape: Vec<String> = grid
-        .extents()
-        .iter()
-        .chain((systems > 1 || is_stack).then_some(&systems))
-        .map(usize::to_string)
-        .collect();
+    let last_axis = (systems > 1 || is_stack).then_some(&systems);
+    let shape: Vec<_> = grid.extents().iter().chain(last_axis).map(usize::to_string).collect();
     write_header(out, &format!("'fortran_order': False, 'shape': ({})", shape.join(", ")))?;
     if systems == 1 {
         return out.write_all(bytemuck::cast_slice(values));

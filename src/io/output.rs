@@ -19,11 +19,8 @@ pub(super) fn format_by_extension<F: Copy>(path: &Path, formats: &[(&str, F)]) -
     let known = formats.iter().find(|(name, _)| extension.eq_ignore_ascii_case(name));
     known.map(|&(_, format)| format).ok_or_else(|| {
         let names: Vec<_> = formats.iter().map(|(name, _)| format!(".{name}")).collect();
-        Error::Input(format!(
-            "{}: the extension names no known format; use one of {}",
-            path.display(),
-            names.join(", ")
-        ))
+        let (path, names) = (path.display(), names.join(", "));
+        Error::Input(format!("{path}: the extension names no known format; use one of {names}"))
     })
 }
 

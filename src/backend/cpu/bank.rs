@@ -19,6 +19,8 @@ use crate::runtime::tasks::THREADED_FROM;
 pub(super) struct BankTables<T> {
     /// A place for each matrix of the plan. [`Self::load`] fills those of type `T`.
     matrices: Vec<Option<LoadedMatrix<T>>>,
+    /// The grid of each vector of the plan.
+    grids: Vec<Grid>,
     layout: StorageLayout,
     /// The size of the largest transform on a line.
     transform_size: usize,
@@ -64,7 +66,7 @@ impl<T: Real> BankTables<T> {
             loading: loading.iter().rev().take(threads.max(1)).sum(),
             column: in_bytes(layout.len() + tiles * tile_len::<T>(2 * transform_size)),
         };
-        Self { matrices: Vec::new(), layout, transform_size, bytes }
+        Self { matrices: Vec::new(), grids: outline.grids.clone(), layout, transform_size, bytes }
     }
 
     /// `rows` are those of each matrix of the plan.
@@ -99,15 +101,9 @@ impl<T: Real> Bank<T> {
         self.storage.lend(&tables.layout, vectors.map(ArrayId::from))
     }
 
-    pub fn run(
-        &mut self,
-        pass: &MemoryPass,
-        tables: &BankTables<T>,
-        grids: &[Grid],
-        scalars: &mut [f64],
-    ) {
+    pub fn run(&mut self, pass: &MemoryPass, tables: &BankTables<T>, scalars: &mut [f64]) {
         let ops = match &pass.work {
-            PassWork::Alone(op) => return self.execute(*op, tables, grids),
+            PassWork::Alone(op) => return self.execute(*op, tables),
             PassWork::Fused(ops) => ops,
         };
         let mut requests: Vec<_> = pass.vectors.iter().map(|&v| v.into()).zip(0..).collect();
@@ -117,8 +113,8 @@ impl<T: Real> Bank<T> {
     }
 
     /// Runs a product, a sweep, a transfer or a map.
-    fn execute(&mut self, op: Op, tables: &BankTables<T>, grids: &[Grid]) {
-        let (real, grid) = (T::rounded, |vector: Vector| grids[vector.0]);
+    fn execute(&mut self, op: Op, tables: &BankTables<T>) {
+        let (real, grid) = (T::rounded, |vector: Vector| tables.grids[vector.0]);
         let on_boxes =
             |fine, coarse| (!grid(fine).is_line()).then(|| Transfer::new(grid(fine), grid(coarse)));
         match op {

@@ -183,7 +183,6 @@ impl CpuColumn {
 
     fn run(&mut self, routine: Routine, program: &CpuProgram) {
         let is_single = |vector: Vector| program.outline.number(vector) == Number::F32;
-        let grids = &program.outline.grids;
         for pass in &program.routines[routine.0] {
             let Self { singles, doubles, scalars } = self;
             match pass.work {
@@ -203,10 +202,8 @@ impl CpuColumn {
                         vectors::combine_converted(wide, keep, add, narrow);
                     }
                 }
-                _ if is_single(pass.vectors[0]) => {
-                    singles.run(pass, &program.singles, grids, scalars)
-                }
-                _ => doubles.run(pass, &program.doubles, grids, scalars),
+                _ if is_single(pass.vectors[0]) => singles.run(pass, &program.singles, scalars),
+                _ => doubles.run(pass, &program.doubles, scalars),
             }
         }
     }

@@ -18,14 +18,12 @@ impl Device {
         if let Some(&known) = self.form.get() {
             return Ok(known);
         }
-        let mut intact = None;
         for form in [Form::Floating, Form::Integer] {
             if self.is_intact(form)? {
-                intact = Some(form);
-                break;
+                return Ok(*self.form.get_or_init(|| Some(form)));
             }
         }
-        Ok(*self.form.get_or_init(|| intact))
+        Ok(*self.form.get_or_init(|| None))
     }
 
     /// Fails unless the device can compute in this number type.

@@ -46,18 +46,15 @@ impl Limits {
     pub(super) fn of(limits: &wgpu::Limits, adapter: &wgpu::AdapterInfo) -> Self {
         // Shaders address a binding with 32 bits, which some drivers take as signed.
         let addressable = limits.max_buffer_size.min(i32::MAX as u64);
+        // Vulkan on a Mac is Metal underneath.
+        let is_metal = cfg!(target_vendor = "apple");
         Self {
             buffer_bytes: limits.max_buffer_size,
             binding_bytes: limits.max_storage_buffer_binding_size.min(addressable),
             workgroup_bytes: limits.max_compute_workgroup_storage_size,
             workgroups_per_dimension: limits.max_compute_workgroups_per_dimension,
             tiled: adapter.device_type != wgpu::DeviceType::Cpu,
-            // Vulkan on a Mac is Metal underneath.
-            submission_work: if cfg!(target_vendor = "apple") {
-                METAL_SUBMISSION_WORK
-            } else {
-                SUBMISSION_WORK
-            },
+            submission_work: if is_metal { METAL_SUBMISSION_WORK } else { SUBMISSION_WORK },
         }
     }
 

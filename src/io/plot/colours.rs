@@ -38,10 +38,8 @@ pub(super) fn draw_map(
     has_bar: bool,
 ) {
     let pixels = pixels.map(|extent| shade(colours, extent)).collect();
-    frame
-        .scene
-        .shapes
-        .push(Primitive::Image(Image { width, pixels, palette: palette() }, frame.area));
+    let map = Image { width, pixels, palette: palette() };
+    frame.scene.shapes.push(Primitive::Image(map, frame.area));
     if has_bar {
         let ramp = Image { width: 1, pixels: (0..=HIGHEST).rev().collect(), palette: palette() };
         let left = frame.area.right + BAR_GAP;

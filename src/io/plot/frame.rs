@@ -72,19 +72,11 @@ impl Frame {
         let spare =
             aspect.map_or(0.0, |aspect| ((right - left - height / aspect) / 2.0).round().max(0.0));
         (left, right) = (left + spare, right - spare);
-        let mut scene = Scene { width, height: MARGIN - GAP, shapes: Vec::new() };
-        add_titles(&mut scene, titles, (left + right) / 2.0);
+        let mut scene = heading(titles, width, (left + right) / 2.0);
         let top = (scene.height + MARGIN).ceil();
         scene.height = top + height;
         let area = Rectangle { left, top, right, bottom: scene.height };
         Self { scene, area, x_ticks: horizontal_ticks(&x, right - left), x, y }
-    }
-
-    /// Just the titles.
-    pub fn heading(titles: &Titles, width: f32) -> Scene {
-        let mut scene = Scene { width, height: MARGIN - GAP, shapes: Vec::new() };
-        add_titles(&mut scene, titles, width / 2.0);
-        scene
     }
 
     pub fn place(&self, (x, y): (f64, f64)) -> PagePoint {
@@ -145,9 +137,12 @@ impl Frame {
     }
 }
 
-fn add_titles(scene: &mut Scene, titles: &Titles, middle: f32) {
-    add_centred(scene, &titles.title, middle, TITLE_SIZE, BLACK);
-    add_centred(scene, &titles.subtitle, middle, NOTE_SIZE, GREY);
+/// A scene with just the titles, centred on `middle`.
+pub(super) fn heading(titles: &Titles, width: f32, middle: f32) -> Scene {
+    let mut scene = Scene { width, height: MARGIN - GAP, shapes: Vec::new() };
+    add_centred(&mut scene, &titles.title, middle, TITLE_SIZE, BLACK);
+    add_centred(&mut scene, &titles.subtitle, middle, NOTE_SIZE, GREY);
+    scene
 }
 
 /// Adds text under what is there.
@@ -155,9 +150,8 @@ fn add_centred(scene: &mut Scene, text: &str, middle: f32, size: f32, colour: Co
     for line in font::wrap(text, size, room_around(scene, middle)) {
         scene.height += LEADING * size;
         let at = (middle, scene.height - 0.3 * size);
-        scene
-            .shapes
-            .push(Primitive::Text(Text { colour, ..Text::new(line, at, Anchor::Middle, size) }));
+        let text = Text { colour, ..Text::new(line, at, Anchor::Middle, size) };
+        scene.shapes.push(Primitive::Text(text));
     }
 }
 
@@ -182,11 +176,8 @@ fn horizontal_ticks(scale: &Scale, length: f32) -> Vec<Tick> {
     let fit = |ticks: &Vec<Tick>| {
         labelled(ticks).count() as f32 * (widest_label(ticks) + 1.5 * SMALL_SIZE) <= length
     };
-    (3..=10)
-        .rev()
-        .map(|intervals| scale.ticks(intervals))
-        .find(fit)
-        .unwrap_or_else(|| scale.ticks(2))
+    let mut densest_first = (3..=10).rev().map(|intervals| scale.ticks(intervals));
+    densest_first.find(fit).unwrap_or_else(|| scale.ticks(2))
 }
 
 fn vertical_ticks(scale: &Scale, height: f32) -> Vec<Tick> {

@@ -80,14 +80,8 @@ struct PlottedSeries {
 impl Plot {
     /// An empty plot with these axes.
     pub fn new(x: Axis, y: Axis) -> Self {
-        Self {
-            titles: Titles::default(),
-            x,
-            y,
-            series: Vec::new(),
-            slopes: Vec::new(),
-            left_out: 0,
-        }
+        let titles = Titles::default();
+        Self { titles, x, y, series: Vec::new(), slopes: Vec::new(), left_out: 0 }
     }
 
     /// Sets the title.
@@ -185,7 +179,7 @@ impl Plot {
         for series in &series {
             let placed: Vec<_> = series.points.iter().map(|&point| frame.place(point)).collect();
             let marked = placed.iter().step_by(placed.len().div_ceil(MAX_MARKERS).max(1));
-            series.draw(&mut frame.scene, &placed, marked);
+            series.draw(&mut frame.scene, &placed, &marked.copied().collect::<Vec<_>>());
         }
         frame.draw_axes();
         draw_legend(&mut frame, &series);
@@ -202,12 +196,7 @@ fn points_of(series: &[PlottedSeries]) -> impl Iterator<Item = (f64, f64)> {
 }
 
 impl PlottedSeries {
-    fn draw<'a>(
-        &self,
-        scene: &mut Scene,
-        line: &[PagePoint],
-        marked: impl Iterator<Item = &'a PagePoint>,
-    ) {
+    fn draw(&self, scene: &mut Scene, line: &[PagePoint], marked: &[PagePoint]) {
         scene.shapes.push(Primitive::Line(line.to_vec(), self.pen));
         let Some(Marker { corners, turn, radius }) = self.marker else { return };
         for &(x, y) in marked {
@@ -215,9 +204,8 @@ impl PlottedSeries {
                 let (sin, cos) = (TAU * (turn + f32::from(index) / f32::from(corners))).sin_cos();
                 (x + radius * sin, y - radius * cos)
             };
-            scene
-                .shapes
-                .push(Primitive::Polygon((0..corners).map(corner).collect(), self.pen.colour));
+            let outline = (0..corners).map(corner).collect();
+            scene.shapes.push(Primitive::Polygon(outline, self.pen.colour));
         }
     }
 }
@@ -248,8 +236,7 @@ fn draw_legend(frame: &mut Frame, series: &[PlottedSeries]) {
         let y = frame.scene.height - LEADING * SMALL_SIZE / 2.0;
         let mut x = frame.area.left + (frame.area.width() - total(columns)) / 2.0;
         for (entry, width) in row.iter().zip(column_widths(columns)) {
-            let middle = [(x + SAMPLE / 2.0, y)];
-            entry.draw(&mut frame.scene, &[(x, y), (x + SAMPLE, y)], middle.iter());
+            entry.draw(&mut frame.scene, &[(x, y), (x + SAMPLE, y)], &[(x + SAMPLE / 2.0, y)]);
             let text =
                 Text::new(label(entry), (x + INDENT, y + HALF_DIGIT), Anchor::Start, SMALL_SIZE);
             frame.scene.shapes.push(Primitive::Text(text));

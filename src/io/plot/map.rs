@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::axis::{Axis, Extent, Scale};
 use super::colours;
-use super::frame::{Frame, Titles};
+use super::frame::{Frame, Titles, heading};
 use super::scene::Scene;
 use crate::error::require;
 use crate::grid::Position;
@@ -35,13 +35,8 @@ pub struct MapPlot<'a> {
 impl<'a> MapPlot<'a> {
     /// The values are those at the interior nodes, with zeros on the boundary, or those at all nodes.
     pub fn new(mesh: Mesh, values: &'a [f64]) -> Self {
-        Self {
-            titles: Titles::default(),
-            labels: ["x", "y", "z", "u"].map(Into::into),
-            mesh,
-            values,
-            mask: None,
-        }
+        let labels = ["x", "y", "z", "u"].map(Into::into);
+        Self { titles: Titles::default(), labels, mesh, values, mask: None }
     }
 
     /// Sets the title.
@@ -217,8 +212,8 @@ impl<'a> MapPlot<'a> {
 }
 
 fn in_rows(titles: &Titles, panels: Vec<Scene>) -> Scene {
-    let width = panels.iter().take(PANELS_IN_A_ROW).map(|panel| panel.width).sum();
-    let mut scene = Frame::heading(titles, width);
+    let width: f32 = panels.iter().take(PANELS_IN_A_ROW).map(|panel| panel.width).sum();
+    let mut scene = heading(titles, width, width / 2.0);
     let (mut left, mut top) = (0.0, 0.0);
     for (index, panel) in panels.into_iter().enumerate() {
         if index % PANELS_IN_A_ROW == 0 {

@@ -76,14 +76,11 @@ fn write_image(out: &mut dyn Write, image: &Image, area: Rectangle) -> io::Resul
     encoder.set_color(png::ColorType::Indexed);
     encoder.set_palette(image.palette.as_flattened());
     encoder.write_header()?.write_image_data(&image.pixels)?;
+    let Rectangle { left, top, .. } = area;
+    let (width, height, data) = (area.width(), area.height(), base64(&bytes));
     writeln!(
         out,
-        r#"<image x="{:.2}" y="{:.2}" width="{:.2}" height="{:.2}" preserveAspectRatio="none" xlink:href="data:image/png;base64,{}"/>"#,
-        area.left,
-        area.top,
-        area.width(),
-        area.height(),
-        base64(&bytes)
+        r#"<image x="{left:.2}" y="{top:.2}" width="{width:.2}" height="{height:.2}" preserveAspectRatio="none" xlink:href="data:image/png;base64,{data}"/>"#
     )
 }
 

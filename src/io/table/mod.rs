@@ -120,11 +120,9 @@ impl Cell {
 
     fn for_csv(&self) -> String {
         match self {
-            Self::Text(text) => escape(text, TableFormat::Csv),
-            Self::Boolean(..) => self.for_people(TableFormat::Csv),
-            Self::Integer(count) => count.to_string(),
             Self::Number(value, _) => format!("{value:?}"),
             Self::Missing => String::new(),
+            _ => self.for_people(TableFormat::Csv),
         }
     }
 

@@ -32,12 +32,8 @@ impl<'a> Document<'a> {
             } else if line.text != EMPTY_CELL || !lines.peek().is_some_and(|next| next.is_heading())
             {
                 let offset = text.split_inclusive('\n').take(line.number - 1).map(str::len).sum();
-                return Ok(Self {
-                    heading,
-                    declared_separator,
-                    first: line,
-                    body: &text[offset..],
-                });
+                let body = &text[offset..];
+                return Ok(Self { heading, declared_separator, first: line, body });
             }
         }
         Err(match heading {

@@ -23,6 +23,13 @@ impl Fault {
         Self { line: Some(line.number), progress: (line.number, 0), ..Self::in_file(cause) }
     }
 
+    /// `line` has `width` values, but the `first` row has `columns`.
+    pub fn uneven(line: TextLine, width: usize, first: TextLine, columns: usize) -> Self {
+        let counts = format!("{width}, but {columns} on line {}", first.number);
+        let remedy = "look for a missing value or a truncated file";
+        Self::at(line, format!("the number of values is {counts}; {remedy}"))
+    }
+
     pub fn past_limit(line: TextLine, cause: String) -> Self {
         Self { is_limit: true, ..Self::at(line, cause) }
     }

@@ -17,6 +17,7 @@ use std::path::Path;
 
 use self::document::Document;
 use self::fault::{Fault, excerpt};
+use self::lines::TextLine;
 use self::reading::{Attempt, Dialect};
 use super::Array;
 use super::shape::{Expected, require_room};
@@ -74,11 +75,9 @@ fn interpret(text: &str, expected: Expected) -> std::result::Result<Attempt, Fau
 
     let rows_for = |reading: &Attempt| expected.rows_for(reading.rows(), reading.columns);
     // `x,f` names two columns, but `Load, kN` may name one or two.
-    let commas = |line: &lines::TextLine| line.fields(b',').count();
-    match document
-        .heading
-        .filter(|line| commas(line) > 1 && commas(line) == commas(&document.first))
-    {
+    let commas = |line: &TextLine| line.fields(b',').count();
+    let fits_rows = |line: &TextLine| commas(line) > 1 && commas(line) == commas(&document.first);
+    match document.heading.filter(fits_rows) {
         Some(heading) if heading.text.contains(", ") => {}
         Some(_) => prefer(&mut readings, |reading| reading.dialect.separator == b','),
         None => prefer(&mut readings, |reading| rows_for(reading).is_ok()),
@@ -99,7 +98,7 @@ fn interpret(text: &str, expected: Expected) -> std::result::Result<Attempt, Fau
 fn dialects(document: &Document) -> Vec<Dialect> {
     let has_comma = document.body.contains(',');
     let first = document.first;
-    let splits = |line: lines::TextLine, separator: char| {
+    let splits = |line: TextLine, separator: char| {
         line.text.trim_ascii().trim_end_matches(';').contains(separator)
     };
     // A separator at either end of the first row counts if the second row confirms it.
@@ -137,13 +136,10 @@ fn dialects(document: &Document) -> Vec<Dialect> {
 /// `1,234.5` as one number with a thousands separator.
 fn supersedes(earlier: &Attempt, later: &Attempt) -> bool {
     let is_csv = earlier.dialect.separator == b',' && earlier.columns > later.columns;
+    let same_bits = |(a, b): (&f64, &f64)| a.to_bits() == b.to_bits();
+    let same_shape = (earlier.columns, earlier.values.len()) == (later.columns, later.values.len());
     is_csv && !later.dialect.decimal_comma && later.parser.confirmed_thousands
-        || (earlier.columns == later.columns
-            && earlier
-                .values
-                .iter()
-                .map(|value| value.to_bits())
-                .eq(later.values.iter().map(|value| value.to_bits())))
+        || same_shape && earlier.values.iter().zip(&later.values).all(same_bits)
 }
 
 /// Keeps the readings that pass `test`, if any does.

@@ -1,6 +1,7 @@
 //! One field of text as a number.
 
 /// Parses fields with one decimal mark, and remembers what they showed about that choice.
+#[derive(Default)]
 pub(super) struct NumberParser {
     decimal_comma: bool,
     /// A field had a comma, as its decimal mark or between thousands.
@@ -14,13 +15,7 @@ pub(super) struct NumberParser {
 
 impl NumberParser {
     pub fn new(decimal_comma: bool) -> Self {
-        Self {
-            decimal_comma,
-            saw_comma: false,
-            assumed_thousands: false,
-            confirmed_thousands: false,
-            plain: String::new(),
-        }
+        Self { decimal_comma, ..Self::default() }
     }
 
     pub fn guessed_thousands(&self) -> bool {

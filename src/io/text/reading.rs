@@ -28,10 +28,9 @@ pub(super) struct Attempt {
 
 impl Attempt {
     pub fn new(document: &Document, dialect: Dialect, expected: Expected) -> Result<Self, Fault> {
-        let parser = NumberParser::new(dialect.decimal_comma);
         let mut this = Self {
             dialect,
-            parser,
+            parser: NumberParser::new(dialect.decimal_comma),
             values: Vec::new(),
             columns: 0,
             has_repeats: false,
@@ -187,12 +186,7 @@ impl Attempt {
             let column = document.first.fields(separator).count();
             return empty_cell(document.first, column).seen_at(line).after(width);
         }
-        let cause = format!(
-            "the number of values is {width}, but {} on line {}; look for a missing value or a \
-             truncated file",
-            self.columns, document.first.number
-        );
-        Fault::at(line, cause).after(width)
+        Fault::uneven(line, width, document.first, self.columns).after(width)
     }
 
     /// Refuses a heading that may be a row with a mistake in it, such as `oops,1.5` or `about 4`.

@@ -84,13 +84,7 @@ fn table<'a>(
             }
         }
         if values.len() - before != columns {
-            let cause = format!(
-                "the number of values is {}, but {columns} on line {}; look for a missing value or a \
-                 truncated file",
-                values.len() - before,
-                first.number
-            );
-            return Err(Fault::at(line, cause));
+            return Err(Fault::uneven(line, values.len() - before, first, columns));
         }
     }
     Ok((values, columns))

@@ -75,11 +75,9 @@ pub(crate) fn require_room_for_drivers() -> Result<()> {
     }
     let cores = mappable().map_or(0, |_| core_count().min(MOST_DRIVER_THREADS)) as u64;
     let mapped = DRIVER_MAPPED_BYTES + cores * DRIVER_MAPPED_BYTES_PER_CORE;
-    let lacking =
-        |(bytes, left)| shortage(bytes + COMPILER_BYTES, left, "loading the GPU's drivers");
-    if let Some(cause) =
-        [(mapped, mappable()), (DRIVER_BYTES, caps::usable())].into_iter().find_map(lacking)
-    {
+    let task = "loading the GPU's drivers";
+    let lacking = |bytes: u64, left| shortage(bytes + COMPILER_BYTES, left, task);
+    if let Some(cause) = lacking(mapped, mappable()).or(lacking(DRIVER_BYTES, caps::usable())) {
         return Err(Error::Device(format!("{cause}; raise the limit, or use the cpu back end")));
     }
     DRIVERS_ARE_LOADED.store(true, Ordering::Relaxed);
