@@ -51,7 +51,7 @@ def study(
     given = checked({**keywords, **data, **swept}, Sweep, _native.Problem.keys("study"))
     for name in swept.keys() & given.keys():
         given[name] = _listed(name, given[name])
-    if np.size(given.get("alpha")) == 0:
+    if np.size(given.get("alpha", 0)) == 0:
         del given["alpha"]
     parts = tuple(whole("shard", part) for part in shard)
     text, notes = posed("study", given).study(results, parts)

@@ -179,7 +179,7 @@ impl Evolution {
         self.model.terms().time_order.map_or((-t).exp(), |beta| 1.0 + t.powf(beta))
     }
 
-    /// Sets a source that does not change in time, by its load as from [`Mesh::load`].
+    /// Sets a source that does not change in time, by its load as from [`crate::Mesh::load`].
     pub fn with_steady_load(self, load: Vec<f64>) -> Result<Self> {
         self.with_separable_load(load, |_| 1.0)
     }

@@ -1,5 +1,5 @@
 //! The host's transforms. This file is the skew-circulant convolution of
-//! [`crate::backend::spectrum`], in three passes over memory.
+//! `backend::spectrum`, in three passes over memory.
 //!
 //! The transform is a tree of polynomial remainders, from z^N − i down to its roots. The values
 //! are viewed as a matrix whose rows are *blocks*. The top of the tree works on *tiles* of columns;
