@@ -96,13 +96,13 @@ pub fn check(name: Option<&str>) -> Result<Checkup> {
 /// A check for each operation in each dimension, with its largest error over the sizes.
 fn operations(placement: &Placement) -> Result<Vec<Check>> {
     let (load, number) = (|plan: &Plan| placement.load(plan), placement.number);
-    let mut trials = Vec::from(SIZES.map(|(n, columns)| (Coverage::All, Grid::line(n), columns)));
-    trials.extend(BOXES.map(|extents| (Coverage::All, Grid::new(extents), 2)));
+    let mut cases = Vec::from(SIZES.map(|(n, columns)| (Coverage::All, Grid::line(n), columns)));
+    cases.extend(BOXES.map(|extents| (Coverage::All, Grid::new(extents), 2)));
     if placement.device().is_some_and(|device| !device.info().software) {
-        trials.extend(LARGE.map(|extents| (Coverage::Transforms, Grid::new(extents), 1)));
+        cases.extend(LARGE.map(|extents| (Coverage::Transforms, Grid::new(extents), 1)));
     }
     let mut deviations = Vec::new();
-    for (coverage, grid, columns) in trials {
+    for (coverage, grid, columns) in cases {
         let found = compare(&load, coverage, number, grid, columns)?;
         deviations.extend(found.into_iter().map(|deviation| (grid.dim(), deviation)));
     }

@@ -117,6 +117,13 @@ def test_a_pickled_model_keeps_the_values_of_its_files():
     assert np.array_equal(nlmg.solve(pickle.loads(stored), source=1).u, expected)
 
 
+def test_a_rough_function_is_solved_with_a_note():
+    noise = np.random.default_rng(0).random
+    with pytest.warns(nlmg.NoteWarning, match="too many jumps"):
+        rough = nlmg.solve(cells=16, source=lambda x: 1 + 1e-3 * noise(x.shape))
+    np.testing.assert_allclose(rough.u, nlmg.solve(cells=16, source=1).u, rtol=1e-3)
+
+
 def test_a_study_of_no_orders_takes_the_default():
     assert len(nlmg.study(cells=[8, 16], alpha=[])) == 2
 

@@ -56,10 +56,11 @@ impl Model {
 
     /// The moments of V on each cell of an interval. `function` is that of `data`.
     fn moments_of(&self, data: &Integrand, function: &impl Function) -> Result<Vec<Moments>> {
-        let (adaptive, mut cells) = match self.mesh.adaptive_moments(NAME, function) {
-            Ok(cells) => (Ok(load_of_moments(&cells)), cells),
-            Err(error) => (Err(error), self.mesh.gauss_moments(function)?),
-        };
+        let (adaptive, mut cells) =
+            match self.mesh.adaptive_moments(NAME, function, data.effort.panels) {
+                Ok(cells) => (Ok(load_of_moments(&cells)), cells),
+                Err(error) => (Err(error), self.mesh.gauss_moments(function)?),
+            };
         let (load, verdict) = data.completed(adaptive, function)?;
         verdict.note.into_iter().for_each(|note| self.note(note));
         // Adaptive moments are right even at an end where V is too singular to have a load.

@@ -22,7 +22,8 @@ impl Model {
 impl Mesh {
     /// Whether ∫ f over an interval is certainly not zero, given f and its `load`.
     fn source_has_mean(&self, source: &impl Function, load: &[f64]) -> bool {
-        let (scale, budget) = (self.typical_size(source), self.bisections(source, Effort::FULL));
+        let (scale, budget) =
+            (self.typical_size(source), self.bisections(source, Effort::FULL.panels));
         let ends = try_tasks(source, [()], LEAST_POINTS, |(), source| {
             let mut integrator = Integrator::new(source, scale, SPARE_FORKS).limited_to(budget);
             let [left] = integrator.integrate(self.segment(0), |s, f| [(1.0 - s) * f])?;

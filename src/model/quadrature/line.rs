@@ -7,7 +7,6 @@ use rayon::prelude::*;
 
 use super::adaptive::{ACCEPTED_DOUBT, Doubt, Integrator, LEAST_POINTS, NotFinite, Segment};
 use super::hat_means::HatMeans;
-use super::rough::Effort;
 use crate::error::require;
 use crate::model::function::{Function, sample_at, try_tasks};
 use crate::runtime::memory::{require_available, zeros};
@@ -19,7 +18,7 @@ pub(crate) const CELLS_PER_TASK: usize = 1 << 11;
 /// Extra forks for each task, for the odd cell that needs more than its share.
 pub(crate) const SPARE_FORKS: usize = 1 << 10;
 
-/// A costly function gets one bisection on the whole mesh for every so many of [`Effort::panels`], which
+/// A costly function gets one bisection on the whole mesh for every so many panels of effort, which
 /// is enough for dozens of jumps. One that is rough everywhere, such as a long table, would take minutes.
 const PANELS_PER_BISECTION: usize = 16;
 /// However fine the mesh, each task can resolve a few jumps.
@@ -40,11 +39,11 @@ impl Mesh {
         &self,
         name: &str,
         source: &impl Function,
-        effort: Effort,
+        panels: usize,
     ) -> Result<Vec<f64>> {
         let (scale, mut load) = (self.typical_size(source), zeros(self.unknowns()));
         let chunks = (0..).step_by(CELLS_PER_TASK).zip(load.chunks_mut(CELLS_PER_TASK));
-        let budget = self.bisections(source, effort);
+        let budget = self.bisections(source, panels);
         let tasks = try_tasks(source, chunks, 3 * CELLS_PER_TASK, |(first, entries), source| {
             self.integrate_hats((name, source), (scale, budget), *first, entries)
         })?;
@@ -61,10 +60,11 @@ impl Mesh {
         &self,
         name: &str,
         function: &impl Function,
+        panels: usize,
     ) -> Result<Vec<Moments>> {
         let (scale, mut cells) = (self.typical_size(function), zeros::<Moments>(self.cells()));
         let chunks = (0..).step_by(CELLS_PER_TASK).zip(cells.chunks_mut(CELLS_PER_TASK));
-        let budget = self.bisections(function, Effort::FULL);
+        let budget = self.bisections(function, panels);
         let tasks = try_tasks(function, chunks, 5 * CELLS_PER_TASK, |(first, cells), function| {
             let mut integrator = Integrator::new(function, scale, SPARE_FORKS).limited_to(budget);
             let mut size = 0.0;
@@ -126,8 +126,8 @@ impl Mesh {
     }
 
     /// The bisections that each task may spend on `function`.
-    pub(crate) fn bisections(&self, function: &impl Function, effort: Effort) -> usize {
-        let share = effort.panels / PANELS_PER_BISECTION / self.cells().div_ceil(CELLS_PER_TASK);
+    pub(crate) fn bisections(&self, function: &impl Function, panels: usize) -> usize {
+        let share = panels / PANELS_PER_BISECTION / self.cells().div_ceil(CELLS_PER_TASK);
         if function.is_costly() { share.max(LEAST_BISECTIONS) } else { usize::MAX }
     }
 

@@ -31,9 +31,10 @@ impl Integrand<'_> {
     fn load(&self, function: &impl Function) -> Result<(Vec<f64>, Verdict)> {
         require_available(8 * self.mesh.unknowns() as u64, "the load")?;
         match self.mesh.dim() {
-            1 => {
-                self.completed(self.mesh.adaptive_load(self.name, function, self.effort), function)
-            }
+            1 => self.completed(
+                self.mesh.adaptive_load(self.name, function, self.effort.panels),
+                function,
+            ),
             _ => self.gauss_load(function),
         }
     }
@@ -48,10 +49,18 @@ impl Integrand<'_> {
     ) -> Result<(Vec<f64>, Verdict)> {
         match adaptive {
             Ok(mut load) => self.repair(&mut load, true).map(|verdict| (load, verdict)),
-            Err(error) => {
-                let serves = |(_, verdict): &(_, Verdict)| verdict.has_pole || function.is_costly();
-                self.gauss_load(function).ok().filter(serves).ok_or(error)
-            }
+            Err(error) => match self.gauss_load(function) {
+                Ok((load, verdict)) if verdict.has_pole => Ok((load, verdict)),
+                Ok((load, verdict)) if function.is_costly() => {
+                    let note = Some(format!(
+                        "{} has too many jumps or kinks to be integrated accurately; smooth it, or \
+                         give its values at the nodes",
+                        self.name
+                    ));
+                    Ok((load, Verdict { note, ..verdict }))
+                }
+                _ => Err(error),
+            },
         }
     }
 

@@ -36,7 +36,7 @@ impl Mesh {
         if self.dim() > 1 {
             return boxes::errors(*self, region, values, exact);
         }
-        let budget = self.bisections(exact, Effort::FULL);
+        let budget = self.bisections(exact, Effort::FULL.panels);
         let (scale, firsts) = (self.typical_size(exact), (0..self.cells()).step_by(CELLS_PER_TASK));
         let tasks = try_tasks(exact, firsts, 2 * CELLS_PER_TASK, |first, exact| {
             self.errors_from(*first, values, exact, (scale, budget))

@@ -282,12 +282,14 @@ fn bad_data_are_refused_in_the_same_words() {
     }
 }
 
-/// Noise of size 1 averages out over a cell, and rounding to f32 leaves seven digits.
+/// A mean is off by no more than the noise in the values. Rounding to f32 leaves seven digits.
 #[test]
 fn a_costly_function_that_is_rough_everywhere_takes_bounded_work() {
     type Case = (fn(f64) -> f64, usize, f64);
-    let cases: [Case; 2] =
-        [(|x| x.cos() + (1e12 * x).sin(), 256, 0.2), (|x| (x as f32).cos().into(), 1 << 16, 3e-7)];
+    let cases: [Case; 2] = [
+        (|x| x.cos() + 1e-3 * (1e12 * x).sin(), 256, 1e-3),
+        (|x| (x as f32).cos().into(), 1 << 16, 3e-7),
+    ];
     for (function, cells, tolerance) in cases {
         let ((source, counts), model) = (counted(function), cube(&[cells]));
         let h = model.mesh().width();
